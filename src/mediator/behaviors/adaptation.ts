@@ -1,0 +1,21 @@
+import type { Attach, Step } from "../behavior.ts";
+import { buildMessage } from "../messages.ts";
+import { answersWithStream, takesStream } from "../operation.ts";
+import { ok, renameFields } from "../result.ts";
+import { mapRequests, mapResponses } from "../streams.ts";
+
+/** Translates an old version's request for the handler, and the answer back. */
+export const adaptation: Attach = ({ adapters }, last) =>
+  adapters.reduceRight((next: Step, adapter): Step => {
+    const { from, to } = adapter;
+    const upgrade = (request: unknown): unknown => buildMessage(to.input, adapter.request(request));
+    return async (request, invocation) => {
+      const result = await next(takesStream(from) ? mapRequests(request, upgrade) : upgrade(request), invocation);
+      return mapResponses(
+        result,
+        answersWithStream(from),
+        (item) =>
+          item.ok ? ok(buildMessage(from.output, adapter.response(item.value))) : renameFields(item, adapter.fields),
+      );
+    };
+  }, last);

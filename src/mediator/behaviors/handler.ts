@@ -1,0 +1,101 @@
+import type { DescMethod } from "@bufbuild/protobuf";
+import type { Step } from "../behavior.ts";
+import type { CommandContext } from "../context.ts";
+import type { Endpoint } from "../endpoint.ts";
+import type { Invocation } from "../invocation.ts";
+import { type AnyMessage, buildMessage } from "../messages.ts";
+import { encodeCursor, pagedItems } from "../paging.ts";
+import { type Awaitable, FailureError, ok, type Result } from "../result.ts";
+import { wrapStream } from "../streams.ts";
+import { Work } from "../work.ts";
+import { withWork } from "./unit-of-work.ts";
+
+/** The end of the pipeline: runs the handler, and makes a message of its answer before anything is committed. */
+export function handler(endpoint: Endpoint): Step {
+  const { info, spec } = endpoint;
+  const respond = responder(endpoint);
+  const handle = async (request: unknown, invocation: Invocation): Promise<unknown> =>
+    await spec.handle(request, invocation.context);
+
+  if (info.kind === "stream") {
+    return async (request, invocation) =>
+      wrapStream(ok(await handle(request, invocation)), {
+        async pull(read) {
+          const item = invocation.cancellation.check() ?? await invocation.cancellation.race(read());
+          return item && respond(item, invocation);
+        },
+      });
+  }
+  if (spec.onCancel) {
+    return async (request, invocation) => respond(await finalizing(endpoint, request, invocation), invocation);
+  }
+  return async (request, invocation) => {
+    const { cancellation } = invocation;
+    return respond(
+      cancellation.check() ?? await cancellation.race(reported(handle(request, invocation), invocation)),
+      invocation,
+    );
+  };
+}
+
+/** Logs an error that a handler throws after it was cancelled, when nobody waits for it any more. */
+function reported<T>(running: Promise<T>, invocation: Invocation): Promise<T> {
+  running.catch((error) => invocation.cancellation.check() && invocation.failureOf(error));
+  return running;
+}
+
+function responder({ info, spec }: Endpoint): (answer: unknown, invocation: Invocation) => Result<unknown> {
+  const { method } = info;
+  const cutPage = method && spec.paging && pageCutter(method, spec.paging.by);
+  return (answer, invocation) => {
+    const result = (answer ?? (method ? undefined : ok())) as Result<unknown> | undefined;
+    if (typeof result?.ok !== "boolean") {
+      throw new TypeError(`The handler of ${info.module}.${info.name} must return ok(...) or fail(...).`);
+    }
+    if (!result.ok || !method) return result;
+    const response = buildMessage(method.output, result.value) as AnyMessage;
+    cutPage?.(response, invocation.frame.page!.limit - 1);
+    return ok(response);
+  };
+}
+
+function pageCutter(method: DescMethod, by: readonly string[]): (response: AnyMessage, size: number) => void {
+  const field = pagedItems(method)!;
+  return (response, size) => {
+    const items = response[field.localName] as AnyMessage[];
+    if (items.length <= size) return;
+    items.length = size;
+    response.nextPageToken = encodeCursor(field.message, by, items[size - 1]);
+  };
+}
+
+/** Runs a handler that has `onCancel`. Each of its steps is a savepoint, so an interrupted one leaves nothing. */
+async function finalizing({ spec }: Endpoint, request: unknown, invocation: Invocation): Promise<unknown> {
+  const interruption = invocation.frame.interruption!;
+  const done: unknown[] = [];
+  const steps: Promise<unknown>[] = [];
+
+  const step = (body: (context: CommandContext) => Awaitable<unknown>): Promise<unknown> => {
+    const run = async (inner: Invocation, work: Work): Promise<unknown> => {
+      interruption.throwIfCancelled();
+      const value = await interruption.race(reported(Promise.resolve(body(inner.context)), inner));
+      const refusal = await work.settle(interruption);
+      if (refusal) throw new FailureError(refusal);
+      await work.commit();
+      done.push(value);
+      return value;
+    };
+    const running = withWork(interruptible, run, new Work(invocation.frame.work));
+    steps.push(running);
+    return running;
+  };
+  const interruptible: Invocation = invocation.derive({ cancellation: interruption, step });
+
+  const handled = (async () => [await spec.handle(request, interruptible.context)])();
+  const outcome = await interruption.race(reported(handled, interruptible)).catch((error) => {
+    if (!interruption.check()) throw error;
+  });
+  if (Array.isArray(outcome) && ((outcome[0] as Result)?.ok || !interruption.check())) return outcome[0];
+  await Promise.allSettled(steps);
+  return await spec.onCancel!(request, done, invocation.context);
+}

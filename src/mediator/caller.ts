@@ -1,0 +1,26 @@
+/** The user behind a call, as their token describes them. */
+export interface Caller {
+  readonly id: string;
+  readonly roles: readonly string[];
+  /** Permissions that the token grants directly, on top of those that modules grant to its roles. */
+  readonly permissions?: readonly string[];
+  /** When the token ends, in milliseconds since 1970. Streams end with it. */
+  readonly expiresAt?: number;
+}
+
+/** The tenant of an application that has only one, and of callers who name none. */
+export const DEFAULT_TENANT = "default";
+
+/** Who is calling. Nested calls inherit all of it but the idempotency key. */
+export interface Origin {
+  readonly requestId: string;
+  readonly tenant: string;
+  readonly caller?: Caller;
+  /** The client's network address, after trusted proxies. */
+  readonly address?: string;
+  /** The caller's bearer token, for passing on to another process. */
+  readonly token?: string;
+  /** The calling module. Never set from anything that a client sends. */
+  readonly module?: string;
+  readonly idempotencyKey?: string;
+}

@@ -1,0 +1,100 @@
+import { fail, type Failed, FailureError } from "./result.ts";
+
+export interface CancellationSources {
+  readonly parent?: Cancellation;
+  readonly signal?: AbortSignal;
+  readonly timeoutMs?: number;
+}
+
+/** `setTimeout` fires at once when given more than this. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
+const TIMED_OUT = fail("DEADLINE_EXCEEDED", "DEADLINE_EXCEEDED", "The operation did not finish within its deadline");
+export const CANCELLED: Failed = fail("CANCELLED", "CANCELLED", "The caller cancelled the operation");
+
+/** The deadline and abort state of one call. It makes an `AbortSignal` only for code that asks for one. */
+export class Cancellation {
+  /** On the clock of `performance.now()`. */
+  deadline: number;
+  #failed: Failed | undefined;
+  #listeners: Set<(failed: Failed) => void> | undefined;
+  #controller: AbortController | undefined;
+  readonly #sources: CancellationSources;
+
+  constructor(sources: CancellationSources = {}) {
+    this.#sources = sources;
+    this.deadline = sources.parent?.deadline ?? Infinity;
+    this.shorten(sources.timeoutMs);
+  }
+
+  shorten(timeoutMs: number | undefined): void {
+    if (timeoutMs !== undefined) this.deadline = Math.min(this.deadline, performance.now() + timeoutMs);
+  }
+
+  /** Starts following the clock and the sources. Call the returned function when the call has ended. */
+  watch(): () => void {
+    const { parent, signal } = this.#sources;
+    const onAbort = (): void => this.cancel(this.#failureOf(signal?.reason));
+    if (signal?.aborted) onAbort();
+    signal?.addEventListener("abort", onAbort);
+    const leaveParent = parent?.onCancel((failed) => this.cancel(failed));
+    const left = this.deadline - performance.now();
+    const timer = left < MAX_TIMER_MS && this.deadline !== parent?.deadline
+      ? setTimeout(() => this.cancel(TIMED_OUT), Math.max(0, left))
+      : undefined;
+    return () => {
+      clearTimeout(timer);
+      leaveParent?.();
+      signal?.removeEventListener("abort", onAbort);
+    };
+  }
+
+  cancel(failed: Failed): void {
+    if (this.#failed) return;
+    this.#failed = failed;
+    for (const listener of this.#listeners ?? []) listener(failed);
+    this.#controller?.abort(new FailureError(failed));
+  }
+
+  /** Why the call must stop, if it must. Reads the clock, since blocking work keeps timers from firing. */
+  check(): Failed | undefined {
+    if (!this.#failed && performance.now() >= this.deadline) this.cancel(TIMED_OUT);
+    return this.#failed;
+  }
+
+  throwIfCancelled(): void {
+    const failed = this.check();
+    if (failed) throw new FailureError(failed);
+  }
+
+  /** Calls `listener` on cancellation, at once if that has happened. Returns a function that removes it. */
+  onCancel(listener: (failed: Failed) => void): () => void {
+    if (this.#failed) listener(this.#failed);
+    else (this.#listeners ??= new Set()).add(listener);
+    return () => this.#listeners?.delete(listener);
+  }
+
+  /** The outcome of `work`, or the cancellation if that comes first. */
+  race<T>(work: PromiseLike<T>): Promise<T | Failed> {
+    return new Promise((resolve, reject) => {
+      const leave = this.onCancel(resolve);
+      work.then((value) => (leave(), resolve(value)), (error) => (leave(), reject(error)));
+    });
+  }
+
+  get signal(): AbortSignal {
+    if (!this.#controller) {
+      this.#controller = new AbortController();
+      if (this.#failed) this.#controller.abort(new FailureError(this.#failed));
+    }
+    return this.#controller.signal;
+  }
+
+  #failureOf(reason: unknown): Failed {
+    if (reason instanceof FailureError) return reason.failed;
+    // A client that gives up at its own deadline does so a moment before ours fires.
+    const timedOut = (reason instanceof DOMException && reason.name === "TimeoutError") ||
+      performance.now() >= this.deadline - 2;
+    return timedOut ? TIMED_OUT : CANCELLED;
+  }
+}

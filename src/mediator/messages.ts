@@ -1,0 +1,223 @@
+import {
+  create,
+  type DescField,
+  type DescMessage,
+  type DescMethod,
+  type JsonObject,
+  type Message,
+  type MessageShape,
+  ScalarType,
+} from "@bufbuild/protobuf";
+import { FeatureSet_FieldPresence, isWrapperDesc, type Timestamp, timestampFromDate } from "@bufbuild/protobuf/wkt";
+
+/**
+ * A message as code writes it: any field may be left out or `null`, and a timestamp may be a `Date`.
+ * A database row with matching names therefore is one already.
+ */
+export type Init<T> = T extends Timestamp ? Date | { readonly seconds?: bigint; readonly nanos?: number }
+  : T extends Message ? { readonly [K in Exclude<keyof T, keyof Message>]?: Init<T[K]> | null }
+  : T extends string | number | bigint | boolean | Uint8Array | undefined ? T
+  : T extends readonly (infer Item)[] ? readonly Init<Item>[]
+  : T extends { case: string; value: infer Value } ? { readonly case: T["case"]; readonly value: Init<Value> }
+  : T extends Record<string, infer Value extends Message> ? Readonly<Record<string, Init<Value>>>
+  : T;
+
+/** The fields of a message, without the runtime's own properties. */
+export type Fields<T> = { [K in Exclude<keyof T, keyof Message>]: T[K] } & unknown;
+
+export type RequestOf<M extends DescMethod> = MessageShape<M["input"]>;
+export type ResponseOf<M extends DescMethod> = MessageShape<M["output"]>;
+
+/** A message seen through reflection. */
+export type AnyMessage = Message & Record<string, unknown>;
+
+/** A value that its Protobuf field cannot hold. The message never quotes the value, which may be secret. */
+export class FieldValueError extends TypeError {
+  override readonly name = "FieldValueError";
+
+  constructor(readonly path: string, readonly problem: string) {
+    super(path ? `${path} ${problem}` : `The message ${problem}`);
+  }
+
+  within(prefix: string): FieldValueError {
+    const joint = this.path === "" || this.path.startsWith("[") ? "" : ".";
+    return new FieldValueError(prefix + joint + this.path, this.problem);
+  }
+}
+
+type Convert = (value: unknown) => unknown;
+type Source = Record<string, unknown>;
+
+// A memo of pure functions of the descriptors, so applications can share it.
+const builders = new WeakMap<DescMessage, Convert>();
+
+/**
+ * A new message that shares nothing with `init` and is known to encode. Properties that the contract does not name are
+ * dropped. Calls inside a process pass their messages through this, which makes them behave like calls over a network.
+ *
+ * @throws FieldValueError
+ */
+export function buildMessage<D extends DescMessage>(desc: D, init: unknown): MessageShape<D> {
+  // The builder is made from `desc`, so what it returns has that shape.
+  return builderOf(desc)(init ?? {}) as MessageShape<D>;
+}
+
+function builderOf(desc: DescMessage): Convert {
+  let builder = builders.get(desc);
+  if (!builder) builders.set(desc, builder = compileMessage(desc));
+  return builder;
+}
+
+function compileMessage(desc: DescMessage): Convert {
+  const members = desc.members.map((member) => ({
+    name: member.localName,
+    convert: member.kind === "oneof" ? compileOneof(member.fields) : compileField(member),
+    label: member.kind === "oneof" ? "" : member.localName,
+    required: member.kind === "field" && member.presence === FeatureSet_FieldPresence.LEGACY_REQUIRED,
+  }));
+  const isTimestamp = desc.typeName === "google.protobuf.Timestamp";
+  return (value) => {
+    if (isTimestamp && value instanceof Date) {
+      if (Number.isNaN(value.getTime())) throw new FieldValueError("", "must be a valid date");
+      value = timestampFromDate(value);
+    }
+    if (typeof value !== "object" || value === null) throw new FieldValueError("", "must be an object");
+    const source = value as Source;
+    const message = create(desc) as AnyMessage;
+    // Messages of proto2 and editions keep the defaults of unset fields on their prototype.
+    const ownOnly = source.$typeName !== undefined;
+    let label = "";
+    try {
+      for (const member of members) {
+        label = member.label;
+        const item = source[member.name];
+        if (item === undefined || item === null || (ownOnly && !Object.hasOwn(source, member.name))) {
+          if (member.required) throw new FieldValueError("", "is required");
+        } else message[member.name] = member.convert(item);
+      }
+    } catch (error) {
+      throw located(error, label);
+    }
+    if (source.$unknown && source.$typeName === desc.typeName) {
+      message.$unknown = structuredClone(source.$unknown) as Message["$unknown"];
+    }
+    if (isTimestamp) checkTimestamp(message as Message as Timestamp);
+    return message;
+  };
+}
+
+function checkTimestamp({ seconds, nanos }: Timestamp): void {
+  if (seconds < -62135596800n || seconds > 253402300799n || nanos < 0 || nanos > 999_999_999) {
+    throw new FieldValueError("", "must be a time between the years 1 and 9999");
+  }
+}
+
+function located(error: unknown, label: string): unknown {
+  return error instanceof FieldValueError && label ? error.within(label) : error;
+}
+
+function compileOneof(fields: readonly DescField[]): Convert {
+  const cases = new Map(fields.map((field) => [field.localName, compileValue(field)]));
+  return (value) => {
+    const chosen = value as { case?: string; value?: unknown };
+    if (chosen.case === undefined) return { case: undefined };
+    try {
+      const convert = cases.get(chosen.case);
+      if (!convert) throw new FieldValueError("", "is not a member of its oneof");
+      return { case: chosen.case, value: convert(chosen.value) };
+    } catch (error) {
+      throw located(error, chosen.case);
+    }
+  };
+}
+
+function compileField(field: DescField): Convert {
+  const convert = compileValue(field);
+  if (field.fieldKind !== "list" && field.fieldKind !== "map") return convert;
+  const convertAt = (item: unknown, at: number | string): unknown => {
+    try {
+      return convert(item);
+    } catch (error) {
+      throw located(error, `[${JSON.stringify(at)}]`);
+    }
+  };
+  if (field.fieldKind === "map") {
+    return (map) => Object.fromEntries(Object.entries(map as Source).map(([key, item]) => [key, convertAt(item, key)]));
+  }
+  return (list) => {
+    if (!Array.isArray(list)) throw new FieldValueError("", "must be a list");
+    return list.map(convertAt);
+  };
+}
+
+/** Whether the runtime holds this field's wrapper message, such as `Int32Value`, as a bare value. */
+export function isUnwrapped(field: DescField): boolean {
+  return field.fieldKind === "message" && !field.oneof && isWrapperDesc(field.message);
+}
+
+/** Whether the runtime holds this field's `Struct` as plain JSON. */
+export function isJsonObject(field: DescField): boolean {
+  return field.message?.typeName === "google.protobuf.Struct" && field.parent.typeName !== "google.protobuf.Value";
+}
+
+function compileValue(field: DescField): Convert {
+  const { message } = field;
+  if (!message) {
+    const convert = SCALARS[field.scalar ?? ScalarType.INT32];
+    return "longAsString" in field && field.longAsString ? (value) => String(convert(value)) : convert;
+  }
+  if (isUnwrapped(field)) return compileValue(message.fields[0]);
+  if (isJsonObject(field)) return (value): JsonObject => JSON.parse(JSON.stringify(value));
+  // Looked up at first use, since a message may contain itself.
+  let builder: Convert | undefined;
+  return (value) => (builder ??= builderOf(message))(value);
+}
+
+function refuse(problem: string): never {
+  throw new FieldValueError("", problem);
+}
+
+function integer(min: number, max: number): Convert {
+  return (value) =>
+    Number.isInteger(value) && (value as number) >= min && (value as number) <= max
+      ? value
+      : refuse(`must be a whole number from ${min} to ${max}`);
+}
+
+function long(min: bigint, max: bigint): Convert {
+  return (value) => {
+    const exact = Number.isSafeInteger(value) || (typeof value === "string" && /^-?\d{1,20}$/.test(value));
+    const big = exact ? BigInt(value as number | string) : value;
+    return typeof big === "bigint" && big >= min && big <= max
+      ? big
+      : refuse(`must be a whole number from ${min} to ${max}`);
+  };
+}
+
+const int32 = integer(-(2 ** 31), 2 ** 31 - 1);
+const uint32 = integer(0, 2 ** 32 - 1);
+const int64 = long(-(2n ** 63n), 2n ** 63n - 1n);
+const uint64 = long(0n, 2n ** 64n - 1n);
+
+/** For each scalar type, a function that returns the value as a message holds it, or throws `FieldValueError`. */
+export const SCALARS: Readonly<Record<ScalarType, Convert>> = {
+  [ScalarType.DOUBLE]: (value) => typeof value === "number" ? value : refuse("must be a number"),
+  [ScalarType.FLOAT]: (value) =>
+    typeof value === "number" && Number.isFinite(value) === Number.isFinite(Math.fround(value))
+      ? Math.fround(value)
+      : refuse("must be a number within the range of a 32-bit float"),
+  [ScalarType.INT32]: int32,
+  [ScalarType.SINT32]: int32,
+  [ScalarType.SFIXED32]: int32,
+  [ScalarType.UINT32]: uint32,
+  [ScalarType.FIXED32]: uint32,
+  [ScalarType.INT64]: int64,
+  [ScalarType.SINT64]: int64,
+  [ScalarType.SFIXED64]: int64,
+  [ScalarType.UINT64]: uint64,
+  [ScalarType.FIXED64]: uint64,
+  [ScalarType.BOOL]: (value) => typeof value === "boolean" ? value : refuse("must be true or false"),
+  [ScalarType.STRING]: (value) =>
+    typeof value === "string" && value.isWellFormed() ? value : refuse("must be valid Unicode text"),
+  [ScalarType.BYTES]: (value) => value instanceof Uint8Array ? new Uint8Array(value) : refuse("must be bytes"),
+};

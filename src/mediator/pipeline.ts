@@ -1,0 +1,63 @@
+import { type Attach, type Behavior, type Stage, STAGES, type Step } from "./behavior.ts";
+import { access } from "./behaviors/access.ts";
+import { adaptation } from "./behaviors/adaptation.ts";
+import type { ResponseCache } from "./behaviors/cache.ts";
+import { deadline } from "./behaviors/deadline.ts";
+import { errorBoundary } from "./behaviors/error-boundary.ts";
+import { handler } from "./behaviors/handler.ts";
+import { idempotency, type IdempotencyStore } from "./behaviors/idempotency.ts";
+import { logging } from "./behaviors/logging.ts";
+import { rateLimit } from "./behaviors/rate-limit.ts";
+import { resourcePolicy } from "./behaviors/resource-policy.ts";
+import { unitOfWork } from "./behaviors/unit-of-work.ts";
+import { validation } from "./behaviors/validation.ts";
+import type { Endpoint } from "./endpoint.ts";
+import type { KeyValueStore } from "./key-value.ts";
+
+export interface PipelineOptions {
+  readonly behaviors: readonly Behavior[];
+  readonly timeoutMs: number;
+  readonly logPayloads: boolean;
+  readonly store: KeyValueStore;
+  readonly cache: ResponseCache;
+  readonly idempotency: IdempotencyStore | undefined;
+}
+
+export interface Pipeline {
+  readonly run: Step;
+  /** The behaviors that this endpoint passes, outermost first. */
+  readonly behaviors: readonly string[];
+}
+
+/** Composes an endpoint's pipeline. At each place, the application's behaviors come before the module's. */
+export function composePipeline(endpoint: Endpoint, options: PipelineOptions): Pipeline {
+  const builtIn: Record<Stage, Record<string, Attach>> = {
+    deadline: { deadline: deadline(options.timeoutMs) },
+    access: { access },
+    rateLimit: { rateLimit: rateLimit(options.store) },
+    validation: { validation },
+    resource: { resource: resourcePolicy },
+    cache: { cache: options.cache.attach, idempotency: idempotency(options.idempotency) },
+    transaction: { transaction: unitOfWork },
+    handler: {},
+  };
+  const added = [...options.behaviors, ...endpoint.module.behaviors ?? []];
+  const order: [string, Attach][] = [
+    ["logging", logging(options.logPayloads)],
+    ["errorBoundary", errorBoundary],
+    ["adaptation", adaptation],
+    ...STAGES.flatMap((stage) => [
+      ...added.filter(({ before }) => before === stage).map(({ name, attach }): [string, Attach] => [name, attach]),
+      ...Object.entries(builtIn[stage]),
+    ]),
+  ];
+
+  let run = handler(endpoint);
+  const behaviors: string[] = [];
+  for (const [name, attach] of order.reverse()) {
+    const wrapped = attach(endpoint, run);
+    if (wrapped !== run) behaviors.unshift(name);
+    run = wrapped;
+  }
+  return { run, behaviors };
+}

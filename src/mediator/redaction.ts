@@ -1,0 +1,69 @@
+import { type DescField, type DescMessage, type Message, ScalarType } from "@bufbuild/protobuf";
+import { reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
+
+const REDACTED = "[redacted]";
+const MAX_PAYLOAD_LENGTH = 2048;
+const SECRET_NAME = /(?<!page)(token|password|secret|api_?key|authorization)s?$/i;
+const JWT = /\beyJ[\w-]+\.[\w-]+\.[\w-]*/g;
+
+/** Whether a field's value must stay out of logs and messages: by `debug_redact`, or by a name such as `token`. */
+export function isSecret(field: DescField): boolean {
+  return field.proto.options?.debugRedact === true || SECRET_NAME.test(field.localName);
+}
+
+/** Whether a path of property names and indexes passes through a secret field of `desc`. */
+export function isSecretPath(desc: DescMessage | undefined, path: readonly unknown[]): boolean {
+  for (const key of path) {
+    const oneof = desc?.oneofs.find(({ localName }) => localName === key);
+    if (oneof) return oneof.fields.some(isSecret);
+    const field = desc?.fields.find(({ localName }) => localName === key);
+    if (field && isSecret(field)) return true;
+    if (field) desc = field.message;
+  }
+  return false;
+}
+
+/** A message as text for a log: without secrets, capped in length, and without ever throwing. */
+export function describePayload(desc: DescMessage, message: unknown): string {
+  try {
+    // `reflect` throws on anything that is not a message of this type.
+    const text = JSON.stringify(new Redactor().message(reflect(desc, message as Message)));
+    return text.length > MAX_PAYLOAD_LENGTH ? `${text.slice(0, MAX_PAYLOAD_LENGTH).toWellFormed()}…` : text;
+  } catch {
+    return "[unserializable]";
+  }
+}
+
+/** Stops after as many values as can fit in the log, so that a large payload costs no more than a small one. */
+class Redactor {
+  #budget = MAX_PAYLOAD_LENGTH / 2;
+
+  message(message: ReflectMessage): unknown {
+    const entries: [string, unknown][] = [];
+    for (const field of message.fields) {
+      if (this.#budget > 0 && message.isSet(field)) entries.push([field.localName, this.#field(message, field)]);
+    }
+    return Object.fromEntries(entries);
+  }
+
+  #field(message: ReflectMessage, field: DescField): unknown {
+    if (isSecret(field)) return REDACTED;
+    if (field.fieldKind === "list") {
+      return Iterator.from(message.get(field)).take(this.#budget).map((item) => this.#value(field, item)).toArray();
+    }
+    if (field.fieldKind !== "map") return this.#value(field, message.get(field));
+    const entries = Iterator.from(message.get(field)).take(this.#budget);
+    return Object.fromEntries(
+      entries.map(([key, item]) => [key, SECRET_NAME.test(String(key)) ? REDACTED : this.#value(field, item)]),
+    );
+  }
+
+  #value(field: DescField, value: unknown): unknown {
+    this.#budget = Math.max(0, this.#budget - 1);
+    // The casts follow the field's kind. Bytes, which include the content of an `Any`, may hide anything.
+    if (field.message) return this.message(value as ReflectMessage);
+    if (field.scalar === ScalarType.BYTES) return `[${(value as Uint8Array).length} bytes]`;
+    if (typeof value === "string") return value.slice(0, MAX_PAYLOAD_LENGTH).replace(JWT, REDACTED);
+    return typeof value === "bigint" ? value.toString() : value;
+  }
+}

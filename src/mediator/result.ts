@@ -1,0 +1,121 @@
+/** The gRPC status codes that a failure can carry, in the order of their numbers (`CANCELLED` is 1). */
+export const CODES = [
+  "CANCELLED",
+  "UNKNOWN",
+  "INVALID_ARGUMENT",
+  "DEADLINE_EXCEEDED",
+  "NOT_FOUND",
+  "ALREADY_EXISTS",
+  "PERMISSION_DENIED",
+  "RESOURCE_EXHAUSTED",
+  "FAILED_PRECONDITION",
+  "ABORTED",
+  "OUT_OF_RANGE",
+  "UNIMPLEMENTED",
+  "INTERNAL",
+  "UNAVAILABLE",
+  "DATA_LOSS",
+  "UNAUTHENTICATED",
+] as const;
+
+export type Code = typeof CODES[number];
+
+/** One field of a request that breaks a rule. */
+export interface Violation {
+  /** Such as `lines[2].quantity`. Empty for the request as a whole. */
+  readonly path: string;
+  readonly code: string;
+  readonly message: string;
+}
+
+/** An expected failure. It reaches the caller unchanged on every protocol. */
+export interface Failure {
+  readonly code: Code;
+  /** A stable name that programs can switch on, such as `EMAIL_TAKEN`. */
+  readonly reason: string;
+  readonly message: string;
+  readonly fields: readonly Violation[];
+  readonly retryAfterMs?: number;
+}
+
+export interface Ok<T> {
+  readonly ok: true;
+  readonly value: T;
+}
+
+export interface Failed {
+  readonly ok: false;
+  readonly failure: Failure;
+}
+
+export type Result<T = void> = Ok<T> | Failed;
+
+export type Awaitable<T> = T | PromiseLike<T>;
+
+/** A success. Its type comes from where it is returned, so that a misspelt field is a compile error. */
+export function ok(): Ok<void>;
+export function ok<T = unknown>(value: NoInfer<T>): Ok<T>;
+export function ok(value?: unknown): Ok<unknown> {
+  return { ok: true, value };
+}
+
+export function fail(
+  code: Code,
+  reason: string,
+  message: string,
+  details: { fields?: readonly Violation[]; retryAfterMs?: number } = {},
+): Failed {
+  const failure: Failure = { code, reason, message, fields: details.fields ?? [] };
+  const { retryAfterMs } = details;
+  return { ok: false, failure: retryAfterMs === undefined ? failure : { ...failure, retryAfterMs } };
+}
+
+/** Over gRPC the violations travel in a header, which has a limit. */
+const MAX_VIOLATIONS = 200;
+
+/** The failure of a request with bad fields. */
+export function invalid(violations: readonly Violation[]): Failed {
+  const fields = violations.slice(0, MAX_VIOLATIONS);
+  const listed = fields.slice(0, 3).map(({ path, message }) => (path ? `${path}: ${message}` : message));
+  if (violations.length > listed.length) listed.push(`and ${violations.length - listed.length} more`);
+  return fail("INVALID_ARGUMENT", "VALIDATION_FAILED", `Invalid request. ${listed.join("; ")}`, { fields });
+}
+
+/** The same failure, naming its fields as another contract does. `names` maps the start of a path to its new name. */
+export function renameFields(failed: Failed, names: Readonly<Record<string, string>>): Failed {
+  const { failure } = failed;
+  if (failure.fields.length === 0) return failed;
+  const fields = failure.fields.map((field) => {
+    const general = field.path.replace(/\[\d+\]/g, "[]");
+    const from = Object.keys(names).find((key) =>
+      general.startsWith(key) && /^($|[.[])/.test(general.slice(key.length))
+    );
+    if (from === undefined) return field;
+    const indexes = field.path.match(/\[\d+\]/g) ?? [];
+    return {
+      ...field,
+      path: (names[from] + general.slice(from.length)).replace(/\[\]/g, () => indexes.shift() ?? "[]"),
+    };
+  });
+  return failure.reason === "VALIDATION_FAILED" ? invalid(fields) : { ok: false, failure: { ...failure, fields } };
+}
+
+/** What a caller is told of an unexpected error. */
+export function internalError(requestId: string): Failed {
+  return fail("INTERNAL", "INTERNAL", `Internal error. Request id: ${requestId}`);
+}
+
+export const OUTCOME_UNKNOWN: Failed = fail(
+  "UNKNOWN",
+  "OUTCOME_UNKNOWN",
+  "The commit did not answer in time and may have succeeded. Retry with the same idempotency key.",
+);
+
+/** Carries a failure through code that can only throw, such as a database driver or an abort signal. */
+export class FailureError extends Error {
+  override readonly name = "FailureError";
+
+  constructor(readonly failed: Failed, options?: ErrorOptions) {
+    super(failed.failure.message, options);
+  }
+}

@@ -1,0 +1,90 @@
+import type { DescMessage } from "@bufbuild/protobuf";
+import * as v from "valibot";
+import { isSecretPath } from "./redaction.ts";
+import { type Awaitable, invalid, ok, type Result, type Violation } from "./result.ts";
+
+export type Validator = v.GenericSchema<unknown, unknown> | v.GenericSchemaAsync<unknown, unknown>;
+
+/** A message for a Valibot rule that also sets its violation's code: `v.regex(SKU, coded("SKU", "must be a SKU"))`. */
+export function coded(code: string, message: string): (issue: v.GenericIssue) => string {
+  return (issue) => {
+    Object.assign(issue, { code });
+    return message;
+  };
+}
+
+/** One line of text as people type it: trimmed, in Unicode's composed form, with no control characters. */
+export function textLine(limits: { min?: number; max: number }): v.GenericSchema<string, string> {
+  const { min = 1, max } = limits;
+  // In code points, so that an emoji or a rare ideograph counts once.
+  const fits = (text: string): boolean => text.length <= max || (text.length <= 2 * max && [...text].length <= max);
+  return v.pipe(
+    v.string(),
+    v.trim(),
+    v.normalize("NFC"),
+    v.minLength(min),
+    v.check(fits, coded("MAX_LENGTH", `must have at most ${max} characters`)),
+    v.check((text) => !/\p{Cc}/u.test(text), coded("CONTROL_CHARACTER", "must not contain control characters")),
+  );
+}
+
+/** Checks a request. Fields that the validator does not mention pass through unchanged. */
+export function validate(validator: Validator, desc: DescMessage, request: unknown): Awaitable<Result<unknown>> {
+  const conclude = (parsed: v.SafeParseResult<Validator>): Result<unknown> =>
+    parsed.success
+      ? ok({ ...request as object, ...parsed.output as object })
+      : invalid(parsed.issues.map((issue) => toViolation(issue, desc)));
+  return validator.async
+    ? v.safeParseAsync(validator, request, CONFIG).then(conclude)
+    : conclude(v.safeParse(validator, request, CONFIG));
+}
+
+const CONFIG = { message: defaultMessage };
+
+function toViolation(issue: v.GenericIssue, desc: DescMessage): Violation {
+  const keys = issue.path?.map((item) => item.key) ?? [];
+  const path = keys.map((key, index) =>
+    typeof key === "string" && /^[a-z_$][\w$]*$/i.test(key) ? (index ? `.${key}` : key) : `[${JSON.stringify(key)}]`
+  ).join("");
+  const { input } = issue;
+  const leaks = isSecretPath(desc, keys) && typeof input === "string" && input.length > 2 &&
+    issue.message.includes(input);
+  const code = "code" in issue ? String(issue.code) : isMissing(issue) ? "REQUIRED" : issue.type.toUpperCase();
+  return { path, code, message: leaks ? "is not valid" : issue.message };
+}
+
+function isMissing(issue: v.GenericIssue): boolean {
+  return issue.kind === "schema" && issue.input === undefined;
+}
+
+/** Valibot's own messages quote the value, which would put users' input into logs. These never do. */
+function defaultMessage(issue: v.GenericIssue): string {
+  if (isMissing(issue)) return "is required";
+  const limit = String(issue.requirement);
+  const counted = `${limit} ${typeof issue.input === "string" ? "character" : "item"}${limit === "1" ? "" : "s"}`;
+  switch (issue.type) {
+    case "non_empty":
+      return "must not be empty";
+    case "min_length":
+      return limit === "1" ? "must not be empty" : `must have at least ${counted}`;
+    case "max_length":
+      return `must have at most ${counted}`;
+    case "length":
+      return `must have exactly ${counted}`;
+    case "min_value":
+      return `must be at least ${limit}`;
+    case "max_value":
+      return `must be at most ${limit}`;
+    case "email":
+    case "rfc_email":
+      return "must be an email address";
+    case "url":
+      return "must be a URL";
+    case "uuid":
+      return "must be a UUID";
+    case "integer":
+      return "must be a whole number";
+    default:
+      return issue.expected ? `must match ${issue.expected}` : "is not valid";
+  }
+}
