@@ -1,0 +1,38 @@
+import { fail, type Failed, FailureError } from "../mediator/result.ts";
+
+const CONFLICT = fail("ABORTED", "TRANSACTION_CONFLICT", "The command collided with another one. Try it again.");
+const BAD_TEXT = fail("INVALID_ARGUMENT", "TEXT_NOT_STORABLE", "Text must not contain the NUL character");
+const UNAVAILABLE = fail("UNAVAILABLE", "DATABASE_UNAVAILABLE", "The database cannot be reached. Try again later.");
+
+/** SQLSTATE codes that say something about the request, not about the code. */
+const EXPECTED: Readonly<Record<string, Failed>> = {
+  "23505": fail("ALREADY_EXISTS", "DUPLICATE", "Something with the same unique value exists already"),
+  "22003": fail("INVALID_ARGUMENT", "NUMBER_OUT_OF_RANGE", "A number is too large to be stored"),
+  "22021": BAD_TEXT,
+  "22P05": BAD_TEXT,
+  "40001": CONFLICT,
+  "40P01": CONFLICT,
+  "57014": fail("DEADLINE_EXCEEDED", "STATEMENT_TIMEOUT", "The database did not answer in time"),
+};
+
+export function errorCode(error: unknown): string {
+  return error instanceof Error && "code" in error ? String(error.code) : "";
+}
+
+export function isConnectionError(error: unknown): boolean {
+  return /^(08|57P0|53300|CONNECT|E[A-Z_]{4,}$)/.test(errorCode(error));
+}
+
+/** A driver's error as handlers and logs see it: with its SQL, and without its parameters. */
+export function translateError(error: unknown, sql: string): unknown {
+  if (error instanceof FailureError) return error;
+  const code = errorCode(error);
+  if (isConnectionError(error)) return new FailureError(UNAVAILABLE, { cause: error });
+  if (Object.hasOwn(EXPECTED, code)) return new FailureError(EXPECTED[code]);
+  const cause = code === "25006"
+    ? "Only a command's handler may write"
+    : error instanceof Error
+    ? error.message
+    : error;
+  return Object.assign(new Error(`${cause}, in: ${sql.slice(0, 1000)}`), { name: "SqlError", code });
+}

@@ -1,0 +1,24 @@
+import { DEFAULT_TENANT } from "../mediator/caller.ts";
+import { type MigrationSet, toMigration } from "./migration-files.ts";
+
+/** The migrations of the `tenon` schema. Stored data depends on them: add one, and never edit one. */
+const MIGRATIONS: Readonly<Record<string, string>> = {
+  "0000_tenants": `
+create function tenon.current_tenant() returns text language sql stable parallel safe
+  return coalesce(nullif(current_setting('tenon.tenant', true), ''), '${DEFAULT_TENANT}');`,
+
+  "0001_idempotency": `
+create table tenon.idempotency (
+  id text primary key,
+  fingerprint text not null,
+  holder uuid not null,
+  response bytea,
+  expires_at timestamptz not null
+);
+create index on tenon.idempotency (expires_at);`,
+};
+
+export async function frameworkMigrations(): Promise<MigrationSet> {
+  const migrations = Object.entries(MIGRATIONS).map(([tag, sql]) => toMigration(tag, sql));
+  return { schema: "tenon", migrations: await Promise.all(migrations) };
+}

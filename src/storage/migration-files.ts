@@ -1,0 +1,55 @@
+import * as v from "valibot";
+import { digest } from "../mediator/digest.ts";
+import { StartupError } from "../mediator/startup-error.ts";
+
+export interface Migration {
+  readonly tag: string;
+  readonly statements: readonly string[];
+  readonly hash: string;
+}
+
+/** The migrations of one database schema, in order. */
+export interface MigrationSet {
+  readonly schema: string;
+  readonly migrations: readonly Migration[];
+}
+
+declare module "../mediator/module.ts" {
+  interface Module {
+    /** The folder that drizzle-kit writes to: `new URL("./migrations", import.meta.url)`. */
+    readonly migrations?: URL;
+  }
+}
+
+const Journal = v.pipe(v.string(), v.parseJson(), v.object({ entries: v.array(v.object({ tag: v.string() })) }));
+
+/** Line endings and a byte-order mark do not change a migration, since a checkout may change them. */
+export async function toMigration(tag: string, source: string): Promise<Migration> {
+  const sql = source.replace(/^\uFEFF/, "").replaceAll("\r\n", "\n").trim();
+  const statements = sql.split("--> statement-breakpoint").map((statement) => statement.trim()).filter(Boolean);
+  return { tag, statements, hash: await digest(sql) };
+}
+
+/** Reads a drizzle-kit folder. */
+export async function readMigrations(module: string, location: URL): Promise<MigrationSet> {
+  const folder = new URL(location.href.replace(/\/?$/, "/"));
+  const refuse = (problem: string, cause?: unknown): StartupError =>
+    new StartupError([`Module "${module}": ${problem}`], { cause });
+  const read = (path: string): Promise<string> =>
+    Deno.readTextFile(new URL(path, folder)).catch((cause) => {
+      throw refuse(`cannot read ${decodeURI(folder.pathname + path)}. Generate or restore its migrations.`, cause);
+    });
+
+  const journal = v.safeParse(Journal, (await read("meta/_journal.json")).replace(/^\uFEFF/, ""));
+  if (!journal.success) throw refuse("meta/_journal.json is not a drizzle-kit journal. Look for a merge conflict.");
+  const tags = journal.output.entries.map(({ tag }) => tag);
+  const doubled = tags.find((tag, index) => tags.indexOf(tag) !== index);
+  if (doubled) throw refuse(`meta/_journal.json lists ${doubled} twice. Remove one entry.`);
+  for await (const { name } of Deno.readDir(folder)) {
+    if (name.endsWith(".sql") && !tags.includes(name.slice(0, -4))) {
+      throw refuse(`the migration ${name} is not in meta/_journal.json and would never run. List it, or remove it.`);
+    }
+  }
+  const migrations = tags.map(async (tag) => await toMigration(tag, await read(`${encodeURIComponent(tag)}.sql`)));
+  return { schema: module, migrations: await Promise.all(migrations) };
+}

@@ -1,0 +1,166 @@
+import { PGlite } from "@electric-sql/pglite";
+import { DEFAULT_TENANT } from "../mediator/caller.ts";
+import { FailureError } from "../mediator/result.ts";
+import {
+  type AdminQuery,
+  type Client,
+  type Driver,
+  quoteName,
+  type Session,
+  SET_TENANT,
+  type Statement,
+  type Subscriber,
+  TEXT_TYPES,
+} from "./driver.ts";
+
+const parsers = Object.fromEntries(TEXT_TYPES.map((type) => [type, (text: string): string => text]));
+
+/**
+ * PGlite has one connection, so transactions take turns. A read that waited for the running one could deadlock, when
+ * that transaction has queried another module. Modules share no tables, so such a read runs inside it instead, in a
+ * read-only savepoint, where it sees what it would have seen outside.
+ */
+export class PgliteDriver implements Driver {
+  readonly #database: PGlite;
+  #steps: Promise<unknown> = Promise.resolve();
+  #turns: Promise<unknown> = Promise.resolve();
+  #current: { readonly module: string; aborted: boolean } | undefined;
+  /** Reads that wait for the running transaction to end or to recover. */
+  #parked: (() => void)[] = [];
+
+  constructor(database: PGlite, readonly description: string) {
+    this.#database = database;
+  }
+
+  static async open(directory: string): Promise<PgliteDriver> {
+    if (!await Deno.stat(directory).then(() => true, () => false)) {
+      // Made under another name, so that a crash in these seconds leaves no half-made database.
+      const draft = `${directory}.new`;
+      await Deno.remove(draft, { recursive: true }).catch(() => {});
+      await (await PGlite.create(draft)).close();
+      await Deno.rename(draft, directory);
+    }
+    const database = await PGlite.create(directory);
+    await database.exec("set default_transaction_read_only = on; set timezone = 'UTC'");
+    return new PgliteDriver(database, `PGlite in ${directory}`);
+  }
+
+  read(statement: Statement, { module, tenant, cancellation }: Client): Promise<unknown[]> {
+    return new Promise<unknown[]>((resolve, reject) => {
+      const attempt = (): void =>
+        void this.#step(async () => {
+          cancellation.throwIfCancelled();
+          const current = this.#current;
+          if (current?.module === module || current?.aborted) return void this.#parked.push(attempt);
+          if (!current && tenant === DEFAULT_TENANT) return resolve(await this.#query(statement));
+          await this.#database.exec(current ? "savepoint tenon_read; set local transaction_read_only = on" : "begin");
+          try {
+            await this.#query({ sql: SET_TENANT, params: [tenant] });
+            resolve(await this.#query(statement));
+          } finally {
+            await this.#database.exec(current ? "rollback to tenon_read; release tenon_read" : "rollback");
+          }
+        }).catch(reject);
+      attempt();
+    });
+  }
+
+  async begin({ module, tenant, cancellation }: Client): Promise<Session> {
+    const release = await this.#takeTurn();
+    const failed = cancellation.check();
+    if (failed) {
+      release();
+      throw new FailureError(failed);
+    }
+    const current = { module, aborted: false };
+    const session: Session = {
+      query: (statement) =>
+        this.#step(async () => {
+          const recovering = current.aborted;
+          current.aborted = true;
+          const rows = await this.#query(statement);
+          current.aborted = false;
+          if (recovering) this.#wake();
+          return rows;
+        }),
+      // A statement blocks this thread, so nothing can run to interrupt it.
+      cancel: () => {},
+      end: (commit) =>
+        this.#step(async () => {
+          try {
+            await this.#database.exec(commit ? "commit" : "rollback");
+            if (commit && current.aborted) throw new Error("PGlite rolled the transaction back");
+          } finally {
+            this.#current = undefined;
+            this.#wake();
+            release();
+          }
+        }),
+    };
+    try {
+      await this.#step(async () => {
+        this.#current = current;
+        await this.#database.exec("begin read write");
+        if (tenant !== DEFAULT_TENANT) await this.#query({ sql: SET_TENANT, params: [tenant] });
+      });
+      return session;
+    } catch (error) {
+      await session.end(false).catch(() => {});
+      throw error;
+    }
+  }
+
+  async administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T> {
+    const database = this.#database;
+    const query: AdminQuery = async (sql, params) =>
+      (params ? await this.#query({ sql, params }) : (await database.exec(sql)).at(-1)?.rows ?? []) as never;
+    const release = await this.#takeTurn();
+    return await this.#step(async () => {
+      await database.exec("begin read write; set local role none");
+      try {
+        const result = await body(query);
+        await database.exec("commit");
+        return result;
+      } catch (error) {
+        await database.exec("rollback");
+        throw error;
+      }
+    }).finally(release);
+  }
+
+  async assumeRole(role: string): Promise<void> {
+    await this.#step(() => this.#database.exec(`set role ${quoteName(role)}`));
+  }
+
+  async listen(channel: string, subscriber: Subscriber): Promise<void> {
+    const release = await this.#takeTurn();
+    await this.#step(() => this.#database.listen(channel, (payload) => subscriber.message(payload))).finally(release);
+  }
+
+  async close(): Promise<void> {
+    await this.#step(() => this.#database.close());
+  }
+
+  async #query({ sql, params, arrays }: Statement): Promise<unknown[]> {
+    return (await this.#database.query(sql, [...params], { rowMode: arrays ? "array" : "object", parsers })).rows;
+  }
+
+  /** Runs `work` with the connection to itself. */
+  #step<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#steps.then(work);
+    this.#steps = result.catch(() => {});
+    return result;
+  }
+
+  /** Waits until no other transaction is open. Resolves to the function that lets the next one in. */
+  #takeTurn(): Promise<() => void> {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const turn = this.#turns.then(() => resolve);
+    this.#turns = promise;
+    return turn;
+  }
+
+  #wake(): void {
+    for (const attempt of this.#parked.splice(0)) attempt();
+  }
+}

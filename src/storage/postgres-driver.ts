@@ -1,0 +1,167 @@
+import postgres from "postgres";
+import { DEFAULT_TENANT } from "../mediator/caller.ts";
+import { StartupError } from "../mediator/startup-error.ts";
+import {
+  type AdminQuery,
+  type Client,
+  type Driver,
+  type Session,
+  SET_TENANT,
+  type Statement,
+  type Subscriber,
+  TEXT_TYPES,
+} from "./driver.ts";
+import { errorCode } from "./errors.ts";
+
+const ADMIN_LOCK = 0x74_65_6e_6f_6e;
+const MAX_PREPARED = 500;
+const JSON_TYPES = [114, 3802];
+
+type Pending = postgres.PendingQuery<postgres.Row[]>;
+
+/**
+ * Half of the connections carry transactions, and the other half only read. A read never holds its connection while
+ * it waits for something else, so transactions that query other modules cannot starve each other.
+ */
+export class PostgresDriver implements Driver {
+  readonly description: string;
+  readonly #url: string;
+  readonly #size: number;
+  readonly #prepared = new Set<string>();
+  #writers: postgres.Sql;
+  #readers: postgres.Sql;
+
+  constructor(url: string, poolSize: number) {
+    this.#url = url;
+    this.#size = poolSize;
+    [this.#writers, this.#readers] = this.#pools({});
+    const { host, port, database } = this.#writers.options;
+    this.description = `PostgreSQL at ${host[0]}:${port[0]}/${database}`;
+  }
+
+  static async open(url: string, poolSize: number): Promise<PostgresDriver> {
+    let driver: PostgresDriver | undefined;
+    try {
+      driver = new PostgresDriver(url, poolSize);
+      await driver.#writers`select 1`;
+      return driver;
+    } catch (cause) {
+      await driver?.close();
+      const why = (cause instanceof Error && cause.message) || errorCode(cause);
+      const problem = driver ? `Cannot connect to ${driver.description}: ${why}` : "Cannot use DATABASE_URL";
+      throw new StartupError([`${problem}. Check DATABASE_URL, or unset it to use the embedded database.`], { cause });
+    }
+  }
+
+  async read(statement: Statement, { tenant, cancellation }: Client): Promise<unknown[]> {
+    for (let attempt = 1;; attempt++) {
+      const query = this.#query(this.#readers, statement);
+      const leave = cancellation.onCancel(() => query.cancel());
+      try {
+        if (tenant === DEFAULT_TENANT) return await query;
+        // A batch is one transaction, which is as long as the setting lasts.
+        return (await this.#readers.batch([this.#query(this.#readers, { sql: SET_TENANT, params: [tenant] }), query]))[
+          1
+        ];
+      } catch (error) {
+        cancellation.throwIfCancelled();
+        // Reads are pipelined, so a cancel request that was meant for the one in front can hit this one.
+        const bystander = errorCode(error) === "57014" && !/timeout/.test(String(error));
+        if (!bystander || attempt > 1) throw error;
+      } finally {
+        leave();
+      }
+    }
+  }
+
+  async begin({ tenant, cancellation }: Client): Promise<Session> {
+    const reserving = this.#writers.reserve();
+    const leave = cancellation.onCancel(() => reserving.cancel());
+    const connection = await reserving.finally(leave);
+    let running: Pending | undefined;
+    const session: Session = {
+      query: async (statement) => await (running = this.#query(connection, statement)),
+      cancel: () => running?.cancel(),
+      async end(commit) {
+        try {
+          const { command } = await connection.unsafe(commit ? "commit" : "rollback");
+          if (commit && command !== "COMMIT") throw new Error("PostgreSQL rolled the transaction back");
+        } finally {
+          connection.release();
+        }
+      },
+    };
+    try {
+      await connection.unsafe("begin");
+      if (tenant !== DEFAULT_TENANT) await session.query({ sql: SET_TENANT, params: [tenant] });
+      return session;
+    } catch (error) {
+      await session.end(false).catch(() => {});
+      throw error;
+    }
+  }
+
+  async administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T> {
+    const owner = this.#connect(1, {});
+    try {
+      const [result] = await owner.begin(async (sql) => {
+        await sql.unsafe(`set local statement_timeout = 0; select pg_advisory_xact_lock(${ADMIN_LOCK})`);
+        return [await body((text, params) => sql.unsafe(text, params as never[]) as never)];
+      });
+      return result;
+    } finally {
+      await owner.end({ timeout: 1 });
+    }
+  }
+
+  async assumeRole(role: string): Promise<void> {
+    await this.close();
+    [this.#writers, this.#readers] = this.#pools({ role });
+  }
+
+  async listen(channel: string, subscriber: Subscriber): Promise<void> {
+    await this.#writers.listen(
+      channel,
+      (payload) => subscriber.message(payload),
+      () => subscriber.gap(),
+      () => subscriber.gap(),
+    );
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#writers.end({ timeout: 1 }), this.#readers.end({ timeout: 1 })]);
+  }
+
+  #pools(settings: Record<string, string>): [postgres.Sql, postgres.Sql] {
+    return [
+      this.#connect(Math.ceil(this.#size / 2), settings),
+      this.#connect(Math.floor(this.#size / 2), { ...settings, default_transaction_read_only: "on" }),
+    ];
+  }
+
+  #connect(max: number, settings: Record<string, string>): postgres.Sql {
+    const sql = postgres(this.#url, {
+      max,
+      connect_timeout: 5,
+      backoff: (attempt) => Math.min(0.05 * 2 ** attempt, 1),
+      onnotice: () => {},
+      connection: { application_name: "tenon", TimeZone: "UTC", ...settings },
+    });
+    for (const type of TEXT_TYPES) sql.options.parsers[type] = (text) => text;
+    // Drizzle has made text of these already.
+    for (const type of [...TEXT_TYPES, ...JSON_TYPES]) {
+      const serialize = sql.options.serializers[type] ?? String;
+      sql.options.serializers[type] = (value) => typeof value === "string" ? value : serialize(value);
+    }
+    return sql;
+  }
+
+  #query(sql: postgres.ISql, { sql: text, params, arrays }: Statement): Pending {
+    // The server keeps each prepared statement, and SQL with many parameters rarely comes twice.
+    if (this.#prepared.size < MAX_PREPARED && params.length <= 32) this.#prepared.add(text);
+    // The driver's types know neither `unknown` parameters nor `simple`, and tell array rows apart from objects.
+    const options = { prepare: this.#prepared.has(text), simple: false };
+    const query = sql.unsafe<postgres.Row[]>(text, params as never[], options);
+    return arrays ? query.values() as unknown as Pending : query;
+  }
+}

@@ -1,0 +1,128 @@
+import { Redis } from "ioredis";
+import { type Counted, type KeyValueStore, MemoryStore } from "../mediator/key-value.ts";
+import type { Logger } from "../mediator/log.ts";
+
+const COMMAND_TIMEOUT_MS = 250;
+/** After a failure, how long Redis is left alone, so that a stalled one does not slow every request. */
+const REST_MS = 1000;
+const MAX_UNSENT = 100_000;
+
+const ENSURE = `
+local stamps = {}
+for i, key in ipairs(KEYS) do
+  redis.call('SET', key, ARGV[1], 'NX')
+  if redis.call('PTTL', key) < tonumber(ARGV[2]) then redis.call('PEXPIRE', key, ARGV[2]) end
+  stamps[i] = redis.call('GET', key)
+end
+return stamps`;
+
+const TAKE = `
+redis.call('SET', KEYS[1], 0, 'PX', ARGV[2], 'NX')
+local allowed = tonumber(redis.call('GET', KEYS[1])) < tonumber(ARGV[1])
+if allowed then redis.call('INCR', KEYS[1]) end
+return { allowed and 1 or 0, redis.call('PTTL', KEYS[1]) }`;
+
+const REFUND = `if tonumber(redis.call('GET', KEYS[1]) or 0) > 0 then redis.call('DECR', KEYS[1]) end`;
+
+/**
+ * Cache and counters in Redis. While Redis is down, cache calls fail at once, counters fall back to this process, and
+ * invalidations are kept and sent before the cache is read again.
+ */
+export class RedisStore implements KeyValueStore {
+  readonly #redis: Redis;
+  readonly #log: Logger;
+  readonly #local = new MemoryStore(1);
+  readonly #unsent = new Set<string>();
+  readonly #retry: ReturnType<typeof setInterval>;
+  #restUntil = 0;
+  #down = false;
+
+  private constructor(url: string, prefix: string, log: Logger) {
+    this.#log = log;
+    this.#redis = new Redis(url, {
+      keyPrefix: `${prefix}:`,
+      lazyConnect: true,
+      enableOfflineQueue: false,
+      autoResendUnfulfilledCommands: false,
+      maxRetriesPerRequest: 0,
+      connectTimeout: 2000,
+      commandTimeout: COMMAND_TIMEOUT_MS,
+      retryStrategy: (attempt: number) => Math.min(attempt * 100, 1000),
+    });
+    this.#redis.on("error", (error: Error) => this.#report(error));
+    // Other instances read the cache too, so kept invalidations cannot wait for this one's next request.
+    this.#retry = setInterval(() => this.#unsent.size > 0 && this.delete([]).catch(() => {}), REST_MS / 4);
+  }
+
+  /** Resolves whether or not Redis answers, since an application works without it. */
+  static async open(url: string, prefix: string, log: Logger): Promise<RedisStore> {
+    const store = new RedisStore(url, prefix, log);
+    await store.#redis.connect().catch((error: Error) => store.#report(error));
+    return store;
+  }
+
+  async get(key: string): Promise<string | undefined> {
+    return await this.#send((redis) => redis.get(key)) ?? undefined;
+  }
+
+  async set(key: string, value: string, ttlMs: number): Promise<void> {
+    await this.#send((redis) => redis.set(key, value, "PX", ttlMs));
+  }
+
+  async touch(key: string, ttlMs: number): Promise<void> {
+    await this.#send((redis) => redis.pexpire(key, ttlMs));
+  }
+
+  async ensure(keys: readonly string[], fresh: string, ttlMs: number): Promise<string[]> {
+    if (keys.length === 0) return [];
+    if (this.#unsent.size > 0) await this.delete([]);
+    return await this.#send((redis) => redis.eval(ENSURE, keys.length, ...keys, fresh, ttlMs)) as string[];
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    const sending = [...new Set([...keys, ...this.#unsent])];
+    if (sending.length === 0) return;
+    try {
+      await this.#send((redis) => redis.del(sending));
+      for (const key of sending) this.#unsent.delete(key);
+    } catch (error) {
+      for (const key of keys) if (this.#unsent.size < MAX_UNSENT) this.#unsent.add(key);
+      throw error;
+    }
+  }
+
+  take(key: string, limit: number, windowMs: number): Promise<Counted> {
+    return this.#send((redis) => redis.eval(TAKE, 1, key, limit, windowMs)).then((reply) => {
+      const [allowed, resetsInMs] = reply as [number, number];
+      return { allowed: allowed === 1, resetsInMs: Math.max(1, resetsInMs) };
+    }, () => this.#local.take(key, limit, windowMs));
+  }
+
+  async refund(key: string): Promise<void> {
+    await this.#send((redis) => redis.eval(REFUND, 1, key)).catch(() => this.#local.refund(key));
+  }
+
+  close(): void {
+    clearInterval(this.#retry);
+    this.#redis.disconnect();
+  }
+
+  async #send<T>(command: (redis: Redis) => Promise<T>): Promise<T> {
+    if (this.#redis.status !== "ready" || performance.now() < this.#restUntil) throw new Error("Redis is down");
+    try {
+      const reply = await command(this.#redis);
+      if (this.#down) this.#log.info("Redis answers again");
+      this.#down = false;
+      return reply;
+    } catch (error) {
+      this.#restUntil = performance.now() + REST_MS;
+      this.#report(error as Error);
+      throw error;
+    }
+  }
+
+  #report(error: Error): void {
+    if (!this.#down) this.#log.warn("Redis does not answer: going on without the cache", { cause: error.message });
+    this.#down = true;
+  }
+}

@@ -1,0 +1,60 @@
+import { Cancellation } from "../mediator/cancellation.ts";
+import { DEFAULT_TENANT } from "../mediator/caller.ts";
+import type { Invocation } from "../mediator/invocation.ts";
+import type { Work } from "../mediator/work.ts";
+import type { Client, Driver, Statement } from "./driver.ts";
+import { translateError } from "./errors.ts";
+import { SqlTransaction } from "./transaction.ts";
+
+/** Runs an operation's statement: in its command's transaction, which this opens if need be, or else as a plain read. */
+export async function runStatement(driver: Driver, invocation: Invocation, statement: Statement): Promise<unknown[]> {
+  const { cancellation, work, writable } = invocation.frame;
+  cancellation.throwIfCancelled();
+  const client: Client = { module: invocation.operation.module, tenant: invocation.tenant, cancellation };
+  if (work && !work.closed && (writable || work.open)) {
+    return await transactionOf(work, driver, client).run(statement, cancellation);
+  }
+  try {
+    return await driver.read(statement, client);
+  } catch (error) {
+    throw translateError(error, statement.sql);
+  }
+}
+
+export function transactionOf(work: Work, driver: Driver, client: Client): SqlTransaction {
+  work.throwIfClosed();
+  if (work.transaction instanceof SqlTransaction) return work.transaction;
+  const outside = work.outsideCommands();
+  return work.transaction = work.parent
+    ? transactionOf(work.parent, driver, client).savepoint()
+    : SqlTransaction.begin(outside ? outside.then(() => driver.begin(client)) : driver.begin(client));
+}
+
+/** Runs SQL in a transaction, and gives its rows as objects. */
+export type Query = <Row = Record<string, unknown>>(sql: string, ...params: unknown[]) => Promise<Row[]>;
+
+/** `Row` is the caller's claim about its own SQL. */
+export function toQuery(run: (statement: Statement) => Promise<unknown[]>): Query {
+  return (sql, ...params) => run({ sql, params }) as never;
+}
+
+/** Runs the framework's own SQL in a transaction of its own. */
+export async function inTransaction<T>(
+  driver: Driver,
+  body: (query: Query) => Promise<T>,
+  parent?: Cancellation,
+): Promise<T> {
+  const cancellation = new Cancellation({ parent, timeoutMs: 30_000 });
+  const unwatch = cancellation.watch();
+  const transaction = SqlTransaction.begin(driver.begin({ module: "tenon", tenant: DEFAULT_TENANT, cancellation }));
+  try {
+    const result = await body(toQuery((statement) => transaction.run(statement, cancellation)));
+    await transaction.commit();
+    return result;
+  } catch (error) {
+    await transaction.rollback();
+    throw error;
+  } finally {
+    unwatch();
+  }
+}
