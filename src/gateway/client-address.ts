@@ -1,0 +1,40 @@
+import ipaddr from "ipaddr.js";
+
+type Address = ipaddr.IPv4 | ipaddr.IPv6;
+export type Network = [Address, number];
+
+/** An address or a CIDR range. */
+export function parseNetwork(text: string): Network | undefined {
+  if (ipaddr.isValidCIDR(text)) return ipaddr.parseCIDR(text);
+  const address = parseAddress(text);
+  return address && [address, address.kind() === "ipv4" ? 32 : 128];
+}
+
+function parseAddress(text: string): Address | undefined {
+  // Some proxies add the port: "192.0.2.1:4711" or "[2001:db8::1]:4711".
+  const bare = text.trim().replace(/^\[(.*)\](:\d+)?$/, "$1").replace(/^([\d.]+):\d+$/, "$1");
+  return ipaddr.IPv4.isValidFourPartDecimal(bare) || ipaddr.IPv6.isValid(bare) ? ipaddr.process(bare) : undefined;
+}
+
+/**
+ * The nearest address that is not a trusted proxy. `X-Forwarded-For` is read from the right, since a client can write
+ * anything on its left. An IPv6 client is its /64 network, all of which is usually one subscriber's.
+ */
+export function clientAddress(
+  peer: string | undefined,
+  forwardedFor: () => string | null,
+  proxies: readonly Network[],
+): string | undefined {
+  if (peer === undefined || (proxies.length === 0 && !peer.includes(":"))) return peer;
+  let client = parseAddress(peer);
+  const isProxy = (address: Address): boolean =>
+    proxies.some((network) => network[0].kind() === address.kind() && address.match(network));
+  const hops = client && isProxy(client) ? forwardedFor()?.split(",") ?? [] : [];
+  while (client && isProxy(client)) {
+    const hop = parseAddress(hops.pop() ?? "");
+    if (!hop) break;
+    client = hop;
+  }
+  if (!client) return peer;
+  return client.kind() === "ipv4" ? client.toString() : `${ipaddr.IPv6.networkAddressFromCIDR(`${client}/64`)}/64`;
+}

@@ -1,0 +1,89 @@
+import type { Mediator } from "../mediator/mediator.ts";
+import { fail, internalError } from "../mediator/result.ts";
+import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
+import { createGraphqlEndpoint, type GraphqlEndpointOptions } from "./graphql/endpoint.ts";
+import { refusal } from "./graphql/errors.ts";
+import { type Arrival, requestIdOf } from "./identify.ts";
+import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "./rpc/endpoint.ts";
+import { rpcRefusal, serveOverFetch } from "./rpc/fetch.ts";
+
+export type Probe = "live" | "ready" | "startup";
+
+export interface GatewayOptions extends GraphqlEndpointOptions, Omit<RpcOptions, "isReady"> {
+  readonly mediator: Mediator;
+  readonly corsOrigins: readonly string[];
+  /** Whether the application passes a probe, and what it may tell of its dependencies. */
+  probe(probe: Probe): Promise<{ readonly ok: boolean; readonly checks?: Readonly<Record<string, string>> }>;
+}
+
+/** What `Deno.serve` passes beside the request. */
+export interface ConnectionInfo {
+  readonly remoteAddr?: { readonly transport?: string; readonly hostname?: string };
+}
+
+export interface Gateway {
+  /** GraphQL, Connect, gRPC-Web and the probes. */
+  readonly fetch: (request: Request, info?: ConnectionInfo) => Promise<Response>;
+  /** For a listener that can carry native gRPC. */
+  readonly rpc: RpcEndpoint;
+}
+
+const GRAPHQL_PATH = /^(?:\/(v[^/]*))?\/graphql$/i;
+const PROBE_PATH = /^\/health\/(live|ready|startup)$/;
+const FOREIGN = fail(
+  "PERMISSION_DENIED",
+  "ORIGIN_NOT_ALLOWED",
+  "This site may not call the API. Add it to TENON_CORS_ORIGINS.",
+);
+
+/** Routes requests to the transports, which translate them for the mediator. */
+export function createGateway(options: GatewayOptions): Gateway {
+  const { mediator, corsOrigins, probe } = options;
+  const graphql = createGraphqlEndpoint(options);
+  const rpc = createRpcEndpoint({ ...options, isReady: async () => (await probe("ready")).ok });
+
+  const route = async (request: Request, path: string, arrival: Arrival): Promise<Response> => {
+    const graphqlPath = GRAPHQL_PATH.exec(path);
+    if (graphqlPath) return await graphql(request, arrival, graphqlPath[1]);
+    const probePath = PROBE_PATH.exec(path);
+    if (!probePath) return await serveOverFetch(rpc, request, path, arrival);
+    const { ok, checks } = await probe(probePath[1] as Probe);
+    return Response.json({ status: ok ? "ok" : "unavailable", checks }, {
+      status: ok ? 200 : 503,
+      headers: { "cache-control": "no-store" },
+    });
+  };
+
+  const fetch: Gateway["fetch"] = async (request, info) => {
+    const { headers } = request;
+    const requestId = requestIdOf(headers);
+    const path = pathOf(request.url);
+    const refuse = GRAPHQL_PATH.test(path) ? refusal : rpcRefusal.bind(null, request);
+    const crossOrigin = isCrossOrigin(request);
+    const cors = crossOrigin ? corsHeaders(request, corsOrigins) : [];
+    let response: Response;
+    try {
+      if (!cors) response = refuse(FOREIGN, requestId);
+      else if (crossOrigin && request.method === "OPTIONS") response = new Response(null, { status: 204 });
+      else response = await route(request, path, { headers, requestId, peer: info?.remoteAddr?.hostname });
+    } catch (error) {
+      mediator.log.error("The gateway failed", { requestId, error });
+      response = refuse(internalError(requestId), requestId);
+    }
+    // The headers of a WebSocket's handshake cannot be changed.
+    if (response.status === 101) return response;
+    response.headers.set("x-request-id", requestId);
+    for (const [name, value] of cors ?? []) response.headers.set(name, value);
+    if (corsOrigins.length > 0) response.headers.append("vary", "Origin");
+    return response;
+  };
+  return { fetch, rpc };
+}
+
+/** The path of an absolute URL without a trailing slash. It is much cheaper than `new URL`. */
+export function pathOf(url: string): string {
+  const start = url.indexOf("/", url.indexOf("//") + 2);
+  const query = url.indexOf("?", start);
+  const end = query < 0 ? url.length : query;
+  return url.slice(start, end - start > 1 && url[end - 1] === "/" ? end - 1 : end);
+}

@@ -1,0 +1,65 @@
+import type { DescMethod } from "@bufbuild/protobuf";
+import type DataLoader from "dataloader";
+import type { Origin } from "../../mediator/caller.ts";
+import type { MethodEndpoint } from "../../mediator/endpoint.ts";
+import { type Mediator, toRequest } from "../../mediator/mediator.ts";
+import type { Result } from "../../mediator/result.ts";
+import { toGraphqlError } from "./errors.ts";
+import type { ResolverContext } from "./options.ts";
+
+/** One GraphQL operation's way into the mediator. */
+export class Exchange {
+  readonly loaders = new Map<object, DataLoader<unknown, unknown>>();
+  readonly #mediator: Mediator;
+  readonly #signal: AbortSignal;
+  readonly #commands = new Map<string, number>();
+
+  constructor(mediator: Mediator, readonly origin: Origin, signal: AbortSignal) {
+    this.#mediator = mediator;
+    this.#signal = signal;
+  }
+
+  dispatch(route: MethodEndpoint, request: unknown): Promise<Result<unknown>> {
+    return this.#mediator.dispatch(this.#mediator.find(route.method), request, {
+      origin: this.#originFor(route),
+      signal: this.#signal,
+    });
+  }
+
+  /** @throws GraphQLError */
+  unwrap<T>(result: Result<T>): T {
+    if (result.ok) return result.value;
+    throw toGraphqlError(result, this.origin.requestId);
+  }
+
+  async call(method: DescMethod, init: unknown): Promise<unknown> {
+    const route = this.#mediator.find(method);
+    return this.unwrap(await this.dispatch(route, this.unwrap(toRequest(route.method.input, init))));
+  }
+
+  /** One request has one idempotency key but may run a command twice, so each repeat gets a key of its own. */
+  #originFor({ key, info }: MethodEndpoint): Origin {
+    const { origin } = this;
+    if (origin.idempotencyKey === undefined || info.kind !== "command") return origin;
+    const repeats = this.#commands.get(key) ?? 0;
+    this.#commands.set(key, repeats + 1);
+    // No header can hold a line break, so no client can send these keys.
+    return repeats === 0 ? origin : { ...origin, idempotencyKey: `${origin.idempotencyKey}\n${repeats}` };
+  }
+}
+
+export interface GraphqlContext extends ResolverContext {
+  readonly exchange: Exchange;
+}
+
+export function createContext(mediator: Mediator, origin: Origin, signal: AbortSignal): GraphqlContext {
+  const exchange = new Exchange(mediator, origin, signal);
+  const { requestId, tenant, caller } = origin;
+  // The response is a message of the method's output type.
+  return { exchange, requestId, tenant, caller, call: (method, request) => exchange.call(method, request) as never };
+}
+
+export function exchangeOf(context: unknown): Exchange {
+  // Every operation runs with a context from `createContext`.
+  return (context as GraphqlContext).exchange;
+}

@@ -1,0 +1,122 @@
+import type { ExecutionResult, GraphQLSchema } from "graphql";
+import { createYoga, type YogaServerInstance } from "graphql-yoga";
+import type { Mediator } from "../../mediator/mediator.ts";
+import { fail } from "../../mediator/result.ts";
+import { chooseVersion, type HeaderList, versionHeaders } from "../api-versions.ts";
+import type { Arrival, Identify } from "../identify.ts";
+import { createContext, type GraphqlContext } from "./context.ts";
+import { maskError, useErrorFormat } from "./error-format.ts";
+import { refusal } from "./errors.ts";
+import { type GraphqlLimits, useGuards } from "./guards.ts";
+import type { GraphqlOptions } from "./options.ts";
+import { useAllowList, useAutomaticPersistedQueries } from "./persisted-queries.ts";
+import { acceptWebSocket, type Upgrade } from "./web-socket.ts";
+
+export interface GraphqlEndpointOptions {
+  readonly mediator: Mediator;
+  readonly identify: Identify;
+  readonly schemas: ReadonlyMap<number, GraphQLSchema>;
+  readonly defaultVersion: number;
+  readonly plugins: GraphqlOptions["plugins"];
+  readonly limits: GraphqlLimits;
+  readonly maxBodyBytes: number;
+  /** The only queries that may run, by their ids. */
+  readonly allowList: ReadonlyMap<string, string> | undefined;
+  readonly stopping: AbortSignal;
+  readonly upgrade: Upgrade | undefined;
+  /** Renders GraphiQL, where that is on. */
+  readonly graphiql: (() => Promise<string>) | undefined;
+}
+
+type Yoga = YogaServerInstance<GraphqlContext, Record<never, never>>;
+
+/** `version` is what the path says, if anything. */
+export type GraphqlEndpoint = (request: Request, arrival: Arrival, version: string | undefined) => Promise<Response>;
+
+// A page on another site can post the other content types without asking the server first.
+const NOT_JSON = fail(
+  "INVALID_ARGUMENT",
+  "CONTENT_TYPE_UNSUPPORTED",
+  'Send the request as "Content-Type: application/json"',
+);
+const NO_SOCKET = fail("INVALID_ARGUMENT", "PROTOCOL_UNSUPPORTED", 'A WebSocket must speak "graphql-transport-ws"');
+const SAFE_CONTENT_TYPE = /^\s*application\/(json|graphql|graphql\+json)\s*(;|$)/i;
+
+export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlEndpoint {
+  const { mediator, identify, schemas, graphiql, upgrade } = options;
+  const supported = [...schemas.keys()];
+  const persisted = options.allowList ? useAllowList(options.allowList) : useAutomaticPersistedQueries();
+  const unversioned = versionHeaders(mediator.routes, undefined);
+  const versions = new Map([...schemas].map(([version, schema]) => {
+    const yoga: Yoga = createYoga<GraphqlContext>({
+      schema,
+      graphqlEndpoint: "*",
+      plugins: [persisted, useGuards(options.limits), ...options.plugins ?? [], useErrorFormat()],
+      maskedErrors: { maskError: (error, _message, _isDev, context) => maskError(error, context, mediator.log) },
+      maxRequestBodySize: options.maxBodyBytes,
+      fetchAPI: { Request, Response, ReadableStream, TransformStream, URL, TextEncoder },
+      // The gateway does these for every protocol.
+      cors: false,
+      requestId: false,
+      logging: false,
+      graphiql: false,
+      landingPage: false,
+      multipart: false,
+    });
+    return [version, { schema, yoga, headers: versionHeaders(mediator.routes, version) }];
+  }));
+
+  const serve = async (request: Request, arrival: Arrival, yoga: Yoga, schema: GraphQLSchema): Promise<Response> => {
+    const { method, headers } = request;
+    if (method === "GET" && upgrade && headers.get("upgrade")?.toLowerCase() === "websocket") {
+      if (!headers.get("sec-websocket-protocol")?.includes("graphql-transport-ws")) {
+        return refusal(NO_SOCKET, arrival.requestId);
+      }
+      const { url } = request;
+      return acceptWebSocket(request, arrival, {
+        ...options,
+        upgrade,
+        schema,
+        log: mediator.log,
+        async run(params, origin, signal) {
+          const context = { ...createContext(mediator, origin, signal), log: yoga.log, waitUntil: () => {} };
+          try {
+            const request = new Request(url, { method: "POST", signal });
+            return await yoga.getResultForParams({ params, request }, context) as ExecutionResult;
+          } catch (error) {
+            return { errors: [maskError(error, context, mediator.log)] };
+          }
+        },
+      });
+    }
+    if (method === "GET" && graphiql && headers.get("accept")?.includes("text/html")) {
+      return new Response(await graphiql(), { headers: { "content-type": "text/html; charset=utf-8" } });
+    }
+    if (method === "POST" && !SAFE_CONTENT_TYPE.test(headers.get("content-type") ?? "")) {
+      return refusal(NOT_JSON, arrival.requestId, 415);
+    }
+    const origin = await identify(arrival);
+    if (!origin.ok) return refusal(origin, arrival.requestId);
+    return await yoga.fetch(request, createContext(mediator, origin.value, request.signal));
+  };
+
+  return async (request, arrival, pathVersion) => {
+    const { url } = request;
+    const asked = url.includes("?") ? new URL(url).searchParams.getAll("api-version") : [];
+    for (const text of [pathVersion, request.headers.get("x-api-version")]) if (text) asked.push(text);
+    const version = chooseVersion(asked, supported, options.defaultVersion);
+    if (!version.ok) return withHeaders(refusal(version, arrival.requestId), unversioned);
+    const { yoga, schema, headers } = versions.get(version.value)!;
+    const isGet = request.method === "GET";
+    const response = await serve(request, arrival, yoga, schema);
+    if (response.status === 101) return response;
+    // Answers depend on the token, the tenant and the version, which a cache in between does not know.
+    if (isGet && !response.headers.has("cache-control")) response.headers.set("cache-control", "private, no-cache");
+    return withHeaders(response, headers);
+  };
+}
+
+function withHeaders(response: Response, headers: HeaderList): Response {
+  for (const [name, value] of headers) response.headers.set(name, value);
+  return response;
+}

@@ -1,0 +1,47 @@
+import { type ExecutionResult, GraphQLError } from "graphql";
+import { isAsyncIterable, type Plugin } from "graphql-yoga";
+import type { Logger } from "../../mediator/log.ts";
+import { internalError } from "../../mediator/result.ts";
+import { exchangeOf } from "./context.ts";
+import { toGraphqlError } from "./errors.ts";
+
+function withDetails(error: GraphQLError, message: string, extensions: GraphQLError["extensions"]): GraphQLError {
+  const { nodes, source, positions, path } = error;
+  return new GraphQLError(message, { nodes, source, positions, path, extensions });
+}
+
+function isDeliberate(error: unknown): error is GraphQLError {
+  return error instanceof GraphQLError && (!error.originalError || isDeliberate(error.originalError));
+}
+
+/** Yoga's `maskError`: what a resolver or a plugin throws by accident is logged, and reaches the client as `INTERNAL`. */
+export function maskError(error: unknown, context: unknown, log: Logger): GraphQLError {
+  if (isDeliberate(error)) return error;
+  const { requestId } = exchangeOf(context).origin;
+  log.error("GraphQL failed", { requestId, error: error instanceof GraphQLError ? error.originalError : error });
+  if (!(error instanceof GraphQLError)) return toGraphqlError(internalError(requestId), requestId, 500);
+  const masked = toGraphqlError(internalError(requestId), requestId);
+  return withDetails(error, masked.message, masked.extensions);
+}
+
+/** Gives GraphQL's own errors a code and the request id, as the mediator's have. */
+export function completeErrors<R extends ExecutionResult>(result: R, requestId: string): R {
+  if (!result.errors) return result;
+  const errors = result.errors.map((error) => {
+    if (error.extensions.requestId === requestId) return error;
+    const code = error.path ? "UNKNOWN" : "INVALID_ARGUMENT";
+    // GraphQL quotes a whole input object when one field of it is wrong, and a password may be beside that field.
+    const message = error.message.replace(/, found: [{[].*$/s, ".");
+    return withDetails(error, message, { code, ...error.extensions, requestId });
+  });
+  return { ...result, errors };
+}
+
+export function useErrorFormat(): Plugin {
+  return {
+    onResultProcess({ result, setResult, serverContext }) {
+      if (Array.isArray(result) || isAsyncIterable(result)) return;
+      setResult(completeErrors(result, exchangeOf(serverContext).origin.requestId));
+    },
+  };
+}

@@ -1,0 +1,16 @@
+import { codeToHttpStatus } from "@connectrpc/connect/protocol-connect";
+import { GraphQLError } from "graphql";
+import { CODES, type Failed } from "../../mediator/result.ts";
+
+/** A failure as GraphQL carries it. `status` is for one that refuses the whole request. */
+export function toGraphqlError({ failure }: Failed, requestId: string, status?: number): GraphQLError {
+  const { message, ...extensions } = failure;
+  return new GraphQLError(message, { extensions: { ...extensions, requestId, ...status && { http: { status } } } });
+}
+
+/** The response to a request that is refused before any GraphQL runs. */
+export function refusal(failed: Failed, requestId: string, status?: number): Response {
+  status ??= codeToHttpStatus(CODES.indexOf(failed.failure.code) + 1);
+  const headers = status === 401 ? { "www-authenticate": 'Bearer error="invalid_token"' } : undefined;
+  return Response.json({ errors: [toGraphqlError(failed, requestId)] }, { status, headers });
+}

@@ -1,0 +1,59 @@
+import type { DescEnum, DescMessage } from "@bufbuild/protobuf";
+
+export function isValidName(name: string): boolean {
+  return /^(?!__)[_a-z]\w*$/i.test(name);
+}
+
+/** A set of names that are distinct and valid in GraphQL. */
+export class Namespace {
+  readonly #taken: Set<string>;
+
+  constructor(reserved: Iterable<string> = []) {
+    this.#taken = new Set(reserved);
+  }
+
+  isFree(name: string): boolean {
+    return isValidName(name) && !this.#taken.has(name);
+  }
+
+  /** The one escape: a name that GraphQL forbids, or that is taken, gets `x_` in front until it is neither. */
+  claim(wanted: string): string {
+    let name = wanted;
+    while (!this.isFree(name)) name = `x_${name.replace(/\W/g, "_")}`;
+    this.#taken.add(name);
+    return name;
+  }
+}
+
+/** As Protobuf's JSON does it. */
+export function camelCase(name: string): string {
+  return name.replace(/_+(.?)/g, (_match, letter: string) => letter.toUpperCase());
+}
+
+export function upperFirst(name: string): string {
+  return name.charAt(0).toUpperCase() + name.slice(1);
+}
+
+/** `GetProduct` gives `getProduct`, and `URLLookup` gives `urlLookup`. */
+export function lowerFirst(name: string): string {
+  return name.replace(/^[A-Z]+(?![a-z])|^[A-Z]/, (start) => start.toLowerCase());
+}
+
+/** `shop.catalog.v1` gives `ShopCatalogV1`. */
+export function packagePrefix(name: string): string {
+  return upperFirst(camelCase(name.replaceAll(".", "_")));
+}
+
+export function shortName(desc: DescMessage | DescEnum): string {
+  return desc.parent ? `${shortName(desc.parent)}_${desc.name}` : desc.name;
+}
+
+/** The GraphQL name of each value of an enum: without the enum's own name in front, where what is left will do. */
+export function enumValueNames(desc: DescEnum, namespace: Namespace): string[] {
+  const prefix = `${desc.name.replace(/([a-z0-9])([A-Z])|([A-Z])([A-Z][a-z])/g, "$1$3_$2$4").toUpperCase()}_`;
+  const originals = new Set(desc.values.map(({ name }) => name));
+  return desc.values.map(({ name }) => {
+    const stripped = name.startsWith(prefix) ? name.slice(prefix.length) : name;
+    return namespace.claim(namespace.isFree(stripped) && !originals.has(stripped) ? stripped : name);
+  });
+}

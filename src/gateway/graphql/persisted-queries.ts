@@ -1,0 +1,66 @@
+import { GraphQLError } from "graphql";
+import type { GraphQLParams, Plugin } from "graphql-yoga";
+import { LRUCache } from "lru-cache";
+import { fail } from "../../mediator/result.ts";
+import { exchangeOf } from "./context.ts";
+import { toGraphqlError } from "./errors.ts";
+
+const MAX_REMEMBERED_CHARACTERS = 4_000_000;
+
+const NOT_LISTED = fail(
+  "PERMISSION_DENIED",
+  "QUERY_NOT_ALLOWED",
+  "This server runs only the queries on its allow-list",
+);
+const WRONG_HASH = fail(
+  "INVALID_ARGUMENT",
+  "PERSISTED_QUERY_MISMATCH",
+  "sha256Hash is not the SHA-256 hash of the query",
+);
+
+export async function sha256Hex(text: string): Promise<string> {
+  const bytes = new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text)));
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+function hashOf({ extensions }: GraphQLParams): string | undefined {
+  const hash: unknown = extensions?.persistedQuery?.sha256Hash;
+  return typeof hash === "string" ? hash.toLowerCase() : undefined;
+}
+
+/** Automatic persisted queries: a client sends a query's hash, and its text only when the server asks for it. */
+export function useAutomaticPersistedQueries(): Plugin {
+  const queries = new LRUCache<string, string>({
+    maxSize: MAX_REMEMBERED_CHARACTERS,
+    sizeCalculation: (query) => query.length + 64,
+  });
+  return {
+    onParams({ params, setParams, context }) {
+      const hash = hashOf(params);
+      const { query } = params;
+      if (hash === undefined) return;
+      if (typeof query === "string" && query !== "") {
+        return sha256Hex(query).then((actual) => {
+          if (actual !== hash) throw toGraphqlError(WRONG_HASH, exchangeOf(context).origin.requestId, 400);
+          queries.set(hash, query);
+        });
+      }
+      // Clients look for exactly this message and code.
+      const extensions = { code: "PERSISTED_QUERY_NOT_FOUND", http: { status: 200 } };
+      if (!queries.has(hash)) throw new GraphQLError("PersistedQueryNotFound", { extensions });
+      setParams({ ...params, query: queries.get(hash) });
+    },
+  };
+}
+
+/** Runs only known queries, which a client names by their id or sends in full. */
+export function useAllowList(queries: ReadonlyMap<string, string>): Plugin {
+  const texts = new Set(queries.values());
+  return {
+    onParams({ params, setParams, context }) {
+      const query = params.query || queries.get(hashOf(params) ?? "");
+      if (!query || !texts.has(query)) throw toGraphqlError(NOT_LISTED, exchangeOf(context).origin.requestId, 403);
+      setParams({ ...params, query });
+    },
+  };
+}

@@ -1,0 +1,150 @@
+import { type ExecutionResult, GraphQLError, type GraphQLSchema, parse } from "graphql";
+import { CloseCode, GRAPHQL_TRANSPORT_WS_PROTOCOL, makeServer } from "graphql-ws";
+import { type GraphQLParams, isAsyncIterable } from "graphql-yoga";
+import type { Origin } from "../../mediator/caller.ts";
+import type { Logger } from "../../mediator/log.ts";
+import { fail } from "../../mediator/result.ts";
+import { sleep } from "../../mediator/sleep.ts";
+import type { Arrival, Identify } from "../identify.ts";
+import { completeErrors } from "./error-format.ts";
+import { toGraphqlError } from "./errors.ts";
+
+/** The host's way to accept a WebSocket, which the fetch standard does not have. */
+export type Upgrade = (request: Request, options: { protocol: string }) => { socket: WebSocket; response: Response };
+
+export interface SocketOptions {
+  readonly upgrade: Upgrade;
+  readonly identify: Identify;
+  readonly maxBodyBytes: number;
+  readonly stopping: AbortSignal;
+  readonly log: Logger;
+  readonly schema: GraphQLSchema;
+  /** Runs an operation through the same plugins and guards as one that came over HTTP. */
+  run(
+    params: GraphQLParams,
+    origin: Origin,
+    signal: AbortSignal,
+  ): Promise<ExecutionResult | AsyncIterable<ExecutionResult>>;
+}
+
+/** A stream waits while this much is unsent, so a slow reader holds no more than this and one item. */
+const MAX_UNSENT_BYTES = 1 << 20;
+const MAX_OPERATIONS = 100;
+const TOO_MANY = fail(
+  "RESOURCE_EXHAUSTED",
+  "TOO_MANY_SUBSCRIPTIONS",
+  `One connection runs at most ${MAX_OPERATIONS} operations`,
+);
+const STAND_IN = parse("{ __typename }");
+
+/** Serves the `graphql-transport-ws` protocol. A browser cannot set headers here, so `connectionParams` stands in for them. */
+export function acceptWebSocket(request: Request, arrival: Arrival, options: SocketOptions): Response {
+  const { identify, stopping, schema } = options;
+  // The request cannot be read after the upgrade.
+  const handshake = new Headers(request.headers);
+  handshake.delete("idempotency-key");
+  const { socket, response } = options.upgrade(request, { protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL });
+  const running = new Map<string, AbortController>();
+  const identifyWith = (params: unknown): ReturnType<Identify> =>
+    identify({ headers: withParams(handshake, params), requestId: crypto.randomUUID(), peer: arrival.peer });
+
+  const server = makeServer({
+    onConnect: async ({ connectionParams }) => (await identifyWith(connectionParams)).ok,
+    async onSubscribe({ connectionParams }, id, { query, variables, operationName, extensions }) {
+      if (running.size >= MAX_OPERATIONS) return [toGraphqlError(TOO_MANY, arrival.requestId)];
+      const controller = new AbortController();
+      running.set(id, controller);
+      // For each operation, since the token may have expired since the connection was made.
+      const origin = await identifyWith(connectionParams);
+      if (!origin.ok) return [toGraphqlError(origin, arrival.requestId)];
+      const params = { query, variables, operationName, extensions } as GraphQLParams;
+      const result = await options.run(params, origin.value, controller.signal);
+      // The library wants something to execute. What it executes hands back this result.
+      if (isAsyncIterable(result)) return { schema, document: STAND_IN, rootValue: asGenerator(result, controller) };
+      const complete = completeErrors(result, origin.value.requestId);
+      return complete.errors && !("data" in complete)
+        ? complete.errors
+        : { schema, document: STAND_IN, rootValue: complete };
+    },
+    execute: ({ rootValue }) => rootValue as ExecutionResult,
+    onError(_context, id, _payload, errors) {
+      running.delete(id);
+      return errors.map((error) => {
+        const { http: _status, ...extensions } = error.extensions;
+        return new GraphQLError(error.message, { nodes: error.nodes, path: error.path, extensions }).toJSON();
+      });
+    },
+    onComplete: (_context, id) => void running.delete(id),
+  });
+
+  const goAway = (): void => socket.close(1001, "The server is stopping");
+  socket.onerror = () => {};
+  socket.onopen = () => {
+    stopping.addEventListener("abort", goAway);
+    const closed = server.opened({
+      protocol: socket.protocol,
+      async send(data) {
+        if (socket.readyState === WebSocket.OPEN) socket.send(data);
+        while (socket.readyState === WebSocket.OPEN && socket.bufferedAmount > MAX_UNSENT_BYTES) await sleep(20);
+      },
+      close: (code, reason) => socket.close(code, reason?.slice(0, 40)),
+      onMessage(receive) {
+        socket.onmessage = ({ data }) => {
+          if (typeof data !== "string" || data.length > options.maxBodyBytes) {
+            return socket.close(CloseCode.BadRequest, "A message must be text within the size limit");
+          }
+          // A client that sends without reading would pile up answers.
+          if (socket.bufferedAmount > 16 * MAX_UNSENT_BYTES) {
+            return socket.close(CloseCode.BadRequest, "The client does not read");
+          }
+          receive(data).catch((error) => {
+            options.log.error("A WebSocket message failed", { requestId: arrival.requestId, error });
+            socket.close(CloseCode.InternalServerError, "Internal error");
+          });
+        };
+      },
+    }, undefined);
+    socket.onclose = ({ code, reason }) => {
+      stopping.removeEventListener("abort", goAway);
+      for (const controller of running.values()) controller.abort();
+      closed(code, reason).catch(() => {});
+    };
+  };
+  return response;
+}
+
+/** The library ends a stream only if it looks like a generator. Aborting first lets a waiting one end at once. */
+function asGenerator(
+  results: AsyncIterable<ExecutionResult>,
+  controller: AbortController,
+): AsyncIterableIterator<ExecutionResult> {
+  const source = results[Symbol.asyncIterator]();
+  const iterator: AsyncIterableIterator<ExecutionResult> = {
+    [Symbol.asyncIterator]: () => iterator,
+    next: () =>
+      source.next().then((step) => controller.signal.aborted ? { done: true, value: undefined } : step, (error) => {
+        if (controller.signal.aborted) return { done: true, value: undefined };
+        throw error;
+      }),
+    async return() {
+      controller.abort();
+      await source.return?.();
+      return { done: true, value: undefined };
+    },
+  };
+  return iterator;
+}
+
+/** Reads `authorization` and `x-tenant` from connection parameters, in any letter case and also from under `headers`. */
+function withParams(headers: Headers, params: unknown): Pick<Headers, "get"> {
+  const { headers: nested, ...flat } = Object(params) as Record<string, unknown>;
+  const entries = Object.entries({ ...flat, ...Object(nested) });
+  return {
+    get(name) {
+      const given = name === "authorization" || name === "x-tenant"
+        ? entries.find(([key, value]) => key.toLowerCase() === name && typeof value === "string")
+        : undefined;
+      return given?.[1] as string | undefined ?? headers.get(name);
+    },
+  };
+}

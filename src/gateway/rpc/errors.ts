@@ -1,0 +1,42 @@
+import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
+import { ConnectError } from "@connectrpc/connect";
+import { BadRequestSchema, ErrorInfoSchema, RetryInfoSchema } from "../../gen/google/rpc/error_details_pb.ts";
+import { CODES, fail, type Failed } from "../../mediator/result.ts";
+
+type Details = NonNullable<ConstructorParameters<typeof ConnectError>[3]>;
+
+/** A failure as RPC carries it. `domain` is the module that failed. */
+export function toConnectError({ failure }: Failed, requestId: string, domain = "tenon"): ConnectError {
+  const { code, reason, message, fields, retryAfterMs } = failure;
+  const details: Details = [{ desc: ErrorInfoSchema, value: { reason, domain, metadata: { requestId } } }];
+  if (fields.length > 0) {
+    const fieldViolations = fields.map(({ path, code, message }) => ({
+      field: path,
+      reason: code,
+      description: message,
+    }));
+    details.push({ desc: BadRequestSchema, value: { fieldViolations } });
+  }
+  if (retryAfterMs !== undefined) {
+    details.push({ desc: RetryInfoSchema, value: { retryDelay: durationFromMs(retryAfterMs) } });
+  }
+  const headers = retryAfterMs === undefined ? undefined : { "retry-after": String(Math.ceil(retryAfterMs / 1000)) };
+  // A lone surrogate would make the percent-encoding of `grpc-message` throw.
+  return new ConnectError(message.toWellFormed(), CODES.indexOf(code) + 1, headers, details);
+}
+
+/** The failure that another process answered with. */
+export function fromConnectError(error: ConnectError): Failed {
+  const code = CODES[error.code - 1] ?? "UNKNOWN";
+  const delay = error.findDetails(RetryInfoSchema)[0]?.retryDelay;
+  return fail(code, error.findDetails(ErrorInfoSchema)[0]?.reason || code, error.rawMessage, {
+    fields: error.findDetails(BadRequestSchema).flatMap(({ fieldViolations }) =>
+      fieldViolations.map(({ field, reason, description }) => ({
+        path: field,
+        code: reason || "INVALID",
+        message: description,
+      }))
+    ),
+    retryAfterMs: delay && durationMs(delay),
+  });
+}

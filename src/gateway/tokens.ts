@@ -1,0 +1,162 @@
+import { createRemoteJWKSet, decodeJwt, errors, type JWTPayload, jwtVerify, SignJWT } from "jose";
+import { LRUCache } from "lru-cache";
+import { type Caller, DEFAULT_TENANT } from "../mediator/caller.ts";
+import { type Dependency, dependency } from "../mediator/dependency.ts";
+import type { Logger } from "../mediator/log.ts";
+import { fail, ok, type Result } from "../mediator/result.ts";
+
+/** Who a token says that its bearer is. */
+export interface Claims {
+  readonly id: string;
+  readonly roles?: readonly string[];
+  readonly permissions?: readonly string[];
+  readonly tenant?: string;
+}
+
+/** Reads the verified payload of an outside identity provider's token. */
+export type ClaimsMapping = (payload: Readonly<Record<string, unknown>>) => Claims;
+
+export interface TokenOptions {
+  /** Without it, the application issues no tokens and accepts only its provider's. */
+  readonly secret: string | undefined;
+  readonly issuer: string;
+  readonly audience: string;
+  readonly ttlMs: number;
+  readonly provider?: { readonly issuer: string; readonly audience: string; readonly jwksUrl: string };
+  readonly claims?: ClaimsMapping;
+  readonly log: Logger;
+}
+
+export interface Identity {
+  readonly caller: Caller;
+  readonly tenant: string;
+}
+
+const INVALID = fail("UNAUTHENTICATED", "TOKEN_INVALID", "The token is not valid. Sign in again.");
+const EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The token has expired. Sign in again.");
+const NO_KEYS = fail("UNAVAILABLE", "IDENTITY_PROVIDER_UNAVAILABLE", "The identity provider's keys cannot be fetched");
+
+const PROVIDER_ALGORITHMS = [
+  "RS256",
+  "RS384",
+  "RS512",
+  "PS256",
+  "PS384",
+  "PS512",
+  "ES256",
+  "ES384",
+  "ES512",
+  "EdDSA",
+  "Ed25519",
+];
+/** How long a verified token is trusted without another look, which bounds how long a withdrawn key lingers. */
+const REMEMBER_MS = 60_000;
+
+/** Issues the application's own tokens, and verifies them and those of an outside provider. */
+export class TokenService {
+  readonly #options: TokenOptions;
+  readonly #key: Promise<CryptoKey> | undefined;
+  readonly #providerKeys: ReturnType<typeof createRemoteJWKSet> | undefined;
+  readonly #verified = new LRUCache<string, { identity: Result<Identity>; until: number }>({
+    maxSize: 4_000_000,
+    sizeCalculation: (_value, token) => token.length,
+  });
+
+  constructor(options: TokenOptions) {
+    const { secret, provider } = options;
+    this.#options = options;
+    this.#key = secret === undefined ? undefined : hmacKey(secret);
+    // A token with an unknown key id makes it fetch the keys again, at most once a second.
+    this.#providerKeys = provider && createRemoteJWKSet(new URL(provider.jwksUrl), { cooldownDuration: 1000 });
+  }
+
+  async issue({ id, roles = [], permissions, tenant }: Claims): Promise<string> {
+    const { issuer, audience, ttlMs } = this.#options;
+    if (!this.#key) throw new Error("Cannot issue a token without a secret. Set JWT_SECRET.");
+    return await new SignJWT({ roles, permissions, tenant: tenant === DEFAULT_TENANT ? undefined : tenant })
+      .setProtectedHeader({ alg: "HS256", typ: "JWT" })
+      .setSubject(id).setIssuer(issuer).setAudience(audience).setIssuedAt()
+      .setExpirationTime(Math.ceil((Date.now() + ttlMs) / 1000))
+      .sign(await this.#key);
+  }
+
+  verify(token: string): Result<Identity> | Promise<Result<Identity>> {
+    const known = this.#verified.get(token);
+    if (known && Date.now() < known.until) return known.identity;
+    return this.#verify(token).then((identity) => {
+      if (!identity.ok) return identity;
+      this.#verified.set(token, {
+        identity,
+        until: Math.min(identity.value.caller.expiresAt!, Date.now() + REMEMBER_MS),
+      });
+      return identity;
+    });
+  }
+
+  async #verify(token: string): Promise<Result<Identity>> {
+    const { issuer, audience, provider, claims = standardClaims, log } = this.#options;
+    let payload: JWTPayload | undefined;
+    try {
+      // The unverified issuer only picks the keys. Each set has algorithms of its own, so neither can pose as the other.
+      if (provider && decodeJwt(token).iss === provider.issuer) {
+        const options = { ...provider, algorithms: PROVIDER_ALGORITHMS, requiredClaims: ["exp"] };
+        ({ payload } = await jwtVerify(token, this.#providerKeys!, options));
+        return toIdentity(claims(payload), payload);
+      }
+      if (!this.#key) return INVALID;
+      ({ payload } = await jwtVerify(token, await this.#key, {
+        issuer,
+        audience,
+        algorithms: ["HS256"],
+        requiredClaims: ["exp"],
+      }));
+      return toIdentity(standardClaims(payload), payload);
+    } catch (error) {
+      if (error instanceof errors.JWTExpired) return EXPIRED;
+      const aboutKeys = !(error instanceof errors.JOSEError) ||
+        /^ERR_(JOSE_GENERIC|JWKS_(TIMEOUT|INVALID))$/.test(error.code);
+      if (!aboutKeys || !provider) return INVALID;
+      log.warn(payload ? "The mapping of claims failed" : "Fetching the identity provider's keys failed", { error });
+      return payload ? INVALID : NO_KEYS;
+    }
+  }
+}
+
+export function hmacKey(secret: string): Promise<CryptoKey> {
+  const algorithm = { name: "HMAC", hash: "SHA-256" };
+  return crypto.subtle.importKey("raw", new TextEncoder().encode(secret), algorithm, false, ["sign", "verify"]);
+}
+
+function standardClaims({ sub, roles, permissions, tenant }: Readonly<Record<string, unknown>>): Claims {
+  // `toIdentity` checks each of them.
+  return { id: sub, roles, permissions, tenant } as Claims;
+}
+
+function toIdentity(claims: Claims, { exp }: JWTPayload): Result<Identity> {
+  const { id, roles = [], permissions = [], tenant = DEFAULT_TENANT } = claims;
+  const isText = (value: unknown): boolean => typeof value === "string" && value !== "";
+  const areTexts = (values: unknown): boolean => Array.isArray(values) && values.every(isText);
+  if (!isText(id) || !isText(tenant) || !areTexts(roles) || !areTexts(permissions)) return INVALID;
+  // Frozen, since every request with this token shares it.
+  const caller = {
+    id,
+    roles: Object.freeze([...roles]),
+    permissions: Object.freeze([...permissions]),
+    expiresAt: exp! * 1000,
+  };
+  return ok({ caller: Object.freeze(caller), tenant: tenant.toLowerCase() });
+}
+
+export const Signer: Dependency<TokenService> = dependency("Signer", {
+  create() {
+    throw new Error("The host provides the token service.");
+  },
+});
+
+/** Issues tokens for the tenant of the current call. */
+export const Tokens: Dependency<{ issue(claims: Omit<Claims, "tenant">): Promise<string> }> = dependency("Tokens", {
+  scope: "request",
+  create: ({ use, tenant }) => ({
+    issue: ({ id, roles, permissions }) => use(Signer).issue({ id, roles, permissions, tenant }),
+  }),
+});
