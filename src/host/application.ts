@@ -1,0 +1,27 @@
+import type { Comments } from "../gateway/comments.ts";
+import type { GraphqlOptions } from "../gateway/graphql/options.ts";
+import type { ClaimsMapping } from "../gateway/tokens.ts";
+import type { Behavior } from "../mediator/behavior.ts";
+import type { Provision } from "../mediator/dependency.ts";
+import type { Module } from "../mediator/module.ts";
+import type { PublishHook } from "../mediator/notification.ts";
+import type { Awaitable } from "../mediator/result.ts";
+
+/** What an application is made of. Where and how it runs is a matter of settings. */
+export interface Application {
+  readonly modules: readonly Module[];
+  /** The generated `comments.ts`, which gives the GraphQL schema its descriptions. */
+  readonly comments?: Comments;
+  readonly behaviors?: readonly Behavior[];
+  readonly publishHooks?: readonly PublishHook[];
+  readonly provide?: readonly Provision[];
+  readonly graphql?: GraphqlOptions;
+  /** Reads an outside identity provider's tokens. Default: their `sub`, `roles`, `permissions` and `tenant`. */
+  readonly claims?: ClaimsMapping;
+  /** Accepts tenants that `TENON_TENANTS` does not list. It is asked on each of their requests. */
+  isTenant?(name: string): Awaitable<boolean>;
+}
+
+export function defineApp(application: Application): Application {
+  return application;
+}

@@ -1,0 +1,132 @@
+import * as v from "valibot";
+import { type Network, parseNetwork } from "../gateway/client-address.ts";
+import { parseVersion } from "../gateway/api-versions.ts";
+import { TENANT_NAME } from "../gateway/identify.ts";
+import { parseDuration } from "../mediator/duration.ts";
+import { LOG_LEVELS } from "../mediator/log.ts";
+import { type Parsed, parseVariables, type Variables } from "./environment.ts";
+
+type Setting<T> = v.GenericSchema<string, T>;
+
+/** A setting that `parse` reads, or refuses by returning `undefined`. */
+function setting<T>(expectation: string, parse: (text: string) => T | undefined): Setting<T> {
+  return v.pipe(
+    v.string(),
+    v.rawTransform(({ dataset, addIssue, NEVER }) =>
+      parse(dataset.value) ?? (addIssue({ message: `must be ${expectation}` }), NEVER)
+    ),
+  );
+}
+
+function integer(min: number, max = Number.MAX_SAFE_INTEGER): Setting<number> {
+  const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+  return setting(
+    `a whole number ${range}`,
+    (text) => /^\d+$/.test(text) && +text >= min && +text <= max ? +text : undefined,
+  );
+}
+
+function oneOf<const T extends string>(values: readonly T[]): Setting<T> {
+  return setting(`one of ${values.join(", ")}`, (text) => values.find((value) => value === text.toLowerCase()));
+}
+
+function list<T>(expectation: string, parse: (text: string) => T | undefined): Setting<T[]> {
+  return setting(`a comma-separated list of ${expectation}`, (text) => {
+    const items = text.split(",").map((item) => item.trim()).filter(Boolean).map(parse);
+    return items.includes(undefined) ? undefined : items as T[];
+  });
+}
+
+function url(...schemes: string[]): Setting<string> {
+  return setting(
+    `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(" or ")}`,
+    (text) => schemes.some((scheme) => text.toLowerCase().startsWith(`${scheme}://`)) ? text : undefined,
+  );
+}
+
+const duration = setting('a duration such as "500ms" or "30s"', parseDuration);
+const flag = setting(
+  "true or false",
+  (text) => /^(true|1|yes|on)$/i.test(text) ? true : /^(false|0|no|off)$/i.test(text) ? false : undefined,
+);
+const secret = setting(
+  "at least 32 characters, such as the output of `openssl rand -hex 32`",
+  (text) => text.length >= 32 ? text : undefined,
+);
+
+function parseOrigin(text: string): string | undefined {
+  const parsed = URL.parse(text);
+  return text === "*"
+    ? text
+    : parsed?.host && parsed.pathname.length <= 1
+    ? `${parsed.protocol}//${parsed.host}`
+    : undefined;
+}
+
+/** Keys that come over plain HTTP could be anyone's. */
+function parseKeysUrl(text: string): string | undefined {
+  const parsed = URL.parse(text);
+  const local = parsed?.protocol === "http:" && /^(localhost|127(\.\d+){3}|\[::1\])$/.test(parsed.hostname);
+  return local || parsed?.protocol === "https:" ? text : undefined;
+}
+
+/** Every setting of the framework. `docs/settings.md` describes them. */
+export const SETTINGS = {
+  HOST: v.optional(v.string(), "127.0.0.1"),
+  PORT: v.optional(integer(0, 65535), "4000"),
+  GRPC_PORT: v.optional(integer(0, 65535), "4001"),
+  TENON_ENV: v.optional(oneOf(["development", "production"]), "development"),
+  TENON_DATA_DIR: v.optional(v.string(), ".data"),
+  DATABASE_URL: v.optional(url("postgres", "postgresql")),
+  DATABASE_POOL_SIZE: v.optional(integer(2, 1000), "20"),
+  REDIS_URL: v.optional(url("redis", "rediss")),
+  REDIS_PREFIX: v.optional(v.string(), "tenon"),
+  JWT_SECRET: v.optional(secret),
+  JWT_ISSUER: v.optional(v.string(), "tenon"),
+  JWT_AUDIENCE: v.optional(v.string(), "tenon"),
+  JWT_TTL: v.optional(duration, "1h"),
+  OIDC_ISSUER: v.optional(v.string()),
+  OIDC_AUDIENCE: v.optional(v.string()),
+  OIDC_JWKS_URL: v.optional(setting("an https URL, or an http URL on this machine", parseKeysUrl)),
+  TENON_TENANTS: v.optional(
+    list(
+      'names made of letters, digits, ".", "_" and "-"',
+      (name) => TENANT_NAME.test(name.toLowerCase()) ? name.toLowerCase() : undefined,
+    ),
+    "",
+  ),
+  TENON_TRUSTED_PROXIES: v.optional(list<Network>("IP addresses or CIDR ranges", parseNetwork), ""),
+  TENON_CORS_ORIGINS: v.optional(list("origins such as https://app.example.com", parseOrigin), ""),
+  TENON_API_VERSION: v.optional(setting("a version such as 2", parseVersion)),
+  TENON_TIMEOUT: v.optional(duration, "30s"),
+  TENON_SHUTDOWN_TIMEOUT: v.optional(duration, "20s"),
+  TENON_LOG_LEVEL: v.optional(oneOf(LOG_LEVELS), "info"),
+  TENON_LOG_PAYLOADS: v.optional(flag, "false"),
+  TENON_CACHE_BYTES: v.optional(integer(1024), String(64 << 20)),
+  TENON_MAX_BODY_BYTES: v.optional(integer(1024, 2 ** 32 - 1), String(4 << 20)),
+  TENON_GRAPHQL_MAX_TOKENS: v.optional(integer(1), "10000"),
+  TENON_GRAPHQL_MAX_DEPTH: v.optional(integer(1), "32"),
+  TENON_GRAPHQL_MAX_ALIASES: v.optional(integer(0), "100"),
+  TENON_GRAPHQL_MAX_COST: v.optional(integer(1), "50000"),
+  TENON_GRAPHQL_ALLOW_LIST: v.optional(v.string()),
+};
+
+export type HostSettings = Parsed<typeof SETTINGS>;
+
+export function readSettings(variables: Variables, problems: string[]): HostSettings {
+  const settings = parseVariables(SETTINGS, variables, problems);
+  const isSet = (name: string): boolean => Boolean(variables[name]?.trim());
+  const provider = ["OIDC_ISSUER", "OIDC_AUDIENCE", "OIDC_JWKS_URL"];
+  const missing = provider.filter((name) => !isSet(name));
+  if (missing.length > 0 && missing.length < provider.length) {
+    problems.push(`An identity provider also needs ${missing.join(" and ")}. Set all three OIDC settings, or none.`);
+  }
+  if (settings.OIDC_ISSUER === settings.JWT_ISSUER) problems.push("OIDC_ISSUER equals JWT_ISSUER. Change one of them.");
+  if (settings.TENON_ENV === "production" && !isSet("JWT_SECRET") && missing.length > 0) {
+    problems.push("JWT_SECRET must be set in production. Use the output of `openssl rand -hex 32`.");
+  }
+  if (settings.PORT !== 0 && settings.PORT === settings.GRPC_PORT) {
+    problems.push(`PORT and GRPC_PORT are both ${settings.PORT}. Change one of them.`);
+  }
+  return settings;
+}
