@@ -1,0 +1,59 @@
+import { coded, type Id, idType, textLine } from "@tenon/core";
+import * as v from "valibot";
+
+export const ProductId = idType("prod");
+
+export const CURRENCY = "USD";
+
+export const Name = textLine({ max: 200 });
+export const Description = v.pipe(
+  v.string(),
+  v.trim(),
+  v.normalize("NFC"),
+  v.maxLength(5000),
+  v.excludes("\0", coded("CONTROL_CHARACTER", "must not contain the NUL character")),
+);
+export const Stock = v.pipe(v.number(), v.minValue(0));
+export const Price = v.object({
+  // Protobuf cannot tell a forgotten price from zero, so nothing is free.
+  amountMinor: v.pipe(v.bigint(), v.minValue(1n)),
+  currency: v.pipe(
+    v.string(),
+    v.trim(),
+    v.toUpperCase(),
+    v.values(["", CURRENCY], coded("CURRENCY", `must be ${CURRENCY}`)),
+  ),
+});
+
+export const NewProduct = v.object({ name: Name, description: v.optional(Description), price: Price, stock: Stock });
+
+export interface Product {
+  readonly id: Id<"prod">;
+  readonly name: string;
+  readonly description: string | null;
+  readonly priceCents: bigint;
+  readonly stock: number;
+  readonly searchText: string;
+}
+
+export function newProduct({ name, description, price, stock }: v.InferOutput<typeof NewProduct>): Product {
+  const text = { name, description: description ?? null };
+  return { id: ProductId.create(), ...text, priceCents: price.amountMinor, stock, searchText: searchTextOf(text) };
+}
+
+export function withPrice<P extends Pick<Product, "priceCents">>(
+  product: P,
+): P & { price: { amountMinor: bigint; currency: string } } {
+  return { ...product, price: { amountMinor: product.priceCents, currency: CURRENCY } };
+}
+
+export function searchTextOf({ name, description }: Pick<Product, "name" | "description">): string {
+  return searchWords(`${name} ${description ?? ""}`).join(" ");
+}
+
+/** Words without letter case or accents, so that "CAFE" finds "café" in any locale of the database. */
+export function searchWords(text: string): string[] {
+  const plain = text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").normalize("NFC");
+  // Through upper case, which makes "ß" into "ss". A sigma has two lower cases.
+  return plain.toUpperCase().toLowerCase().replaceAll("ς", "σ").split(/\s+/).filter(Boolean);
+}

@@ -1,0 +1,20 @@
+import { tenantColumn } from "@tenon/core";
+import { isNull, sql } from "drizzle-orm";
+import { bigint, check, index, integer, pgSchema, text, timestamp } from "drizzle-orm/pg-core";
+
+export const products = pgSchema("catalog").table("products", {
+  id: text("id").primaryKey(),
+  tenant: tenantColumn(),
+  name: text("name").notNull(),
+  description: text("description"),
+  priceCents: bigint("price_cents", { mode: "bigint" }).notNull(),
+  stock: integer("stock").notNull(),
+  searchText: text("search_text").notNull(),
+  createdAt: timestamp("created_at", { withTimezone: true }).notNull().defaultNow(),
+  deletedAt: timestamp("deleted_at", { withTimezone: true }),
+}, (table) => [
+  index("products_on_sale").on(table.tenant, table.id).where(sql`deleted_at is null`),
+  check("stock_not_negative", sql`stock >= 0`),
+]);
+
+export const onSale = isNull(products.deletedAt);

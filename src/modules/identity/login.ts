@@ -1,0 +1,27 @@
+import { anyone, fail, ok, query, Tokens } from "@tenon/core";
+import { eq } from "drizzle-orm";
+import * as v from "valibot";
+import { IdentityService } from "../../gen/shop/identity/v1/identity_pb.ts";
+import { Email, normalizeEmail } from "./domain.ts";
+import { verifyPassword } from "./passwords.ts";
+import { users } from "./tables.ts";
+
+// A query, since it writes nothing and should hold no transaction while it hashes.
+export const login = query(IdentityService.method.login, {
+  access: anyone,
+  rateLimit: {
+    limit: 10,
+    per: "1m",
+    count: "failures",
+    by: ({ email }, { address }) => `${address} ${normalizeEmail(email)}`,
+  },
+  input: v.object({ email: Email, password: v.pipe(v.string(), v.nonEmpty(), v.maxLength(256)) }),
+  graphql: { as: "mutation" },
+  async handle({ email, password }, { db, use }) {
+    const [user] = await db.select().from(users).where(eq(users.email, email));
+    if (!await verifyPassword(password, user?.passwordHash)) {
+      return fail("UNAUTHENTICATED", "BAD_CREDENTIALS", "The email address or the password is wrong");
+    }
+    return ok({ user, token: await use(Tokens).issue(user) });
+  },
+});

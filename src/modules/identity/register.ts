@@ -1,0 +1,24 @@
+import { anyone, command, fail, ok, Tokens } from "@tenon/core";
+import * as v from "valibot";
+import { IdentityService } from "../../gen/shop/identity/v1/identity_pb.ts";
+import { CUSTOMER_ROLES, Email, Name, Password, UserId } from "./domain.ts";
+import { hashPassword } from "./passwords.ts";
+import { users } from "./tables.ts";
+
+export const register = command(IdentityService.method.register, {
+  access: anyone,
+  rateLimit: { limit: 30, per: "1m", by: "address" },
+  input: v.object({ email: Email, password: Password, name: Name }),
+  // A replay would need the token to be stored.
+  idempotency: false,
+  graphql: true,
+  async handle({ email, password, name }, { db, use }) {
+    const passwordHash = await hashPassword(password);
+    const [user] = await db.insert(users)
+      .values({ id: UserId.create(), email, name, passwordHash, roles: [...CUSTOMER_ROLES] })
+      .onConflictDoNothing()
+      .returning();
+    if (!user) return fail("ALREADY_EXISTS", "EMAIL_TAKEN", "An account with this email address exists already");
+    return ok({ user, token: await use(Tokens).issue(user) });
+  },
+});

@@ -1,0 +1,23 @@
+import { defineModule, join, type Module } from "@tenon/core";
+import { CatalogService } from "../../gen/shop/catalog/v2/catalog_pb.ts";
+import { OrderLineSchema } from "../../gen/shop/orders/v1/orders_pb.ts";
+import { getOrder } from "./get-order.ts";
+import { listOrders } from "./list-orders.ts";
+import { placeOrder } from "./place-order.ts";
+
+export const orders: Module = defineModule({
+  name: "orders",
+  dependsOn: ["catalog"],
+  migrations: new URL("./migrations", import.meta.url),
+  handlers: [placeOrder, getOrder, listOrders],
+  grants: { customer: ["orders:place"], admin: ["orders:manage"] },
+  graphql: {
+    joins: [
+      join(OrderLineSchema, "product", {
+        via: CatalogService.method.batchGetProducts,
+        key: "productId",
+        description: "The product as it is now. Null once it is no longer on sale.",
+      }),
+    ],
+  },
+});

@@ -1,0 +1,7 @@
+import type { Init } from "@tenon/core";
+import { type Order as OrderMessage, OrderStatus } from "../../gen/shop/orders/v1/orders_pb.ts";
+import type { Order } from "./domain.ts";
+
+export function toMessage(order: Order): Init<OrderMessage> {
+  return { ...order, status: OrderStatus[order.status] };
+}
