@@ -1,0 +1,53 @@
+import { start } from "@tenon/core";
+import assert from "node:assert/strict";
+import { freshPlace } from "./places.ts";
+
+/**
+ * Starts an application in a fresh place, or in `place`. Beside what `start` gives, it has `logs`, `place`, and
+ * `graphql(query, { variables, token, headers, path })`, which needs no socket and adds `status` and `headers`.
+ */
+export async function startApp(application, { database = "none", place, env, provide } = {}) {
+  await using cleanup = new AsyncDisposableStack();
+  place ??= cleanup.use(await freshPlace(database));
+  const logs = [];
+  const app = cleanup.use(
+    await start(application, { env: { ...place.env, ...env }, provide, log: (record) => logs.push(record) }),
+  );
+  const owned = cleanup.move();
+  return {
+    ...app,
+    logs,
+    place,
+    async graphql(query, { variables, token, headers, path = "/graphql" } = {}) {
+      const response = await app.fetch(
+        new Request(`http://localhost${path}`, {
+          method: "POST",
+          headers: { "content-type": "application/json", ...token && { authorization: `Bearer ${token}` }, ...headers },
+          body: JSON.stringify({ query, variables }),
+        }),
+      );
+      return { ...await response.json(), status: response.status, headers: response.headers };
+    },
+    [Symbol.asyncDispose]: () => owned.disposeAsync(),
+  };
+}
+
+/** The value of a result that must be a success. */
+export function valueOf(result) {
+  assert.ok(result.ok, `expected a success, got ${JSON.stringify(result.failure)}`);
+  return result.value;
+}
+
+/** "OK", or the failure's code. */
+export function outcomeOf(result) {
+  return result.ok ? "OK" : result.failure.code;
+}
+
+/** Waits until `condition` gives something truthy, and returns that. */
+export async function until(condition, what = String(condition), limitMs = 30_000) {
+  for (const end = Date.now() + limitMs; Date.now() < end; await new Promise((resolve) => setTimeout(resolve, 10))) {
+    const value = await condition();
+    if (value) return value;
+  }
+  assert.fail(`timed out waiting for ${what}`);
+}
