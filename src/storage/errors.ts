@@ -20,19 +20,25 @@ export function errorCode(error: unknown): string {
 }
 
 export function isConnectionError(error: unknown): boolean {
-  return /^(08|57P0|53300|CONNECT|E[A-Z_]{4,}$)/.test(errorCode(error));
+  return /^(08|57P0|53300|CONNECT|ERR_(SOCKET|STREAM|TLS|SSL)|E(?!RR_)[A-Z_]{4,}$)/.test(errorCode(error));
 }
 
 /** A driver's error as handlers and logs see it: with its SQL, and without its parameters. */
-export function translateError(error: unknown, sql: string): unknown {
+export function translateError(error: unknown, sql: string, params: readonly unknown[] = []): unknown {
   if (error instanceof FailureError) return error;
   const code = errorCode(error);
   if (isConnectionError(error)) return new FailureError(UNAVAILABLE, { cause: error });
   if (Object.hasOwn(EXPECTED, code)) return new FailureError(EXPECTED[code]);
   const cause = code === "25006"
     ? "Only a command's handler may write"
-    : error instanceof Error
-    ? error.message
-    : error;
+    : withoutValues(error instanceof Error ? error.message : String(error), code, params);
   return Object.assign(new Error(`${cause}, in: ${sql.slice(0, 1000)}`), { name: "SqlError", code });
+}
+
+/** PostgreSQL quotes a value that it cannot read, or in a data exception a part of one. So does the runtime. */
+function withoutValues(message: string, code: string, params: readonly unknown[]): string {
+  if (code.startsWith("22")) return message.replace(/".*"/s, '"..."');
+  if (code.startsWith("ERR_")) return message.replace(/\.? Received .*/s, "");
+  return params.filter((param) => typeof param === "string")
+    .reduce((text, param) => text.replaceAll(`"${param}"`, '"..."'), message);
 }

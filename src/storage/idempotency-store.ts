@@ -29,7 +29,8 @@ export class SqlIdempotencyStore implements IdempotencyStore {
     const driver = this.#driver;
     const { id, fingerprint, ttlMs } = record;
     const holder = crypto.randomUUID();
-    const queryIn = (inner: Invocation): Query => toQuery((statement) => runStatement(driver, inner, statement));
+    const queryIn = (inner: Invocation): Query =>
+      toQuery((statement) => runStatement(driver, inner.derive({ writable: true }), statement));
 
     const tryClaim = async (query: Query): Promise<Taken | undefined> => {
       const claimed = await query(

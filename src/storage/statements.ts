@@ -12,12 +12,13 @@ export async function runStatement(driver: Driver, invocation: Invocation, state
   cancellation.throwIfCancelled();
   const client: Client = { module: invocation.operation.module, tenant: invocation.tenant, cancellation };
   if (work && !work.closed && (writable || work.open)) {
-    return await transactionOf(work, driver, client).run(statement, cancellation);
+    const transaction = transactionOf(work, driver, client);
+    return await (writable ? transaction.run(statement, cancellation) : transaction.read(statement, cancellation));
   }
   try {
     return await driver.read(statement, client);
   } catch (error) {
-    throw translateError(error, statement.sql);
+    throw translateError(error, statement.sql, statement.params);
   }
 }
 

@@ -5,6 +5,7 @@ import type { Session, Statement } from "./driver.ts";
 import { isConnectionError, translateError } from "./errors.ts";
 
 const ROLLED_BACK = fail("CANCELLED", "OPERATION_ENDED", "The transaction has ended");
+const READ_ONLY: Statement = { sql: "set local transaction_read_only = on", params: [] };
 
 /**
  * A transaction, or a savepoint in one. Its statements run in order, and wait while a savepoint inside it is open, so
@@ -54,8 +55,9 @@ export class SqlTransaction implements Transaction {
       await closing;
     }, this.#depth + 1);
     this.#children.add(child);
-    this.#use(`savepoint ${name}`, async (session) => {
-      await session.query({ sql: `savepoint ${name}`, params: [] });
+    const opening = { sql: `savepoint ${name}`, params: [] };
+    this.#use(opening, async (session) => {
+      await session.query(opening);
       opened.resolve(session);
       await closed.promise;
     }).catch(opened.reject).finally(() => this.#children.delete(child));
@@ -63,7 +65,7 @@ export class SqlTransaction implements Transaction {
   }
 
   run(statement: Statement, cancellation: Cancellation): Promise<unknown[]> {
-    return this.#use(statement.sql, async (session) => {
+    return this.#use(statement, async (session) => {
       cancellation.throwIfCancelled();
       const leave = cancellation.onCancel(() => session.cancel());
       this.#running = session;
@@ -77,6 +79,20 @@ export class SqlTransaction implements Transaction {
         leave();
       }
     });
+  }
+
+  /** Runs a statement that sees this transaction's writes and cannot add to them. If it fails, the transaction goes on. */
+  async read(statement: Statement, cancellation: Cancellation): Promise<unknown[]> {
+    const savepoint = this.savepoint();
+    try {
+      await savepoint.run(READ_ONLY, cancellation);
+      const rows = await savepoint.run(statement, cancellation);
+      await savepoint.commit();
+      return rows;
+    } catch (error) {
+      await savepoint.rollback();
+      throw error;
+    }
   }
 
   async commit(): Promise<void> {
@@ -100,14 +116,14 @@ export class SqlTransaction implements Transaction {
     });
   }
 
-  #use<T>(sql: string, work: (session: Session) => Promise<T>): Promise<T> {
+  #use<T>({ sql, params }: Statement, work: (session: Session) => Promise<T>): Promise<T> {
     if (this.#ending) return Promise.reject(this.#failure?.error ?? new FailureError(ROLLED_BACK));
     return this.#enqueue(async () => {
       try {
         const session = await this.#session;
         if (!this.#failure) return await work(session);
       } catch (error) {
-        this.#failure ??= { error: translateError(error, sql) };
+        this.#failure ??= { error: translateError(error, sql, params) };
         this.rollback();
       }
       throw this.#failure.error;

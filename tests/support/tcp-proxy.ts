@@ -1,0 +1,50 @@
+import { once } from "node:events";
+import net from "node:net";
+
+/** A loopback proxy in front of the server at `target`, to make that server fail for one client. Connect to `url`. */
+export async function tcpProxy(target, defaultPort) {
+  const url = new URL(target);
+  const upstream = { host: url.hostname, port: Number(url.port) || defaultPort };
+  const links = new Set();
+  let mode = "up";
+  let cutOn;
+  const server = net.createServer((client) => {
+    if (mode === "down") return void client.destroy();
+    const server = net.connect(upstream);
+    const link = { silent: mode === "stalled", cut: () => (links.delete(link), client.destroy(), server.destroy()) };
+    links.add(link);
+    for (const socket of [client, server]) socket.on("error", link.cut).on("close", link.cut).setNoDelay(true);
+    server.on("data", (bytes) => link.silent || client.write(bytes));
+    client.on("data", (bytes) => {
+      if (cutOn?.test(bytes.toString("latin1"))) link.cut();
+      else if (!link.silent) server.write(bytes);
+    });
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  url.host = `127.0.0.1:${server.address().port}`;
+  const down = () => {
+    mode = "down";
+    for (const link of links) link.cut();
+  };
+  return {
+    url: url.href,
+    /** Closes every connection, and each new one. */
+    down,
+    /** Keeps connections open and drops their bytes, as a lost network does. They never recover. */
+    stall() {
+      mode = "stalled";
+      for (const link of links) link.silent = true;
+    },
+    /** Closes a connection in place of passing on bytes that match. */
+    cutOn: (pattern) => void (cutOn = pattern),
+    /** Lets new connections through. */
+    up() {
+      mode = "up";
+      cutOn = undefined;
+    },
+    async [Symbol.asyncDispose]() {
+      down();
+      await new Promise((resolve) => server.close(resolve));
+    },
+  };
+}
