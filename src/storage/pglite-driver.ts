@@ -1,4 +1,4 @@
-import { PGlite } from "@electric-sql/pglite";
+import { PGlite, types } from "@electric-sql/pglite";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import { FailureError } from "../mediator/result.ts";
 import {
@@ -13,7 +13,13 @@ import {
   TEXT_TYPES,
 } from "./driver.ts";
 
-const parsers = Object.fromEntries(TEXT_TYPES.map((type) => [type, (text: string): string => text]));
+const INT8_ARRAY = 1016;
+
+const parsers = {
+  ...Object.fromEntries(TEXT_TYPES.map((type) => [type, (text: string): string => text])),
+  // PGlite would make numbers of the small items and bigints of the large ones.
+  [INT8_ARRAY]: (text: string): unknown => types.arrayParser(text, (item) => item, INT8_ARRAY),
+};
 
 /**
  * PGlite has one connection, so transactions take turns. A read that waited for the running one could deadlock, when

@@ -16,6 +16,7 @@ import { errorCode } from "./errors.ts";
 const ADMIN_LOCK = 0x74_65_6e_6f_6e;
 const MAX_PREPARED = 500;
 const JSON_TYPES = [114, 3802];
+const BYTEA = 17;
 
 type Pending = postgres.PendingQuery<postgres.Row[]>;
 
@@ -48,7 +49,7 @@ export class PostgresDriver implements Driver {
     } catch (cause) {
       await driver?.close();
       const why = (cause instanceof Error && cause.message) || errorCode(cause);
-      const problem = driver ? `Cannot connect to ${driver.description}: ${why}` : "Cannot use DATABASE_URL";
+      const problem = `${driver ? `Cannot connect to ${driver.description}` : "Cannot use DATABASE_URL"}: ${why}`;
       throw new StartupError([`${problem}. Check DATABASE_URL, or unset it to use the embedded database.`], { cause });
     }
   }
@@ -58,11 +59,10 @@ export class PostgresDriver implements Driver {
       const query = this.#query(this.#readers, statement);
       const leave = cancellation.onCancel(() => query.cancel());
       try {
-        if (tenant === DEFAULT_TENANT) return await query;
+        if (tenant === DEFAULT_TENANT) return [...await query];
         // A batch is one transaction, which is as long as the setting lasts.
-        return (await this.#readers.batch([this.#query(this.#readers, { sql: SET_TENANT, params: [tenant] }), query]))[
-          1
-        ];
+        const setting = this.#query(this.#readers, { sql: SET_TENANT, params: [tenant] });
+        return [...(await this.#readers.batch([setting, query]))[1]];
       } catch (error) {
         cancellation.throwIfCancelled();
         // Reads are pipelined, so a cancel request that was meant for the one in front can hit this one.
@@ -80,7 +80,7 @@ export class PostgresDriver implements Driver {
     const connection = await reserving.finally(leave);
     let running: Pending | undefined;
     const session: Session = {
-      query: async (statement) => await (running = this.#query(connection, statement)),
+      query: async (statement) => [...await (running = this.#query(connection, statement))],
       cancel: () => running?.cancel(),
       async end(commit) {
         try {
@@ -145,9 +145,11 @@ export class PostgresDriver implements Driver {
       connect_timeout: 5,
       backoff: (attempt) => Math.min(0.05 * 2 ** attempt, 1),
       onnotice: () => {},
-      connection: { application_name: "tenon", TimeZone: "UTC", ...settings },
+      connection: { application_name: "tenon", TimeZone: "UTC", DateStyle: "ISO", bytea_output: "hex", ...settings },
     });
     for (const type of TEXT_TYPES) sql.options.parsers[type] = (text) => text;
+    // A Uint8Array, as PGlite gives, and not a Buffer.
+    sql.options.parsers[BYTEA] = (text: string) => Uint8Array.fromHex(text.slice(2));
     // Drizzle has made text of these already.
     for (const type of [...TEXT_TYPES, ...JSON_TYPES]) {
       const serialize = sql.options.serializers[type] ?? String;
