@@ -37,7 +37,10 @@ export async function readMigrations(module: string, location: URL): Promise<Mig
     new StartupError([`Module "${module}": ${problem}`], { cause });
   const read = (path: string): Promise<string> =>
     Deno.readTextFile(new URL(path, folder)).catch((cause) => {
-      throw refuse(`cannot read ${decodeURI(folder.pathname + path)}. Generate or restore its migrations.`, cause);
+      throw refuse(
+        `cannot read ${decodeURIComponent(folder.pathname + path)}. Generate or restore its migrations.`,
+        cause,
+      );
     });
 
   const journal = v.safeParse(Journal, (await read("meta/_journal.json")).replace(/^\uFEFF/, ""));

@@ -49,6 +49,10 @@ export function pendingMigrations(
     }
     if (problems.length > 0) throw new StartupError(problems);
     return pending;
+  }).catch((cause) => {
+    if (cause instanceof StartupError) throw cause;
+    const problem = `Cannot read the migration ledgers of ${driver.description}: ${cause?.message}`;
+    throw new StartupError([`${problem}. Connect as the user who owns the modules' schemas.`], { cause });
   });
 }
 
@@ -74,6 +78,8 @@ async function apply(query: AdminQuery, set: MigrationSet, { tag, hash, statemen
   for (const statement of statements) {
     if (statement !== `CREATE SCHEMA ${schema};`) await query(statement);
   }
+  // A table with deferred checks outstanding cannot be altered.
+  await query("set constraints all immediate");
   await restoreIsolation(query, set.schema);
   await query(`insert into ${ledgerOf(set)} (tag, hash) values ($1, $2)`, [tag, hash]);
   return true;

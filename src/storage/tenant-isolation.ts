@@ -28,13 +28,21 @@ function tenantTables(query: AdminQuery, schema: string): Promise<TenantTable[]>
   );
 }
 
-/** Lets a migration see and alter all rows of the tables that it names. Other tables are not locked. */
+/** Lets a migration see and alter all rows of the tables that it can reach. Other tables are not locked. */
 export async function liftIsolation(query: AdminQuery, schema: string, sql: string): Promise<void> {
+  // Through a view, a function or a trigger, it can reach a table that it does not name.
+  const [{ indirect }] = await query(
+    `select exists (select from pg_class where relnamespace = n.oid and relkind in ('v', 'm'))
+         or exists (select from pg_proc where pronamespace = n.oid) as indirect
+       from pg_namespace n where nspname = $1`,
+    [schema],
+  );
   for (const { table, name } of await tenantTables(query, schema)) {
-    if (!sql.toLowerCase().includes(name.toLowerCase())) continue;
+    if (!indirect && !sql.toLowerCase().includes(name.toLowerCase())) continue;
     await query(`
       drop policy if exists ${POLICY} on ${table};
       drop policy if exists ${POLICY}_base on ${table};
+      grant truncate on ${table} to current_user;
       alter table ${table} no force row level security, disable row level security`);
   }
 }
@@ -43,8 +51,10 @@ export async function restoreIsolation(query: AdminQuery, schema: string): Promi
   for (const { table, column, isolated } of await tenantTables(query, schema)) {
     if (isolated) continue;
     // Restrictive, so that no policy of the module's own can widen it. That needs a permissive one beside it.
+    // No policy applies to TRUNCATE, so the owner gives that right up.
     await query(`
       alter table ${table} enable row level security, force row level security;
+      revoke truncate on ${table} from current_user;
       drop policy if exists ${POLICY} on ${table};
       drop policy if exists ${POLICY}_base on ${table};
       create policy ${POLICY}_base on ${table} using (true);
