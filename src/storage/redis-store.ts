@@ -5,7 +5,10 @@ import type { Logger } from "../mediator/log.ts";
 const COMMAND_TIMEOUT_MS = 250;
 /** After a failure, how long Redis is left alone, so that a stalled one does not slow every request. */
 const REST_MS = 1000;
+/** A connection that stays silent for this long is replaced, since the network may have lost it without a word. */
+const SILENCE_MS = 1500;
 const MAX_UNSENT = 100_000;
+const KEYS_PER_DELETE = 1000;
 
 const ENSURE = `
 local stamps = {}
@@ -47,11 +50,12 @@ export class RedisStore implements KeyValueStore {
       maxRetriesPerRequest: 0,
       connectTimeout: 2000,
       commandTimeout: COMMAND_TIMEOUT_MS,
+      socketTimeout: SILENCE_MS,
       retryStrategy: (attempt: number) => Math.min(attempt * 100, 1000),
     });
     this.#redis.on("error", (error: Error) => this.#report(error));
     // Other instances read the cache too, so kept invalidations cannot wait for this one's next request.
-    this.#retry = setInterval(() => this.#unsent.size > 0 && this.delete([]).catch(() => {}), REST_MS / 4);
+    this.#retry = setInterval(() => this.#replayUnsent().catch(() => {}), REST_MS / 4);
   }
 
   /** Resolves whether or not Redis answers, since an application works without it. */
@@ -75,20 +79,12 @@ export class RedisStore implements KeyValueStore {
 
   async ensure(keys: readonly string[], fresh: string, ttlMs: number): Promise<string[]> {
     if (keys.length === 0) return [];
-    if (this.#unsent.size > 0) await this.delete([]);
+    await this.#replayUnsent();
     return await this.#send((redis) => redis.eval(ENSURE, keys.length, ...keys, fresh, ttlMs)) as string[];
   }
 
   async delete(keys: readonly string[]): Promise<void> {
-    const sending = [...new Set([...keys, ...this.#unsent])];
-    if (sending.length === 0) return;
-    try {
-      await this.#send((redis) => redis.del(sending));
-      for (const key of sending) this.#unsent.delete(key);
-    } catch (error) {
-      for (const key of keys) if (this.#unsent.size < MAX_UNSENT) this.#unsent.add(key);
-      throw error;
-    }
+    if (keys.length > 0) await this.#deleteOrKeep(keys);
   }
 
   take(key: string, limit: number, windowMs: number): Promise<Counted> {
@@ -107,8 +103,31 @@ export class RedisStore implements KeyValueStore {
     this.#redis.disconnect();
   }
 
-  async #send<T>(command: (redis: Redis) => Promise<T>): Promise<T> {
+  async #replayUnsent(): Promise<void> {
+    while (this.#unsent.size > 0) {
+      this.#throwIfDown();
+      const batch = this.#unsent.values().take(KEYS_PER_DELETE).toArray();
+      // Before they are sent, so that a key that is kept again meanwhile is not taken for sent.
+      for (const key of batch) this.#unsent.delete(key);
+      await this.#deleteOrKeep(batch);
+    }
+  }
+
+  #throwIfDown(): void {
     if (this.#redis.status !== "ready" || performance.now() < this.#restUntil) throw new Error("Redis is down");
+  }
+
+  async #deleteOrKeep(keys: readonly string[]): Promise<void> {
+    try {
+      await this.#send((redis) => redis.del([...keys]));
+    } catch (error) {
+      for (const key of keys) if (this.#unsent.size < MAX_UNSENT) this.#unsent.add(key);
+      throw error;
+    }
+  }
+
+  async #send<T>(command: (redis: Redis) => Promise<T>): Promise<T> {
+    this.#throwIfDown();
     try {
       const reply = await command(this.#redis);
       if (this.#down) this.#log.info("Redis answers again");
