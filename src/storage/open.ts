@@ -1,3 +1,4 @@
+import type { IdempotencyStore } from "../mediator/behaviors/idempotency.ts";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import { Cancellation } from "../mediator/cancellation.ts";
 import { type KeyValueStore, MemoryStore } from "../mediator/key-value.ts";
@@ -8,6 +9,7 @@ import { lockDataDirectory } from "./data-directory.ts";
 import type { Driver } from "./driver.ts";
 import { frameworkMigrations } from "./framework-schema.ts";
 import { SqlIdempotencyStore } from "./idempotency-store.ts";
+import { MemoryIdempotencyStore } from "./memory-idempotency-store.ts";
 import { type MigrationSet, readMigrations } from "./migration-files.ts";
 import { migrate } from "./migrator.ts";
 import { SharedMemoryStore } from "./shared-memory-store.ts";
@@ -25,9 +27,9 @@ export interface StorageOptions {
 }
 
 export interface Storage {
-  /** Absent where no module has tables. */
+  /** Absent where nothing needs a database. */
   readonly driver?: Driver;
-  readonly idempotency?: SqlIdempotencyStore;
+  readonly idempotency: IdempotencyStore;
   readonly store: KeyValueStore;
 }
 
@@ -38,7 +40,11 @@ export async function openStorage(options: StorageOptions, cleanup: AsyncDisposa
   const { modules, log } = options;
   const sets: MigrationSet[] = [await frameworkMigrations()];
   for (const { name, migrations } of modules) if (migrations) sets.push(await readMigrations(name, migrations));
-  if (sets.length === 1) return { store: await openStore(options, undefined, cleanup) };
+  // Commands without tables still share their idempotency keys, where there is a server to keep them on.
+  const sharesKeys = options.databaseUrl && modules.flatMap(operationsOf).some(({ kind }) => kind === "command");
+  if (sets.length === 1 && !sharesKeys) {
+    return { idempotency: new MemoryIdempotencyStore(), store: await openStore(options, undefined, cleanup) };
+  }
 
   const driver = await openDriver(options, cleanup);
   cleanup.defer(() => driver.close());
