@@ -1,0 +1,46 @@
+/** The layers that each layer may import, beside itself. */
+const BELOW = {
+  mediator: [],
+  gateway: ["mediator"],
+  storage: ["mediator"],
+  messaging: ["mediator"],
+  host: ["mediator", "gateway", "storage", "messaging"],
+};
+const TOP = ["cli", "testing", "console"];
+const PORTABLE = ["mediator", "gateway"];
+const NOT_PORTABLE =
+  /^node:|^(npm:)?(drizzle-orm|postgres|pg|ioredis|@electric-sql\/pglite|@connectrpc\/connect-node)([/@]|$)/;
+
+/** Such as "storage", "modules/orders", "gen/shop" or "mod.ts". */
+function partOf(path) {
+  const [, first, second] = path.split("/");
+  return first === "modules" ? `modules/${second}` : first === "gen" ? second === "shop" ? "gen/shop" : "gen" : first;
+}
+
+function problemOf(from, to) {
+  const source = partOf(from);
+  const inShop = (part) => part.startsWith("modules/") || part === "gen/shop" || part === "main.ts";
+  if (!to.startsWith("src/")) {
+    if (to.startsWith("tests/")) return "source imports a test";
+    return PORTABLE.includes(source) && NOT_PORTABLE.test(to) ? "this layer must run at the edge" : undefined;
+  }
+  const target = partOf(to);
+  if (source === target) return undefined;
+  if (inShop(source)) {
+    if (target.startsWith("modules/") || target === "main.ts") {
+      return source === "main.ts" ? undefined : "a module imports another module";
+    }
+    return target === "mod.ts" || target.startsWith("gen") ? undefined : "the shop imports past the public API";
+  }
+  if (inShop(target) || to === "src/gen/comments.ts") return "the framework imports the shop";
+  const allowed = source === "mod.ts" || TOP.includes(source) ? [...Object.keys(BELOW), "mod.ts"] : BELOW[source];
+  return target === "gen" || allowed?.includes(target) ? undefined : "the import points the wrong way";
+}
+
+/** Every `[from, to]` that breaks a rule, as a line. Files are paths from the project's root, and packages are names. */
+export function brokenRules(imports) {
+  return imports.flatMap(([from, to]) => {
+    const problem = problemOf(from, to);
+    return problem ? [`${from} -> ${to}: ${problem}`] : [];
+  });
+}
