@@ -55,6 +55,9 @@ export { tenantColumn } from "./storage/tenant-column.ts";
 // GraphQL
 export { graphqlType, join } from "./gateway/graphql/options.ts";
 
+// Existing services
+export { upstream } from "./host/upstream.ts";
+
 // Running
 export { type Application, defineApp } from "./host/application.ts";
 export { Environment, settings } from "./host/environment.ts";

@@ -15,10 +15,12 @@ import { databaseExtensions } from "../storage/database.ts";
 import { isReachable, openStorage } from "../storage/open.ts";
 import { readAllowList } from "./allow-list.ts";
 import type { Application } from "./application.ts";
+import { dial } from "./dial.ts";
 import type { Variables } from "./environment.ts";
 import { renderGraphiql } from "./graphiql.ts";
 import { type Addresses, listen, type Listeners } from "./listeners.ts";
 import { planApplication } from "./plan.ts";
+import { Network } from "./remote-urls.ts";
 import type { HostSettings } from "./settings.ts";
 import { runSetup } from "./setup.ts";
 
@@ -86,7 +88,13 @@ export async function start(application: Application, options: StartOptions = {}
     log,
     behaviors: application.behaviors ?? [],
     publishHooks: application.publishHooks ?? [],
-    provisions: [provide(Signer, tokens), ...provisions, ...application.provide ?? [], ...options.provide ?? []],
+    provisions: [
+      provide(Signer, tokens),
+      provide(Network, { dial, log }),
+      ...provisions,
+      ...application.provide ?? [],
+      ...options.provide ?? [],
+    ],
     timeoutMs: settings.TENON_TIMEOUT,
     logPayloads: settings.TENON_LOG_PAYLOADS,
     store: storage.store,

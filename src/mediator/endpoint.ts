@@ -22,10 +22,11 @@ export interface MethodEndpoint extends Endpoint {
   readonly exposure: Operation["exposure"];
 }
 
-export function toEndpoint(module: Module, { kind, method, spec, exposure, adapters }: Operation): MethodEndpoint {
+export function toEndpoint(module: Module, operation: Operation): MethodEndpoint {
+  const { kind, method, spec, exposure, adapters, version = versionOf(method) } = operation;
   const handled = adapters.at(-1)?.to ?? method;
   return {
-    info: { module: module.name, name: method.name, version: versionOf(method), kind, method: handled },
+    info: { module: module.name, name: method.name, version, kind, method: handled },
     key: `${module.name}.${method.parent.name}.${method.name}`,
     module,
     spec,

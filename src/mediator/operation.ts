@@ -50,6 +50,8 @@ export interface Operation<M extends DescMethod = DescMethod> {
   readonly exposure: Exposure<DescMethod>;
   /** From `method` to the method that `spec` was written for. */
   readonly adapters: readonly Adapter[];
+  /** Default: the version of the method's package. */
+  readonly version?: number;
 }
 
 type Answer<M extends DescMethod> = Result<Init<ResponseOf<M>>>;
