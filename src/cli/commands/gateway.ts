@@ -1,0 +1,48 @@
+import { parseUrls, URLS_EXPECTED } from "../../host/remote-urls.ts";
+import { serve } from "../../host/serve.ts";
+import { type Access, anyone, authenticated, permission, role } from "../../mediator/access.ts";
+import { CliError } from "../cli-error.ts";
+import { type Command, defineCommand } from "../command.ts";
+import { compileProtos } from "../compile-protos.ts";
+import { gatewayFor } from "../contracts.ts";
+import { reflectProtos } from "../reflect-protos.ts";
+
+const RULES = "public, authenticated, role:NAME or permission:NAME";
+
+export const gateway: Command = defineCommand({
+  summary: "Serve GraphQL in front of an existing gRPC or Connect server",
+  details: "It listens on PORT and GRPC_PORT, and reads the same settings as an application.",
+  flags: {
+    "upstream": {
+      value: "URL",
+      help: "The server: grpc://, grpcs://, http:// or https://. Several, separated by commas",
+    },
+    "access": { value: "RULE", help: `Who may call: ${RULES}. It has no default` },
+    "proto": { value: "DIR", many: true, help: "An import root of the server's .proto files. May be repeated" },
+    "reflect": { help: "Ask the server for its contracts, in place of --proto" },
+    "forward-token": { help: "Send each caller's bearer token on to the server" },
+  },
+  examples: [
+    "gateway --proto ./protos --upstream grpc://127.0.0.1:50051 --access public",
+    "gateway --reflect --upstream grpcs://billing.internal:443 --access role:staff --forward-token",
+  ],
+  async run(flags) {
+    const urls = parseUrls(flags.upstream ?? "");
+    const access = parseAccess(flags.access ?? "");
+    const problems = [
+      !urls && `--upstream ${URLS_EXPECTED}.`,
+      !access && `--access must say who may call: ${RULES}.`,
+      Boolean(flags.proto) === Boolean(flags.reflect) && "Give either --proto DIR or --reflect.",
+    ].filter(Boolean);
+    if (!urls || !access || problems.length > 0) throw new CliError(problems.join("\n"), 2);
+    const contracts = flags.proto ? await compileProtos(flags.proto) : await reflectProtos(urls[0]);
+    await serve(gatewayFor(contracts, { access, url: flags.upstream, forwardToken: flags["forward-token"] }));
+  },
+});
+
+function parseAccess(text: string): Access | undefined {
+  const [, kind = "", name] = /^\s*(\w+)\s*(?::\s*(\S+))?\s*$/.exec(text) ?? [];
+  const rule = kind.toLowerCase();
+  if (name === undefined) return rule === "public" ? anyone : rule === "authenticated" ? authenticated : undefined;
+  return rule === "role" ? role(name) : rule === "permission" ? permission(name) : undefined;
+}

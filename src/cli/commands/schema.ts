@@ -1,0 +1,34 @@
+import { printSchema } from "graphql";
+import { chooseVersion } from "../../gateway/api-versions.ts";
+import { planSchemas } from "../../host/plan.ts";
+import { anyone } from "../../mediator/access.ts";
+import { StartupError } from "../../mediator/startup-error.ts";
+import { CliError } from "../cli-error.ts";
+import { APP_FLAG, type Command, defineCommand } from "../command.ts";
+import { compileProtos } from "../compile-protos.ts";
+import { gatewayFor } from "../contracts.ts";
+import { loadApplication } from "../load-application.ts";
+
+export const schema: Command = defineCommand({
+  summary: "Print the GraphQL schema of the application, or of any .proto files",
+  flags: {
+    "proto": { value: "DIR", many: true, help: "An import root, in place of the application. May be repeated" },
+    "api-version": { value: "N", help: "Default: TENON_API_VERSION, or else the oldest" },
+    "app": APP_FLAG,
+  },
+  examples: ["schema > schema.graphql", "schema --api-version 2", "schema --proto ../billing/protos"],
+  async run(flags) {
+    const application = flags.proto
+      ? gatewayFor(await compileProtos(flags.proto), { access: anyone })
+      : await loadApplication(flags.app);
+    const problems: string[] = [];
+    const { byVersion, notices } = planSchemas(application, problems);
+    if (problems.length > 0) throw new StartupError([...new Set(problems)]);
+    const versions = [...byVersion.keys()];
+    const asked = flags["api-version"] ?? (flags.proto ? undefined : Deno.env.get("TENON_API_VERSION")?.trim());
+    const version = chooseVersion(asked ? [asked] : [], versions, versions[0]);
+    if (!version.ok) throw new CliError(version.failure.message, 2);
+    for (const notice of notices) console.error("%s", `Notice: ${notice}`);
+    console.log("%s", printSchema(byVersion.get(version.value)!));
+  },
+});
