@@ -1,3 +1,12 @@
 // @generated from the comments of the .proto files. Do not edit.
 
-export const comments: Readonly<Record<string, string>> = {};
+export const comments: Readonly<Record<string, string>> = {
+  "library.v1.WatchBooksRequest.count": "0 never ends.",
+  "library.v1.Library.GetBook": "One book.",
+  "shapes.twin.Profile": "Shares its name with a message of another package.",
+  "shapes.v1.Place": "Somewhere on a map.",
+  "shapes.v1.Place.town": "Its postal name.",
+  "shapes.v1.Query": "The name of a root type.",
+  "shapes.v1.Grain.GRAIN_LONG": "Along the board.",
+  "shapes.v1.ShapeService.Mirror": "Answers with what it was given."
+};

@@ -119,7 +119,7 @@ export class Connections {
   typeOf(response: DescMessage, items: ListField): Ref {
     const model = this.#model;
     const extras = model.members(response).filter(({ field, name }) =>
-      field !== items && field.name !== "next_page_token" && !["edges", "nodes", "pageInfo"].includes(name)
+      field !== items && field !== response.field.nextPageToken && !["edges", "nodes", "pageInfo"].includes(name)
     );
     const node = this.#outputs.objectOf(items.message);
     const stem = model.nameOf(items.message);

@@ -13,7 +13,7 @@ import { type Any, isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import { FieldValueError } from "../../mediator/messages.ts";
 import { anyFromJson, anyToJson } from "./any.ts";
 import { DEPRECATED, type Model, SCALAR_MESSAGES } from "./model.ts";
-import { enumValueNames, Namespace } from "./names.ts";
+import { camelCase, enumValueNames, Namespace } from "./names.ts";
 import type { Builder } from "./options.ts";
 import { CUSTOM_SCALARS, SCALAR_NAMES, type ScalarName, shortestFloat } from "./scalars.ts";
 
@@ -60,7 +60,7 @@ export class Leaves {
   }
 
   ofScalar(type: ScalarType, fieldName = ""): Leaf {
-    const isId = type === ScalarType.STRING && /(^|_)ids?$/.test(fieldName);
+    const isId = type === ScalarType.STRING && /(^id|Id)s?$/.test(camelCase(fieldName));
     return {
       type: this.#scalar(isId ? "ID" : SCALAR_NAMES[type]),
       toGraphql: type === ScalarType.FLOAT ? (value) => shortestFloat(value as number) : undefined,
@@ -79,7 +79,7 @@ export class Leaves {
     const name = SCALAR_MESSAGES[desc.typeName];
     if (!name) return undefined;
     const type = this.#scalar(name);
-    if (name === "Boolean") return { type, toGraphql: () => true, fromGraphql: () => ({}) };
+    if (name === "Boolean") return { type, toGraphql: () => true, fromGraphql: emptyMessage };
     if (name !== "JSON") return { type };
     // The casts follow from the type's name.
     if (desc.name === "Any") {
@@ -147,6 +147,11 @@ export class Leaves {
       },
     };
   }
+}
+
+function emptyMessage(present: unknown): unknown {
+  if (present) return {};
+  throw new FieldValueError("", "must be true, or left out");
 }
 
 function jsonObject(json: unknown): unknown {

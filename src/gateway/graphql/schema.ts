@@ -1,5 +1,5 @@
 import SchemaBuilder from "@pothos/core";
-import { type GraphQLSchema, validateSchema } from "graphql";
+import { GraphQLSchema, validateSchema } from "graphql";
 import type { MethodEndpoint } from "../../mediator/endpoint.ts";
 import type { Module } from "../../mediator/module.ts";
 import { methodName, takesStream } from "../../mediator/operation.ts";
@@ -108,7 +108,7 @@ function buildSchema(
     inputs.complete();
     for (const { extend } of customizations) extend?.({ builder, version, typeOf });
 
-    const schema = builder.toSchema({ sortSchema: false });
+    const schema = withTypesInOrder(builder.toSchema({ sortSchema: false }));
     model.problems.push(...validateSchema(schema).map(({ message }) => `GraphQL version ${version}: ${message}`));
     return schema;
   } catch (error) {
@@ -116,6 +116,16 @@ function buildSchema(
     model.problems.push(`GraphQL version ${version}: ${error.message}`);
     return undefined;
   }
+}
+
+/** Root types first and the rest by name, so that printed schemas differ only where they change. Fields keep their order. */
+function withTypesInOrder(schema: GraphQLSchema): GraphQLSchema {
+  const config = schema.toConfig();
+  const roots = [config.query, config.mutation, config.subscription].filter((root) =>
+    root !== undefined && root !== null
+  );
+  const byName = [...config.types].sort((a, b) => (a.name < b.name ? -1 : 1));
+  return new GraphQLSchema({ ...config, types: [...new Set([...roots, ...byName])], assumeValid: false });
 }
 
 function checkRootFields(fields: readonly RootField[], model: Model): void {

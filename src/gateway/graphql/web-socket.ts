@@ -82,7 +82,8 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
   socket.onopen = () => {
     stopping.addEventListener("abort", goAway);
     const closed = server.opened({
-      protocol: socket.protocol,
+      // The handshake has agreed on it, and not every runtime tells the server side so.
+      protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL,
       async send(data) {
         if (socket.readyState === WebSocket.OPEN) socket.send(data);
         while (socket.readyState === WebSocket.OPEN && socket.bufferedAmount > MAX_UNSENT_BYTES) await sleep(20);

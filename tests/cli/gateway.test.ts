@@ -1,0 +1,63 @@
+import assert from "node:assert/strict";
+import { subscribeOverSse } from "../support/event-stream.ts";
+import { startLibrary } from "../support/library-server.ts";
+import { freshPlace, ROOT } from "../support/places.ts";
+import { spawnServer } from "../support/processes.ts";
+import { tenon } from "./tenon.ts";
+
+async function startGateway(place, flags) {
+  const server = await spawnServer(place.env, ["--allow-run", "src/cli/main.ts", "gateway", ...flags]);
+  server.graphql = async (query) => {
+    const init = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify({ query }) };
+    return await (await fetch(`${server.http}/graphql`, init)).json();
+  };
+  return server;
+}
+
+for (const source of [["--proto", `${ROOT}tests/proto`], ["--reflect"]]) {
+  Deno.test(`tenon gateway ${source[0]} serves a grpc-js server`, async () => {
+    using library = await startLibrary({ reflection: true });
+    await using place = await freshPlace("none");
+    await using gateway = await startGateway(place, [...source, "--upstream", library.url, "--access", "public"]);
+
+    const book = {
+      subtitle: "",
+      binding: "PAPER",
+      shelves: [{ key: "a", value: 1 }],
+      printedAt: "2030-01-01T00:00:00Z",
+    };
+    const fields = "{ subtitle binding shelves { key value } printedAt }";
+    const added = await gateway.graphql(
+      `mutation { addBook(input: { book: { id: "n", subtitle: "", binding: PAPER, shelves: [{ key: "a", value: 1 }], printedAt: "${book.printedAt}" } }) ${fields} }`,
+    );
+    assert.deepEqual(added, { data: { addBook: book } });
+    const { data, errors } = await gateway.graphql(
+      '{ getBook(id: "b0") { copiesSold subtitle authorId } none: getBook(id: "x") { id } }',
+    );
+    assert.deepEqual(data, { getBook: { copiesSold: "9007199254740993", subtitle: null, authorId: "" }, none: null });
+    assert.equal(errors[0].extensions.code, "NOT_FOUND");
+    const items = await Array.fromAsync(
+      subscribeOverSse(fetch, `${gateway.http}/graphql`, "subscription { watchBooks(count: 2) { id } }"),
+    );
+    assert.deepEqual(items.map(({ data }) => data.watchBooks.id), ["b0", "b1"]);
+  });
+}
+
+Deno.test("tenon gateway applies its access rule, and has no default for it", async () => {
+  using library = await startLibrary();
+  const flags = ["--proto", `${ROOT}tests/proto`, "--upstream", library.url];
+  const { code, stderr } = await tenon(["gateway", ...flags]);
+  assert.deepEqual([code, stderr.split(":")[0]], [2, "--access must say who may call"]);
+
+  await using place = await freshPlace("none");
+  await using gateway = await startGateway(place, [...flags, "--access", "role:staff"]);
+  assert.equal((await gateway.graphql('{ getBook(id: "b0") { id } }')).errors[0].extensions.code, "UNAUTHENTICATED");
+  assert.equal(library.metadata.length, 0);
+});
+
+Deno.test("tenon gateway --reflect says so when the server has no reflection", async () => {
+  using library = await startLibrary();
+  const { code, stderr } = await tenon(["gateway", "--reflect", "--upstream", library.url, "--access", "public"]);
+  assert.equal(code, 1);
+  assert.match(stderr, /does not offer gRPC reflection/);
+});
