@@ -1,3 +1,4 @@
+import { CANCELLED } from "../mediator/cancellation.ts";
 import type { Mediator } from "../mediator/mediator.ts";
 import { fail, internalError } from "../mediator/result.ts";
 import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
@@ -35,6 +36,7 @@ const FOREIGN = fail(
   "ORIGIN_NOT_ALLOWED",
   "This site may not call the API. Add it to TENON_CORS_ORIGINS.",
 );
+const BAD_HOST = fail("INVALID_ARGUMENT", "HOST_MALFORMED", "The Host header does not name a host");
 
 /** Routes requests to the transports, which translate them for the mediator. */
 export function createGateway(options: GatewayOptions): Gateway {
@@ -59,6 +61,7 @@ export function createGateway(options: GatewayOptions): Gateway {
     const requestId = requestIdOf(headers);
     const path = pathOf(request.url);
     const refuse = GRAPHQL_PATH.test(path) ? refusal : rpcRefusal.bind(null, request);
+    if (!hasValidHost(request)) return refuse(BAD_HOST, requestId);
     const crossOrigin = isCrossOrigin(request);
     const cors = crossOrigin ? corsHeaders(request, corsOrigins) : [];
     let response: Response;
@@ -67,8 +70,9 @@ export function createGateway(options: GatewayOptions): Gateway {
       else if (crossOrigin && request.method === "OPTIONS") response = new Response(null, { status: 204 });
       else response = await route(request, path, { headers, requestId, peer: info?.remoteAddr?.hostname });
     } catch (error) {
-      mediator.log.error("The gateway failed", { requestId, error });
-      response = refuse(internalError(requestId), requestId);
+      const left = request.signal.aborted && error === request.signal.reason;
+      if (!left) mediator.log.error("The gateway failed", { requestId, error });
+      response = refuse(left ? CANCELLED : internalError(requestId), requestId);
     }
     // The headers of a WebSocket's handshake cannot be changed.
     if (response.status === 101) return response;
@@ -78,6 +82,11 @@ export function createGateway(options: GatewayOptions): Gateway {
     return response;
   };
   return { fetch, rpc };
+}
+
+/** The runtime makes the URL by joining `Host` and the path unchecked, so a `Host` with a slash would choose the route. */
+function hasValidHost({ headers, url }: Request): boolean {
+  return !/[/\\?#]/.test(headers.get("host") ?? "") && URL.canParse(url);
 }
 
 /** The path of an absolute URL without a trailing slash. It is much cheaper than `new URL`. */

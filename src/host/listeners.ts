@@ -4,6 +4,7 @@ import http2 from "node:http2";
 import type { AddressInfo } from "node:net";
 import { type Gateway, pathOf } from "../gateway/gateway.ts";
 import { requestIdOf } from "../gateway/identify.ts";
+import { withPlainPunctuation } from "../gateway/rpc/errors.ts";
 import type { Logger } from "../mediator/log.ts";
 import { StartupError } from "../mediator/startup-error.ts";
 import { errorCode } from "../storage/errors.ts";
@@ -72,9 +73,20 @@ async function listenGrpc(
     const arrival = { headers: universal.header, requestId, peer: request.socket.remoteAddress };
     const answer = await gateway.rpc(universal, pathOf(universal.url), arrival);
     answer.header?.set("x-request-id", requestId);
-    if (answer.body) return await universalResponseToNodeResponse(answer, response);
+    if (answer.body) {
+      return await universalResponseToNodeResponse({
+        ...answer,
+        // The trailers are filled in when the body has ended, and read after that.
+        get trailer(): Headers | undefined {
+          return withPlainPunctuation(answer.trailer);
+        },
+      }, response);
+    }
     // In one frame that also ends the stream, which is how gRPC knows these headers to be the trailers.
-    request.stream.respond({ ...Object.fromEntries(answer.header ?? []), ":status": answer.status }, {
+    request.stream.respond({
+      ...Object.fromEntries(withPlainPunctuation(answer.header) ?? []),
+      ":status": answer.status,
+    }, {
       endStream: true,
     });
     request.resume();

@@ -1,5 +1,6 @@
 import type { Message } from "@bufbuild/protobuf";
 import {
+  Code,
   ConnectError,
   type ConnectRouter,
   createConnectRouter,
@@ -16,14 +17,16 @@ import {
 } from "@connectrpc/connect/protocol";
 import { codeToHttpStatus, errorToJsonBytes } from "@connectrpc/connect/protocol-connect";
 import { setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
+import { CANCELLED } from "../../mediator/cancellation.ts";
+import type { Logger } from "../../mediator/log.ts";
 import type { Mediator, Route } from "../../mediator/mediator.ts";
 import { answersWithStream, methodName, takesStream } from "../../mediator/operation.ts";
-import { fail, type Failed, FailureError, type Result } from "../../mediator/result.ts";
+import { fail, type Failed, FailureError, internalError, type Result } from "../../mediator/result.ts";
 import type { ResultStream } from "../../mediator/streams.ts";
 import { type HeaderList, versionHeaders } from "../api-versions.ts";
 import type { Arrival, Identify } from "../identify.ts";
 import { registryOf } from "../registry.ts";
-import { fromConnectError, toConnectError } from "./errors.ts";
+import { fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
 import { routeHealth } from "./health.ts";
 import { routeReflection } from "./reflection.ts";
 
@@ -48,9 +51,12 @@ export type RpcEndpoint = (
 interface Exchange {
   readonly arrival: Arrival;
   readonly signal: AbortSignal;
-  /** Whether the request was decoded. */
-  reached: boolean;
+  /** `"failed"` means that the answer is a failure of Tenon's, and not of the library's. */
+  state: "decoding" | "running" | "failed";
 }
+
+const MALFORMED = fail("INVALID_ARGUMENT", "MALFORMED_REQUEST", "The request is not a valid Protobuf message");
+const UTF8_PARAMETER = /;\s*charset="?utf-?8"?$/i;
 
 const EXCHANGE = createContextKey<Exchange | undefined>(undefined);
 
@@ -74,7 +80,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
   // An application that serves one of these itself, such as a gateway for it, keeps its own.
   const serves = (service: string): boolean => routes.some(({ method }) => method.parent.typeName.startsWith(service));
   if (!serves("grpc.health.")) routeHealth(router, routes, options);
-  if (options.reflection && !serves("grpc.reflection.")) routeReflection(router, routes);
+  if (options.reflection && !serves("grpc.reflection.")) routeReflection(router, routes, options.stopping);
   const handlers = new Map(router.handlers.map((handler) => [handler.requestPath, handler]));
 
   return async (request, path, arrival) => {
@@ -83,9 +89,13 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
       const unknown = fail("UNIMPLEMENTED", "NO_SUCH_ROUTE", "There is no such route. GraphQL is at /graphql.");
       return refuse(request.header, unknown, arrival.requestId, 404);
     }
-    const exchange: Exchange = { arrival, signal: request.signal, reached: false };
-    let response = await handler({ ...request, contextValues: createContextValues().set(EXCHANGE, exchange) });
-    if (response.status === 500 && !exchange.reached) response = await blameRequest(response, request, arrival);
+    const exchange: Exchange = { arrival, signal: request.signal, state: "decoding" };
+    const contextValues = createContextValues().set(EXCHANGE, exchange);
+    let response = await handler({ ...request, header: withoutCharset(request.header), contextValues });
+    if (response.status === 500 && exchange.state !== "failed") {
+      const failed = await explainLibraryError(response, exchange, options.mediator.log);
+      response = refuse(request.header, failed, arrival.requestId);
+    }
     const header = response.header ?? new Headers();
     for (const [name, value] of headersByPath.get(path) ?? []) header.set(name, value);
     if (response.status === 401) header.set("www-authenticate", "Bearer");
@@ -99,15 +109,25 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
 function routeOperation(router: ConnectRouter, route: Route, domain: string, { mediator, identify }: RpcOptions): void {
   const unwrap = <T>(result: Result<T>, context: HandlerContext): T => {
     if (result.ok) return result.value;
-    throw toConnectError(result, context.values.get(EXCHANGE)!.arrival.requestId, domain);
+    const exchange = context.values.get(EXCHANGE)!;
+    exchange.state = "failed";
+    const failed = context.protocolName === "grpc" ? fitTrailers(result) : result;
+    throw toConnectError(failed, exchange.arrival.requestId, domain);
   };
   const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
     const exchange = context.values.get(EXCHANGE)!;
-    exchange.reached = true;
-    const origin = unwrap(await identify(exchange.arrival), context);
-    const input = takesStream(route.method) ? failingAsResults(request as AsyncIterable<Message>) : request;
-    const call = { origin, signal: exchange.signal, timeoutMs: context.timeoutMs() };
-    return unwrap(await mediator.dispatch(route, input, call), context);
+    exchange.state = "running";
+    const origin = unwrap(
+      await identify(exchange.arrival).catch((error) => hide(error, exchange, mediator.log)),
+      context,
+    );
+    let { signal } = exchange;
+    if (takesStream(route.method)) {
+      const broken = new AbortController();
+      request = failingAsResults(request as AsyncIterable<Message>, broken);
+      signal = AbortSignal.any([signal, broken.signal]);
+    }
+    return unwrap(await mediator.dispatch(route, request, { origin, signal, timeoutMs: context.timeoutMs() }), context);
   };
   async function* stream(request: unknown, context: HandlerContext): AsyncIterable<unknown> {
     for await (const item of await answer(request, context) as ResultStream) yield unwrap(item, context);
@@ -116,29 +136,43 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, { m
   router.rpc(route.method, (answersWithStream(route.method) ? stream : answer) as never);
 }
 
-/** Keeps the code of a request that is malformed or too large, which would otherwise be an unexpected error. */
-async function* failingAsResults(requests: AsyncIterable<Message>): AsyncIterable<Message> {
+/** Keeps what goes wrong with a stream of requests from being taken for an error of the handler that reads it. */
+async function* failingAsResults(requests: AsyncIterable<Message>, broken: AbortController): AsyncIterable<Message> {
   try {
     yield* requests;
   } catch (error) {
-    throw error instanceof ConnectError ? new FailureError(fromConnectError(error)) : error;
+    if (error instanceof ConnectError) {
+      throw new FailureError(error.code === Code.Internal ? MALFORMED : fromConnectError(error));
+    }
+    // The connection broke, which a read can learn before the request's signal does.
+    broken.abort();
+    throw new FailureError(CANCELLED);
   }
 }
 
-/** Connect's library answers bytes that are not Protobuf with a server error, where the protocol wants a client's. */
-async function blameRequest(
+/** JSON is always UTF-8, and the library accepts only some of the ways to say so. */
+function withoutCharset(header: Headers): Headers {
+  const type = header.get("content-type");
+  if (!type?.includes(";")) return header;
+  const copy = new Headers(header);
+  copy.set("content-type", type.replace(UTF8_PARAMETER, "").trimEnd());
+  return copy;
+}
+
+/** The library answers 500 both to a request that it cannot decode and for a response that it cannot encode. */
+async function explainLibraryError(
   response: UniversalServerResponse,
-  request: UniversalServerRequest,
-  { requestId }: Arrival,
-): Promise<UniversalServerResponse> {
-  const body = await readAllBytes(response.body!, Infinity);
-  const cause = /"parse binary: ([^"]*)/.exec(new TextDecoder().decode(body))?.[1];
-  if (cause === undefined) return { ...response, body: createAsyncIterable([body]) };
-  return refuse(
-    request.header,
-    fail("INVALID_ARGUMENT", "MALFORMED_REQUEST", `The body is not valid Protobuf: ${cause}`),
-    requestId,
-  );
+  exchange: Exchange,
+  log: Logger,
+): Promise<Failed> {
+  if (exchange.state === "decoding") return MALFORMED;
+  return hide(new TextDecoder().decode(await readAllBytes(response.body!, Infinity)), exchange, log);
+}
+
+/** Does for an error outside the pipeline what the error boundary does inside it. */
+function hide(error: unknown, { arrival: { requestId } }: Exchange, log: Logger): Failed {
+  log.error("The gateway failed", { requestId, error });
+  return internalError(requestId);
 }
 
 /** A failure in the protocol of the request, for one that no handler sees. */

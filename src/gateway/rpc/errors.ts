@@ -25,6 +25,30 @@ export function toConnectError({ failure }: Failed, requestId: string, domain = 
   return new ConnectError(message.toWellFormed(), CODES.indexOf(code) + 1, headers, details);
 }
 
+const MAX_MESSAGE_LENGTH = 1000;
+const MAX_FIELDS_BYTES = 32_000;
+
+/** Shortens a failure to what gRPC's trailers can hold. HTTP/2 libraries drop a block of more than 64 KiB. */
+export function fitTrailers({ failure }: Failed): Failed {
+  const message = failure.message.length > MAX_MESSAGE_LENGTH
+    ? `${failure.message.slice(0, MAX_MESSAGE_LENGTH)}...`
+    : failure.message;
+  const encoder = new TextEncoder();
+  let bytes = 0;
+  // Protobuf adds at most 12 bytes to a violation of ordinary size.
+  const fields = failure.fields.filter(({ path, code, message }) =>
+    (bytes += encoder.encode(path + code + message).length + 12) <= MAX_FIELDS_BYTES
+  );
+  return { ok: false, failure: { ...failure, message, fields } };
+}
+
+/** Leaves punctuation in `grpc-message` unescaped, as the protocol allows. grpc-js would show a comma as `%2C`. */
+export function withPlainPunctuation(trailers: Headers | undefined): Headers | undefined {
+  const message = trailers?.get("grpc-message");
+  if (message) trailers!.set("grpc-message", message.replace(/%(?:2[346BCF]|3[ABDF]|40)/g, decodeURIComponent));
+  return trailers;
+}
+
 /** The failure that another process answered with. */
 export function fromConnectError(error: ConnectError): Failed {
   const code = CODES[error.code - 1] ?? "UNKNOWN";

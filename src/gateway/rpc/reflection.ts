@@ -18,7 +18,7 @@ type Answer = Response["messageResponse"];
 const NOT_FOUND: Answer = { case: "errorResponse", value: { errorCode: Code.NotFound, errorMessage: "Not found" } };
 
 /** gRPC server reflection, under both of its names. */
-export function routeReflection(router: ConnectRouter, routes: readonly MethodEndpoint[]): void {
+export function routeReflection(router: ConnectRouter, routes: readonly MethodEndpoint[], stopping: AbortSignal): void {
   const standard = [Health, ServerReflection, OlderServerReflection];
   const files = withImports([...standard.map(({ file }) => file), file_google_rpc_error_details, ...filesOf(routes)]);
   const registry = createRegistry(...files);
@@ -67,10 +67,27 @@ export function routeReflection(router: ConnectRouter, routes: readonly MethodEn
   };
 
   async function* serverReflectionInfo(requests: AsyncIterable<ServerReflectionRequest>): AsyncIterable<Response> {
-    for await (const request of requests) {
+    for await (const request of untilAborted(requests, stopping)) {
       yield { validHost: request.host, originalRequest: request, messageResponse: answer(request.messageRequest) };
     }
   }
   router.service(ServerReflection, { serverReflectionInfo });
   router.service(OlderServerReflection, { serverReflectionInfo });
+}
+
+/** Tools keep their reflection stream open, which must not hold up a shutdown. */
+async function* untilAborted<T>(items: AsyncIterable<T>, signal: AbortSignal): AsyncIterable<T> {
+  const iterator = items[Symbol.asyncIterator]();
+  const aborted = Promise.withResolvers<undefined>();
+  const onAbort = (): void => aborted.resolve(undefined);
+  signal.addEventListener("abort", onAbort);
+  try {
+    while (!signal.aborted) {
+      const step = await Promise.race([iterator.next(), aborted.promise]);
+      if (!step || step.done) return;
+      yield step.value;
+    }
+  } finally {
+    signal.removeEventListener("abort", onAbort);
+  }
 }

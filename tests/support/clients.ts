@@ -1,0 +1,208 @@
+// One client for each way into an application. They all take the same arguments and give the same kind of outcome.
+import { fromBinary, fromJson, toBinary, toJson } from "@bufbuild/protobuf";
+import { BinaryReader } from "@bufbuild/protobuf/wire";
+import { AnySchema, durationMs } from "@bufbuild/protobuf/wkt";
+import { ConnectError } from "@connectrpc/connect";
+import * as connect from "@connectrpc/connect-node";
+import grpc from "@grpc/grpc-js";
+import { buildClientSchema, getIntrospectionQuery, getNamedType, isLeafType } from "graphql";
+import { Buffer } from "node:buffer";
+import http from "node:http";
+import { BadRequestSchema, ErrorInfoSchema, RetryInfoSchema } from "../../src/gen/google/rpc/error_details_pb.ts";
+import { versionOf } from "../../src/mediator/versions.ts";
+import { startApp } from "./apps.ts";
+import { runDeno } from "./processes.ts";
+
+/**
+ * Starts an application as `startApp` does, and listens. It also has `http` and `grpc`, its addresses, `transports`
+ * (connect-es, by protocol), `grpcJs` (a grpc-js client), `bufCurl`, and `clients` by name.
+ *
+ * A client is `(method, request, { as, headers, signal })`. `request` is Protobuf JSON, and `as` is the claims of the
+ * caller's token. It gives `{ code: "OK", value }` or `{ code, reason, message, fields, retryAfterMs, requestId }`,
+ * with the response's `headers`. The GraphQL client gives `{ code: "NOT_IN_GRAPHQL" }` where the schema has no field.
+ */
+export async function serveApp(application, options) {
+  await using cleanup = new AsyncDisposableStack();
+  const app = cleanup.use(await startApp(application, options));
+  const addresses = await app.listen();
+  // Under Deno, this client can stall when it reuses a connection after a GET.
+  const agent = cleanup.adopt(new http.Agent({ keepAlive: false }), (agent) => agent.destroy());
+  const sessionManager = cleanup.adopt(new connect.Http2SessionManager(addresses.grpc), (manager) => manager.abort());
+  const web = { baseUrl: addresses.http, httpVersion: "1.1", nodeOptions: { agent } };
+  const transports = {
+    "Connect JSON": connect.createConnectTransport({ ...web, useBinaryFormat: false }),
+    "Connect binary": connect.createConnectTransport({ ...web, useBinaryFormat: true }),
+    "Connect GET": connect.createConnectTransport({ ...web, useHttpGet: true }),
+    "gRPC-Web": connect.createGrpcWebTransport(web),
+    "gRPC": connect.createGrpcTransport({ baseUrl: addresses.grpc, sessionManager }),
+  };
+  const grpcJs = cleanup.adopt(
+    new grpc.Client(new URL(addresses.grpc).host, grpc.credentials.createInsecure(), { "grpc.enable_http_proxy": 0 }),
+    (client) => client.close(),
+  );
+  const signed = (send) => async (method, request = {}, { as, headers, ...rest } = {}) => {
+    const token = as && { authorization: `Bearer ${await app.issueToken(as)}` };
+    return await send(method, request, { ...rest, headers: { ...token, ...headers } });
+  };
+  const clients = {
+    "in process": inProcess(app),
+    "GraphQL": signed(overGraphql(addresses.http, application)),
+    ...Object.fromEntries(Object.entries(transports).map(([name, transport]) => [name, signed(overRpc(transport))])),
+    "grpc-js": signed(overGrpcJs(grpcJs)),
+  };
+  const owned = cleanup.move();
+  return {
+    ...app,
+    ...addresses,
+    transports,
+    grpcJs,
+    clients,
+    /** The clients that use a socket, as entries. */
+    remoteClients: Object.entries(clients).slice(1),
+    bufCurl: signed(overBufCurl(addresses.grpc)),
+    [Symbol.asyncDispose]: () => owned.disposeAsync(),
+  };
+}
+
+export function pathOf(method) {
+  return `/${method.parent.typeName}/${method.name}`;
+}
+
+/** A message with the five bytes in front that gRPC, gRPC-Web and Connect's streams give it. */
+export function envelope(bytes, flags = 0) {
+  const framed = new Uint8Array([flags, 0, 0, 0, 0, ...bytes]);
+  new DataView(framed.buffer).setUint32(1, bytes.length);
+  return framed;
+}
+
+/** The name of a gRPC status code. */
+export function codeName(number) {
+  return grpc.status[number];
+}
+
+function inProcess(app) {
+  return async (method, request = {}, { as, signal } = {}) => {
+    const caller = as && { roles: [], ...as };
+    const result = await app.call(method, fromJson(method.input, request), { caller, tenant: as?.tenant, signal });
+    return result.ok ? { code: "OK", value: toJson(method.output, result.value) } : result.failure;
+  };
+}
+
+function rpcFailure(code, message, details, headers) {
+  const find = (schema) => {
+    const detail = details.find(({ type }) => type === schema.typeName);
+    return detail && fromBinary(schema, detail.value);
+  };
+  const [info, request, retry] = [ErrorInfoSchema, BadRequestSchema, RetryInfoSchema].map(find);
+  return {
+    code,
+    reason: info?.reason,
+    message,
+    fields: request?.fieldViolations.map((it) => ({ path: it.field, code: it.reason, message: it.description })) ?? [],
+    retryAfterMs: retry && durationMs(retry.retryDelay),
+    requestId: info?.metadata.requestId,
+    headers,
+  };
+}
+
+/** The outcome that an error of connect-es stands for. */
+export function failureOf(error) {
+  if (!(error instanceof ConnectError)) throw error;
+  return rpcFailure(codeName(error.code), error.rawMessage, error.details, error.metadata);
+}
+
+function overRpc(transport) {
+  return (method, request, { headers, signal }) =>
+    transport.unary(method, signal, undefined, headers, fromJson(method.input, request)).then(
+      ({ message, header }) => ({ code: "OK", value: toJson(method.output, message), headers: header }),
+      failureOf,
+    );
+}
+
+function overGrpcJs(client) {
+  /** Field 3 of `google.rpc.Status`. */
+  const detailsOf = (status) => {
+    const details = [];
+    for (const reader = new BinaryReader(status ?? new Uint8Array()); reader.pos < reader.len;) {
+      const [number, wireType] = reader.tag();
+      if (number === 3) details.push(fromBinary(AnySchema, reader.bytes()));
+      else reader.skip(wireType);
+    }
+    return details.map(({ typeUrl, value }) => ({ type: typeUrl.split("/").at(-1), value }));
+  };
+  return (method, request, options) =>
+    new Promise((resolve) => {
+      const headers = new Headers();
+      const call = client.makeUnaryRequest(
+        pathOf(method),
+        (json) => Buffer.from(toBinary(method.input, fromJson(method.input, json))),
+        (bytes) => toJson(method.output, fromBinary(method.output, bytes)),
+        request,
+        grpc.Metadata.fromHttp2Headers(options.headers),
+        (error, value) => {
+          if (!error) return resolve({ code: "OK", value, headers });
+          const details = detailsOf(error.metadata.get("grpc-status-details-bin")[0]);
+          resolve(rpcFailure(codeName(error.code), error.details, details, headers));
+        },
+      );
+      call.on("metadata", (metadata) => Object.entries(metadata.getMap()).forEach((entry) => headers.set(...entry)));
+      options.signal?.addEventListener("abort", () => call.cancel());
+    });
+}
+
+/** It learns the contract by reflection, and reports no headers. */
+function overBufCurl(address) {
+  return async (method, request, { headers }) => {
+    const { code, stdout, stderr } = await runDeno([
+      ...["task", "-q", "buf", "curl", "--protocol", "grpc", "--http2-prior-knowledge"],
+      ...Object.entries(headers).flatMap(([name, value]) => ["--header", `${name}: ${value}`]),
+      ...["--data", JSON.stringify(request), address + pathOf(method)],
+    ]);
+    if (code === 0) return { code: "OK", value: JSON.parse(stdout) };
+    if (!stderr.startsWith("{")) throw new Error(`buf curl failed: ${stderr}`);
+    const error = JSON.parse(stderr);
+    const details = error.details.map(({ type, value }) => ({ type, value: Uint8Array.fromBase64(value) }));
+    return rpcFailure(error.code.toUpperCase(), error.message, details);
+  };
+}
+
+/** It calls the method's field in the method's version, and selects all that the field's type has. */
+function overGraphql(address, { modules }) {
+  const post = (version, body, { headers, signal } = {}) =>
+    fetch(`${address}/v${version}/graphql`, {
+      method: "POST",
+      headers: { "content-type": "application/json", ...headers },
+      body: JSON.stringify(body),
+      signal,
+    });
+  const introspect = async (version) =>
+    buildClientSchema((await (await post(version, { query: getIntrospectionQuery() })).json()).data);
+  const selection = (type) => {
+    const named = getNamedType(type);
+    if (isLeafType(named)) return "";
+    return `{ ${Object.values(named.getFields()).map((field) => field.name + selection(field.type)).join(" ")} }`;
+  };
+  const schemas = new Map();
+
+  return async (method, request, options) => {
+    const version = versionOf(method);
+    if (!schemas.has(version)) schemas.set(version, introspect(version));
+    const schema = await schemas.get(version);
+    const operation = modules.flatMap(({ handlers }) => handlers).find((handler) => handler.method === method);
+    const name = operation?.exposure.graphql?.name ?? method.localName;
+    const root = ["query", "mutation", "subscription"].find((root) => schema.getRootType(root)?.getFields()[name]);
+    if (!root) return { code: "NOT_IN_GRAPHQL" };
+
+    const field = schema.getRootType(root).getFields()[name];
+    const variables = root === "mutation" ? { input: request } : request;
+    const args = field.args.filter(({ name }) => name in variables);
+    const list = (format) => args.length > 0 ? `(${args.map(format).join(", ")})` : "";
+    const query = `${root}${list(({ name, type }) => `$${name}: ${type}`)} {
+      ${name}${list(({ name }) => `${name}: $${name}`)} ${selection(field.type)}
+    }`;
+    const response = await post(version, { query, variables }, options);
+    const [{ data, errors }, { headers }] = [await response.json(), response];
+    if (errors) return { message: errors[0].message, ...errors[0].extensions, headers };
+    return { code: "OK", value: data[name], headers };
+  };
+}
