@@ -5,7 +5,8 @@ export type Network = [Address, number];
 
 /** An address or a CIDR range. */
 export function parseNetwork(text: string): Network | undefined {
-  if (ipaddr.isValidCIDR(text)) return ipaddr.parseCIDR(text);
+  // The library also reads short and octal forms, in which "10/8" is 0.0.0.10/8 and "010.0.0.0/8" is 8.0.0.0/8.
+  if (ipaddr.isValidCIDR(text)) return parseAddress(text.split("/")[0]) && ipaddr.parseCIDR(text);
   const address = parseAddress(text);
   return address && [address, address.kind() === "ipv4" ? 32 : 128];
 }

@@ -1,4 +1,13 @@
-import { createRemoteJWKSet, decodeJwt, errors, type JWTPayload, jwtVerify, SignJWT } from "jose";
+import {
+  createRemoteJWKSet,
+  decodeJwt,
+  errors,
+  type JWTPayload,
+  jwtVerify,
+  type JWTVerifyGetKey,
+  type JWTVerifyOptions,
+  SignJWT,
+} from "jose";
 import { LRUCache } from "lru-cache";
 import { type Caller, DEFAULT_TENANT } from "../mediator/caller.ts";
 import { type Dependency, dependency } from "../mediator/dependency.ts";
@@ -51,6 +60,8 @@ const PROVIDER_ALGORITHMS = [
 ];
 /** How long a verified token is trusted without another look, which bounds how long a withdrawn key lingers. */
 const REMEMBER_MS = 60_000;
+/** How far a provider's clock may be ahead of this one, without its fresh tokens being refused as not valid yet. */
+const CLOCK_AHEAD_SECONDS = 30;
 
 /** Issues the application's own tokens, and verifies them and those of an outside provider. */
 export class TokenService {
@@ -99,9 +110,14 @@ export class TokenService {
     try {
       // The unverified issuer only picks the keys. Each set has algorithms of its own, so neither can pose as the other.
       if (provider && decodeJwt(token).iss === provider.issuer) {
-        const options = { ...provider, algorithms: PROVIDER_ALGORITHMS, requiredClaims: ["exp"] };
-        ({ payload } = await jwtVerify(token, this.#providerKeys!, options));
-        return toIdentity(claims(payload), payload);
+        payload = await verifyWithSet(token, this.#providerKeys!, {
+          ...provider,
+          algorithms: PROVIDER_ALGORITHMS,
+          requiredClaims: ["exp"],
+          clockTolerance: CLOCK_AHEAD_SECONDS,
+        });
+        // The tolerance is for a token's start only.
+        return payload.exp! * 1000 <= Date.now() ? EXPIRED : toIdentity(claims(payload), payload);
       }
       if (!this.#key) return INVALID;
       ({ payload } = await jwtVerify(token, await this.#key, {
@@ -119,6 +135,23 @@ export class TokenService {
       log.warn(payload ? "The mapping of claims failed" : "Fetching the identity provider's keys failed", { error });
       return payload ? INVALID : NO_KEYS;
     }
+  }
+}
+
+/** A token without a key id may match several keys, as it does during a rotation. Each of them is tried. */
+async function verifyWithSet(token: string, keys: JWTVerifyGetKey, options: JWTVerifyOptions): Promise<JWTPayload> {
+  try {
+    return (await jwtVerify(token, keys, options)).payload;
+  } catch (error) {
+    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+    for await (const key of error) {
+      try {
+        return (await jwtVerify(token, key, options)).payload;
+      } catch (refusal) {
+        if (!(refusal instanceof errors.JWSSignatureVerificationFailed)) throw refusal;
+      }
+    }
+    throw error;
   }
 }
 
