@@ -55,5 +55,7 @@ export function searchTextOf({ name, description }: Pick<Product, "name" | "desc
 export function searchWords(text: string): string[] {
   const plain = text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").normalize("NFC");
   // Through upper case, which makes "ß" into "ss". A sigma has two lower cases.
-  return plain.toUpperCase().toLowerCase().replaceAll("ς", "σ").split(/\s+/).filter(Boolean);
+  const lower = plain.toLowerCase().toUpperCase().toLowerCase().replaceAll("ς", "σ");
+  // Phones type curly quotes.
+  return lower.replace(/[‘’]/g, "'").replace(/[“”]/g, '"').split(/\s+/).filter(Boolean);
 }

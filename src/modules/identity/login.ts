@@ -2,7 +2,7 @@ import { anyone, fail, ok, query, Tokens } from "@tenon/core";
 import { eq } from "drizzle-orm";
 import * as v from "valibot";
 import { IdentityService } from "../../gen/shop/identity/v1/identity_pb.ts";
-import { Email, normalizeEmail } from "./domain.ts";
+import { Email, normalizeEmail, OfferedPassword } from "./domain.ts";
 import { verifyPassword } from "./passwords.ts";
 import { users } from "./tables.ts";
 
@@ -15,7 +15,7 @@ export const login = query(IdentityService.method.login, {
     count: "failures",
     by: ({ email }, { address }) => `${address} ${normalizeEmail(email)}`,
   },
-  input: v.object({ email: Email, password: v.pipe(v.string(), v.nonEmpty(), v.maxLength(256)) }),
+  input: v.object({ email: Email, password: v.pipe(OfferedPassword, v.nonEmpty()) }),
   graphql: { as: "mutation" },
   async handle({ email, password }, { db, use }) {
     const [user] = await db.select().from(users).where(eq(users.email, email));
