@@ -3,8 +3,8 @@ import type { Context, OperationInfo } from "./context.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { Invocation } from "./invocation.ts";
 import { buildMessage } from "./messages.ts";
-import { type Awaitable, type Failed, type Failure, FailureError, ok, type Result } from "./result.ts";
-import { mapResponses, wrapStream } from "./streams.ts";
+import { type Awaitable, type Failed, type Failure, isFailed, isResult, ok, type Result } from "./result.ts";
+import { asStream, mapResponses, wrapStream } from "./streams.ts";
 
 /** The rest of a pipeline. */
 export type Step = (request: unknown, invocation: Invocation) => Promise<Result<unknown>>;
@@ -49,42 +49,62 @@ export interface BehaviorOptions<Request> extends Placement {
 
 /** Code that runs around operations. List it in the `behaviors` of an application or a module. */
 export function behavior<Request = Record<string, unknown>>(options: BehaviorOptions<Request>): Behavior {
+  const { name, before = "resource" } = options;
+  if (!STAGES.includes(before)) {
+    throw new TypeError(`The behavior "${name}" has before: "${before}". Use one of ${STAGES.join(", ")}.`);
+  }
   const attach: Attach = ({ info }, next) => {
     if (options.when && !options.when(info)) return next;
     const streaming = info.kind === "stream";
-    return async (request, invocation) => {
-      // `Request` is the author's claim about the operations that `when` selects.
-      const result = await options.handle(
-        request as Request,
-        invocation.context,
-        (other = request as Request, { signal } = {}) =>
-          signal ? withSignal(signal, invocation, (inner) => next(other, inner)) : next(other, invocation),
-      );
-      const output = info.method?.output;
-      // A behavior may have made or changed the response, so it is checked as a handler's is.
-      return output
-        ? mapResponses(result, streaming, (item) => item.ok ? ok(buildMessage(output, item.value)) : item)
-        : result;
+    const output = info.method?.output;
+
+    const rest = (request: unknown, invocation: Invocation, signal?: AbortSignal): Promise<Result<unknown>> => {
+      // Outside the deadline, each attempt has a timeout of its own, and the behavior outlives it.
+      if (!signal && before !== "deadline") return next(request, invocation);
+      const { interruption } = invocation.frame;
+      const cancellation = new Cancellation({ parent: interruption ?? invocation.cancellation, signal });
+      const inner = invocation.derive(interruption ? { interruption: cancellation } : { cancellation });
+      return watching(cancellation, streaming, () => next(request, inner));
     };
+    const run: Step = async (request, invocation) => {
+      const result = await options.handle(
+        // `Request` is the author's claim about the operations that `when` selects. A task may have no request.
+        (request ?? {}) as Request,
+        invocation.context,
+        (other, { signal } = {}) =>
+          rest(other ?? request, invocation, signal).catch((error) => invocation.expectedFailure(error)),
+      );
+      if (!isResult(result)) {
+        throw new TypeError(`The behavior "${name}" must return a result, such as that of next().`);
+      }
+      if (!output) return result;
+      // A behavior may have made or changed the response, so it is checked as a handler's is.
+      return mapResponses(
+        streaming ? asStream(result) : result,
+        streaming,
+        (item) => item.ok ? ok(buildMessage(output, item.value)) : item,
+      );
+    };
+    if (before !== "deadline") return run;
+    return (request, invocation) => watching(invocation.cancellation, streaming, () => run(request, invocation));
   };
-  return { name: options.name, before: options.before ?? "resource", attach };
+  return { name, before, attach };
 }
 
-async function withSignal(
-  signal: AbortSignal,
-  invocation: Invocation,
-  run: (invocation: Invocation) => Promise<Result<unknown>>,
+/** Keeps a cancellation following its sources until `run`, or the stream that it answers with, has ended. */
+async function watching(
+  cancellation: Cancellation,
+  streaming: boolean,
+  run: () => Promise<Result<unknown>>,
 ): Promise<Result<unknown>> {
-  const { interruption } = invocation.frame;
-  const cancellation = new Cancellation({ parent: interruption ?? invocation.cancellation, signal });
   const unwatch = cancellation.watch();
   let result: Result<unknown> | undefined;
   try {
-    result = await run(invocation.derive(interruption ? { interruption: cancellation } : { cancellation }));
+    result = await run();
   } finally {
-    if (!result || invocation.operation.kind !== "stream") unwatch();
+    if (!result || !streaming) unwatch();
   }
-  return invocation.operation.kind === "stream" ? wrapStream(result, { end: unwatch }) : result;
+  return streaming ? wrapStream(result, { end: unwatch }) : result;
 }
 
 /** Runs before the operation, and stops it by returning a failure. */
@@ -93,20 +113,27 @@ export function preProcessor<Request = Record<string, unknown>>(
 ): Behavior {
   return behavior<Request>({
     ...options,
-    handle: async (request, context, next) => await options.run(request, context) || await next(),
+    async handle(request, context, next) {
+      const verdict = await options.run(request, context);
+      return isFailed(verdict) ? verdict : await next();
+    },
   });
 }
 
-/** Runs after the operation has succeeded. */
+/** Runs after the operation has succeeded, and on a stream after each response. */
 export function postProcessor<Request = Record<string, unknown>, Response = unknown>(
   options: Placement & { run(request: Request, response: Response, context: Context): Awaitable<void> },
 ): Behavior {
   return behavior<Request>({
     ...options,
     async handle(request, context, next) {
+      const process = async <Item extends Result<unknown> | undefined>(item: Item): Promise<Item> => {
+        if (item?.ok) await options.run(request, item.value as Response, context);
+        return item;
+      };
       const result = await next();
-      if (result.ok) await options.run(request, result.value as Response, context);
-      return result;
+      if (context.operation.kind !== "stream") return await process(result);
+      return wrapStream(result, { pull: (read) => read().then(process) });
     },
   });
 }
@@ -117,7 +144,10 @@ export interface Problem {
   readonly error?: unknown;
 }
 
-/** Sees failures and thrown errors. It recovers by returning a result, and lets the problem pass by returning nothing. */
+/**
+ * Sees failures and thrown errors. It recovers by returning a result, and lets the problem pass by returning nothing.
+ * On a stream, that result is the last item.
+ */
 export function errorHandler<Request = Record<string, unknown>>(
   options: Placement & {
     recover(problem: Problem, request: Request, context: Context): Awaitable<Result<unknown> | void>;
@@ -126,16 +156,27 @@ export function errorHandler<Request = Record<string, unknown>>(
   return behavior<Request>({
     ...options,
     async handle(request, context, next) {
-      let result: Result<unknown>;
-      try {
-        result = await next();
-      } catch (error) {
-        const failure = error instanceof FailureError ? error.failed.failure : undefined;
-        const recovered = await options.recover({ error, failure }, request, context);
-        if (recovered) return recovered;
-        throw error;
-      }
-      return result.ok ? result : await options.recover({ failure: result.failure }, request, context) || result;
+      let recovered = false;
+      const recover = async (problem: Problem): Promise<Result<unknown> | undefined> => {
+        const result = await options.recover(problem, request, context);
+        if (!isResult(result)) return undefined;
+        recovered = true;
+        return result;
+      };
+      const guard = async <Item extends Result<unknown> | undefined>(
+        pending: Promise<Item>,
+      ): Promise<Item | Result<unknown>> => {
+        let item: Item;
+        try {
+          item = await pending;
+        } catch (error) {
+          return await recover({ error }) ?? Promise.reject(error);
+        }
+        return isFailed(item) ? await recover({ failure: item.failure }) ?? item : item;
+      };
+      const result = await guard(next());
+      if (recovered || context.operation.kind !== "stream") return result;
+      return wrapStream(result, { pull: (read) => recovered ? Promise.resolve(undefined) : guard(read()) });
     },
   });
 }

@@ -39,9 +39,8 @@ export class Cancellation {
     signal?.addEventListener("abort", onAbort);
     const leaveParent = parent?.onCancel((failed) => this.cancel(failed));
     const left = this.deadline - performance.now();
-    const timer = left < MAX_TIMER_MS && this.deadline !== parent?.deadline
-      ? setTimeout(() => this.cancel(TIMED_OUT), Math.max(0, left))
-      : undefined;
+    // Also where the deadline is the parent's, since a call can outlive the one that made it.
+    const timer = left < MAX_TIMER_MS ? setTimeout(() => this.#expire(), Math.max(0, left)) : undefined;
     return () => {
       clearTimeout(timer);
       leaveParent?.();
@@ -88,6 +87,13 @@ export class Cancellation {
       if (this.#failed) this.#controller.abort(new FailureError(this.#failed));
     }
     return this.#controller.signal;
+  }
+
+  /** Timers of one moment fire in any order, and a call must not time out before the caller whose deadline it has. */
+  #expire(): void {
+    const { parent } = this.#sources;
+    if (parent?.deadline === this.deadline) parent.#expire();
+    this.cancel(TIMED_OUT);
   }
 
   #failureOf(reason: unknown): Failed {

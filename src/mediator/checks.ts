@@ -3,7 +3,7 @@ import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import { type Duration, parseDuration } from "./duration.ts";
 import { type Module, operationsOf } from "./module.ts";
 import { answersWithStream, methodName, type Operation, takesStream } from "./operation.ts";
-import { pagedItems } from "./paging.ts";
+import { pagedItems, type PagingOptions } from "./paging.ts";
 import { versionOf } from "./versions.ts";
 
 const RESERVED = /^(tenon|public|none|information_schema|pg_.*)$/;
@@ -118,7 +118,7 @@ function* checkOperation({ kind, method, spec, adapters }: Operation): Iterable<
       if (spec[name]) yield `takes a stream of requests, so it cannot have ${name}. Remove that.`;
     }
   }
-  if (spec.paging) yield* checkPaging(method, spec.paging.by);
+  if (spec.paging) yield* checkPaging(method, spec.paging);
 
   const limits = [spec.rateLimit ?? []].flat();
   for (const { limit } of limits) {
@@ -138,7 +138,7 @@ function* checkOperation({ kind, method, spec, adapters }: Operation): Iterable<
   }
 }
 
-function* checkPaging(method: DescMethod, by: readonly string[]): Iterable<string> {
+function* checkPaging(method: DescMethod, { by, defaultSize, maxSize }: PagingOptions): Iterable<string> {
   const items = pagedItems(method);
   if (!items) {
     yield "declares paging. Give its request int32 page_size and string page_token, and its response " +
@@ -146,5 +146,13 @@ function* checkPaging(method: DescMethod, by: readonly string[]): Iterable<strin
   }
   for (const name of by) {
     if (items && !items.message.field[name]) yield `pages by "${name}". Add that field to ${items.message.typeName}.`;
+    if (items?.message.field[name]?.oneof) {
+      yield `pages by "${name}", which is in a oneof. Use a field that is always set.`;
+    }
+  }
+  for (const size of [defaultSize, maxSize]) {
+    if (size !== undefined && !(Number.isInteger(size) && size > 0)) {
+      yield `has the page size ${size}. Give a whole number above zero.`;
+    }
   }
 }

@@ -65,14 +65,22 @@ type Mismatch<Expected, Actual, Path extends string> = unknown extends Expected 
   : Expected extends Primitive | Uint8Array
     ? Widened<Expected> extends Widened<Actual> ? never : `input: the field ${Path} has another type in the request`
   : Expected extends readonly (infer Item)[]
-    ? NonNullable<Actual> extends readonly (infer Has)[] ? Mismatch<Item, Has, Path>
-    : `input: the field ${Path} is not a list in the request`
-  : string extends keyof Expected ? never
+    ? [ItemOf<Actual>] extends [never] ? `input: the field ${Path} is not a list in the request`
+    : Mismatch<Item, ItemOf<Actual>, Path>
+  : [ObjectsIn<Actual>] extends [never] ? `input: the field ${Path} has another type in the request`
   : {
-    [K in keyof Expected & string]: K extends keyof NonNullable<Actual>
-      ? Mismatch<Expected[K], NonNullable<Actual>[K], Join<Path, K>>
-      : `input: the request has no field ${Join<Path, K>}`;
-  }[keyof Expected & string];
+    [K in NamedKeys<Expected>]: [FieldOf<ObjectsIn<Actual>, K>] extends [never]
+      ? `input: the request has no field ${Join<Path, K>}`
+      : Mismatch<Expected[K & keyof Expected], FieldOf<ObjectsIn<Actual>, K>, Join<Path, K>>;
+  }[NamedKeys<Expected>];
+
+// These look into each member of a union, which is what a oneof or a JSON value is.
+type ItemOf<T> = T extends readonly (infer Item)[] ? Item : never;
+type ObjectsIn<T> = Exclude<T, Primitive | Uint8Array | readonly unknown[] | undefined | null>;
+type FieldOf<T, Key> = T extends unknown ? Key extends keyof T ? T[Key] : never : never;
+
+/** Without the index signature of a record or a loose object. */
+type NamedKeys<T> = keyof { [K in keyof T as string extends K ? never : K]: unknown } & string;
 
 type Join<Path extends string, Key extends string> = Path extends "" ? Key : `${Path}.${Key}`;
 

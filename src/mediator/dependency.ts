@@ -41,7 +41,7 @@ const CREATING = Symbol("creating");
 /** The instances of one application or one request. */
 export class Instances {
   readonly #values = new Map<Dependency<unknown>, unknown>();
-  readonly #owned: Dependency<unknown>[] = [];
+  readonly #owned = new Set<Dependency<unknown>>();
   #disposed = false;
 
   constructor(provisions: readonly Provision[] = []) {
@@ -57,10 +57,13 @@ export class Instances {
     if (!this.#values.has(dependency)) {
       this.#values.set(dependency, CREATING);
       try {
-        this.#values.set(dependency, create());
-        this.#owned.push(dependency);
+        const created = create();
+        this.#values.set(dependency, created);
+        this.#owned.add(dependency);
+        // Forgotten, as after a throw, so that one failed connection does not last until the next restart.
+        if (created instanceof Promise) created.catch(() => this.#forget(dependency));
       } catch (error) {
-        this.#values.delete(dependency);
+        this.#forget(dependency);
         throw error;
       }
     }
@@ -73,12 +76,18 @@ export class Instances {
   /** Disposes in the reverse order of creation, going on after errors. */
   async dispose(onError: (name: string, error: unknown) => void): Promise<void> {
     this.#disposed = true;
-    for (const dependency of this.#owned.splice(0).reverse()) {
+    for (const dependency of [...this.#owned].reverse()) {
+      if (!this.#owned.delete(dependency)) continue;
       try {
         await dependency.dispose?.(await this.#values.get(dependency));
       } catch (error) {
         onError(dependency.name, error);
       }
     }
+  }
+
+  #forget(dependency: Dependency<unknown>): void {
+    this.#values.delete(dependency);
+    this.#owned.delete(dependency);
   }
 }

@@ -72,14 +72,23 @@ export class Invocation {
   }
 
   /** What the caller is told of something thrown. The rest goes to the log. */
-  failureOf(error: unknown): Failed {
+  failureOf(thrown: unknown): Failed {
     const { dispatch } = this;
+    // Node's APIs wrap the reason of an aborted signal.
+    const wrapped = thrown instanceof Error && thrown.name === "AbortError" && thrown.cause instanceof FailureError;
+    const error = wrapped ? thrown.cause : thrown;
     const expected = error instanceof FailureError;
     if (!expected || error.cause !== undefined) {
       if (dispatch.ended || dispatch.error !== undefined) this.log.error("Error outside the outcome", { error });
       else dispatch.error = error ?? String(error);
     }
     return expected ? error.failed : internalError(this.requestId);
+  }
+
+  /** Turns a failure that had to be thrown, such as the database's, back into a result. Throws anything else again. */
+  expectedFailure(error: unknown): Failed {
+    if (error instanceof FailureError) return this.failureOf(error);
+    throw error;
   }
 
   get operation(): OperationInfo {

@@ -50,7 +50,7 @@ export class Mediator {
   readonly #byMethod: ReadonlyMap<DescMethod, Route>;
   readonly #stopping = new Cancellation();
   readonly #instances: Instances;
-  readonly #detached = new Map<Listener, Route<Endpoint>>();
+  readonly #detached = new Map<Module, ReadonlyMap<Listener, Route<Endpoint>>>();
   readonly #background = new Set<Promise<unknown>>();
 
   constructor(options: MediatorOptions) {
@@ -71,9 +71,8 @@ export class Mediator {
     this.#byName = new Map(this.routes.map((route) => [methodName(route.method), route]));
     this.#byMethod = new Map(this.routes.map((route) => [route.method, route]));
     for (const module of options.modules) {
-      for (const listener of listenersOf(module)) {
-        this.#detached.set(listener, this.task(module, listener.notification.name, listener));
-      }
+      const tasks = listenersOf(module).map((each) => [each, this.task(module, each.notification.name, each)] as const);
+      this.#detached.set(module, new Map(tasks));
     }
   }
 
@@ -129,9 +128,9 @@ export class Mediator {
     const base = "from" in options ? options.from.dispatch.origin : options.origin;
     if (from) checkCall(from, route);
     const sameModule = from?.dispatch.endpoint.module === route.module;
+    const request = takesStream(method) ? ok(toRequests(method.input, init)) : toRequest(method.input, init);
 
     const start = (signal: AbortSignal | undefined): Promise<Result<unknown>> => {
-      const request = takesStream(method) ? ok(toRequests(method.input, init)) : toRequest(method.input, init);
       if (!request.ok) return Promise.resolve(request);
       const outcome = this.dispatch(route, request.value, {
         origin: { ...base, module: from?.operation.module, idempotencyKey: options.idempotencyKey },
@@ -154,7 +153,7 @@ export class Mediator {
       listeners: listenersOf(module).filter((listener) => listener.notification === notification),
       hooks: [...this.#options.publishHooks, ...module.publishHooks ?? []],
       detach: (listener, payload) =>
-        this.inBackground(this.dispatch(this.#detached.get(listener)!, payload, { origin })),
+        this.inBackground(this.dispatch(this.#detached.get(module)!.get(listener)!, payload, { origin })),
     });
   }
 

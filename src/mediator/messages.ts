@@ -81,8 +81,7 @@ function compileMessage(desc: DescMessage): Convert {
       if (Number.isNaN(value.getTime())) throw new FieldValueError("", "must be a valid date");
       value = timestampFromDate(value);
     }
-    if (typeof value !== "object" || value === null) throw new FieldValueError("", "must be an object");
-    const source = value as Source;
+    const source = asObject(value);
     const message = create(desc) as AnyMessage;
     // Messages of proto2 and editions keep the defaults of unset fields on their prototype.
     const ownOnly = source.$typeName !== undefined;
@@ -104,6 +103,15 @@ function compileMessage(desc: DescMessage): Convert {
     if (isTimestamp) checkTimestamp(message as Message as Timestamp);
     return message;
   };
+}
+
+/** These built-in objects have no properties to read, so they would pass as empty messages. */
+const NOT_RECORDS = [Array, Date, Map, Set, Promise, Uint8Array];
+
+function asObject(value: unknown): Source {
+  const isRecord = typeof value === "object" && value !== null &&
+    (value.constructor === Object || !NOT_RECORDS.some((type) => value instanceof type));
+  return isRecord ? value as Source : refuse("must be an object");
 }
 
 function checkTimestamp({ seconds, nanos }: Timestamp): void {
@@ -142,12 +150,41 @@ function compileField(field: DescField): Convert {
     }
   };
   if (field.fieldKind === "map") {
-    return (map) => Object.fromEntries(Object.entries(map as Source).map(([key, item]) => [key, convertAt(item, key)]));
+    const convertKey = compileKey(field.mapKey);
+    return (map) =>
+      Object.fromEntries(Object.entries(asObject(map)).map(([key, item]) => [convertKey(key), convertAt(item, key)]));
   }
   return (list) => {
     if (!Array.isArray(list)) throw new FieldValueError("", "must be a list");
-    return list.map(convertAt);
+    // Unlike `map`, this visits the holes of a sparse list.
+    return Array.from(list, convertAt);
   };
+}
+
+/** The runtime holds every map key as text, which must be the plain spelling of a value of the key's type. */
+function compileKey(type: ScalarType): (key: string) => string {
+  const parse = (key: string): unknown => {
+    if (type === ScalarType.STRING) return key;
+    if (type === ScalarType.BOOL) return key === "true";
+    return Number.isSafeInteger(Number(key)) ? Number(key) : key;
+  };
+  return (key) => {
+    try {
+      if (String(SCALARS[type](parse(key))) === key) return key;
+    } catch {
+      // Reported below, as a problem of the map and not of a value.
+    }
+    return refuse(`must have keys of the type ${ScalarType[type].toLowerCase()}`);
+  };
+}
+
+function copyJson(value: unknown): JsonObject {
+  const source = asObject(value);
+  try {
+    return JSON.parse(JSON.stringify(source));
+  } catch {
+    return refuse("must hold only JSON values");
+  }
 }
 
 /** Whether the runtime holds this field's wrapper message, such as `Int32Value`, as a bare value. */
@@ -167,7 +204,7 @@ function compileValue(field: DescField): Convert {
     return "longAsString" in field && field.longAsString ? (value) => String(convert(value)) : convert;
   }
   if (isUnwrapped(field)) return compileValue(message.fields[0]);
-  if (isJsonObject(field)) return (value): JsonObject => JSON.parse(JSON.stringify(value));
+  if (isJsonObject(field)) return copyJson;
   // Looked up at first use, since a message may contain itself.
   let builder: Convert | undefined;
   return (value) => (builder ??= builderOf(message))(value);
@@ -180,7 +217,7 @@ function refuse(problem: string): never {
 function integer(min: number, max: number): Convert {
   return (value) =>
     Number.isInteger(value) && (value as number) >= min && (value as number) <= max
-      ? value
+      ? value || 0 // The wire has no negative zero.
       : refuse(`must be a whole number from ${min} to ${max}`);
 }
 

@@ -1,6 +1,6 @@
 import type { Invocation } from "./invocation.ts";
 import type { Listener, Notification, PublishHook } from "./notification.ts";
-import { fail, type Failed, FailureError, ok, type Result } from "./result.ts";
+import { fail, type Failed, FailureError, isFailed, isResult, ok, type Result } from "./result.ts";
 
 export interface Audience {
   readonly listeners: readonly Listener[];
@@ -18,8 +18,11 @@ export function publish(
 ): Promise<Result> {
   const work = invocation.requireWork(`publish "${name}"`);
   const { listeners } = audience;
-  const run = async (listener: Listener): Promise<Result<unknown>> =>
-    await listener.handle(payload, invocation.context) ?? ok();
+  const run = async (listener: Listener): Promise<Result> => {
+    invocation.cancellation.throwIfCancelled();
+    const answer = await listener.handle(payload, invocation.context);
+    return isFailed(answer) ? answer : ok();
+  };
 
   const deliver = async (): Promise<Result> => {
     if (delivery === "parallel") return combine(await Promise.allSettled(listeners.map(run)), name);
@@ -34,8 +37,11 @@ export function publish(
     return ok();
   };
   const hooked = audience.hooks.reduceRight(
-    (next: () => Promise<Result>, hook) => async () =>
-      await hook({ name, delivery, payload }, invocation.context, next),
+    (next: () => Promise<Result>, hook) => async () => {
+      const result = await hook({ name, delivery, payload }, invocation.context, next);
+      if (isResult(result)) return result;
+      throw new TypeError(`A publish hook of "${name}" must return a result, such as that of next().`);
+    },
     deliver,
   );
 

@@ -3,8 +3,8 @@ import { reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
 
 const REDACTED = "[redacted]";
 const MAX_PAYLOAD_LENGTH = 2048;
-const SECRET_NAME = /(?<!page)(token|password|secret|api_?key|authorization)s?$/i;
-const JWT = /\beyJ[\w-]+\.[\w-]+\.[\w-]*/g;
+const SECRET_NAME = /(?<!page)(token|password|secret|api[-_]?key|authorization)s?$/i;
+const TOKEN = /\beyJ[\w-]+\.[\w-]+\.[\w-]*|(?<=\bBearer )[\w.~+/=-]{8,}/g;
 
 /** Whether a field's value must stay out of logs and messages: by `debug_redact`, or by a name such as `token`. */
 export function isSecret(field: DescField): boolean {
@@ -63,7 +63,7 @@ class Redactor {
     // The casts follow the field's kind. Bytes, which include the content of an `Any`, may hide anything.
     if (field.message) return this.message(value as ReflectMessage);
     if (field.scalar === ScalarType.BYTES) return `[${(value as Uint8Array).length} bytes]`;
-    if (typeof value === "string") return value.slice(0, MAX_PAYLOAD_LENGTH).replace(JWT, REDACTED);
+    if (typeof value === "string") return value.slice(0, MAX_PAYLOAD_LENGTH).replace(TOKEN, REDACTED);
     return typeof value === "bigint" ? value.toString() : value;
   }
 }

@@ -70,6 +70,15 @@ export function fail(
   return { ok: false, failure: retryAfterMs === undefined ? failure : { ...failure, retryAfterMs } };
 }
 
+/** For what users' code returns, which is unchecked where types are. */
+export function isResult(value: unknown): value is Result<unknown> {
+  return typeof (value as Result | undefined)?.ok === "boolean";
+}
+
+export function isFailed(value: unknown): value is Failed {
+  return isResult(value) && !value.ok;
+}
+
 /** Over gRPC the violations travel in a header, which has a limit. */
 const MAX_VIOLATIONS = 200;
 
@@ -85,11 +94,10 @@ export function invalid(violations: readonly Violation[]): Failed {
 export function renameFields(failed: Failed, names: Readonly<Record<string, string>>): Failed {
   const { failure } = failed;
   if (failure.fields.length === 0) return failed;
+  const longestFirst = Object.keys(names).sort((a, b) => b.length - a.length);
   const fields = failure.fields.map((field) => {
     const general = field.path.replace(/\[\d+\]/g, "[]");
-    const from = Object.keys(names).find((key) =>
-      general.startsWith(key) && /^($|[.[])/.test(general.slice(key.length))
-    );
+    const from = longestFirst.find((key) => general.startsWith(key) && /^($|[.[])/.test(general.slice(key.length)));
     if (from === undefined) return field;
     const indexes = field.path.match(/\[\d+\]/g) ?? [];
     return {

@@ -1,4 +1,4 @@
-import { CANCELLED } from "./cancellation.ts";
+import { type Cancellation, CANCELLED } from "./cancellation.ts";
 import { type Failed, ok, type Result } from "./result.ts";
 
 /** What a streaming operation answers with. A failure is always its last item. */
@@ -9,6 +9,8 @@ export interface StreamHooks {
   pull?(read: () => Promise<Result<unknown> | undefined>): Promise<Result<unknown> | undefined>;
   /** Called once, however the stream ends: with its failure, with `CANCELLED` if the reader left, else with nothing. */
   end?(failed: Failed | undefined): void;
+  /** Ends the stream even while nobody reads it. A reader that comes back still gets the failure. */
+  readonly cancellation?: Cancellation;
 }
 
 /**
@@ -33,19 +35,51 @@ export function wrapStream(result: Result<unknown>, hooks: StreamHooks): Result<
     source.return?.().catch(() => {});
     hooks.end?.(failed);
   };
+  let readers = 0;
+  let cancelled: Failed | undefined;
+  const unread: Failed[] = [];
+  // While a read is under way, it decides how the stream ends.
+  const endIfCancelled = (): void => {
+    if (!cancelled || ended || readers > 0) return;
+    unread.push(cancelled);
+    end(cancelled);
+  };
+  hooks.cancellation?.onCancel((failed) => {
+    cancelled = failed;
+    endIfCancelled();
+  });
+  const take = async (): Promise<Result<unknown> | undefined> => {
+    readers++;
+    try {
+      const item = await (hooks.pull ? hooks.pull(read) : read());
+      if (!item?.ok) end(item);
+      return item;
+    } finally {
+      readers--;
+      endIfCancelled();
+    }
+  };
   const iterator: AsyncIterableIterator<Result<unknown>> = {
     [Symbol.asyncIterator]: () => iterator,
     async next() {
-      const item = ended ? undefined : await (hooks.pull ? hooks.pull(read) : read());
-      if (ended || !item?.ok) end(item?.ok ? undefined : item);
+      const item = ended ? unread.pop() : await take();
       return item ? { done: false, value: item } : { done: true, value: undefined };
     },
     return() {
+      unread.pop();
       end(CANCELLED);
       return Promise.resolve({ done: true, value: undefined });
     },
   };
   return ok(iterator);
+}
+
+/** Makes a stream of a single response, and leaves a stream or a failure as it is. */
+export function asStream(result: Result<unknown>): Result<unknown> {
+  if (!result.ok || Symbol.asyncIterator in Object(result.value)) return result;
+  return ok((async function* () {
+    yield result;
+  })());
 }
 
 /** Applies `map` to a response, or to each response of a stream. */

@@ -24,7 +24,10 @@ export function textLine(limits: { min?: number; max: number }): v.GenericSchema
     v.normalize("NFC"),
     v.minLength(min),
     v.check(fits, coded("MAX_LENGTH", `must have at most ${max} characters`)),
-    v.check((text) => !/\p{Cc}/u.test(text), coded("CONTROL_CHARACTER", "must not contain control characters")),
+    v.check(
+      (text) => !/[\p{Cc}\p{Zl}\p{Zp}]/u.test(text),
+      coded("CONTROL_CHARACTER", "must not contain control characters"),
+    ),
   );
 }
 

@@ -10,7 +10,8 @@ export const adaptation: Attach = ({ adapters }, last) =>
     const { from, to } = adapter;
     const upgrade = (request: unknown): unknown => buildMessage(to.input, adapter.request(request));
     return async (request, invocation) => {
-      const result = await next(takesStream(from) ? mapRequests(request, upgrade) : upgrade(request), invocation);
+      const result = await next(takesStream(from) ? mapRequests(request, upgrade) : upgrade(request), invocation)
+        .catch((error) => invocation.expectedFailure(error));
       return mapResponses(
         result,
         answersWithStream(from),

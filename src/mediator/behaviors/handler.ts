@@ -5,7 +5,7 @@ import type { Endpoint } from "../endpoint.ts";
 import type { Invocation } from "../invocation.ts";
 import { type AnyMessage, buildMessage } from "../messages.ts";
 import { encodeCursor, pagedItems } from "../paging.ts";
-import { type Awaitable, FailureError, ok, type Result } from "../result.ts";
+import { type Awaitable, FailureError, isResult, ok, type Result } from "../result.ts";
 import { wrapStream } from "../streams.ts";
 import { Work } from "../work.ts";
 import { withWork } from "./unit-of-work.ts";
@@ -20,8 +20,12 @@ export function handler(endpoint: Endpoint): Step {
   if (info.kind === "stream") {
     return async (request, invocation) =>
       wrapStream(ok(await handle(request, invocation)), {
+        cancellation: invocation.cancellation,
         async pull(read) {
-          const item = invocation.cancellation.check() ?? await invocation.cancellation.race(read());
+          const item = invocation.cancellation.check() ??
+            await invocation.cancellation.race(reported(read(), invocation)).catch((error) =>
+              invocation.expectedFailure(error)
+            );
           return item && respond(item, invocation);
         },
       });
@@ -48,12 +52,12 @@ function responder({ info, spec }: Endpoint): (answer: unknown, invocation: Invo
   const { method } = info;
   const cutPage = method && spec.paging && pageCutter(method, spec.paging.by);
   return (answer, invocation) => {
-    const result = (answer ?? (method ? undefined : ok())) as Result<unknown> | undefined;
-    if (typeof result?.ok !== "boolean") {
+    if (!method) return isResult(answer) ? answer : ok();
+    if (!isResult(answer)) {
       throw new TypeError(`The handler of ${info.module}.${info.name} must return ok(...) or fail(...).`);
     }
-    if (!result.ok || !method) return result;
-    const response = buildMessage(method.output, result.value) as AnyMessage;
+    if (!answer.ok) return answer;
+    const response = buildMessage(method.output, answer.value) as AnyMessage;
     cutPage?.(response, invocation.frame.page!.limit - 1);
     return ok(response);
   };
@@ -87,6 +91,7 @@ async function finalizing({ spec }: Endpoint, request: unknown, invocation: Invo
     };
     const running = withWork(interruptible, run, new Work(invocation.frame.work));
     steps.push(running);
+    invocation.frame.work?.include(running);
     return running;
   };
   const interruptible: Invocation = invocation.derive({ cancellation: interruption, step });

@@ -58,7 +58,8 @@ export function logging(logAllPayloads: boolean): Attach {
       const described = payloads && !takesStream(payloads) ? describePayload(payloads.input, request) : undefined;
       const result = await next(request, invocation);
       if (info.kind === "stream") {
-        return wrapStream(result, { end: (failed) => end(invocation, started, described, failed) });
+        const { cancellation } = invocation;
+        return wrapStream(result, { cancellation, end: (failed) => end(invocation, started, described, failed) });
       }
       end(invocation, started, described, result);
       return result;

@@ -28,7 +28,7 @@ export function rateLimit(store: KeyValueStore): Attach {
         if (refused) return refused;
         let counts = false;
         try {
-          const result = await next(request, invocation);
+          const result = await next(request, invocation).catch((error) => invocation.expectedFailure(error));
           counts = !result.ok && result.failure.code !== "UNAVAILABLE";
           return result;
         } finally {
@@ -39,7 +39,15 @@ export function rateLimit(store: KeyValueStore): Attach {
       const turns = new Turns(rule.limit);
       return async (request, invocation) => {
         const counter = await counterOf(request, invocation);
-        return await turns.run(counter, () => attempt(counter, request, invocation));
+        const leave = await turns.enter(counter);
+        // A cancelled attempt gives up its turn at once, since what it waits for may never answer.
+        const forget = invocation.cancellation.onCancel(leave);
+        try {
+          return await attempt(counter, request, invocation);
+        } finally {
+          forget();
+          leave();
+        }
       };
     }, last);
 }
@@ -60,17 +68,19 @@ class Turns {
 
   constructor(readonly width: number) {}
 
-  async run<T>(key: string, task: () => Promise<T>): Promise<T> {
+  /** Waits for a turn, and gives the function that ends it. Only its first call counts. */
+  async enter(key: string): Promise<() => void> {
     const state = this.#keys.get(key) ?? { running: 0, waiting: [] };
     this.#keys.set(key, state);
     if (state.running < this.width) state.running++;
     else await new Promise<void>((resolve) => state.waiting.push(resolve));
-    try {
-      return await task();
-    } finally {
+    let left = false;
+    return () => {
+      if (left) return;
+      left = true;
       const waiter = state.waiting.shift();
       if (waiter) waiter();
       else if (--state.running === 0) this.#keys.delete(key);
-    }
+    };
   }
 }

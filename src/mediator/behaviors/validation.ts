@@ -10,7 +10,7 @@ import {
   pagedItems,
   type PagingOptions,
 } from "../paging.ts";
-import { FailureError, invalid, ok, type Result, type Violation } from "../result.ts";
+import { FailureError, invalid, isFailed, ok, type Result, type Violation } from "../result.ts";
 import { mapRequests } from "../streams.ts";
 import { validate } from "../validator.ts";
 
@@ -25,8 +25,8 @@ export const validation: Attach = ({ info: { method }, spec }, next): Step => {
     if (found.length > 0) return invalid(parsed.ok ? found : [...parsed.failure.fields, ...found]);
     if (!parsed.ok || !spec.validate) return parsed;
     const verdict = await spec.validate(parsed.value, invocation.context);
-    if (!verdict) return parsed;
-    return "ok" in verdict ? verdict : verdict.length > 0 ? invalid(verdict) : parsed;
+    if (isFailed(verdict)) return verdict;
+    return Array.isArray(verdict) && verdict.length > 0 ? invalid(verdict) : parsed;
   };
 
   if (takesStream(method)) {
