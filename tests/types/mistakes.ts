@@ -1,0 +1,118 @@
+// Each line after an "error:" comment must be refused with a message that holds that text, and no other line may be.
+import {
+  adapt,
+  allOf,
+  anyOf,
+  anyone,
+  authenticated,
+  Clock,
+  command,
+  fail,
+  internal,
+  notification,
+  ok,
+  on,
+  provide,
+  query,
+  resource,
+  role,
+  stream,
+} from "@tenon/core";
+import type { ValueSchema } from "@bufbuild/protobuf/wkt";
+import * as v from "valibot";
+import * as v1 from "../../src/gen/shop/catalog/v1/catalog_pb.ts";
+import { CatalogService } from "../../src/gen/shop/catalog/v2/catalog_pb.ts";
+import { products } from "../../src/modules/catalog/tables.ts";
+import { AlphaService } from "../gen/probe/v1/probe_pb.ts";
+
+const { read, write, watch, upload } = AlphaService.method;
+const { getProduct, listProducts } = CatalogService.method;
+const open = { access: anyone, handle: () => fail("UNIMPLEMENTED", "STUB", "Stub") };
+const Noted = notification<{ id: string }>("Noted");
+
+// error: Property 'txet' does not exist
+query(read, { access: anyone, handle: ({ txet }) => ok({ text: txet }) });
+// error: Property 'txet' does not exist
+query(read, { access: anyone, input: v.object({ text: v.string() }), handle: ({ txet }) => ok({ text: txet }) });
+// error: Property 'text' does not exist
+command(upload, { access: anyone, handle: (requests) => ok({ text: requests.text }) });
+
+// error: the request has no field txet
+query(read, { ...open, input: v.object({ txet: v.string() }) });
+// error: the request has no field txet
+query(read, { ...open, input: v.object({ text: v.string(), txet: v.optional(v.string()) }) });
+// error: the request has no field items.nmae
+query(read, { ...open, input: v.object({ items: v.array(v.object({ nmae: v.string() })) }) });
+// error: the field number has another type
+query(read, { ...open, input: v.object({ number: v.string() }) });
+// error: the field text is not a list
+query(read, { ...open, input: v.object({ text: v.array(v.string()) }) });
+// error: the field items has another type
+query(read, { ...open, input: v.object({ items: v.string() }) });
+// error: the field items has another type
+query(read, { ...open, input: v.object({ items: v.object({}) }) });
+// error: the field text has another type
+query(read, { ...open, input: v.object({ text: v.record(v.string(), v.string()) }) });
+// error: the request has no field items.nmae
+query(read, { ...open, input: v.object({ items: v.array(v.looseObject({ nmae: v.string() })) }) });
+query(read, { ...open, input: v.object({ items: v.array(v.looseObject({ name: v.string() })) }) });
+declare const withOneof: Omit<typeof read, "input"> & { input: typeof ValueSchema };
+const Kind = v.variant("case", [
+  v.object({ case: v.literal("stringValue"), value: v.string() }),
+  v.object({ case: v.literal("listValue"), value: v.object({ values: v.array(v.unknown()) }) }),
+]);
+query(withOneof, { ...open, input: v.object({ kind: Kind }) });
+
+// error: Type 'string' is not assignable to type 'number'
+query(read, { access: anyone, handle: () => ok({ number: "7" }) });
+// error: 'txet' does not exist
+query(read, { access: anyone, handle: () => ok({ number: 7, txet: "" }) });
+// error: 'txet' does not exist
+command(write, { access: anyone, handle: async (request) => ok({ number: await request.number, txet: "" }) });
+// error: 'nmae' does not exist
+query(read, { access: anyone, handle: () => ok({ items: [{ quantity: 1, nmae: "" }] }) });
+// error: not assignable
+query(read, { access: anyone, handle: () => ({ text: "" }) });
+stream(watch, {
+  access: anyone,
+  async *handle() {
+    // error: 'txet' does not exist
+    yield ok({ number: 7, txet: "" });
+  },
+});
+
+// error: Property 'access' is missing
+query(read, { handle: () => ok({}) });
+// error: 'caller' is possibly 'undefined'
+query(read, { access: anyone, handle: (_request, { caller }) => ok({ text: caller.id }) });
+// error: 'caller' is possibly 'undefined'
+query(read, { access: anyOf(role("a"), internal), handle: (_request, { caller }) => ok({ text: caller.id }) });
+query(read, { access: authenticated, handle: (_request, { caller }) => ok({ text: caller.id }) });
+query(read, { access: allOf(role("a"), internal), handle: (_request, { caller }) => ok({ text: caller.id }) });
+
+// error: Property 'delete' does not exist
+query(read, { access: anyone, handle: (_request, { db }) => (db.delete(products), ok({})) });
+// error: Property 'publish' does not exist
+query(read, { access: anyone, handle: (_request, { publish }) => (publish(Noted, { id: "" }), ok({})) });
+command(write, { access: anyone, handle: (_request, { db }) => (db.delete(products), ok({})) });
+// error: 'cache' does not exist
+command(write, { ...open, cache: { ttl: "1s" } });
+// error: not assignable
+query(watch, open);
+// error: not assignable to type 'Duration
+query(read, { ...open, timeout: "2 weeks" });
+
+// error: 'di' does not exist
+query(read, { access: anyone, handle: (_request, { call }) => (call(getProduct, { di: "" }), ok({})) });
+// error: Property 'resource' does not exist
+query(read, { access: anyone, handle: (_request, { resource }) => ok({ text: resource }) });
+// error: not assignable
+query(read, { ...open, resource: resource({ name: "note", load: ({ id }: { id: string }) => id }) });
+// error: '"rank"' is not assignable
+query(listProducts, { ...open, paging: { by: ["rank"] } });
+// error: Property 'response' is missing
+adapt(v1.CatalogService.method.getProduct, { to: query(getProduct, open) });
+// error: Property 'di' does not exist
+on(Noted, ({ di }) => void di);
+// error: Type 'number' is not assignable to type 'Date'
+provide(Clock, { now: () => 0 });
