@@ -28,7 +28,11 @@ function stopOnSignals(app: RunningApp): void {
     event.preventDefault();
     app.log.error("A promise was rejected and nothing awaited it", { error: event.reason });
   });
-  const stop = (): void => void app.stop().then(() => Deno.exit(0));
+  const stop = (): void =>
+    void app.stop().then(() => Deno.exit(0), (error) => {
+      app.log.error("Stopping failed", { error });
+      Deno.exit(1);
+    });
   Deno.addSignalListener("SIGINT", stop);
   Deno.addSignalListener(Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM", stop);
 }

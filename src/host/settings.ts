@@ -38,10 +38,18 @@ function list<T>(expectation: string, parse: (text: string) => T | undefined): S
 }
 
 function url(...schemes: string[]): Setting<string> {
-  return setting(
-    `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(" or ")}`,
-    (text) => schemes.some((scheme) => text.toLowerCase().startsWith(`${scheme}://`)) ? text : undefined,
-  );
+  const starts = schemes.map((scheme) => `${scheme}://`);
+  return setting(`a URL that starts with ${starts.join(" or ")}, with its password percent-encoded`, (text) => {
+    const start = starts.find((start) => text.toLowerCase().startsWith(start));
+    return start && isServerAddress(text.slice(start.length)) ? start + text.slice(start.length) : undefined;
+  });
+}
+
+/** A bare "/", "?" or "#" in a password would pass the rest of it off as a host or a path, which messages show. */
+function isServerAddress(text: string): boolean {
+  const [, credentials = "", hosts] = /^([^/?#]*@)?([^/?#@]*)[^@]*$/.exec(text) ?? [];
+  return hosts !== undefined && !/%(?![\da-f]{2})/i.test(credentials) &&
+    hosts.split(",").every((host) => URL.canParse(`any://${host.replace(/^(?=:|$)/, "host")}`));
 }
 
 const duration = setting('a duration such as "500ms" or "30s"', parseDuration);

@@ -1,5 +1,7 @@
 import { fail, ok, resource } from "@tenon/core";
 import assert from "node:assert/strict";
+import { SqlIdempotencyStore } from "../../src/storage/idempotency-store.ts";
+import { PostgresDriver } from "../../src/storage/postgres-driver.ts";
 import { outcomeOf, startApp, until, valueOf } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
 import { Alpha, alpha, alphaRows, Beta, beta } from "../support/probe.ts";
@@ -190,4 +192,15 @@ testWith(["DATABASE_URL"], "a running command renews its claim, and cannot commi
   resume.resolve();
   assert.equal((await slow).failure.reason, "IDEMPOTENCY_KEY_BUSY");
   assert.equal(await app.rows(), 1);
+});
+
+testWith(["DATABASE_URL"], "pruning deletes every expired key and no other", async () => {
+  await using place = await freshPlace("postgres");
+  await (await startKeyed({ place })).stop();
+  await place.sql`insert into tenon.idempotency (id, fingerprint, holder, expires_at)
+    select n, '', gen_random_uuid(), now() - n * interval '1 hour' from generate_series(-1, 2500) n`;
+  await using cleanup = new AsyncDisposableStack();
+  const driver = cleanup.adopt(await PostgresDriver.open(place.env.DATABASE_URL, 2), (driver) => driver.close());
+  await new SqlIdempotencyStore(driver).prune();
+  assert.deepEqual((await place.sql`select id from tenon.idempotency`).map(({ id }) => id), ["-1"]);
 });
