@@ -175,6 +175,14 @@ testOnBothDatabases("transactions", async (database, t) => {
     assert.deepEqual(await app.texts(), ["next"]);
   });
 
+  await step("a command whose last statement outlasts its deadline does not commit", async () => {
+    const result = await command(async ({ db }) => {
+      await insert(db, "early");
+      await db.execute(sql`select pg_sleep(0.2)`);
+    }, { timeout: "100ms" });
+    assert.deepEqual([outcomeOf(result), await app.texts()], ["DEADLINE_EXCEEDED", []]);
+  });
+
   await step("callers that give up waiting for a connection leave it usable, and log no error", async () => {
     const [holding, done] = [Promise.withResolvers(), Promise.withResolvers()];
     const holder = app.write(async ({ db }) => (await insert(db, "holder"), holding.resolve(), await done.promise));
