@@ -2,6 +2,7 @@ import { notification, ok, on, postProcessor } from "@tenon/core";
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
 import { setTimeout as wait } from "node:timers/promises";
+import { Cancellation } from "../../src/mediator/cancellation.ts";
 import { outcomeOf, startApp, until, valueOf } from "../support/apps.ts";
 import { Alpha, alpha, alphaRows, Beta, beta } from "../support/probe.ts";
 import { testOnBothDatabases } from "../support/servers.ts";
@@ -102,15 +103,16 @@ Deno.test("a cancellation after the commit has begun is too late, and the caller
   assert.equal(outcomeOf(await app.call(Alpha.write, {}, { signal: client.signal })), "OK");
 });
 
-Deno.test("a step whose call meets the shared deadline leads to the finalizer", async () => {
-  const write = {
-    onCancel: () => ok({ text: "partial" }),
-    handle: (_request, { step }) => step(({ call }) => call(Beta.look, {})),
-  };
-  const modules = [alpha({ dependsOn: ["beta"], write }), beta({ look: { handle: never } })];
-  await using app = await startApp({ modules });
-  const results = await Promise.all(Array.from({ length: 50 }, () => app.call(Alpha.write, {}, { timeout: 200 })));
-  assert.deepEqual(new Set(results.map((result) => valueOf(result).text)), new Set(["partial"]));
+Deno.test("a caller hears of a deadline before a call that shares it, whichever timer fires first", async () => {
+  const parent = new Cancellation({ timeoutMs: 5 });
+  const child = new Cancellation({ parent });
+  const seen = [];
+  parent.onCancel(() => seen.push("parent"));
+  child.onCancel(() => seen.push("child"));
+  const unwatch = [child.watch(), parent.watch()];
+  await aborted(child.signal);
+  unwatch.forEach((stop) => stop());
+  assert.deepEqual(seen, ["parent", "child"]);
 });
 
 testOnBothDatabases("a cancelled command", async (database, t) => {
@@ -184,6 +186,22 @@ testOnBothDatabases("a cancelled command", async (database, t) => {
     const { text } = valueOf(await send(Alpha.writeMore));
     assert.match(text, /^kept a,b/);
     assert.equal(text, `kept ${await takeRows()}`);
+  });
+
+  await scenario("reports a step if and only if it keeps it, however close to its end the caller leaves", async () => {
+    const answers = new Set();
+    for (let ticks = 0; ticks < 30; ticks += 2) {
+      const client = new AbortController();
+      const leaveSoon = async () => {
+        for (let tick = 0; tick < ticks; tick++) await undefined;
+        client.abort();
+      };
+      handle = ({ step }) => step(async (context) => (await insert(context, "a"), leaveSoon(), "a")).then(never);
+      const { text } = valueOf(await app.call(Alpha.writeMore, {}, { signal: client.signal }));
+      assert.equal(text, `kept ${await takeRows()}`);
+      answers.add(text);
+    }
+    assert.equal(answers.size, 2);
   });
 
   await scenario("keeps what it wrote outside its steps", async (send, leave) => {

@@ -4,8 +4,8 @@ import { parseDuration, toMilliseconds } from "../../src/mediator/duration.ts";
 
 const UNITS = Object.entries({ "": 1n, ms: 1n, s: 1000n, m: 60_000n, h: 3_600_000n, d: 86_400_000n });
 
-Deno.test("a decimal duration is its exact milliseconds, rounded up", () => {
-  fc.assert(
+Deno.test("a decimal duration is its exact milliseconds, rounded up", async () => {
+  await fc.assert(
     fc.property(fc.bigInt(1n, 10n ** 7n), fc.constantFrom(...UNITS), (hundredths, [unit, ms]) => {
       const text = `${hundredths / 100n}.${String(hundredths % 100n).padStart(2, "0")}${unit}`;
       assert.equal(parseDuration(text), Number((hundredths * ms + 99n) / 100n));
@@ -14,8 +14,8 @@ Deno.test("a decimal duration is its exact milliseconds, rounded up", () => {
   );
 });
 
-Deno.test("a whole number is that many milliseconds, and spaces and letter case do not count", () => {
-  fc.assert(fc.property(fc.maxSafeNat().filter(Boolean), (ms) => parseDuration(ms) === ms), { seed: 2 });
+Deno.test("a whole number is that many milliseconds, and spaces and letter case do not count", async () => {
+  await fc.assert(fc.property(fc.maxSafeNat().filter(Boolean), (ms) => parseDuration(ms) === ms), { seed: 2 });
   assert.equal(parseDuration(" 5 M "), 300_000);
 });
 

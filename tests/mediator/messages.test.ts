@@ -84,8 +84,8 @@ function objectsIn(value) {
   return typeof value === "object" && value !== null ? [value, ...Object.values(value).flatMap(objectsIn)] : [];
 }
 
-Deno.test("a built message is what the wire would deliver, and shares no object with its source", () => {
-  fc.assert(
+Deno.test("a built message is what the wire would deliver, and shares no object with its source", async () => {
+  await fc.assert(
     fc.property(valid, (init) => {
       const message = buildMessage(All, init);
       assert.deepEqual(message, overTheWire(message));
@@ -100,7 +100,7 @@ Deno.test("a built message is what the wire would deliver, and shares no object 
   );
 });
 
-Deno.test("any value in any field is either refused with that field's path, or encodes", () => {
+Deno.test("any value in any field is either refused with that field's path, or encodes", async () => {
   const anything = fc.anything({
     maxDepth: 2,
     withBigInt: true,
@@ -109,7 +109,7 @@ Deno.test("any value in any field is either refused with that field's path, or e
     withSparseArray: true,
     withTypedArray: true,
   });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.constantFrom(...All.members.map(({ localName }) => localName)), anything, (name, value) => {
       let message;
       try {

@@ -67,8 +67,8 @@ const position = fc.record({
   createdAt: fc.record({ seconds: fc.bigInt(-62135596800n, 253402300799n), nanos: fc.nat(999_999_999) }),
 }).map((fields) => create(ProductSchema, fields));
 
-Deno.test("a cursor is safe in a URL, and holds the ordering fields and nothing else", () => {
-  fc.assert(
+Deno.test("a cursor is safe in a URL, and holds the ordering fields and nothing else", async () => {
+  await fc.assert(
     fc.property(position, (item) => {
       const cursor = encodeCursor(ProductSchema, by, { ...item, id: "private" });
       assert.match(cursor, /^[\w-]+$/);
@@ -78,8 +78,8 @@ Deno.test("a cursor is safe in a URL, and holds the ordering fields and nothing 
   );
 });
 
-Deno.test("a damaged cursor is refused, or is exactly the cursor of another position", () => {
-  fc.assert(
+Deno.test("a damaged cursor is refused, or is exactly the cursor of another position", async () => {
+  await fc.assert(
     fc.property(position, fc.nat(200), fc.string({ maxLength: 2 }), (item, at, text) => {
       const cursor = encodeCursor(ProductSchema, by, item);
       const damaged = cursor.slice(0, at) + text + cursor.slice(at + 1);
