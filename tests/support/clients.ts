@@ -60,6 +60,8 @@ export async function serveApp(application, options) {
     /** The clients that use a socket, as entries. */
     remoteClients: Object.entries(clients).slice(1),
     bufCurl: signed(overBufCurl(addresses.grpc)),
+    /** Deno 2.9.6 can crash when grpc-js is told that its server is going away, so that client leaves first. */
+    stop: () => (grpcJs.close(), app.stop()),
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
 }
