@@ -6,8 +6,10 @@ import assert from "node:assert/strict";
 import { Health, HealthCheckResponse_ServingStatus as Status } from "../../../src/gen/grpc/health/v1/health_pb.ts";
 import { ServerReflection } from "../../../src/gen/grpc/reflection/v1/reflection_pb.ts";
 import { ServerReflection as OlderReflection } from "../../../src/gen/grpc/reflection/v1alpha/reflection_pb.ts";
+import { until } from "../../support/apps.ts";
 import { failureOf, serveApp } from "../../support/clients.ts";
 import { alpha } from "../../support/probe.ts";
+import { freshDatabase, testWith } from "../../support/servers.ts";
 
 async function reflect(app, service, kind, value) {
   const requests = createAsyncIterable([{ messageRequest: { case: kind, value } }]);
@@ -100,4 +102,24 @@ Deno.test("production has health, but neither reflection nor GraphiQL", async ()
   }
   assert.doesNotMatch((await page(app, "/graphql")).text, /GraphiQL/i);
   assert.equal((await app.clients["gRPC"](Health.method.check)).value.status, "SERVING");
+});
+
+testWith(["DATABASE_URL"], "readiness follows the database, and liveness does not", async () => {
+  await using app = await serveApp({ modules: [alpha({ tables: true })] }, { database: "postgres" });
+  // A database cannot close itself to connections, so this is done from another.
+  await using outside = await freshDatabase();
+  const name = new URL(app.place.env.DATABASE_URL).pathname.slice(1);
+  const health = async () => (await app.clients["gRPC"](Health.method.check)).value.status;
+
+  await outside.sql.unsafe(`alter database ${name} allow_connections false`);
+  await outside.sql`select pg_terminate_backend(pid) from pg_stat_activity where datname = ${name}`;
+  await until(async () => await health() === "NOT_SERVING");
+  assert.deepEqual(await page(app, "/health/ready"), {
+    status: 503,
+    text: '{"status":"unavailable","checks":{"database":"down"}}',
+  });
+  assert.equal((await page(app, "/health/live")).status, 200);
+
+  await outside.sql.unsafe(`alter database ${name} allow_connections true`);
+  await until(async () => await health() === "SERVING");
 });
