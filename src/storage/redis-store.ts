@@ -114,7 +114,11 @@ export class RedisStore implements KeyValueStore {
   }
 
   #throwIfDown(): void {
-    if (this.#redis.status !== "ready" || performance.now() < this.#restUntil) throw new Error("Redis is down");
+    if (this.#redis.status === "ready" && performance.now() >= this.#restUntil) return;
+    const error = new Error("Redis is down");
+    // A connection that is closed cleanly raises no error of its own.
+    this.#report(error);
+    throw error;
   }
 
   async #deleteOrKeep(keys: readonly string[]): Promise<void> {
