@@ -14,7 +14,10 @@ export interface GatewayOptions extends GraphqlEndpointOptions, Omit<RpcOptions,
   readonly mediator: Mediator;
   readonly corsOrigins: readonly string[];
   /** Whether the application passes a probe, and what it may tell of its dependencies. */
-  probe(probe: Probe): Promise<{ readonly ok: boolean; readonly checks?: Readonly<Record<string, string>> }>;
+  probe(
+    probe: Probe,
+    options: { report: boolean },
+  ): Promise<{ readonly ok: boolean; readonly checks?: Readonly<Record<string, string>> }>;
 }
 
 /** What `Deno.serve` passes beside the request. */
@@ -40,16 +43,21 @@ const BAD_HOST = fail("INVALID_ARGUMENT", "HOST_MALFORMED", "The Host header doe
 
 /** Routes requests to the transports, which translate them for the mediator. */
 export function createGateway(options: GatewayOptions): Gateway {
-  const { mediator, corsOrigins, probe } = options;
+  const { mediator, corsOrigins, probe, admission } = options;
   const graphql = createGraphqlEndpoint(options);
-  const rpc = createRpcEndpoint({ ...options, isReady: async () => (await probe("ready")).ok });
+  const rpc = createRpcEndpoint({ ...options, isReady: async () => (await probe("ready", { report: false })).ok });
 
   const route = async (request: Request, path: string, arrival: Arrival): Promise<Response> => {
     const graphqlPath = GRAPHQL_PATH.exec(path);
-    if (graphqlPath) return await graphql(request, arrival, graphqlPath[1]);
+    if (graphqlPath) {
+      const refused = admission.enter();
+      return refused
+        ? refusal(refused, arrival.requestId)
+        : await graphql(request, arrival, graphqlPath[1]).finally(admission.leave);
+    }
     const probePath = PROBE_PATH.exec(path);
     if (!probePath) return await serveOverFetch(rpc, request, path, arrival);
-    const { ok, checks } = await probe(probePath[1] as Probe);
+    const { ok, checks } = await probe(probePath[1] as Probe, { report: true });
     return Response.json({ status: ok ? "ok" : "unavailable", checks }, {
       status: ok ? 200 : 503,
       headers: { "cache-control": "no-store" },

@@ -1,5 +1,6 @@
 import { DEFAULT_TENANT, type Origin } from "../mediator/caller.ts";
 import { type Awaitable, fail, ok, type Result } from "../mediator/result.ts";
+import { TRACEPARENT } from "../mediator/tracing.ts";
 import { clientAddress, type Network } from "./client-address.ts";
 import type { Identity, TokenService } from "./tokens.ts";
 
@@ -14,7 +15,8 @@ export interface Arrival {
 export type Identify = (arrival: Arrival) => Promise<Result<Origin>>;
 
 export interface IdentifyOptions {
-  readonly tokens: TokenService;
+  /** Absent in a gateway that only passes tokens on. */
+  readonly tokens: TokenService | undefined;
   readonly proxies: readonly Network[];
   isTenant(name: string): Awaitable<boolean>;
 }
@@ -31,6 +33,16 @@ export function requestIdOf(headers: Pick<Headers, "get">): string {
   return given !== null && /^[\w.:-]{1,128}$/.test(given) ? given : crypto.randomUUID();
 }
 
+export function bearerToken(authorization: string): string | undefined {
+  return /^bearer[ \t]+(\S+)$/i.exec(authorization)?.[1];
+}
+
+export function traceparentOf(headers: Pick<Headers, "get">): string | undefined {
+  const given = headers.get("traceparent");
+  // A runtime that traces `fetch` adds its own value to one that is set already.
+  return given === null ? undefined : TRACEPARENT.exec(given.split(",")[0].trim())?.[0];
+}
+
 /** Works out who is calling. A bad token is refused even where none is needed, so that a client notices. */
 export function createIdentify({ tokens, proxies, isTenant }: IdentifyOptions): Identify {
   return async ({ headers, requestId, peer }) => {
@@ -38,10 +50,10 @@ export function createIdentify({ tokens, proxies, isTenant }: IdentifyOptions): 
     let token: string | undefined;
     let identity: Identity | undefined;
     if (authorization) {
-      token = /^bearer[ \t]+(\S+)$/i.exec(authorization)?.[1];
-      const verified = token === undefined ? NOT_BEARER : await tokens.verify(token);
-      if (!verified.ok) return verified;
-      identity = verified.value;
+      token = bearerToken(authorization);
+      const verified = token === undefined ? NOT_BEARER : await tokens?.verify(token);
+      if (verified?.ok === false) return verified;
+      identity = verified?.value;
     }
 
     const named = headers.get("x-tenant")?.trim().toLowerCase() || undefined;
@@ -55,6 +67,7 @@ export function createIdentify({ tokens, proxies, isTenant }: IdentifyOptions): 
       token,
       caller: identity?.caller,
       address: clientAddress(peer, () => headers.get("x-forwarded-for"), proxies),
+      traceparent: traceparentOf(headers),
       // The draft standard puts the key in quotes, and most clients do not.
       idempotencyKey: headers.get("idempotency-key")?.trim().replace(/^"(.*)"$/, "$1"),
     });

@@ -13,6 +13,7 @@ import { type Caller, DEFAULT_TENANT } from "../mediator/caller.ts";
 import { type Dependency, dependency } from "../mediator/dependency.ts";
 import type { Logger } from "../mediator/log.ts";
 import { fail, ok, type Result } from "../mediator/result.ts";
+import { Secrets } from "./secrets.ts";
 
 /** Who a token says that its bearer is. */
 export interface Claims {
@@ -26,8 +27,8 @@ export interface Claims {
 export type ClaimsMapping = (payload: Readonly<Record<string, unknown>>) => Claims;
 
 export interface TokenOptions {
-  /** Without it, the application issues no tokens and accepts only its provider's. */
-  readonly secret: string | undefined;
+  /** Without any, the application issues no tokens and accepts only its provider's. */
+  readonly secrets: readonly string[] | undefined;
   readonly issuer: string;
   readonly audience: string;
   readonly ttlMs: number;
@@ -66,7 +67,7 @@ const CLOCK_AHEAD_SECONDS = 30;
 /** Issues the application's own tokens, and verifies them and those of an outside provider. */
 export class TokenService {
   readonly #options: TokenOptions;
-  readonly #key: Promise<CryptoKey> | undefined;
+  readonly #secrets: Secrets | undefined;
   readonly #providerKeys: ReturnType<typeof createRemoteJWKSet> | undefined;
   readonly #verified = new LRUCache<string, { identity: Result<Identity>; until: number }>({
     maxSize: 4_000_000,
@@ -74,21 +75,21 @@ export class TokenService {
   });
 
   constructor(options: TokenOptions) {
-    const { secret, provider } = options;
+    const { secrets, provider } = options;
     this.#options = options;
-    this.#key = secret === undefined ? undefined : hmacKey(secret);
+    this.#secrets = secrets && new Secrets(secrets);
     // A token with an unknown key id makes it fetch the keys again, at most once a second.
     this.#providerKeys = provider && createRemoteJWKSet(new URL(provider.jwksUrl), { cooldownDuration: 1000 });
   }
 
   async issue({ id, roles = [], permissions, tenant }: Claims): Promise<string> {
     const { issuer, audience, ttlMs } = this.#options;
-    if (!this.#key) throw new Error("Cannot issue a token without a secret. Set JWT_SECRET.");
+    if (!this.#secrets) throw new Error("Cannot issue a token without a secret. Set JWT_SECRET.");
     return await new SignJWT({ roles, permissions, tenant: tenant === DEFAULT_TENANT ? undefined : tenant })
       .setProtectedHeader({ alg: "HS256", typ: "JWT" })
       .setSubject(id).setIssuer(issuer).setAudience(audience).setIssuedAt()
       .setExpirationTime(Math.ceil((Date.now() + ttlMs) / 1000))
-      .sign(await this.#key);
+      .sign(await this.#secrets.signingKey);
   }
 
   verify(token: string): Result<Identity> | Promise<Result<Identity>> {
@@ -119,13 +120,8 @@ export class TokenService {
         // The tolerance is for a token's start only.
         return payload.exp! * 1000 <= Date.now() ? EXPIRED : toIdentity(claims(payload), payload);
       }
-      if (!this.#key) return INVALID;
-      ({ payload } = await jwtVerify(token, await this.#key, {
-        issuer,
-        audience,
-        algorithms: ["HS256"],
-        requiredClaims: ["exp"],
-      }));
+      if (!this.#secrets) return INVALID;
+      payload = await this.#secrets.verify(token, { issuer, audience });
       return toIdentity(standardClaims(payload), payload);
     } catch (error) {
       if (error instanceof errors.JWTExpired) return EXPIRED;
@@ -153,11 +149,6 @@ async function verifyWithSet(token: string, keys: JWTVerifyGetKey, options: JWTV
     }
     throw error;
   }
-}
-
-export function hmacKey(secret: string): Promise<CryptoKey> {
-  const algorithm = { name: "HMAC", hash: "SHA-256" };
-  return crypto.subtle.importKey("raw", new TextEncoder().encode(secret), algorithm, false, ["sign", "verify"]);
 }
 
 function standardClaims({ sub, roles, permissions, tenant }: Readonly<Record<string, unknown>>): Claims {

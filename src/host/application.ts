@@ -6,6 +6,7 @@ import type { Provision } from "../mediator/dependency.ts";
 import type { Module } from "../mediator/module.ts";
 import type { PublishHook } from "../mediator/notification.ts";
 import type { Awaitable } from "../mediator/result.ts";
+import type { TransportFactory } from "../messaging/transport.ts";
 
 /** What an application is made of. Where and how it runs is a matter of settings. */
 export interface Application {
@@ -16,6 +17,8 @@ export interface Application {
   readonly publishHooks?: readonly PublishHook[];
   readonly provide?: readonly Provision[];
   readonly graphql?: GraphqlOptions;
+  /** Carries events. Default: RabbitMQ with `AMQP_URL`, and otherwise the database. */
+  readonly transport?: TransportFactory;
   /** Reads an outside identity provider's tokens. Default: their `sub`, `roles`, `permissions` and `tenant`. */
   readonly claims?: ClaimsMapping;
   /** Accepts tenants that `TENON_TENANTS` does not list. It is asked on each of their requests. */

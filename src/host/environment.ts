@@ -30,7 +30,7 @@ export const Environment: Dependency<{ readonly development: boolean }> = depend
   create: () => ({ development: false }),
 });
 
-const SECRET = /SECRET|PASSWORD|TOKEN|KEY|_URL$|^TENON_REMOTE_/;
+const SECRET = /SECRET|PASSWORD|TOKEN|KEY|_URL|^TENON_UPSTREAM_|^TENON_REMOTE_/;
 
 /** Spaces around a value do not count, and an empty value is an unset one. Each bad value adds a problem. */
 export function parseVariables<E extends Entries>(entries: E, variables: Variables, problems: string[]): Parsed<E> {

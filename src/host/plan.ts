@@ -1,37 +1,54 @@
 import { buildSchemas, type Schemas } from "../gateway/graphql/schema.ts";
+import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import { checkModules } from "../mediator/checks.ts";
 import { provide, type Provision } from "../mediator/dependency.ts";
-import { toEndpoint } from "../mediator/endpoint.ts";
-import { operationsOf } from "../mediator/module.ts";
+import { type MethodEndpoint, toEndpoint } from "../mediator/endpoint.ts";
+import { type Module, operationsOf } from "../mediator/module.ts";
 import { StartupError } from "../mediator/startup-error.ts";
+import { checkConsumers } from "../messaging/checks.ts";
 import type { Application } from "./application.ts";
 import { Environment, parseVariables, type Variables } from "./environment.ts";
-import { type HostSettings, readSettings } from "./settings.ts";
+import { checkSettings, type HostSettings, SETTINGS } from "./settings.ts";
+import { checkTopology, readTopology, type Topology } from "./topology.ts";
 
 /** All that can be known of an application without opening anything. */
 export interface Plan {
   readonly settings: HostSettings;
+  readonly development: boolean;
+  readonly topology: Topology;
+  /** Those that the settings name, and the default one. */
+  readonly tenants: readonly string[];
   readonly schemas: Schemas;
   readonly defaultVersion: number;
-  /** The modules' own settings, and the environment. */
+  /** The hosted modules' own settings, and the environment. */
   readonly provisions: readonly Provision[];
+}
+
+export function endpointsOf(modules: readonly Module[]): MethodEndpoint[] {
+  return modules.flatMap((module) => operationsOf(module).map((operation) => toEndpoint(module, operation)));
 }
 
 /** The GraphQL schemas of an application. Problems of its modules and of its schemas are added to `problems`. */
 export function planSchemas(application: Application, problems: string[]): Schemas {
   const { modules, comments = {}, graphql = {} } = application;
-  problems.push(...checkModules(modules));
-  const endpoints = modules.flatMap((module) => operationsOf(module).map((operation) => toEndpoint(module, operation)));
-  return buildSchemas({ routes: endpoints, modules, comments, graphql }, problems);
+  problems.push(...checkModules(modules), ...checkConsumers(modules));
+  return buildSchemas({ routes: endpointsOf(modules), modules, comments, graphql }, problems);
 }
 
-/** @throws StartupError with every problem of the settings, the modules and the schemas. */
+/** @throws StartupError with every problem of the settings, the topology, the modules and the schemas. */
 export function planApplication(application: Application, variables: Variables): Plan {
+  const { modules } = application;
   const problems: string[] = [];
-  const settings = readSettings(variables, problems);
+  const settings = parseVariables(SETTINGS, variables, problems);
+  const topology = readTopology(modules, settings, variables, problems);
+  problems.push(
+    ...checkSettings(settings, variables, topology.hosted.length > 0),
+    ...checkTopology(modules, topology, settings, application.transport !== undefined),
+  );
+  const development = settings.TENON_ENV === "development";
   const provisions = [
-    provide(Environment, { development: settings.TENON_ENV === "development" }),
-    ...application.modules.flatMap((module) =>
+    provide(Environment, { development }),
+    ...topology.hosted.flatMap((module) =>
       module.settings ? [provide(module.settings, parseVariables(module.settings.entries, variables, problems))] : []
     ),
   ];
@@ -43,5 +60,6 @@ export function planApplication(application: Application, variables: Variables):
     problems.push(`TENON_API_VERSION is ${defaultVersion}, which no module serves. Use ${versions.join(" or ")}.`);
   }
   if (problems.length > 0) throw new StartupError([...new Set(problems)]);
-  return { settings, schemas, defaultVersion, provisions };
+  const tenants = [...new Set([DEFAULT_TENANT, ...settings.TENON_TENANTS])];
+  return { settings, development, topology, tenants, schemas, defaultVersion, provisions };
 }

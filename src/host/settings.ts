@@ -4,7 +4,7 @@ import { parseVersion } from "../gateway/api-versions.ts";
 import { TENANT_NAME } from "../gateway/identify.ts";
 import { parseDuration } from "../mediator/duration.ts";
 import { LOG_LEVELS } from "../mediator/log.ts";
-import { type Parsed, parseVariables, type Variables } from "./environment.ts";
+import type { Parsed, Variables } from "./environment.ts";
 
 type Setting<T> = v.GenericSchema<string, T>;
 
@@ -57,10 +57,10 @@ const flag = setting(
   "true or false",
   (text) => /^(true|1|yes|on)$/i.test(text) ? true : /^(false|0|no|off)$/i.test(text) ? false : undefined,
 );
-const secret = setting(
-  "at least 32 characters, such as the output of `openssl rand -hex 32`",
-  (text) => text.length >= 32 ? text : undefined,
-);
+const secrets = setting("at least 32 characters, such as the output of `openssl rand -hex 32`", (text) => {
+  const several = text.split(",").map((part) => part.trim());
+  return several.every((part) => part.length >= 32) ? several : text.length >= 32 ? [text] : undefined;
+});
 
 function parseOrigin(text: string): string | undefined {
   const parsed = URL.parse(text);
@@ -89,7 +89,17 @@ export const SETTINGS = {
   DATABASE_POOL_SIZE: v.optional(integer(2, 1000), "20"),
   REDIS_URL: v.optional(url("redis", "rediss")),
   REDIS_PREFIX: v.optional(v.string(), "tenon"),
-  JWT_SECRET: v.optional(secret),
+  AMQP_URL: v.optional(url("amqp", "amqps")),
+  AMQP_PREFIX: v.optional(
+    setting('letters, digits, ".", "_" and "-"', (text) => /^[\w.-]{1,100}$/.test(text) ? text : undefined),
+    "tenon",
+  ),
+  TENON_EVENTS_POLL_INTERVAL: v.optional(duration, "1s"),
+  TENON_EVENTS_BATCH_SIZE: v.optional(integer(1, 10_000), "200"),
+  TENON_EVENTS_RETENTION: v.optional(duration, "7d"),
+  TENON_MODULES: v.optional(list("module names", (name) => name.toLowerCase())),
+  TENON_SERVICE_SECRET: v.optional(secrets),
+  JWT_SECRET: v.optional(secrets),
   JWT_ISSUER: v.optional(v.string(), "tenon"),
   JWT_AUDIENCE: v.optional(v.string(), "tenon"),
   JWT_TTL: v.optional(duration, "1h"),
@@ -108,6 +118,12 @@ export const SETTINGS = {
   TENON_API_VERSION: v.optional(setting("a version such as 2", parseVersion)),
   TENON_TIMEOUT: v.optional(duration, "30s"),
   TENON_SHUTDOWN_TIMEOUT: v.optional(duration, "20s"),
+  TENON_SHUTDOWN_DELAY: v.optional(
+    setting('a duration such as "5s"', (text) => /^0 *m?s?$/i.test(text) ? 0 : parseDuration(text)),
+    "0",
+  ),
+  TENON_MAX_IN_FLIGHT: v.optional(integer(1), "2000"),
+  OTEL_DENO: v.optional(flag, "false"),
   TENON_LOG_LEVEL: v.optional(oneOf(LOG_LEVELS), "info"),
   TENON_LOG_PAYLOADS: v.optional(flag, "false"),
   TENON_CACHE_BYTES: v.optional(integer(1024), String(64 << 20)),
@@ -121,8 +137,9 @@ export const SETTINGS = {
 
 export type HostSettings = Parsed<typeof SETTINGS>;
 
-export function readSettings(variables: Variables, problems: string[]): HostSettings {
-  const settings = parseVariables(SETTINGS, variables, problems);
+/** What is wrong between settings. A process that hosts no module needs no secret. */
+export function checkSettings(settings: HostSettings, variables: Variables, hostsModules: boolean): string[] {
+  const problems: string[] = [];
   const isSet = (name: string): boolean => Boolean(variables[name]?.trim());
   const provider = ["OIDC_ISSUER", "OIDC_AUDIENCE", "OIDC_JWKS_URL"];
   const missing = provider.filter((name) => !isSet(name));
@@ -130,11 +147,11 @@ export function readSettings(variables: Variables, problems: string[]): HostSett
     problems.push(`An identity provider also needs ${missing.join(" and ")}. Set all three OIDC settings, or none.`);
   }
   if (settings.OIDC_ISSUER === settings.JWT_ISSUER) problems.push("OIDC_ISSUER equals JWT_ISSUER. Change one of them.");
-  if (settings.TENON_ENV === "production" && !isSet("JWT_SECRET") && missing.length > 0) {
+  if (settings.TENON_ENV === "production" && hostsModules && !isSet("JWT_SECRET") && missing.length > 0) {
     problems.push("JWT_SECRET must be set in production. Use the output of `openssl rand -hex 32`.");
   }
   if (settings.PORT !== 0 && settings.PORT === settings.GRPC_PORT) {
     problems.push(`PORT and GRPC_PORT are both ${settings.PORT}. Change one of them.`);
   }
-  return settings;
+  return problems;
 }

@@ -23,4 +23,8 @@ export interface Origin {
   /** The calling module. Never set from anything that a client sends. */
   readonly module?: string;
   readonly idempotencyKey?: string;
+  /** The W3C trace context that the call came with. */
+  readonly traceparent?: string;
+  /** How many processes have passed this call on. */
+  readonly forwards?: number;
 }

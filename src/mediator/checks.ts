@@ -61,7 +61,7 @@ function* checkCalls(modules: readonly Module[]): Iterable<string> {
   );
   for (const module of modules) {
     const allowed = [module.name, ...module.dependsOn ?? []];
-    const source = [module.setup, ...module.handlers.map((each) => ("spec" in each ? each.spec : each)?.handle)].join();
+    const source = [module.setup, ...module.handlers.flatMap(handlesOf)].join();
     const undeclared = new Set<string>();
     for (const [, called] of source.matchAll(/\bcall\(\s*(?:\w+\.)?(\w+\.method\.\w+)/g)) {
       const candidates = owners.get(called)?.map((owner) => owner.module) ?? [];
@@ -69,6 +69,12 @@ function* checkCalls(modules: readonly Module[]): Iterable<string> {
     }
     for (const name of undeclared) yield undeclaredCall(module.name, name);
   }
+}
+
+/** The `handle` functions of an operation, a listener, or a consumer's events. */
+function handlesOf(handler: object): unknown[] {
+  const { spec, handle, events = [] } = handler as { spec?: object; handle?: unknown; events?: object[] };
+  return [handle, ...[spec ?? [], events].flat().flatMap(handlesOf)];
 }
 
 function* checkServices(modules: readonly Module[]): Iterable<string> {

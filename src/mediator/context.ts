@@ -13,8 +13,8 @@ export interface OperationInfo {
   /** The method's name, such as `PlaceOrder`. */
   readonly name: string;
   readonly version: number;
-  /** A task is work that no client asked for, such as a module's `setup` or a detached notification. */
-  readonly kind: "command" | "query" | "stream" | "task";
+  /** A task is work that no client asked for, such as a module's `setup`, a job or a detached notification. */
+  readonly kind: "command" | "query" | "stream" | "consumer" | "task";
   readonly method?: DescMethod;
 }
 

@@ -37,5 +37,5 @@ export function toEndpoint(module: Module, operation: Operation): MethodEndpoint
 }
 
 export function writes({ info }: Endpoint): boolean {
-  return info.kind === "command" || info.kind === "task";
+  return info.kind !== "query" && info.kind !== "stream";
 }

@@ -9,19 +9,24 @@ import type { Mediator } from "./mediator.ts";
 import type { Notification } from "./notification.ts";
 import type { Page } from "./paging.ts";
 import { type Failed, FailureError, internalError, type Result } from "./result.ts";
+import type { Attributes } from "./tracing.ts";
 import type { Work } from "./work.ts";
 
 /** What stays the same while one call passes the pipeline. */
 export interface Dispatch {
   readonly mediator: Mediator;
   readonly endpoint: Endpoint;
-  readonly origin: Origin;
+  origin: Origin;
+  /** Whether no operation of this process made the call. */
+  readonly fromClient: boolean;
   /** The calling operation, if it is of the same module. Its transaction and its dependencies are shared. */
   readonly outer: Invocation | undefined;
   /** Set once the commit has begun, after which a cancellation is too late. */
   committing: boolean;
   /** What was thrown, for the operation's log line. */
   error: unknown;
+  /** The behavior that failed the call. Noted only while tracing. */
+  refusedBy: string | undefined;
   ended: boolean;
   instances: Instances | undefined;
 }
@@ -36,6 +41,10 @@ export interface Frame {
   readonly resource?: unknown;
   readonly page?: Page<unknown>;
   readonly step?: unknown;
+  /** For the span of the call. */
+  readonly attributes?: Attributes;
+  /** Hears what was thrown, for a caller that has to store it. */
+  readonly onError?: (error: unknown) => void;
   /** For a command with `onCancel`: what interrupts the handler, while `cancellation` allows time to finish. */
   readonly interruption?: Cancellation;
   /** Runs in the transaction, after the handler has succeeded. */
@@ -79,7 +88,8 @@ export class Invocation {
     const error = wrapped ? thrown.cause : thrown;
     const expected = error instanceof FailureError;
     if (!expected || error.cause !== undefined) {
-      if (dispatch.ended || dispatch.error !== undefined) this.log.error("Error outside the outcome", { error });
+      this.frame.onError?.(error);
+      if (dispatch.ended || dispatch.error !== undefined) this.log.error("An operation threw", { error });
       else dispatch.error = error ?? String(error);
     }
     return expected ? error.failed : internalError(this.requestId);
@@ -162,7 +172,7 @@ export class Invocation {
   get invalidate(): (...tags: string[]) => void {
     return (...tags) => {
       const work = this.requireWork("invalidate the cache");
-      work.afterCommit(() => this.dispatch.mediator.cache.invalidate(this, tags));
+      work.afterCommit(() => this.dispatch.mediator.cache.invalidate(this, tags), { evenIfUnsure: true });
     };
   }
 }

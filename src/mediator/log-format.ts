@@ -27,7 +27,7 @@ export function formatReadable({ time, level, message, error, ...fields }: LogRe
 }
 
 /** Escapes what could start a new line, move the cursor or reorder text in a terminal. */
-function printable(text: string): string {
+export function printable(text: string): string {
   return text.replace(
     /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,

@@ -10,7 +10,8 @@ import type { CallOptions } from "./context.ts";
 import { type Dependency, Instances, type Provision } from "./dependency.ts";
 import { toMilliseconds } from "./duration.ts";
 import { type Endpoint, type MethodEndpoint, toEndpoint, writes } from "./endpoint.ts";
-import { Invocation } from "./invocation.ts";
+import { composeForwarding, type Forward } from "./forwarding.ts";
+import { type Frame, Invocation } from "./invocation.ts";
 import type { KeyValueStore } from "./key-value.ts";
 import type { Logger } from "./log.ts";
 import { buildMessage, FieldValueError } from "./messages.ts";
@@ -21,6 +22,7 @@ import { composePipeline, type Pipeline, type PipelineOptions } from "./pipeline
 import { publish } from "./publishing.ts";
 import { fail, type Failed, FailureError, invalid, ok, type Result } from "./result.ts";
 import { flattenStream, mapRequests, type ResultStream } from "./streams.ts";
+import type { Tracer } from "./tracing.ts";
 
 export interface MediatorOptions {
   /** They must have passed `checkModules`. */
@@ -33,6 +35,9 @@ export interface MediatorOptions {
   readonly logPayloads: boolean;
   readonly store: KeyValueStore;
   readonly idempotency?: IdempotencyStore;
+  readonly tracer?: Tracer;
+  /** The modules that run in other processes, by name. */
+  readonly forwards?: ReadonlyMap<string, Forward>;
   /** The members that other layers add to the context, by name. */
   readonly extensions: Readonly<Record<string, (invocation: Invocation) => unknown>>;
 }
@@ -43,6 +48,7 @@ export type Route<E extends Endpoint = MethodEndpoint> = E & Pipeline;
 export class Mediator {
   readonly routes: readonly Route[];
   readonly log: Logger;
+  readonly tracer: Tracer | undefined;
   readonly cache: ResponseCache;
   readonly Invocation: typeof Invocation = class extends Invocation {};
   readonly #options: MediatorOptions & PipelineOptions;
@@ -55,6 +61,7 @@ export class Mediator {
 
   constructor(options: MediatorOptions) {
     this.log = options.log;
+    this.tracer = options.tracer;
     this.cache = new ResponseCache(options.store, options.log);
     this.#options = { idempotency: undefined, ...options, cache: this.cache };
     this.#instances = new Instances(options.provisions);
@@ -66,7 +73,13 @@ export class Mediator {
       });
     }
     this.routes = options.modules.flatMap((module) =>
-      operationsOf(module).map((operation) => this.#route(toEndpoint(module, operation)))
+      operationsOf(module).map((operation) => {
+        const endpoint = toEndpoint(module, operation);
+        const forward = options.forwards?.get(module.name);
+        return forward
+          ? { ...endpoint, ...composeForwarding(endpoint, forward, this.#options) }
+          : this.#route(endpoint);
+      })
     );
     this.#byName = new Map(this.routes.map((route) => [methodName(route.method), route]));
     this.#byMethod = new Map(this.routes.map((route) => [route.method, route]));
@@ -77,9 +90,9 @@ export class Mediator {
   }
 
   /** A route for work that no client asks for. It passes the pipeline as a command does. */
-  task(module: Module, name: string, spec: Omit<Spec, "access">): Route<Endpoint> {
+  task(module: Module, name: string, spec: Omit<Spec, "access">, kind: "task" | "consumer" = "task"): Route<Endpoint> {
     return this.#route<Endpoint>({
-      info: { module: module.name, name, version: 1, kind: "task" },
+      info: { module: module.name, name, version: 1, kind },
       key: `${module.name}.${name}`,
       module,
       spec: { ...spec, access: anyone },
@@ -97,7 +110,11 @@ export class Mediator {
   dispatch(
     route: Route<Endpoint>,
     request: unknown,
-    call: CancellationSources & { readonly origin: Origin; readonly outer?: Invocation },
+    call: CancellationSources & {
+      readonly origin: Origin;
+      readonly outer?: Invocation;
+      readonly frame?: Partial<Frame>;
+    },
   ): Promise<Result<unknown>> {
     const { origin, outer } = call;
     if (route.info.kind === "stream" && !call.parent) call = { ...call, parent: this.#stopping };
@@ -107,12 +124,14 @@ export class Mediator {
         endpoint: route,
         origin,
         outer,
+        fromClient: call.parent === undefined || call.parent === this.#stopping,
+        refusedBy: undefined,
         committing: false,
         error: undefined,
         ended: false,
         instances: undefined,
       },
-      { cancellation: new Cancellation(call), work: outer?.frame.work, writable: false },
+      { cancellation: new Cancellation(call), work: outer?.frame.work, writable: false, ...call.frame },
     );
     return route.run(request, invocation);
   }
@@ -133,7 +152,12 @@ export class Mediator {
     const start = (signal: AbortSignal | undefined): Promise<Result<unknown>> => {
       if (!request.ok) return Promise.resolve(request);
       const outcome = this.dispatch(route, request.value, {
-        origin: { ...base, module: from?.operation.module, idempotencyKey: options.idempotencyKey },
+        origin: {
+          ...base,
+          module: from?.operation.module,
+          idempotencyKey: options.idempotencyKey,
+          forwards: undefined,
+        },
         outer: sameModule ? from : undefined,
         parent: from?.cancellation,
         timeoutMs: options.timeout === undefined ? undefined : toMilliseconds(options.timeout),

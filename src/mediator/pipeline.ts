@@ -9,10 +9,12 @@ import { idempotency, type IdempotencyStore } from "./behaviors/idempotency.ts";
 import { logging } from "./behaviors/logging.ts";
 import { rateLimit } from "./behaviors/rate-limit.ts";
 import { resourcePolicy } from "./behaviors/resource-policy.ts";
+import { notingRefusal, telemetry } from "./behaviors/telemetry.ts";
 import { unitOfWork } from "./behaviors/unit-of-work.ts";
 import { validation } from "./behaviors/validation.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { KeyValueStore } from "./key-value.ts";
+import type { Tracer } from "./tracing.ts";
 
 export interface PipelineOptions {
   readonly behaviors: readonly Behavior[];
@@ -21,6 +23,7 @@ export interface PipelineOptions {
   readonly store: KeyValueStore;
   readonly cache: ResponseCache;
   readonly idempotency: IdempotencyStore | undefined;
+  readonly tracer?: Tracer;
 }
 
 export interface Pipeline {
@@ -43,6 +46,7 @@ export function composePipeline(endpoint: Endpoint, options: PipelineOptions): P
   };
   const added = [...options.behaviors, ...endpoint.module.behaviors ?? []];
   const order: [string, Attach][] = [
+    ["telemetry", telemetry(options.tracer, false)],
     ["logging", logging(options.logPayloads)],
     ["errorBoundary", errorBoundary],
     ["adaptation", adaptation],
@@ -52,12 +56,14 @@ export function composePipeline(endpoint: Endpoint, options: PipelineOptions): P
     ]),
   ];
 
-  let run = handler(endpoint);
+  const noting = options.tracer ? notingRefusal : (_name: string, step: Step): Step => step;
+  let run = noting("handler", handler(endpoint));
   const behaviors: string[] = [];
   for (const [name, attach] of order.reverse()) {
     const wrapped = attach(endpoint, run);
-    if (wrapped !== run) behaviors.unshift(name);
-    run = wrapped;
+    if (wrapped === run) continue;
+    behaviors.unshift(name);
+    run = noting(name, wrapped);
   }
   return { run, behaviors };
 }

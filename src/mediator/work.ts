@@ -1,11 +1,21 @@
 import type { Cancellation } from "./cancellation.ts";
-import { fail, type Failed, FailureError } from "./result.ts";
+import type { Invocation } from "./invocation.ts";
+import { fail, type Failed, FailureError, OUTCOME_UNKNOWN } from "./result.ts";
 
 /** The database's side of a unit of work: a transaction, or a savepoint in one. */
 export interface Transaction {
   commit(): Promise<void>;
   /** Never rejects. */
   rollback(): Promise<void>;
+}
+
+/** Writes what a command has gathered, in one go and as the last thing before its commit. */
+export type Writer<Item> = (items: readonly Item[], invocation: Invocation) => Promise<void>;
+
+interface Effect {
+  run(): unknown;
+  /** Whether it also runs when the connection was lost during the commit, which may then have succeeded. */
+  readonly evenIfUnsure?: boolean;
 }
 
 const ENDED = fail("CANCELLED", "OPERATION_ENDED", "The command has ended and can no longer write");
@@ -18,7 +28,8 @@ export class Work {
   transaction: Transaction | undefined;
   #closed = false;
   #doomed: Failed | undefined;
-  #afterCommit: (() => unknown)[] = [];
+  #afterCommit: Effect[] = [];
+  #gathered: [Writer<never>, unknown][] | undefined;
   #pending: Set<Promise<unknown>> | undefined;
   #outside: Set<Promise<unknown>> | undefined;
 
@@ -35,9 +46,24 @@ export class Work {
   }
 
   /** Runs `effect` after the outermost commit, before the caller is answered. `effect` must not reject. */
-  afterCommit(effect: () => unknown): void {
+  afterCommit(effect: () => unknown, options: { evenIfUnsure?: boolean } = {}): void {
     this.throwIfClosed();
-    this.#afterCommit.push(effect);
+    this.#afterCommit.push({ run: effect, ...options });
+  }
+
+  /** Keeps `item` for `writer`. Gathering does not open the transaction. */
+  gather<Item>(writer: Writer<Item>, item: Item): void {
+    this.throwIfClosed();
+    (this.#gathered ??= []).push([writer, item]);
+  }
+
+  /** Hands the outermost work's items to their writers. */
+  async flush(invocation: Invocation): Promise<void> {
+    if (this.parent || !this.#gathered) return;
+    for (const [writer, entries] of Map.groupBy(this.#gathered.splice(0), ([writer]) => writer)) {
+      // `gather` took each item together with a writer of its type.
+      await writer(entries.map(([, item]) => item as never), invocation);
+    }
   }
 
   /** Makes the command fail with `failed`, whatever its handler returns. */
@@ -73,9 +99,17 @@ export class Work {
     const effects = this.#reset();
     // Closed from here on, so that a statement that nobody awaited cannot start a second transaction.
     this.#closed = true;
-    await transaction?.commit();
-    if (parent) parent.#afterCommit.push(...effects);
-    else if (effects.length > 0) await Promise.all(effects.map((effect) => effect()));
+    try {
+      await transaction?.commit();
+    } catch (error) {
+      const unsure = error instanceof FailureError && error.failed === OUTCOME_UNKNOWN;
+      for (const { run, evenIfUnsure } of effects) if (unsure && evenIfUnsure) run();
+      throw error;
+    }
+    if (parent) {
+      for (const effect of effects) parent.#afterCommit.push(effect);
+      for (const entry of this.#gathered ?? []) (parent.#gathered ??= []).push(entry);
+    } else if (effects.length > 0) await Promise.all(effects.map(({ run }) => run()));
   }
 
   /** Undoes what was not committed, and refuses all further use. */
@@ -90,7 +124,7 @@ export class Work {
     return this.#closed;
   }
 
-  #reset(): (() => unknown)[] {
+  #reset(): Effect[] {
     this.transaction = undefined;
     return this.#afterCommit.splice(0);
   }

@@ -94,12 +94,15 @@ class OperationDatabase extends PgDatabase<PgRemoteQueryResultHKT> implements Da
 }
 
 /** What storage adds to every context. */
-export function databaseExtensions(driver: Driver | undefined): Record<string, (invocation: Invocation) => unknown> {
+export function databaseExtensions(
+  driverOf: (module: string) => Driver | undefined,
+): Record<string, (invocation: Invocation) => unknown> {
   return {
     db(invocation) {
       const { module } = invocation.dispatch.endpoint;
+      const driver = driverOf(module.name);
       if (driver) return new OperationDatabase(driver, invocation);
-      throw new Error(`Module "${module.name}" uses db, but no module has tables. Give it migrations.`);
+      throw new Error(`Module "${module.name}" uses db, but has no tables. Give it migrations.`);
     },
     lock: ({ frame }) => (select: { for(strength: "update"): unknown }) =>
       frame.writable ? select.for("update") : select,

@@ -39,6 +39,8 @@ export interface Driver {
   /** Runs a statement that cannot write, outside every transaction. It never waits for another module's transaction. */
   read(statement: Statement, client: Client): Promise<unknown[]>;
   begin(client: Client): Promise<Session>;
+  /** Runs one statement of the framework as a transaction of its own. */
+  write(statement: Statement): Promise<unknown[]>;
   /** Runs `body` in one transaction, under a lock that all processes on this database share. */
   administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T>;
   /** Makes `read` and `begin` use another role. Call it before either. */

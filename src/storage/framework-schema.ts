@@ -1,4 +1,5 @@
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
+import { EVENTS_MIGRATION } from "./events-migration.ts";
 import { type MigrationSet, toMigration } from "./migration-files.ts";
 
 /** The migrations of the `tenon` schema. Stored data depends on them: add one, and never edit one. */
@@ -16,6 +17,8 @@ create table tenon.idempotency (
   expires_at timestamptz not null
 );
 create index on tenon.idempotency (expires_at);`,
+
+  "0002_events": EVENTS_MIGRATION,
 };
 
 export async function frameworkMigrations(): Promise<MigrationSet> {

@@ -11,51 +11,89 @@ import { frameworkMigrations } from "./framework-schema.ts";
 import { SqlIdempotencyStore } from "./idempotency-store.ts";
 import { MemoryIdempotencyStore } from "./memory-idempotency-store.ts";
 import { type MigrationSet, readMigrations } from "./migration-files.ts";
-import { migrate } from "./migrator.ts";
+import { migrate, pendingMigrations } from "./migrator.ts";
 import { SharedMemoryStore } from "./shared-memory-store.ts";
 import { enforceIsolation } from "./tenant-isolation.ts";
 
-export interface StorageOptions {
+/** A database and the modules that keep their data in it. Without a URL, it is the embedded one. */
+export interface Place {
+  readonly url: string | undefined;
   readonly modules: readonly Module[];
-  readonly databaseUrl: string | undefined;
+}
+
+export interface Database extends Place {
+  readonly driver: Driver;
+}
+
+export interface DatabaseOptions {
+  readonly places: readonly Place[];
+  /** Whether pending migrations are applied. Otherwise they stop the start. */
+  readonly migrates: boolean;
   readonly poolSize: number;
   readonly dataDir: string;
+  readonly log: Logger;
+  /** Stands in for the embedded database in the data directory. */
+  openEmbedded?(): Promise<Driver>;
+}
+
+export interface StorageOptions extends DatabaseOptions {
   readonly redisUrl: string | undefined;
   readonly redisPrefix: string;
   readonly cacheBytes: number;
-  readonly log: Logger;
 }
 
 export interface Storage {
-  /** Absent where nothing needs a database. */
-  readonly driver?: Driver;
+  readonly databases: readonly Database[];
+  readonly driverOf: (module: string) => Driver | undefined;
   readonly idempotency: IdempotencyStore;
   readonly store: KeyValueStore;
 }
 
 const PRUNE_EVERY_MS = 60_000;
 
-/** Opens and migrates what the modules need. `cleanup` closes it. Only the drivers in use are loaded. */
+/** Opens what the modules need. `cleanup` closes it. Only the drivers in use are loaded. */
 export async function openStorage(options: StorageOptions, cleanup: AsyncDisposableStack): Promise<Storage> {
-  const { modules, log } = options;
-  const sets: MigrationSet[] = [await frameworkMigrations()];
-  for (const { name, migrations } of modules) if (migrations) sets.push(await readMigrations(name, migrations));
-  // Commands without tables still share their idempotency keys, where there is a server to keep them on.
-  const sharesKeys = options.databaseUrl && modules.flatMap(operationsOf).some(({ kind }) => kind === "command");
-  if (sets.length === 1 && !sharesKeys) {
-    return { idempotency: new MemoryIdempotencyStore(), store: await openStore(options, undefined, cleanup) };
+  const databases = await openDatabases(options, cleanup);
+  const drivers = new Map(databases.flatMap(({ driver, modules }) => modules.map(({ name }) => [name, driver])));
+  const keyStores = new Map(databases.map(({ driver }) => [driver, new SqlIdempotencyStore(driver)]));
+  const inMemory = new MemoryIdempotencyStore();
+  const prune = (): void =>
+    keyStores.forEach((keys) =>
+      keys.prune().catch((error) => options.log.warn("Pruning idempotency keys failed", { error }))
+    );
+  if (databases.length > 0) cleanup.adopt(setInterval(prune, PRUNE_EVERY_MS), clearInterval);
+  return {
+    databases,
+    driverOf: (module) => drivers.get(module),
+    idempotency: {
+      claim: (invocation, record) =>
+        (keyStores.get(drivers.get(invocation.operation.module)!) ?? inMemory).claim(invocation, record),
+    },
+    store: await openStore(options, databases, cleanup),
+  };
+}
+
+export async function openDatabases(options: DatabaseOptions, cleanup: AsyncDisposableStack): Promise<Database[]> {
+  const databases: Database[] = [];
+  for (const place of options.places) {
+    const sets: MigrationSet[] = [await frameworkMigrations()];
+    for (const { name, migrations } of place.modules) if (migrations) sets.push(await readMigrations(name, migrations));
+    const driver = await openDriver(place, options, cleanup);
+    cleanup.defer(() => driver.close());
+    if (options.migrates) await migrate(driver, sets, options.log);
+    else await refusePending(driver, sets);
+    await enforceIsolation(driver, sets.filter(({ migrations }) => migrations.length > 0).map(({ schema }) => schema));
+    databases.push({ ...place, driver });
   }
+  return databases;
+}
 
-  const driver = await openDriver(options, cleanup);
-  cleanup.defer(() => driver.close());
-  await migrate(driver, sets, log);
-  await enforceIsolation(driver, sets.filter(({ migrations }) => migrations.length > 0).map(({ schema }) => schema));
-
-  const idempotency = new SqlIdempotencyStore(driver);
-  const prune = (): unknown =>
-    idempotency.prune().catch((error) => log.warn("Pruning idempotency keys failed", { error }));
-  cleanup.adopt(setInterval(prune, PRUNE_EVERY_MS), clearInterval);
-  return { driver, idempotency, store: await openStore(options, driver, cleanup) };
+async function refusePending(driver: Driver, sets: readonly MigrationSet[]): Promise<void> {
+  const pending = (await pendingMigrations(driver, sets)).map(({ set, migration }) => `${set.schema}/${migration.tag}`);
+  if (pending.length === 0) return;
+  throw new StartupError([
+    `${driver.description} has migrations pending: ${pending.join(", ")}. Run "tenon migrate" first.`,
+  ]);
 }
 
 export async function isReachable(driver: Driver): Promise<boolean> {
@@ -66,10 +104,12 @@ export async function isReachable(driver: Driver): Promise<boolean> {
 }
 
 async function openDriver(
-  { databaseUrl, poolSize, dataDir }: StorageOptions,
+  { url }: Place,
+  { poolSize, dataDir, openEmbedded }: DatabaseOptions,
   cleanup: AsyncDisposableStack,
 ): Promise<Driver> {
-  if (databaseUrl) return await (await import("./postgres-driver.ts")).PostgresDriver.open(databaseUrl, poolSize);
+  if (url) return await (await import("./postgres-driver.ts")).PostgresDriver.open(url, poolSize);
+  if (openEmbedded) return await openEmbedded();
   cleanup.use(await lockDataDirectory(dataDir));
   const { PgliteDriver } = await import("./pglite-driver.ts");
   return await PgliteDriver.open(`${dataDir}/pglite`).catch((cause) => {
@@ -82,16 +122,18 @@ async function openDriver(
 
 async function openStore(
   options: StorageOptions,
-  driver: Driver | undefined,
+  databases: readonly Database[],
   cleanup: AsyncDisposableStack,
 ): Promise<KeyValueStore> {
-  const { modules, redisUrl, redisPrefix, databaseUrl, cacheBytes, log } = options;
+  const { redisUrl, redisPrefix, cacheBytes, log } = options;
   if (redisUrl) {
     const { RedisStore } = await import("./redis-store.ts");
     return cleanup.adopt(await RedisStore.open(redisUrl, redisPrefix, log), (store) => store.close());
   }
-  const caches = modules.flatMap(operationsOf).some(({ spec }) => spec.cache);
-  return driver && databaseUrl && caches
-    ? await SharedMemoryStore.open(driver, cacheBytes)
+  const shared = databases.filter(({ url, modules }) =>
+    url && modules.flatMap(operationsOf).some(({ spec }) => spec.cache)
+  );
+  return shared.length > 0
+    ? await SharedMemoryStore.open(shared.map(({ driver }) => driver), cacheBytes)
     : new MemoryStore(cacheBytes);
 }

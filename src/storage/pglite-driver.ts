@@ -116,6 +116,15 @@ export class PgliteDriver implements Driver {
     }
   }
 
+  async write(statement: Statement): Promise<unknown[]> {
+    const release = await this.#takeTurn();
+    return await this.#step(async () => {
+      await this.#database.exec("begin read write");
+      // After a failed statement, this commit rolls back.
+      return await this.#query(statement).finally(() => this.#database.exec("commit"));
+    }).finally(release);
+  }
+
   async administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T> {
     const database = this.#database;
     const query: AdminQuery = async (sql, params) =>

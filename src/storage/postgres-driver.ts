@@ -101,6 +101,10 @@ export class PostgresDriver implements Driver {
     }
   }
 
+  async write(statement: Statement): Promise<unknown[]> {
+    return [...await this.#query(this.#writers, statement)];
+  }
+
   async administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T> {
     const owner = this.#connect(1, {});
     try {

@@ -1,6 +1,5 @@
 import { MemoryStore } from "../mediator/key-value.ts";
 import type { Driver } from "./driver.ts";
-import { inTransaction } from "./statements.ts";
 
 const CHANNEL = "tenon_cache";
 /** A notification holds 8,000 bytes, and a key at most 120. */
@@ -8,31 +7,31 @@ const KEYS_PER_MESSAGE = 60;
 
 /** A cache in each process's memory, whose invalidations reach the other instances through PostgreSQL. */
 export class SharedMemoryStore extends MemoryStore {
-  readonly #driver: Driver;
+  readonly #drivers: readonly Driver[];
   readonly #id = crypto.randomUUID();
 
-  private constructor(driver: Driver, maxBytes: number) {
+  private constructor(drivers: readonly Driver[], maxBytes: number) {
     super(maxBytes);
-    this.#driver = driver;
+    this.#drivers = drivers;
   }
 
-  static async open(driver: Driver, maxBytes: number): Promise<SharedMemoryStore> {
-    const store = new SharedMemoryStore(driver, maxBytes);
-    await driver.listen(CHANNEL, { message: (payload) => store.#hear(payload), gap: () => store.clear() });
+  static async open(drivers: readonly Driver[], maxBytes: number): Promise<SharedMemoryStore> {
+    const store = new SharedMemoryStore(drivers, maxBytes);
+    for (const driver of drivers) {
+      await driver.listen(CHANNEL, {
+        message: (payload) => store.#hear(payload),
+        gap: () => store.clear(),
+      });
+    }
     return store;
   }
 
   override async delete(keys: readonly string[]): Promise<void> {
     await super.delete(keys);
-    await inTransaction(this.#driver, async (query) => {
-      for (let start = 0; start < keys.length; start += KEYS_PER_MESSAGE) {
-        await query(
-          "select pg_notify($1, $2)",
-          CHANNEL,
-          [this.#id, ...keys.slice(start, start + KEYS_PER_MESSAGE)].join(" "),
-        );
-      }
-    });
+    for (let start = 0; start < keys.length; start += KEYS_PER_MESSAGE) {
+      const params = [CHANNEL, [this.#id, ...keys.slice(start, start + KEYS_PER_MESSAGE)].join(" ")];
+      await Promise.all(this.#drivers.map((driver) => driver.write({ sql: "select pg_notify($1, $2)", params })));
+    }
   }
 
   #hear(payload: string): void {

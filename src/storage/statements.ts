@@ -1,13 +1,33 @@
 import { Cancellation } from "../mediator/cancellation.ts";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import type { Invocation } from "../mediator/invocation.ts";
+import { FailureError, internalError } from "../mediator/result.ts";
 import type { Work } from "../mediator/work.ts";
 import type { Client, Driver, Statement } from "./driver.ts";
 import { translateError } from "./errors.ts";
 import { SqlTransaction } from "./transaction.ts";
 
 /** Runs an operation's statement: in its command's transaction, which this opens if need be, or else as a plain read. */
-export async function runStatement(driver: Driver, invocation: Invocation, statement: Statement): Promise<unknown[]> {
+export function runStatement(driver: Driver, invocation: Invocation, statement: Statement): Promise<unknown[]> {
+  const { mediator: { tracer }, origin } = invocation.dispatch;
+  const running = run(driver, invocation, statement);
+  if (!tracer) return running;
+  const { sql } = statement;
+  const span = tracer.start({
+    kind: "sql",
+    name: /[a-z]+/i.exec(sql)?.[0].toUpperCase() ?? "SQL",
+    requestId: origin.requestId,
+    parent: origin.traceparent,
+    attributes: { "db.system.name": "postgresql", "db.query.text": sql.slice(0, 2000) },
+  });
+  running.then(
+    (rows) => span.end({ attributes: { "db.response.returned_rows": rows.length } }),
+    (error) => span.end(error instanceof FailureError ? error.failed : internalError(origin.requestId)),
+  );
+  return running;
+}
+
+async function run(driver: Driver, invocation: Invocation, statement: Statement): Promise<unknown[]> {
   const { cancellation, work, writable } = invocation.frame;
   cancellation.throwIfCancelled();
   const client: Client = { module: invocation.operation.module, tenant: invocation.tenant, cancellation };
@@ -37,6 +57,16 @@ export type Query = <Row = Record<string, unknown>>(sql: string, ...params: unkn
 /** `Row` is the caller's claim about its own SQL. */
 export function toQuery(run: (statement: Statement) => Promise<unknown[]>): Query {
   return (sql, ...params) => run({ sql, params }) as never;
+}
+
+/** Runs SQL in the transaction of an operation. */
+export function queryIn(driver: Driver, invocation: Invocation): Query {
+  return toQuery((statement) => runStatement(driver, invocation, statement));
+}
+
+/** Runs each statement of the framework as a transaction of its own. */
+export function queryAlone(driver: Driver): Query {
+  return toQuery((statement) => driver.write(statement));
 }
 
 /** Runs the framework's own SQL in a transaction of its own. */

@@ -1,10 +1,17 @@
 import { Environment, ok, settings, start, StartupError } from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
-import { readSettings, SETTINGS } from "../../src/host/settings.ts";
+import { parseVariables } from "../../src/host/environment.ts";
+import { checkSettings, SETTINGS } from "../../src/host/settings.ts";
 import { startApp, valueOf } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
 import { Alpha, alpha } from "../support/probe.ts";
+
+function readSettings(env, problems) {
+  const settings = parseVariables(SETTINGS, env, problems);
+  problems.push(...checkSettings(settings, env, true));
+  return settings;
+}
 
 function problemsOf(env) {
   const problems = [];

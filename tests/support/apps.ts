@@ -1,15 +1,18 @@
 import { start } from "@tenon/core";
 import assert from "node:assert/strict";
+import { openOnlyDatabases } from "../../src/host/only-databases.ts";
+import { Logger } from "../../src/mediator/log.ts";
 import { freshPlace } from "./places.ts";
 
 /**
  * Starts an application in a fresh place, or in `place`. Beside what `start` gives, it has `logs`, `place`, and
  * `graphql(query, { variables, token, headers, path })`, which needs no socket and adds `status` and `headers`.
  */
-export async function startApp(application, { database = "none", place, env, provide } = {}) {
+export async function startApp(application, { database = "none", place, env, provide, migrate = true } = {}) {
   await using cleanup = new AsyncDisposableStack();
   place ??= cleanup.use(await freshPlace(database));
   const logs = [];
+  if (migrate && /production/i.test(env?.TENON_ENV)) await migrateDatabases(application, { ...place.env, ...env });
   const app = cleanup.use(
     await start(application, { env: { ...place.env, ...env }, provide, log: (record) => logs.push(record) }),
   );
@@ -30,6 +33,15 @@ export async function startApp(application, { database = "none", place, env, pro
     },
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
+}
+
+/** What `tenon migrate` does. Production needs it before its first start. */
+export async function migrateDatabases(application, variables) {
+  await using _opened = await openOnlyDatabases(application, {
+    variables,
+    migrates: true,
+    log: new Logger(() => {}, "silent"),
+  });
 }
 
 /** The value of a result that must be a success. */

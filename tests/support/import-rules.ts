@@ -3,10 +3,11 @@ const BELOW = {
   mediator: [],
   gateway: ["mediator"],
   storage: ["mediator"],
-  messaging: ["mediator"],
+  messaging: ["mediator", "storage"],
   host: ["mediator", "gateway", "storage", "messaging"],
 };
 const TOP = ["cli", "testing", "console"];
+const ENTRIES = ["mod.ts", "edge.ts", "authoring.ts"];
 const PORTABLE = ["mediator", "gateway"];
 const NOT_PORTABLE =
   /^node:|^(npm:)?(drizzle-orm|postgres|pg|ioredis|@electric-sql\/pglite|@connectrpc\/connect-node)([/@]|$)/;
@@ -33,7 +34,9 @@ function problemOf(from, to) {
     return target === "mod.ts" || target.startsWith("gen") ? undefined : "the shop imports past the public API";
   }
   if (inShop(target) || to === "src/gen/comments.ts") return "the framework imports the shop";
-  const allowed = source === "mod.ts" || TOP.includes(source) ? [...Object.keys(BELOW), "mod.ts"] : BELOW[source];
+  const allowed = ENTRIES.includes(source) || TOP.includes(source)
+    ? [...Object.keys(BELOW), ...ENTRIES]
+    : BELOW[source];
   return target === "gen" || allowed?.includes(target) ? undefined : "the import points the wrong way";
 }
 

@@ -32,7 +32,15 @@ export function completeErrors<R extends ExecutionResult>(result: R, requestId: 
     const code = error.path ? "UNKNOWN" : "INVALID_ARGUMENT";
     // GraphQL quotes a whole input object when one field of it is wrong, and a password may be beside that field.
     const message = error.message.replace(/, found: [{[].*$/s, ".");
-    return withDetails(error, message, { code, ...error.extensions, requestId });
+    const { originalError: _cause, ...extensions } = error.extensions;
+    // Yoga's own codes for a request that it cannot read.
+    if (extensions.code === "BAD_REQUEST") {
+      Object.assign(extensions, { code, reason: "MALFORMED_REQUEST", http: { status: 400 } });
+    }
+    if (extensions.code === "REQUEST_ENTITY_TOO_LARGE") {
+      Object.assign(extensions, { code: "RESOURCE_EXHAUSTED", reason: "BODY_TOO_LARGE" });
+    }
+    return withDetails(error, message, { code, ...extensions, requestId });
   });
   return { ...result, errors };
 }

@@ -11,6 +11,8 @@ export function toGraphqlError({ failure }: Failed, requestId: string, status?: 
 /** The response to a request that is refused before any GraphQL runs. */
 export function refusal(failed: Failed, requestId: string, status?: number): Response {
   status ??= codeToHttpStatus(CODES.indexOf(failed.failure.code) + 1);
-  const headers = status === 401 ? { "www-authenticate": 'Bearer error="invalid_token"' } : undefined;
+  const { retryAfterMs } = failed.failure;
+  const headers = new Headers(status === 401 ? { "www-authenticate": 'Bearer error="invalid_token"' } : undefined);
+  if (retryAfterMs) headers.set("retry-after", String(Math.ceil(retryAfterMs / 1000)));
   return Response.json({ errors: [toGraphqlError(failed, requestId)] }, { status, headers });
 }

@@ -34,7 +34,6 @@ export interface SchemaParts {
   readonly connections: Connections;
 }
 
-const ROOTS = { query: "Query", command: "Mutation", task: "Mutation", stream: "Subscription" } as const;
 const PAGE_ARGUMENTS: Readonly<Record<string, string>> = { pageSize: "first", pageToken: "after" };
 
 export function planRootField(route: MethodEndpoint, model: Model): RootField {
@@ -45,7 +44,7 @@ export function planRootField(route: MethodEndpoint, model: Model): RootField {
   if (resultName !== undefined && (!result || model.isHidden(result))) {
     model.problems.push(`${methodName(method)} exposes "${resultName}", which is hidden or not in its response.`);
   }
-  const root = info.kind === "query" && options.as === "mutation" ? "Mutation" : ROOTS[info.kind];
+  const root = info.kind === "stream" ? "Subscription" : info.kind === "query" && !options.as ? "Query" : "Mutation";
   const items = root === "Query" && !result && options.connection !== false ? pagedItems(method) : undefined;
   const connects = items && !model.isHidden(items) && !isScalarMessage(items.message) &&
     !model.members(method.input).some(({ name }) => name === "first" || name === "after");

@@ -23,16 +23,19 @@ import type { Mediator, Route } from "../../mediator/mediator.ts";
 import { answersWithStream, methodName, takesStream } from "../../mediator/operation.ts";
 import { fail, type Failed, FailureError, internalError, type Result } from "../../mediator/result.ts";
 import type { ResultStream } from "../../mediator/streams.ts";
+import type { Admission } from "../admission.ts";
 import { type HeaderList, versionHeaders } from "../api-versions.ts";
-import type { Arrival, Identify } from "../identify.ts";
+import type { Arrival } from "../identify.ts";
 import { registryOf } from "../registry.ts";
+import type { IdentifyRpc } from "./between-processes.ts";
 import { fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
 import { routeHealth } from "./health.ts";
 import { routeReflection } from "./reflection.ts";
 
 export interface RpcOptions {
   readonly mediator: Mediator;
-  readonly identify: Identify;
+  readonly admission: Admission;
+  readonly identifyRpc: IdentifyRpc;
   readonly maxBodyBytes: number;
   readonly reflection: boolean;
   readonly compression: readonly Compression[];
@@ -106,7 +109,8 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
   };
 }
 
-function routeOperation(router: ConnectRouter, route: Route, domain: string, { mediator, identify }: RpcOptions): void {
+function routeOperation(router: ConnectRouter, route: Route, domain: string, options: RpcOptions): void {
+  const { mediator, identifyRpc, admission } = options;
   const unwrap = <T>(result: Result<T>, context: HandlerContext): T => {
     if (result.ok) return result.value;
     const exchange = context.values.get(EXCHANGE)!;
@@ -115,10 +119,14 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, { m
     throw toConnectError(failed, exchange.arrival.requestId, domain);
   };
   const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
+    const refused = admission.enter();
+    return refused ? unwrap(refused, context) : await dispatch(request, context).finally(admission.leave);
+  };
+  const dispatch = async (request: unknown, context: HandlerContext): Promise<unknown> => {
     const exchange = context.values.get(EXCHANGE)!;
     exchange.state = "running";
     const origin = unwrap(
-      await identify(exchange.arrival).catch((error) => hide(error, exchange, mediator.log)),
+      await identifyRpc(exchange.arrival, route).catch((error) => hide(error, exchange, mediator.log)),
       context,
     );
     let { signal } = exchange;

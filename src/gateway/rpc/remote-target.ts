@@ -1,5 +1,5 @@
 import type { DescMethod, DescMethodStreaming, DescMethodUnary, Message } from "@bufbuild/protobuf";
-import { ConnectError, type Transport } from "@connectrpc/connect";
+import { ConnectError, createClient, type Transport } from "@connectrpc/connect";
 import {
   circuitBreaker,
   type CircuitBreakerPolicy,
@@ -7,6 +7,7 @@ import {
   handleWhenResult,
   isBrokenCircuitError,
 } from "cockatiel";
+import { Health, HealthCheckResponse_ServingStatus as ServingStatus } from "../../gen/grpc/health/v1/health_pb.ts";
 import type { Cancellation } from "../../mediator/cancellation.ts";
 import type { Logger } from "../../mediator/log.ts";
 import { takesStream } from "../../mediator/operation.ts";
@@ -47,6 +48,7 @@ const MIN_ATTEMPTS = 3;
 const FIRST_BACKOFF_MS = 25;
 const FAILURES_TO_OPEN = 5;
 const REST_MS = 1000;
+const PROBE_TIMEOUT_MS = 500;
 /** A shorter wait says nothing of the address, or any client could open its circuit by sending tiny deadlines. */
 const STALLED_MS = 2000;
 /** Refusals that a server makes before it does anything. */
@@ -65,7 +67,7 @@ export class RemoteTarget {
     this.#log = options.log;
     this.#unreachable = fail("UNAVAILABLE", "UNREACHABLE", `The module "${name}" cannot be reached. Try again later.`);
     this.#addresses = urls.map((url) => {
-      const breaker = circuitBreaker(handleWhenResult((attempt) => (attempt as Attempt).lost), {
+      const breaker = circuitBreaker(handleWhenResult((attempt) => isBroken(attempt as Attempt)), {
         breaker: new ConsecutiveBreaker(FAILURES_TO_OPEN),
         halfOpenAfter: REST_MS,
       });
@@ -117,6 +119,15 @@ export class RemoteTarget {
     }
   }
 
+  /** Whether any address passes a health check now. */
+  isUp(): Promise<boolean> {
+    const checks = this.#addresses.map(async ({ transport }) => {
+      const { status } = await createClient(Health, transport).check({}, { timeoutMs: PROBE_TIMEOUT_MS });
+      if (status !== ServingStatus.SERVING) throw new Error("Not serving");
+    });
+    return Promise.any(checks).then(() => true, () => false);
+  }
+
   close(): void {
     for (const address of this.#addresses) address.close();
   }
@@ -164,6 +175,11 @@ export class RemoteTarget {
     this.#log.warn("A remote call failed", { module: this.#name, cause: connectError.message });
     return { result: this.#unreachable, lost: true };
   }
+}
+
+/** A server that sheds load is working, and opening its circuit would turn away what it could still serve. */
+function isBroken({ lost, result }: Attempt): boolean {
+  return lost && !result.ok && result.failure.reason !== "OVERLOADED";
 }
 
 async function open(

@@ -30,7 +30,7 @@ export class ResponseCache {
     await this.#tolerate(this.#store.delete(await tagKeys(invocation, tags)));
   }
 
-  readonly attach: Attach = ({ info: { method }, spec: { cache } }, next) => {
+  readonly attach: Attach = ({ info: { method, module, name }, spec: { cache } }, next) => {
     if (!cache || !method) return next;
     const store = this.#store;
     const ttl = toMilliseconds(cache.ttl);
@@ -60,8 +60,10 @@ export class ResponseCache {
       const audience = cache.shared ? "shared" : [caller?.id, caller?.roles, caller?.permissions];
       const key = `cache:${methodName(method)}:${await digest(tenant, audience, request, stamps)}`;
 
+      const count = (hit: boolean): void => invocation.dispatch.mediator.tracer?.cacheLookUp(`${module}.${name}`, hit);
       const lookUp = async (): Promise<Result<string>> => {
         const hit = await this.#tolerate(read(key));
+        count(hit !== undefined);
         if (hit !== undefined) return ok(hit);
         const result = await next(request, invocation);
         if (!result.ok) return result;
@@ -74,6 +76,7 @@ export class ResponseCache {
 
       for (let flight = this.#flights.get(key); flight; flight = this.#flights.get(key)) {
         const shared = await invocation.cancellation.race(flight);
+        if (shared?.ok) count(true);
         if (shared) return shared.ok ? decode(shared.value) : shared;
       }
       const own = lookUp().finally(() => this.#flights.delete(key));

@@ -5,7 +5,7 @@ import { fail, OUTCOME_UNKNOWN, type Result } from "../result.ts";
 import { wrapStream } from "../streams.ts";
 
 /** How long a commit that has begun, or an `onCancel` finalizer, may go on after a cancellation. */
-const GRACE_MS = 5000;
+export const GRACE_MS = 5000;
 
 const TOKEN_EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The token has expired. Sign in again.");
 

@@ -37,7 +37,7 @@ export function logging(logAllPayloads: boolean): Attach {
         version: info.version,
         outcome: failure?.code ?? "OK",
         reason: failure?.reason,
-        detail: isTask ? failure?.message : undefined,
+        detail: !method ? failure?.message : undefined,
         durationMs: Math.round((performance.now() - started) * 100) / 100,
         caller: origin.caller?.id,
         tenant: origin.tenant === DEFAULT_TENANT ? undefined : origin.tenant,

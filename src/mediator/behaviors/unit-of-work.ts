@@ -11,12 +11,11 @@ export const unitOfWork: Attach = (endpoint, next) => {
     const run = async (inner: Invocation, work: Work): Promise<Result<unknown>> => {
       const result = await next(request, inner);
       if (!result.ok) return result;
-      let refusal = await work.settle(inner.cancellation);
-      if (!refusal && inner.frame.beforeCommit) {
-        await inner.frame.beforeCommit(result.value, inner);
-        refusal = inner.cancellation.check();
-      }
+      const refusal = await work.settle(inner.cancellation);
       if (refusal) return refusal;
+      await work.flush(inner);
+      if (inner.frame.beforeCommit) await inner.frame.beforeCommit(result.value, inner);
+      inner.cancellation.throwIfCancelled();
       inner.dispatch.committing = true;
       await work.commit().catch((error) => {
         inner.dispatch.committing = false;

@@ -1,0 +1,69 @@
+// The part of the public API that describes an application. It runs anywhere, so both entry points have it.
+
+// Operations and modules
+export { command, type Operation, query, stream } from "./mediator/operation.ts";
+export { adapt } from "./mediator/versions.ts";
+export { defineModule, type Module } from "./mediator/module.ts";
+export type { CommandContext, Context, OperationInfo } from "./mediator/context.ts";
+export type { Init } from "./mediator/messages.ts";
+export {
+  type Code,
+  fail,
+  type Failed,
+  type Failure,
+  invalid,
+  ok,
+  type Result,
+  type Violation,
+} from "./mediator/result.ts";
+
+// Access
+export {
+  type Access,
+  allOf,
+  anyOf,
+  anyone,
+  authenticated,
+  internal,
+  permission,
+  policy,
+  role,
+} from "./mediator/access.ts";
+export type { Caller } from "./mediator/caller.ts";
+export { resource } from "./mediator/declarations.ts";
+export { Tokens } from "./gateway/tokens.ts";
+
+// Input
+export { type Id, idType } from "./mediator/ids.ts";
+export { readPatch } from "./mediator/patch.ts";
+export { coded, textLine } from "./mediator/validator.ts";
+
+// Extending the pipeline
+export { type Behavior, behavior, errorHandler, postProcessor, preProcessor } from "./mediator/behavior.ts";
+export { Clock, type Dependency, dependency, provide } from "./mediator/dependency.ts";
+export { notification, on, type PublishHook } from "./mediator/notification.ts";
+export type { LogRecord } from "./mediator/log.ts";
+
+// Storage
+export type { Database, ReadDatabase } from "./storage/database.ts";
+export { tenantColumn } from "./storage/tenant-column.ts";
+
+// Events
+export { consumer, type ConsumerContext, onEvent, upgradeEvent } from "./messaging/consumer.ts";
+export type { Envelope } from "./messaging/envelope.ts";
+export type {} from "./messaging/extensions.ts";
+export { job } from "./messaging/jobs.ts";
+export { saga, type SagaContext } from "./messaging/saga.ts";
+export { sagaTable } from "./messaging/saga-table.ts";
+export type { Transport, TransportFactory } from "./messaging/transport.ts";
+
+// GraphQL
+export { graphqlType, join } from "./gateway/graphql/options.ts";
+
+// Existing services
+export { upstream } from "./host/upstream.ts";
+
+// Applications
+export { type Application, defineApp } from "./host/application.ts";
+export { Environment, settings } from "./host/environment.ts";
+export { StartupError } from "./mediator/startup-error.ts";

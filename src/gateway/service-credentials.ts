@@ -1,0 +1,55 @@
+import { SignJWT } from "jose";
+import { LRUCache } from "lru-cache";
+import type { Origin } from "../mediator/caller.ts";
+import { Secrets } from "./secrets.ts";
+
+/** What one process vouches for to another. Without `tenant`, it vouches only for the client's address. */
+export type Vouched = Partial<Pick<Origin, "module" | "caller" | "tenant" | "address">>;
+
+const LIFETIME_SECONDS = 60;
+/** Signing and verifying cost more than the rest of a call, so a credential is reused for this long. */
+const REUSE_MS = 20_000;
+/** Keeps a user's token from passing as a credential, even if both settings hold the same secret. */
+const TYPE = "tenon-service+jwt";
+
+/** Short-lived proof that a call comes from a process of this application. Each is good for one target module. */
+export class ServiceCredentials {
+  readonly #secrets: Secrets;
+  readonly #signed = new LRUCache<string, Promise<string>>({
+    maxSize: 2_000_000,
+    sizeCalculation: (_, key) => key.length,
+    ttl: REUSE_MS,
+  });
+  readonly #verified = new LRUCache<string, { vouched: Vouched; until: number }>({
+    maxSize: 4_000_000,
+    sizeCalculation: (_, key) => key.length,
+  });
+
+  constructor(secrets: readonly string[]) {
+    this.#secrets = new Secrets(secrets);
+  }
+
+  sign(target: string, vouched: Vouched): Promise<string> {
+    const key = JSON.stringify([target, vouched]);
+    let credential = this.#signed.get(key);
+    if (!credential) {
+      const jwt = new SignJWT({ vouched }).setProtectedHeader({ alg: "HS256", typ: TYPE })
+        .setAudience(target).setIssuedAt().setExpirationTime(`${LIFETIME_SECONDS}s`);
+      this.#signed.set(key, credential = this.#secrets.signingKey.then((secret) => jwt.sign(secret)));
+    }
+    return credential;
+  }
+
+  async verify(target: string, credential: string): Promise<Vouched | undefined> {
+    const key = `${target} ${credential}`;
+    const known = this.#verified.get(key);
+    if (known && Date.now() < known.until) return known.vouched;
+    const payload = await this.#secrets.verify(credential, { audience: target, typ: TYPE }).catch(() => undefined);
+    if (!payload) return undefined;
+    // Only a holder of the secret can have written it. It is frozen, since many calls share it.
+    const vouched = payload.vouched as Vouched;
+    for (const part of [vouched.caller, vouched.caller?.roles, vouched.caller?.permissions]) Object.freeze(part);
+    this.#verified.set(key, { vouched, until: payload.exp! * 1000 });
+    return vouched;
+  }
+}

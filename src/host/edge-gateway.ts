@@ -1,0 +1,60 @@
+import type { Gateway } from "../gateway/gateway.ts";
+import { connectOverFetch } from "../gateway/rpc/fetch-connection.ts";
+import { MemoryStore } from "../mediator/key-value.ts";
+import { formatJson } from "../mediator/log-format.ts";
+import { Logger } from "../mediator/log.ts";
+import { StartupError } from "../mediator/startup-error.ts";
+import type { Application } from "./application.ts";
+import { compose } from "./compose.ts";
+import type { Variables } from "./environment.ts";
+import { planApplication } from "./plan.ts";
+import { remoteSetting } from "./topology.ts";
+
+export interface EdgeOptions {
+  /** The header in which the platform names the client's address, such as `cf-connecting-ip`. */
+  readonly addressHeader?: string;
+}
+
+/** What a worker exports. */
+export interface EdgeWorker {
+  fetch(request: Request, env: Readonly<Record<string, unknown>>): Promise<Response>;
+}
+
+/** An application's gateway with every module remote. It starts at the first request, which brings the settings. */
+export function edgeGateway(
+  application: Application,
+  { addressHeader = "cf-connecting-ip" }: EdgeOptions = {},
+): EdgeWorker {
+  let gateway: Gateway | undefined;
+  return {
+    fetch(request, env) {
+      // Other bindings than text are not settings.
+      gateway ??= create(
+        application,
+        Object.fromEntries(Object.entries(env).filter(([, value]) => typeof value === "string")) as Variables,
+      );
+      return gateway.fetch(request, { remoteAddr: { hostname: request.headers.get(addressHeader) ?? undefined } });
+    },
+  };
+}
+
+function create(application: Application, variables: Variables): Gateway {
+  const plan = planApplication(application, { TENON_ENV: "production", ...variables, TENON_MODULES: "none" });
+  const { settings, topology } = plan;
+  const problems = [...topology.remotes].filter(([, urls]) => urls.some(({ protocol }) => protocol.startsWith("grpc")))
+    .map(([module]) => `${remoteSetting(module)} must be an http(s) URL at the edge, where there is no native gRPC.`);
+  if (settings.TENON_GRAPHQL_ALLOW_LIST) {
+    problems.push("The edge has no files. Unset TENON_GRAPHQL_ALLOW_LIST, or use a gateway on Deno.");
+  }
+  if (problems.length > 0) throw new StartupError(problems);
+  return compose(application, plan, {
+    log: new Logger((record) => console.log("%s", formatJson(record)), settings.TENON_LOG_LEVEL),
+    dial: connectOverFetch,
+    store: new MemoryStore(1),
+    extensions: {},
+    provisions: [],
+    compression: [],
+    dependencies: { vital: {}, other: {} },
+    secrets: { jwt: settings.JWT_SECRET, service: settings.TENON_SERVICE_SECRET },
+  }).gateway;
+}

@@ -1,0 +1,73 @@
+import { type Module, operationsOf } from "../mediator/module.ts";
+import type { Logger } from "../mediator/log.ts";
+import { ChangeFeed } from "../messaging/change-feed.ts";
+import { usesEvents } from "../messaging/consumer.ts";
+import { EventBus } from "../messaging/event-bus.ts";
+import type { Messaging } from "../messaging/extensions.ts";
+import { databaseTransport, type TransportFactory } from "../messaging/transport.ts";
+import { type Database, type DatabaseOptions, isReachable, type Storage } from "../storage/open.ts";
+import type { Application } from "./application.ts";
+import type { Plan } from "./plan.ts";
+import type { Dependencies } from "./probes.ts";
+
+/** The databases that the hosted modules need, each with its modules. */
+export function databaseOptions(
+  { settings, topology }: Pick<Plan, "settings" | "topology">,
+  log: Logger,
+): Omit<DatabaseOptions, "migrates"> {
+  const needing = [...topology.databases].filter(([module, url]) =>
+    module.migrations || usesEvents(module) ||
+    // Commands without tables still share their idempotency keys, where there is a server to keep them on.
+    (url && operationsOf(module).some(({ kind, spec }) => kind === "command" && spec.idempotency !== false))
+  );
+  const places = [...Map.groupBy(needing, ([, url]) => url)].map(([url, entries]) => ({
+    url,
+    modules: entries.map(([module]) => module),
+  }));
+  return { places, log, poolSize: settings.DATABASE_POOL_SIZE, dataDir: settings.TENON_DATA_DIR };
+}
+
+/** The messaging of each database, by the names of its modules. Its buses have yet to be started. */
+export async function createMessaging(
+  application: Application,
+  { settings, tenants }: Plan,
+  databases: readonly Database[],
+): Promise<Map<string, Messaging>> {
+  const transport: TransportFactory = application.transport ??
+    (settings.AMQP_URL
+      ? (await import("../messaging/rabbitmq.ts")).rabbitmqTransport(settings.AMQP_URL, settings.AMQP_PREFIX)
+      : databaseTransport);
+  return new Map(databases.flatMap(({ driver, modules: hosted }) => {
+    const bus = !hosted.some(usesEvents) ? undefined : new EventBus(driver, {
+      modules: application.modules,
+      hosted,
+      transport,
+      tenants,
+      pollMs: settings.TENON_EVENTS_POLL_INTERVAL,
+      batchSize: settings.TENON_EVENTS_BATCH_SIZE,
+      retentionMs: settings.TENON_EVENTS_RETENTION,
+    });
+    const messaging = { bus, feed: new ChangeFeed(driver) };
+    return hosted.map(({ name }: Module) => [name, messaging] as const);
+  }));
+}
+
+export function dependenciesOf(
+  application: Application,
+  { settings }: Plan,
+  storage: Storage,
+  buses: readonly EventBus[],
+): Dependencies {
+  const vital = storage.databases.map(({ url, driver, modules }) => [
+    url === settings.DATABASE_URL ? "database" : `database:${modules[0].name}`,
+    () => isReachable(driver),
+  ]);
+  const brokered = buses.length > 0 && (settings.AMQP_URL || application.transport);
+  return {
+    vital: Object.fromEntries(vital),
+    other: {
+      ...settings.REDIS_URL && { cache: () => storage.store.get("probe").then(() => true, () => false) },
+      ...brokered && { broker: () => buses.every((bus) => bus.isUp()) },
+    },
+  };
+}

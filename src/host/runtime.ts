@@ -1,0 +1,153 @@
+import { compressionGzip } from "@connectrpc/connect-node";
+import type { Provision } from "../mediator/dependency.ts";
+import { Logger, type LogSink } from "../mediator/log.ts";
+import { sleep } from "../mediator/sleep.ts";
+import type { Tracer } from "../mediator/tracing.ts";
+import { outboxLagMs } from "../messaging/dead-letters.ts";
+import type { EventBus } from "../messaging/event-bus.ts";
+import { messagingExtensions } from "../messaging/extensions.ts";
+import { developmentSecret } from "../storage/data-directory.ts";
+import { databaseExtensions } from "../storage/database.ts";
+import { type DatabaseOptions, openStorage, type Storage } from "../storage/open.ts";
+import { readAllowList } from "./allow-list.ts";
+import type { Application } from "./application.ts";
+import { compose, type Composition, type Platform } from "./compose.ts";
+import { dial } from "./dial.ts";
+import type { Variables } from "./environment.ts";
+import { renderGraphiql } from "./graphiql.ts";
+import { type Addresses, listen, type Listeners } from "./listeners.ts";
+import { type Plan, planApplication } from "./plan.ts";
+import { createMessaging, databaseOptions, dependenciesOf } from "./resources.ts";
+import { runSetup } from "./setup.ts";
+import { standardOutput } from "./standard-output.ts";
+
+export interface StartOptions {
+  /** Default: the process's environment variables. */
+  readonly env?: Variables;
+  /** Default: standard output, as JSON in production and as readable lines in development. */
+  readonly log?: LogSink;
+  readonly provide?: readonly Provision[];
+}
+
+/** Where the layers above the host attach. */
+export interface Attachments extends Pick<DatabaseOptions, "openEmbedded"> {
+  /** Wraps the tracer, if there is one. */
+  tracer?(inner: Tracer | undefined): Tracer;
+  /** Wraps the HTTP handler. */
+  fetch?(runtime: Omit<Runtime, "fetch">): Composition["gateway"]["fetch"];
+}
+
+/** A started application with its insides, for the layers above the host. */
+export interface Runtime extends Composition {
+  readonly application: Application;
+  readonly plan: Plan;
+  readonly storage: Storage;
+  readonly buses: readonly EventBus[];
+  readonly fetch: Composition["gateway"]["fetch"];
+  listen(): Promise<Addresses>;
+  stop(): Promise<void>;
+}
+
+/** @throws StartupError */
+export async function launch(
+  application: Application,
+  options: StartOptions,
+  attachments: Attachments = {},
+): Promise<Runtime> {
+  const variables = options.env ?? Deno.env.toObject();
+  const plan = planApplication(application, variables);
+  const { settings, development } = plan;
+  const log = new Logger(options.log ?? standardOutput(development), settings.TENON_LOG_LEVEL);
+  for (const notice of plan.schemas.notices) log.warn(notice);
+  const allowList = settings.TENON_GRAPHQL_ALLOW_LIST
+    ? await readAllowList(settings.TENON_GRAPHQL_ALLOW_LIST)
+    : undefined;
+  const telemetry = settings.OTEL_DENO ? await import("./open-telemetry.ts") : undefined;
+  const exported = telemetry?.openTelemetryTracer();
+
+  await using cleanup = new AsyncDisposableStack();
+  const storage = await openStorage({
+    ...databaseOptions(plan, log),
+    migrates: development,
+    openEmbedded: attachments.openEmbedded,
+    redisUrl: settings.REDIS_URL,
+    redisPrefix: settings.REDIS_PREFIX,
+    cacheBytes: settings.TENON_CACHE_BYTES,
+  }, cleanup);
+  const messaging = await createMessaging(application, plan, storage.databases);
+  const buses = [...new Set([...messaging.values()].flatMap(({ bus }) => bus ?? []))];
+  const composition = compose(application, plan, {
+    log,
+    dial,
+    allowList,
+    store: storage.store,
+    idempotency: storage.idempotency,
+    extensions: { ...databaseExtensions(storage.driverOf), ...messagingExtensions((module) => messaging.get(module)) },
+    tracer: attachments.tracer?.(exported) ?? exported,
+    provisions: options.provide ?? [],
+    dependencies: dependenciesOf(application, plan, storage, buses),
+    secrets: await secretsOf(application, plan),
+    compression: [compressionGzip],
+    graphiql: development ? renderGraphiql : undefined,
+    upgrade: (request, options) => Deno.upgradeWebSocket(request, options),
+  });
+  cleanup.defer(composition.close);
+  await runSetup(plan.topology.hosted, composition.mediator, plan.tenants);
+  for (const bus of buses) await cleanup.adopt(bus, () => bus.close()).start(composition.mediator);
+  if (telemetry && buses.length > 0) {
+    const lags = (): Promise<number[]> => Promise.all(storage.databases.map(({ driver }) => outboxLagMs(driver)));
+    cleanup.use(telemetry.observeOutboxLag(async () => Math.max(...await lags())));
+  }
+
+  const resources = cleanup.move();
+  let listeners: Listeners | undefined;
+  let stopped: Promise<void> | undefined;
+  const parts = {
+    ...composition,
+    application,
+    plan,
+    storage,
+    buses,
+    listen: async () => (listeners ??= await listen({ ...composition.gateway, fetch }, settings, log)).addresses,
+    stop: (): Promise<void> => stopped ??= drain(parts, listeners).finally(() => resources.disposeAsync()),
+  };
+  const fetch: Runtime["fetch"] = attachments.fetch?.(parts) ?? composition.gateway.fetch;
+  return { ...parts, fetch };
+}
+
+/** Readiness goes off first. The listeners stay open while requests end, so that probes and newcomers get an answer. */
+async function drain(runtime: Omit<Runtime, "fetch">, listeners: Listeners | undefined): Promise<void> {
+  const { mediator, admission, buses, plan: { settings } } = runtime;
+  runtime.unready.abort();
+  if (listeners && settings.TENON_SHUTDOWN_DELAY) await sleep(settings.TENON_SHUTDOWN_DELAY);
+  const drained = (async () => {
+    const requests = admission.close();
+    runtime.stopping.abort();
+    mediator.endStreams();
+    await requests;
+    await Promise.all([listeners?.drain(), mediator.drain(), ...buses.map((bus) => bus.drain())]);
+    await mediator.drain();
+    return true;
+  })();
+  const done = new AbortController();
+  if (!await Promise.race([drained, sleep(settings.TENON_SHUTDOWN_TIMEOUT, done.signal)])) {
+    mediator.log.warn("Stopping with work unfinished, since TENON_SHUTDOWN_TIMEOUT has passed");
+  }
+  done.abort();
+  listeners?.destroy();
+}
+
+/** Development makes up what is not set, except for a bare gateway, whose secrets nobody else would know. */
+async function secretsOf(
+  { modules }: Application,
+  { settings, topology, development }: Plan,
+): Promise<Platform["secrets"]> {
+  const { hosted } = topology;
+  const generated = async (name: string, wanted: boolean): Promise<string[] | undefined> =>
+    development && wanted ? [await developmentSecret(settings.TENON_DATA_DIR, name)] : undefined;
+  return {
+    jwt: settings.JWT_SECRET ?? await generated("jwt-secret", hosted.length > 0 || modules.length === 0),
+    service: settings.TENON_SERVICE_SECRET ??
+      await generated("service-secret", hosted.length > 0 && hosted.length < modules.length),
+  };
+}

@@ -1,0 +1,103 @@
+import * as v from "valibot";
+import type { Module } from "../mediator/module.ts";
+import { usesEvents } from "../messaging/consumer.ts";
+import { parseVariables, type Variables } from "./environment.ts";
+import { Urls } from "./remote-urls.ts";
+import { type HostSettings, SETTINGS } from "./settings.ts";
+
+/** Where each module runs, as this process sees it. */
+export interface Topology {
+  readonly hosted: readonly Module[];
+  readonly remotes: ReadonlyMap<Module, readonly URL[]>;
+  /** The PostgreSQL database of each hosted module, or `undefined` for the embedded one. */
+  readonly databases: ReadonlyMap<Module, string | undefined>;
+}
+
+export function remoteSetting({ name }: Module): string {
+  return `TENON_REMOTE_${name.toUpperCase()}`;
+}
+
+/** Reads the placement of modules. A module that is listed as hosted is, so all processes can share one set of URLs. */
+export function readTopology(
+  modules: readonly Module[],
+  settings: HostSettings,
+  variables: Variables,
+  problems: string[],
+): Topology {
+  const read = <T>(name: string, schema: v.GenericSchema<string | undefined, T>): T =>
+    parseVariables({ [name]: schema }, variables, problems)[name];
+  const listed = settings.TENON_MODULES?.includes("all") ? undefined : settings.TENON_MODULES;
+  const known = modules.map(({ name }) => name);
+  for (const name of listed ?? []) {
+    if (name === "none" ? listed!.length > 1 : !known.includes(name)) {
+      problems.push(`TENON_MODULES lists "${name}". List some of ${known.join(", ")}, or only "none".`);
+    }
+  }
+  for (const [name, value] of Object.entries(variables)) {
+    if (
+      name.startsWith("TENON_REMOTE_") && value?.trim() && !modules.some((module) => remoteSetting(module) === name)
+    ) {
+      problems.push(`${name} names no module. The modules are ${known.join(", ")}.`);
+    }
+  }
+
+  const remotes = new Map<Module, readonly URL[]>();
+  const databases = new Map<Module, string | undefined>();
+  for (const module of modules) {
+    const urls = read(remoteSetting(module), v.optional(Urls));
+    if (listed ? listed.includes(module.name) : !urls) {
+      databases.set(
+        module,
+        read(`DATABASE_URL_${module.name.toUpperCase()}`, SETTINGS.DATABASE_URL) ?? settings.DATABASE_URL,
+      );
+    } else if (urls) remotes.set(module, urls);
+    else if (
+      !variables[remoteSetting(module)]?.trim() &&
+      module.handlers.some(({ kind }) => kind !== "consumer" && kind !== "listener")
+    ) {
+      problems.push(
+        `Module "${module.name}" is nowhere. Add it to TENON_MODULES, or set ${
+          remoteSetting(module)
+        } to where it runs.`,
+      );
+    }
+  }
+  return { hosted: [...databases.keys()], remotes, databases };
+}
+
+/** What a placement needs beside itself: a way for events, and trust between processes. */
+export function checkTopology(
+  modules: readonly Module[],
+  topology: Topology,
+  settings: HostSettings,
+  ownTransport: boolean,
+): string[] {
+  const { hosted, remotes, databases } = topology;
+  const problems: string[] = [];
+  const names = (some: readonly Module[]): string => some.map(({ name }) => `"${name}"`).join(", ");
+
+  const here = hosted.filter(usesEvents);
+  const elsewhere = modules.filter((module) => usesEvents(module) && !hosted.includes(module));
+  const places = new Set(here.map((module) => databases.get(module)));
+  const apart = places.size > 1 || (here.length > 0 && elsewhere.length > 0 && places.has(undefined)) ||
+    (elsewhere.length > 0 && here.some((module) => databases.get(module) !== settings.DATABASE_URL));
+  if (apart && !settings.AMQP_URL && !ownTransport) {
+    problems.push(
+      `The modules ${names([...here, ...elsewhere])} exchange events, but have no transport in common. ` +
+        "Set AMQP_URL, or give all of them the same DATABASE_URL.",
+    );
+  }
+
+  const calls = (from: Iterable<Module>, to: Iterable<Module>): boolean =>
+    [...from].some(({ dependsOn }) => [...to].some(({ name }) => dependsOn?.includes(name)));
+  const others = modules.filter((module) => !hosted.includes(module));
+  if (
+    settings.TENON_ENV === "production" && !settings.TENON_SERVICE_SECRET &&
+    (calls(hosted, remotes.keys()) || calls(others, hosted))
+  ) {
+    problems.push(
+      "Modules call each other across processes, so TENON_SERVICE_SECRET must be set. Use the output of `openssl rand -hex 32`.",
+    );
+  }
+  return problems;
+}

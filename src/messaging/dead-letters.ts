@@ -1,0 +1,96 @@
+import type { Driver } from "../storage/driver.ts";
+import { inTransaction, queryAlone } from "../storage/statements.ts";
+import type { StoredEnvelope } from "./envelope.ts";
+
+export interface Backlog {
+  /** Events that the transport has not taken yet. */
+  readonly outbox: number;
+  /** The age of the oldest of them. */
+  readonly outboxLagMs: number;
+  readonly delayed: number;
+  readonly consumers: readonly { consumer: string; pending: number; retrying: number; dead: number }[];
+}
+
+export interface DeadLetter {
+  readonly consumer: string;
+  readonly envelope: StoredEnvelope;
+  readonly attempts: number;
+  readonly error: string;
+  readonly diedAt: string;
+}
+
+/** Picks dead letters. What is left out does not narrow the choice. */
+export interface DeadLetterFilter {
+  readonly id?: string;
+  readonly consumer?: string;
+}
+
+const MATCHING = "state = 'dead' and ($1::text is null or event_id = $1) and ($2::text is null or consumer = $2)";
+
+export async function outboxLagMs(driver: Driver): Promise<number> {
+  const [oldest] = await queryAlone(driver)<{ at: string }>(
+    "select envelope ->> 'emittedAt' as at from tenon.outbox order by seq limit 1",
+  );
+  return oldest ? Math.max(0, Date.now() - Date.parse(oldest.at)) : 0;
+}
+
+export async function readBacklog(driver: Driver): Promise<Backlog> {
+  const query = queryAlone(driver);
+  const [counts] = await query<{ outbox: number; delayed: number }>(
+    "select (select count(*) from tenon.outbox)::int as outbox, (select count(*) from tenon.delayed)::int as delayed",
+  );
+  const consumers = await query<Backlog["consumers"][number]>(`
+    select consumer, count(*) filter (where state = 'pending')::int as pending,
+           count(*) filter (where state = 'pending' and attempts > 0)::int as retrying,
+           count(*) filter (where state = 'dead')::int as dead
+      from (select consumer, state, attempts from tenon.inbox where state = 'pending' or state = 'dead'
+            union all select consumer, null, null from tenon.subscriptions) known
+     group by consumer order by consumer`);
+  return { ...counts, outboxLagMs: await outboxLagMs(driver), consumers };
+}
+
+/** The oldest first. */
+export function listDeadLetters(
+  driver: Driver,
+  { id, consumer }: DeadLetterFilter,
+  limit: number,
+): Promise<DeadLetter[]> {
+  const sql = `select consumer, envelope, attempts, error, to_json(finished_at) #>> '{}' as "diedAt"
+                 from tenon.inbox where ${MATCHING} order by seq limit $3`;
+  return queryAlone(driver)<DeadLetter>(sql, id ?? null, consumer ?? null, limit);
+}
+
+/** Gives dead letters fresh attempts, behind the events of their key that are waiting now. Answers how many. */
+export function replayDeadLetters(driver: Driver, { id, consumer }: DeadLetterFilter): Promise<number> {
+  return inTransaction(driver, async (query) => {
+    const groups = await query<{ consumer: string; envelopes: string; count: number }>(
+      `with taken as (delete from tenon.inbox where ${MATCHING} returning seq, consumer, envelope)
+       select consumer, jsonb_agg(envelope order by seq)::text as envelopes, count(*)::int as count
+         from taken group by consumer order by consumer collate "C"`,
+      id ?? null,
+      consumer ?? null,
+    );
+    for (const group of groups) {
+      await query("select tenon.receive($1::text::jsonb, $2, 'replay')", group.envelopes, group.consumer);
+    }
+    return groups.reduce((sum, { count }) => sum + count, 0);
+  });
+}
+
+/** Gives dead letters up. Their rows stay until they are pruned, so that a copy is not applied. Answers how many. */
+export async function discardDeadLetters(driver: Driver, { id, consumer }: DeadLetterFilter): Promise<number> {
+  const sql =
+    `update tenon.inbox set state = 'done', envelope = null, finished_at = now() where ${MATCHING} returning 1`;
+  return (await queryAlone(driver)(sql, id ?? null, consumer ?? null)).length;
+}
+
+/** Stops collecting events for a consumer that no longer exists, and deletes those collected. Answers how many. */
+export function forgetConsumer(driver: Driver, consumer: string): Promise<number> {
+  return inTransaction(driver, async (query) => {
+    await query("delete from tenon.subscriptions where consumer = $1", consumer);
+    await query("delete from tenon.jobs where name = $1", consumer);
+    const sql =
+      "with gone as (delete from tenon.inbox where consumer = $1 returning state) select count(*)::int from gone where state <> 'done'";
+    return (await query<{ count: number }>(sql, consumer))[0].count;
+  });
+}

@@ -1,0 +1,211 @@
+import { Clock } from "../mediator/dependency.ts";
+import type { Invocation } from "../mediator/invocation.ts";
+import type { Mediator } from "../mediator/mediator.ts";
+import type { Tracer } from "../mediator/tracing.ts";
+import type { Module } from "../mediator/module.ts";
+import type { Driver } from "../storage/driver.ts";
+import { inTransaction, type Query, queryAlone } from "../storage/statements.ts";
+import { consumerName, consumersOf, type Schedule } from "./consumer.ts";
+import { type Envelope, fromStored, type StoredEnvelope, toJsonParameter, toStored } from "./envelope.ts";
+import { registerJob, takeDueJobs } from "./jobs.ts";
+import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox.ts";
+import { Pump } from "./pump.ts";
+import type { Subscription, Transport, TransportFactory } from "./transport.ts";
+import { Worker } from "./worker.ts";
+
+export interface EventBusOptions {
+  /** All modules of the application. */
+  readonly modules: readonly Module[];
+  /** Those that this process hosts on this database. */
+  readonly hosted: readonly Module[];
+  readonly transport: TransportFactory;
+  readonly tenants: readonly string[];
+  readonly pollMs: number;
+  readonly batchSize: number;
+  readonly retentionMs: number;
+}
+
+const PRUNE_EVERY_MS = 60_000;
+const PRUNE_BATCH = 1000;
+
+/** The events of one database: it relays the outbox to the transport, and runs the consumers on their inboxes. */
+export class EventBus {
+  readonly #driver: Driver;
+  readonly #options: EventBusOptions;
+  readonly #id = crypto.randomUUID();
+  readonly #workers = new Map<string, Worker>();
+  readonly #jobs = new Map<string, Schedule>();
+  #pumps: { readonly relay: Pump; readonly clock: Pump; readonly prune: Pump } | undefined;
+  #transport: Transport | undefined;
+  #timers: ReturnType<typeof setInterval>[] = [];
+
+  constructor(driver: Driver, options: EventBusOptions) {
+    this.#driver = driver;
+    this.#options = options;
+  }
+
+  /** Adds an event to the command that is running. */
+  readonly emit = (invocation: Invocation, outgoing: Outgoing): void =>
+    invocation.requireWork(`emit ${outgoing.envelope.type}`).gather(this.#write, outgoing);
+
+  readonly #write = async (events: readonly Outgoing[], invocation: Invocation): Promise<void> => {
+    const { tracer } = invocation.dispatch.mediator;
+    await writeOutgoing(this.#driver, tracer ? events.map((event) => traced(event, tracer)) : events, invocation);
+    invocation.frame.work!.afterCommit(() => this.#pumps?.relay.wake());
+  };
+
+  async start(mediator: Mediator): Promise<void> {
+    const { hosted, pollMs } = this.#options;
+    const { log } = mediator;
+    const driver = this.#driver;
+    const now = (): Date => mediator.use(Clock).now();
+    for (const module of hosted) {
+      for (const consumer of consumersOf(module)) {
+        const worker = new Worker(module, consumer, { mediator, driver, send: this.emit });
+        this.#workers.set(worker.name, worker);
+        if (!consumer.schedule) continue;
+        this.#jobs.set(worker.name, consumer.schedule);
+        await registerJob(queryAlone(driver), worker.name, consumer.schedule, now());
+      }
+    }
+    const subscriptions = await this.#subscribe();
+    const transport = this.#transport = await this.#options.transport({ subscriptions, log });
+    const pumps = this.#pumps = {
+      relay: new Pump("Relaying the outbox", log, () => this.#relay(transport)),
+      clock: new Pump("Releasing delayed events and jobs", log, () => this.#releaseDue(now())),
+      prune: new Pump("Pruning the inbox", log, () => this.#prune()),
+    };
+    if (this.#workers.size > 0) {
+      await driver.listen("tenon_inbox", {
+        message: (payload) => payload.startsWith(this.#id) || this.#wake([payload.split(" ")[1]]),
+        gap: () => this.#wake(this.#workers.keys()),
+      });
+    }
+    this.#timers = [setInterval(() => this.poll(), pollMs), setInterval(pumps.prune.wake, PRUNE_EVERY_MS)];
+    pumps.prune.wake();
+    this.poll();
+  }
+
+  /** Looks for everything that no commit has announced. */
+  poll(): void {
+    this.#pumps?.clock.wake();
+    this.#pumps?.relay.wake();
+    this.#wake(this.#workers.keys());
+  }
+
+  /** Does the work that is due now. Answers whether events are still on their way, retries included. */
+  async settle(): Promise<boolean> {
+    this.poll();
+    for (const part of [this.#pumps!.clock, this.#pumps!.relay, ...this.#workers.values()]) await part.idle();
+    const sql =
+      "select exists (select from tenon.outbox) or exists (select from tenon.inbox where due_at is not null) as busy";
+    return (await queryAlone(this.#driver)(sql))[0].busy === true;
+  }
+
+  isUp(): boolean {
+    return this.#transport?.isUp() ?? false;
+  }
+
+  /** Lets running consumers finish, and sends what they and the last requests have emitted. */
+  async drain(): Promise<void> {
+    for (const timer of this.#timers) clearInterval(timer);
+    await Promise.all([...this.#workers.values()].map((worker) => worker.stop()));
+    if (this.isUp()) await this.#relay(this.#transport!).catch(() => {});
+    await Promise.all(Object.values(this.#pumps ?? {}).map((pump) => pump.stop()));
+  }
+
+  async close(): Promise<void> {
+    for (const timer of this.#timers) clearInterval(timer);
+    for (const worker of this.#workers.values()) worker.halt();
+    for (const pump of Object.values(this.#pumps ?? {})) pump.stop();
+    await this.#transport?.close();
+  }
+
+  /** Records who wants what, so that an instance with older code still delivers to a new consumer. */
+  async #subscribe(): Promise<Subscription[]> {
+    const query = queryAlone(this.#driver);
+    const subscriptions = this.#options.modules.flatMap((module) =>
+      consumersOf(module).filter(({ schedule }) => !schedule).map((declared): Subscription => {
+        const consumer = consumerName(module, declared);
+        const receive = async (envelopes: readonly Envelope[]): Promise<void> =>
+          this.#wake(await this.#store(query, envelopes, consumer));
+        return {
+          consumer,
+          types: declared.events.map(({ type }) => type),
+          receive: this.#workers.has(consumer) ? receive : undefined,
+        };
+      })
+    );
+    const rows = subscriptions.flatMap(({ consumer, types }) => types.map((type) => ({ type, consumer })));
+    await query(
+      `insert into tenon.subscriptions (type, consumer)
+       select * from jsonb_to_recordset($1::text::jsonb) as wanted (type text, consumer text) order by 1, 2 on conflict do nothing`,
+      JSON.stringify(rows),
+    );
+    return subscriptions;
+  }
+
+  async #relay(transport: Transport): Promise<boolean> {
+    if (!transport.isUp()) return false;
+    const { batchSize } = this.#options;
+    const reached: string[] = [];
+    const count = await inTransaction(this.#driver, async (query) => {
+      const rows = await query<{ envelope: StoredEnvelope }>("select tenon.take_outbox($1) as envelope", batchSize);
+      const storeHere = async (envelopes: readonly Envelope[]): Promise<void> =>
+        void reached.push(...await this.#store(query, envelopes));
+      if (rows.length > 0) await transport.publish(rows.map(({ envelope }) => fromStored(envelope)), storeHere);
+      return rows.length;
+    });
+    this.#wake(reached);
+    return count === batchSize;
+  }
+
+  /** Puts events into the inbox of one consumer, or of all that subscribe to them. Answers with their names. */
+  async #store(query: Query, envelopes: readonly Envelope[], consumer?: string): Promise<string[]> {
+    const sql = "select tenon.receive($1::text::jsonb, $2, $3) as consumer";
+    const rows = await query<{ consumer: string }>(
+      sql,
+      toJsonParameter(envelopes.map(toStored)),
+      consumer ?? null,
+      this.#id,
+    );
+    return rows.map((row) => row.consumer);
+  }
+
+  async #releaseDue(now: Date): Promise<boolean> {
+    const { batchSize, tenants } = this.#options;
+    if (this.#jobs.size > 0) {
+      await inTransaction(this.#driver, async (query) => {
+        for (const [name, runs] of await takeDueJobs(query, this.#jobs, { now, tenants })) {
+          await this.#store(query, runs, name);
+        }
+      });
+      this.#wake(this.#jobs.keys());
+    }
+    const released = await releaseDelayed(this.#driver, now, batchSize);
+    if (released > 0) this.#pumps?.relay.wake();
+    return released === batchSize;
+  }
+
+  async #prune(): Promise<boolean> {
+    const sql = `
+      delete from tenon.inbox where seq in (
+        select seq from tenon.inbox where state = 'done' and finished_at < now() - $1::bigint * interval '1 millisecond'
+         limit ${PRUNE_BATCH} for update skip locked)
+      returning 1`;
+    return (await queryAlone(this.#driver)(sql, this.#options.retentionMs)).length === PRUNE_BATCH;
+  }
+
+  #wake(consumers: Iterable<string>): void {
+    for (const name of consumers) this.#workers.get(name)?.pump.wake();
+  }
+}
+
+/** Gives an event a span of its own, which its consumers' spans then descend from. */
+function traced({ envelope, dueAt }: Outgoing, tracer: Tracer): Outgoing {
+  const { id, type, requestId, traceparent: parent } = envelope;
+  const attributes = { "messaging.message.id": id, "tenon.due_at": dueAt?.toISOString() };
+  const span = tracer.start({ kind: "event", name: type, requestId, parent, attributes });
+  span.end();
+  return { envelope: { ...envelope, traceparent: span.traceparent }, dueAt };
+}

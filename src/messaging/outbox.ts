@@ -1,0 +1,110 @@
+import { type DescMessage, type MessageShape, ScalarType, toBinary } from "@bufbuild/protobuf";
+import { Clock } from "../mediator/dependency.ts";
+import { type Duration, toMilliseconds } from "../mediator/duration.ts";
+import type { Invocation } from "../mediator/invocation.ts";
+import { type AnyMessage, buildMessage, type Init } from "../mediator/messages.ts";
+import type { Driver } from "../storage/driver.ts";
+import { queryIn } from "../storage/statements.ts";
+import { type Envelope, EventId, toJsonParameter, toStored } from "./envelope.ts";
+
+export interface EmitOptions {
+  /** Default: the event's first field, if that is a string named `id` or `..._id`. Without a key, there is no order. */
+  readonly key?: string;
+  /** Holds the event back for this long, or until this time. */
+  readonly after?: Duration | Date;
+}
+
+export type Emit = <D extends DescMessage>(event: D, fields: Init<MessageShape<D>>, options?: EmitOptions) => void;
+
+declare module "../mediator/context.ts" {
+  interface CommandContext {
+    /** Stores an event in the command's transaction. It is delivered if, and only if, the command commits. */
+    readonly emit: Emit;
+  }
+}
+
+export interface Outgoing {
+  readonly envelope: Envelope;
+  readonly dueAt: Date | undefined;
+}
+
+// A broker refuses what is much larger, and one refused event would hold up all behind it.
+const MAX_KEY_LENGTH = 1024;
+const MAX_PAYLOAD_BYTES = 4 << 20;
+
+export function declaredEvent(invocation: Invocation, event: DescMessage): DescMessage {
+  const { name, emits } = invocation.dispatch.endpoint.module;
+  if (emits?.some(({ typeName }) => typeName === event.typeName)) return event;
+  throw new Error(
+    `Module "${name}" emits ${event.typeName} but does not list it. Add ${event.name}Schema to its emits.`,
+  );
+}
+
+/** An event of the current call, ready to be stored. */
+export function seal(invocation: Invocation, desc: DescMessage, fields: unknown, options: EmitOptions = {}): Outgoing {
+  const message = buildMessage(desc, fields) as AnyMessage;
+  const [first] = desc.fields;
+  const namesId = first?.fieldKind === "scalar" && first.scalar === ScalarType.STRING && /(^|_)id$/.test(first.name);
+  const id = EventId.create();
+  const key = (options.key ?? (namesId ? message[first.localName] as string : "")) || id;
+  const payload = toBinary(desc, message);
+  if (key.length > MAX_KEY_LENGTH || payload.length > MAX_PAYLOAD_BYTES) {
+    throw new RangeError(
+      `${desc.typeName} is too large: an event has at most 4 MiB, and a key ${MAX_KEY_LENGTH} characters.`,
+    );
+  }
+  const { after } = options;
+  const now = invocation.use(Clock).now();
+  const dueAt = after === undefined || after instanceof Date ? after : new Date(now.getTime() + toMilliseconds(after));
+  if (dueAt && Number.isNaN(dueAt.getTime())) {
+    throw new RangeError(`${desc.typeName} is held back until an invalid date.`);
+  }
+  const { tenant, requestId, traceparent } = invocation.dispatch.origin;
+  return {
+    envelope: { id, type: desc.typeName, key, tenant, requestId, traceparent, emittedAt: now.toISOString(), payload },
+    dueAt,
+  };
+}
+
+/** Writes events as the last step of their command, so that their order is that of commands which lock the same row. */
+export async function writeOutgoing(
+  driver: Driver,
+  events: readonly Outgoing[],
+  invocation: Invocation,
+): Promise<void> {
+  const query = queryIn(driver, invocation);
+  const now = events.filter(({ dueAt }) => !dueAt).map(({ envelope }) => toStored(envelope));
+  const later = events.filter(({ dueAt }) => dueAt).map(({ envelope, dueAt }) => ({
+    dueAt,
+    envelope: toStored(envelope),
+  }));
+  if (now.length === 1) {
+    await query("insert into tenon.outbox (envelope) values ($1::text::jsonb)", toJsonParameter(now[0]));
+  }
+  if (now.length > 1) {
+    await query(
+      `insert into tenon.outbox (envelope)
+       select envelope from jsonb_array_elements($1::text::jsonb) with ordinality as e (envelope, n) order by n`,
+      toJsonParameter(now),
+    );
+  }
+  if (later.length > 0) {
+    await query(
+      `insert into tenon.delayed (id, due_at, envelope)
+       select item -> 'envelope' ->> 'id', (item ->> 'dueAt')::timestamptz, item -> 'envelope'
+         from jsonb_array_elements($1::text::jsonb) as item`,
+      toJsonParameter(later),
+    );
+  }
+}
+
+/** Moves delayed events whose time has come into the outbox. Answers how many. */
+export async function releaseDelayed(driver: Driver, now: Date, limit: number): Promise<number> {
+  const sql = `
+    with due as (
+      delete from tenon.delayed
+       where id in (select id from tenon.delayed where due_at <= $1 order by due_at, id limit $2 for update skip locked)
+      returning id, due_at, envelope)
+    insert into tenon.outbox (envelope) select envelope from due order by due_at, id returning 1`;
+  return (await driver.write({ sql, params: [now.toISOString(), limit] })).length;
+}

@@ -1,0 +1,185 @@
+import { type ChannelModel, type ConfirmChannel, connect, type ConsumeMessage, type Options } from "amqplib";
+import { Buffer } from "node:buffer";
+import { DEFAULT_TENANT } from "../mediator/caller.ts";
+import type { Logger } from "../mediator/log.ts";
+import { sleep } from "../mediator/sleep.ts";
+import { type Envelope, EventId } from "./envelope.ts";
+import { Pump } from "./pump.ts";
+import type { Receive, Subscription, TransportFactory } from "./transport.ts";
+
+const CONFIRM_TIMEOUT_MS = 10_000;
+const PREFETCH = 500;
+
+/**
+ * RabbitMQ: one exchange, routed by event type, and a durable queue for each consumer. Every process declares all the
+ * queues before it publishes. One instance at a time reads a queue, which keeps the order, and all of them share the
+ * work from the inbox.
+ */
+export function rabbitmqTransport(url: string, prefix: string): TransportFactory {
+  return async ({ subscriptions, log }) => {
+    const exchange = `${prefix}.events`;
+    const queueOf = ({ consumer }: Subscription): string => `${prefix}.${consumer}`;
+    const declare = async (connection: ChannelModel, drop: () => void): Promise<ConfirmChannel> => {
+      const channel = await connection.createConfirmChannel();
+      channel.on("error", drop).on("close", drop);
+      await channel.assertExchange(exchange, "direct", { durable: true });
+      for (const subscription of subscriptions) {
+        await channel.assertQueue(queueOf(subscription), {
+          durable: true,
+          arguments: { "x-single-active-consumer": true },
+        });
+        for (const type of subscription.types) await channel.bindQueue(queueOf(subscription), exchange, type);
+      }
+      return channel;
+    };
+
+    // Apart, since the broker holds back a publisher's whole connection when it is short of memory.
+    const publisher = new Link(url, log, declare);
+    const hosted = subscriptions.filter(({ receive }) => receive);
+    const reader = hosted.length === 0 ? undefined : new Link(url, log, async (connection, drop) => {
+      const channel = await declare(connection, drop);
+      await channel.prefetch(PREFETCH);
+      for (const subscription of hosted) {
+        await read(channel, queueOf(subscription), subscription.receive!, { drop, log });
+      }
+      return channel;
+    });
+    await Promise.all([publisher.tried, reader?.tried]);
+
+    return {
+      async publish(envelopes) {
+        const { channel } = publisher;
+        if (!channel) throw new Error("RabbitMQ is not connected");
+        for (const envelope of envelopes) {
+          channel.publish(exchange, envelope.type, Buffer.from(envelope.payload), propertiesOf(envelope));
+        }
+        const answered = new AbortController();
+        const confirmed = channel.waitForConfirms().then(() => true).finally(() => answered.abort());
+        if (
+          await Promise.race([
+            confirmed,
+            sleep(CONFIRM_TIMEOUT_MS, answered.signal).then(() => answered.signal.aborted && confirmed),
+          ])
+        ) return;
+        publisher.drop();
+        throw new Error("RabbitMQ did not confirm in time");
+      },
+      isUp: () => publisher.channel !== undefined,
+      close: async () => void await Promise.all([publisher.close(), reader?.close()]),
+    };
+  };
+}
+
+/** A connection that is made again whenever it, or its channel, ends. */
+class Link {
+  channel: ConfirmChannel | undefined;
+  /** Resolves after the first attempt, whether or not it worked. */
+  readonly tried: Promise<void>;
+  drop: () => void = () => {};
+  readonly #closing = new AbortController();
+  readonly #loop: Promise<void>;
+
+  constructor(
+    url: string,
+    log: Logger,
+    prepare: (connection: ChannelModel, drop: () => void) => Promise<ConfirmChannel>,
+  ) {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    this.tried = promise;
+    const address = new URL(url);
+    // Without heartbeats, a peer that vanishes is noticed only after many minutes.
+    if (!address.searchParams.has("heartbeat")) address.searchParams.set("heartbeat", "10");
+    const { signal } = this.#closing;
+
+    this.#loop = (async () => {
+      for (
+        let failures = 0;
+        !signal.aborted;
+        await sleep(Math.min(100 * 2 ** failures++, 2000) * (0.5 + Math.random() / 2), signal)
+      ) {
+        const lost = Promise.withResolvers<unknown>();
+        this.drop = lost.resolve as () => void;
+        let connection: ChannelModel | undefined;
+        try {
+          connection = await connect(address.href, { timeout: 5000, noDelay: true });
+          connection.on("error", lost.resolve).on("close", lost.resolve);
+          this.channel = await Promise.race([
+            prepare(connection, this.drop),
+            lost.promise.then((cause) => Promise.reject(cause)),
+          ]);
+          if (failures > 0) log.info("RabbitMQ answers again");
+          failures = 0;
+          resolve();
+          throw await lost.promise;
+        } catch (error) {
+          this.channel = undefined;
+          resolve();
+          const cause = error instanceof Error ? error.message : undefined;
+          if (failures === 0 && !signal.aborted) {
+            log.warn("RabbitMQ does not answer: events wait in the outbox", { cause });
+          }
+          await Promise.race([connection?.close().catch(() => {}), sleep(200)]);
+        }
+      }
+    })();
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    this.drop();
+    await this.#loop;
+  }
+}
+
+/** Hands a queue's messages to `receive` in order, and acknowledges them once they are stored. */
+async function read(
+  channel: ConfirmChannel,
+  queue: string,
+  receive: Receive,
+  link: { drop(): void; log: Logger },
+): Promise<void> {
+  const unstored: ConsumeMessage[] = [];
+  const pump = new Pump(`Storing events from ${queue}`, link.log, async () => {
+    const batch = unstored.slice();
+    if (batch.length === 0) return;
+    await receive(batch.map(toEnvelope)).catch((error) => {
+      pump.wake();
+      throw error;
+    });
+    unstored.splice(0, batch.length);
+    if (open) { for (const message of batch) channel.ack(message); }
+  });
+  let open = true;
+  channel.on("close", () => {
+    open = false;
+    pump.stop();
+  });
+  await channel.consume(queue, (message) => {
+    // The queue was deleted. Connecting again declares it again.
+    if (!message) return link.drop();
+    unstored.push(message);
+    pump.wake();
+  });
+}
+
+function propertiesOf({ id, type, key, tenant, requestId, traceparent, emittedAt }: Envelope): Options.Publish {
+  const headers = { key, tenant, traceparent, "request-id": requestId, "emitted-at": emittedAt };
+  return { persistent: true, messageId: id, type, contentType: "application/protobuf", headers };
+}
+
+/** Another publisher may leave out anything but the routing key. */
+function toEnvelope({ content, fields, properties }: ConsumeMessage): Envelope {
+  const text = (value: unknown): string | undefined => typeof value === "string" && value !== "" ? value : undefined;
+  const headers = properties.headers ?? {};
+  const id = text(properties.messageId) ?? EventId.create();
+  return {
+    id,
+    type: text(properties.type) ?? fields.routingKey,
+    key: text(headers.key) ?? id,
+    tenant: text(headers.tenant) ?? DEFAULT_TENANT,
+    requestId: text(headers["request-id"]) ?? id,
+    traceparent: text(headers.traceparent),
+    emittedAt: text(headers["emitted-at"]) ?? new Date().toISOString(),
+    payload: content,
+  };
+}

@@ -1,0 +1,130 @@
+/**
+ * The tables behind events, and the steps that must be atomic.
+ *
+ * An inbox row's `lane` stands for its consumer, tenant and ordering key. Only the first pending row of a lane has a
+ * `due_at`, so finding work never reads the rows that wait behind it. Adding a row looks for one in front, and finishing
+ * a row looks for one behind. An advisory lock for each consumer keeps those two from missing each other.
+ *
+ * These tables grow from empty faster than their statistics do, so the functions rule out the planner's table scans.
+ */
+export const EVENTS_MIGRATION = `
+create table tenon.outbox (
+  seq bigint generated always as identity primary key,
+  envelope jsonb not null
+);
+
+create table tenon.delayed (
+  id text primary key,
+  due_at timestamptz not null,
+  envelope jsonb not null
+);
+create index on tenon.delayed (due_at);
+
+create table tenon.subscriptions (
+  type text not null,
+  consumer text not null,
+  primary key (type, consumer)
+);
+
+create table tenon.inbox (
+  seq bigint generated always as identity primary key,
+  consumer text not null,
+  event_id text not null,
+  lane uuid not null,
+  state text not null default 'pending' check (state in ('pending', 'done', 'dead')),
+  envelope jsonb,
+  attempts integer not null default 0,
+  due_at timestamptz,
+  error text,
+  finished_at timestamptz,
+  constraint inbox_once unique (event_id, consumer)
+);
+create index on tenon.inbox (consumer, due_at) where due_at is not null;
+create index on tenon.inbox (lane, seq) where state = 'pending';
+create index on tenon.inbox (state, finished_at) where state <> 'pending';
+
+create table tenon.jobs (
+  name text primary key,
+  schedule text not null,
+  next_at timestamptz not null
+);
+
+create function tenon.take_outbox(batch integer) returns setof jsonb
+language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
+begin
+  -- One relay at a time, or two batches could overtake each other.
+  perform pg_advisory_xact_lock(hashtext('tenon.outbox'), 0);
+  -- If this commit is lost, the batch is only sent again.
+  perform set_config('synchronous_commit', 'off', true);
+  return query
+    with taken as (
+      delete from tenon.outbox where seq = any (array(select seq from tenon.outbox order by seq limit batch))
+      returning seq, envelope)
+    select envelope from taken order by seq;
+end $$;
+
+create function tenon.receive(envelopes jsonb, only_consumer text, sender text) returns setof text
+language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
+declare
+  item record;
+  locked text;
+  its_lane uuid;
+begin
+  for item in
+    select c.consumer, e.envelope
+      from jsonb_array_elements(envelopes) with ordinality as e (envelope, n),
+      lateral (select only_consumer as consumer where only_consumer is not null
+               union all
+               select s.consumer from tenon.subscriptions s
+                where only_consumer is null and s.type = e.envelope ->> 'type') c
+     order by c.consumer collate "C", e.n
+  loop
+    if locked is distinct from item.consumer then
+      locked := item.consumer;
+      perform pg_advisory_xact_lock(hashtext('tenon.inbox'), hashtext(locked));
+      perform pg_notify('tenon_inbox', sender || ' ' || locked);
+      return next locked;
+    end if;
+    its_lane := encode(substr(sha256(convert_to(
+      concat_ws(' ', locked, item.envelope ->> 'tenant', item.envelope ->> 'key'), 'UTF8')), 1, 16), 'hex');
+    insert into tenon.inbox (consumer, event_id, lane, envelope, due_at)
+    values (locked, item.envelope ->> 'id', its_lane, item.envelope,
+            case when not exists (select from tenon.inbox where lane = its_lane and state = 'pending')
+                 then clock_timestamp() end)
+    on conflict do nothing;
+  end loop;
+end $$;
+
+create function tenon.claim(its_consumer text, batch integer, lease_ms integer)
+returns table (seq bigint, envelope jsonb, attempts integer)
+language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
+begin
+  perform set_config('synchronous_commit', 'off', true);
+  return query
+    update tenon.inbox i set due_at = clock_timestamp() + lease_ms * interval '1 millisecond'
+     where i.seq = any (array(
+       select d.seq from tenon.inbox d where d.consumer = its_consumer and d.due_at <= statement_timestamp()
+        order by d.due_at limit batch for update skip locked))
+    returning i.seq, i.envelope, i.attempts;
+end $$;
+
+-- Null if the row was finished already, and otherwise whether another row of its lane is now due.
+create function tenon.finish(its_seq bigint, its_error text) returns boolean
+language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
+declare
+  finished record;
+begin
+  select consumer into finished from tenon.inbox where seq = its_seq;
+  perform pg_advisory_xact_lock_shared(hashtext('tenon.inbox'), hashtext(finished.consumer));
+  update tenon.inbox
+     set state = case when its_error is null then 'done' else 'dead' end,
+         envelope = case when its_error is not null then envelope end,
+         attempts = attempts + 1, error = its_error, due_at = null, finished_at = clock_timestamp()
+   where seq = its_seq and finished_at is null
+  returning lane into finished;
+  if not found then return null; end if;
+  update tenon.inbox set due_at = clock_timestamp()
+   where seq = (select n.seq from tenon.inbox n where n.lane = finished.lane and n.state = 'pending' and n.seq > its_seq
+                 order by n.seq limit 1);
+  return found;
+end $$;`;
