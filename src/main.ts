@@ -3,7 +3,9 @@ import { comments } from "./gen/comments.ts";
 import { catalog } from "./modules/catalog/module.ts";
 import { identity } from "./modules/identity/module.ts";
 import { orders } from "./modules/orders/module.ts";
+import { payments } from "./modules/payments/module.ts";
+import { reporting } from "./modules/reporting/module.ts";
 
-export const shop: Application = defineApp({ modules: [identity, catalog, orders], comments });
+export const shop: Application = defineApp({ modules: [identity, catalog, orders, payments, reporting], comments });
 
 if (import.meta.main) await serve(shop);

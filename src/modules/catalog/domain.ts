@@ -13,7 +13,8 @@ export const Description = v.pipe(
   v.maxLength(5000),
   v.excludes("\0", coded("CONTROL_CHARACTER", "must not contain the NUL character")),
 );
-export const Stock = v.pipe(v.number(), v.minValue(0));
+/** Well under what 32 bits hold, which leaves room for returns. */
+export const Stock = v.pipe(v.number(), v.minValue(0), v.maxValue(1_000_000_000));
 export const Price = v.object({
   // Protobuf cannot tell a forgotten price from zero, so nothing is free.
   amountMinor: v.pipe(v.bigint(), v.minValue(1n)),
@@ -58,4 +59,21 @@ export function searchWords(text: string): string[] {
   const lower = plain.toLowerCase().toUpperCase().toLowerCase().replaceAll("ς", "σ");
   // Phones type curly quotes.
   return lower.replace(/[‘’]/g, "'").replace(/[“”]/g, '"').split(/\s+/).filter(Boolean);
+}
+
+/** How many of each product some lines ask for, since several may name the same one. */
+export function quantitiesOf(items: readonly { productId: string; quantity: number }[]): Record<string, number> {
+  const quantities: Record<string, number> = {};
+  for (const { productId, quantity } of items) quantities[productId] = (quantities[productId] ?? 0) + quantity;
+  return quantities;
+}
+
+/** Only what is on sale and in stock can be set aside. */
+export function shortProducts(
+  quantities: Readonly<Record<string, number>>,
+  shelf: readonly { id: string; stock: number; deletedAt: Date | null }[],
+): string[] {
+  return Object.keys(quantities).filter((id) =>
+    !shelf.some((product) => product.id === id && !product.deletedAt && product.stock >= quantities[id])
+  );
 }

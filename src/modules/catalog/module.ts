@@ -1,4 +1,5 @@
 import { defineModule, type Module } from "@tenon/core";
+import { StockRefusedSchema, StockReservedSchema } from "../../gen/shop/catalog/v2/events_pb.ts";
 import { batchGetProducts } from "./batch-get-products.ts";
 import { createProduct } from "./create-product.ts";
 import { deleteProduct } from "./delete-product.ts";
@@ -6,6 +7,7 @@ import { getProduct } from "./get-product.ts";
 import { importProducts } from "./import-products.ts";
 import { listProducts } from "./list-products.ts";
 import { addSampleProducts } from "./sample-products.ts";
+import { stock } from "./stock.ts";
 import { updateProduct } from "./update-product.ts";
 import { version1 } from "./version-1.ts";
 
@@ -20,8 +22,10 @@ export const catalog: Module = defineModule({
     getProduct,
     batchGetProducts,
     listProducts,
+    stock,
     ...version1,
   ],
+  emits: [StockReservedSchema, StockRefusedSchema],
   grants: { admin: ["catalog:write"] },
   deprecations: [{
     version: 1,

@@ -1,8 +1,10 @@
 import { tenantColumn } from "@tenon/core";
 import { isNull, sql } from "drizzle-orm";
-import { bigint, check, index, integer, pgSchema, text, timestamp } from "drizzle-orm/pg-core";
+import { bigint, boolean, check, index, integer, jsonb, pgSchema, text, timestamp } from "drizzle-orm/pg-core";
 
-export const products = pgSchema("catalog").table("products", {
+const schema = pgSchema("catalog");
+
+export const products = schema.table("products", {
   id: text("id").primaryKey(),
   tenant: tenantColumn(),
   name: text("name").notNull(),
@@ -18,3 +20,11 @@ export const products = pgSchema("catalog").table("products", {
 ]);
 
 export const onSale = isNull(products.deletedAt);
+
+/** What was taken from stock for an order, by product id. */
+export const reservations = schema.table("reservations", {
+  orderId: text("order_id").primaryKey(),
+  tenant: tenantColumn(),
+  quantities: jsonb("quantities").$type<Record<string, number>>().notNull(),
+  released: boolean("released").notNull().default(false),
+});

@@ -4,6 +4,9 @@ export const OrderId = idType("ord");
 export const ProductId = idType("prod");
 
 export const STATUSES = ["PENDING", "CONFIRMED", "REJECTED", "CANCELLED"] as const;
+export const REJECTIONS = ["OUT_OF_STOCK", "INSUFFICIENT_FUNDS", "TIMED_OUT"] as const;
+
+export type Rejection = typeof REJECTIONS[number];
 
 /** A product's name and price as they were when it was ordered. */
 export interface Line {
@@ -20,6 +23,7 @@ export interface Order {
   readonly lines: readonly Line[];
   readonly totalCents: bigint;
   readonly placedAt: Date;
+  readonly rejectionReason?: Rejection | null;
 }
 
 export interface Wish {
@@ -62,4 +66,14 @@ export function priceOrder(wish: Wish, offers: readonly Offer[]): Result<Order> 
     totalCents,
     placedAt: wish.at,
   });
+}
+
+/** A rejected or cancelled order never changes again. */
+export function isOver({ status }: Order): boolean {
+  return status === "REJECTED" || status === "CANCELLED";
+}
+
+export function cancel(order: Order): Result<Order> {
+  if (!isOver(order)) return ok({ ...order, status: "CANCELLED" });
+  return fail("FAILED_PRECONDITION", "ORDER_NOT_CANCELLABLE", `The order is ${order.status.toLowerCase()} already`);
 }

@@ -1,15 +1,29 @@
 import { defineModule, join, type Module } from "@tenon/core";
 import { CatalogService } from "../../gen/shop/catalog/v2/catalog_pb.ts";
+import * as events from "../../gen/shop/orders/v1/events_pb.ts";
 import { OrderLineSchema } from "../../gen/shop/orders/v1/orders_pb.ts";
+import { cancelOrder } from "./cancel-order.ts";
+import { checkout } from "./checkout.ts";
 import { getOrder } from "./get-order.ts";
 import { listOrders } from "./list-orders.ts";
+import { tellWatchers } from "./order-status.ts";
 import { placeOrder } from "./place-order.ts";
+import { watchOrder } from "./watch-order.ts";
 
 export const orders: Module = defineModule({
   name: "orders",
   dependsOn: ["catalog"],
   migrations: new URL("./migrations", import.meta.url),
-  handlers: [placeOrder, getOrder, listOrders],
+  handlers: [placeOrder, cancelOrder, getOrder, listOrders, watchOrder, checkout, tellWatchers],
+  emits: [
+    events.OrderPlacedSchema,
+    events.OrderConfirmedSchema,
+    events.OrderCancelledSchema,
+    events.StockRequestedSchema,
+    events.RestockRequestedSchema,
+    events.PaymentRequestedSchema,
+    events.RefundRequestedSchema,
+  ],
   grants: { customer: ["orders:place"], admin: ["orders:manage"] },
   graphql: {
     joins: [

@@ -1,6 +1,6 @@
-import { tenantColumn } from "@tenon/core";
+import { sagaTable, tenantColumn } from "@tenon/core";
 import { bigint, customType, index, pgSchema, text, timestamp } from "drizzle-orm/pg-core";
-import { type Line, STATUSES } from "./domain.ts";
+import { type Line, REJECTIONS, STATUSES } from "./domain.ts";
 
 type StoredLine = Omit<Line, "unitPriceCents"> & { unitPriceCents: string };
 
@@ -12,12 +12,22 @@ const lines = customType<{ data: readonly Line[]; driverData: string | StoredLin
     (stored as StoredLine[]).map((line) => ({ ...line, unitPriceCents: BigInt(line.unitPriceCents) })),
 });
 
-export const orders = pgSchema("orders").table("orders", {
+const schema = pgSchema("orders");
+
+export const orders = schema.table("orders", {
   id: text("id").primaryKey(),
   tenant: tenantColumn(),
   customerId: text("customer_id").notNull(),
   status: text("status", { enum: STATUSES }).notNull(),
+  rejectionReason: text("rejection_reason", { enum: REJECTIONS }),
   lines: lines("lines").notNull(),
   totalCents: bigint("total_cents", { mode: "bigint" }).notNull(),
   placedAt: timestamp("placed_at", { withTimezone: true }).notNull(),
 }, (table) => [index("orders_of_customer").on(table.tenant, table.customerId, table.id)]);
+
+export interface Checkout {
+  readonly customerId: string;
+  readonly totalCents: string;
+}
+
+export const checkouts = sagaTable<Checkout>(schema, "checkouts");

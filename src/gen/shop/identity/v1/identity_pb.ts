@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file shop/identity/v1/identity.proto.
  */
 export const file_shop_identity_v1_identity: GenFile = /*@__PURE__*/
-  fileDesc("Ch9zaG9wL2lkZW50aXR5L3YxL2lkZW50aXR5LnByb3RvEhBzaG9wLmlkZW50aXR5LnYxIm4KBFVzZXISCgoCaWQYASABKAkSDQoFZW1haWwYAiABKAkSDAoEbmFtZRgDIAEoCRINCgVyb2xlcxgEIAMoCRIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJFCg9SZWdpc3RlclJlcXVlc3QSDQoFZW1haWwYASABKAkSFQoIcGFzc3dvcmQYAiABKAlCA4ABARIMCgRuYW1lGAMgASgJIkwKEFJlZ2lzdGVyUmVzcG9uc2USEgoFdG9rZW4YASABKAlCA4ABARIkCgR1c2VyGAIgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyIjQKDExvZ2luUmVxdWVzdBINCgVlbWFpbBgBIAEoCRIVCghwYXNzd29yZBgCIAEoCUIDgAEBIkkKDUxvZ2luUmVzcG9uc2USEgoFdG9rZW4YASABKAlCA4ABARIkCgR1c2VyGAIgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyIg4KDEdldE1lUmVxdWVzdCI1Cg1HZXRNZVJlc3BvbnNlEiQKBHVzZXIYASABKAsyFi5zaG9wLmlkZW50aXR5LnYxLlVzZXIy/QEKD0lkZW50aXR5U2VydmljZRJRCghSZWdpc3RlchIhLnNob3AuaWRlbnRpdHkudjEuUmVnaXN0ZXJSZXF1ZXN0GiIuc2hvcC5pZGVudGl0eS52MS5SZWdpc3RlclJlc3BvbnNlEkgKBUxvZ2luEh4uc2hvcC5pZGVudGl0eS52MS5Mb2dpblJlcXVlc3QaHy5zaG9wLmlkZW50aXR5LnYxLkxvZ2luUmVzcG9uc2USTQoFR2V0TWUSHi5zaG9wLmlkZW50aXR5LnYxLkdldE1lUmVxdWVzdBofLnNob3AuaWRlbnRpdHkudjEuR2V0TWVSZXNwb25zZSIDkAIBYgZwcm90bzM", [file_google_protobuf_timestamp]);
+  fileDesc("Ch9zaG9wL2lkZW50aXR5L3YxL2lkZW50aXR5LnByb3RvEhBzaG9wLmlkZW50aXR5LnYxIm4KBFVzZXISCgoCaWQYASABKAkSDQoFZW1haWwYAiABKAkSDAoEbmFtZRgDIAEoCRINCgVyb2xlcxgEIAMoCRIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJFCg9SZWdpc3RlclJlcXVlc3QSDQoFZW1haWwYASABKAkSFQoIcGFzc3dvcmQYAiABKAlCA4ABARIMCgRuYW1lGAMgASgJIkwKEFJlZ2lzdGVyUmVzcG9uc2USEgoFdG9rZW4YASABKAlCA4ABARIkCgR1c2VyGAIgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyIjQKDExvZ2luUmVxdWVzdBINCgVlbWFpbBgBIAEoCRIVCghwYXNzd29yZBgCIAEoCUIDgAEBIkkKDUxvZ2luUmVzcG9uc2USEgoFdG9rZW4YASABKAlCA4ABARIkCgR1c2VyGAIgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyIhwKDkdldFVzZXJSZXF1ZXN0EgoKAmlkGAEgASgJIjcKD0dldFVzZXJSZXNwb25zZRIkCgR1c2VyGAEgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyIg4KDEdldE1lUmVxdWVzdCI1Cg1HZXRNZVJlc3BvbnNlEiQKBHVzZXIYASABKAsyFi5zaG9wLmlkZW50aXR5LnYxLlVzZXIy0gIKD0lkZW50aXR5U2VydmljZRJRCghSZWdpc3RlchIhLnNob3AuaWRlbnRpdHkudjEuUmVnaXN0ZXJSZXF1ZXN0GiIuc2hvcC5pZGVudGl0eS52MS5SZWdpc3RlclJlc3BvbnNlEkgKBUxvZ2luEh4uc2hvcC5pZGVudGl0eS52MS5Mb2dpblJlcXVlc3QaHy5zaG9wLmlkZW50aXR5LnYxLkxvZ2luUmVzcG9uc2USTQoFR2V0TWUSHi5zaG9wLmlkZW50aXR5LnYxLkdldE1lUmVxdWVzdBofLnNob3AuaWRlbnRpdHkudjEuR2V0TWVSZXNwb25zZSIDkAIBElMKB0dldFVzZXISIC5zaG9wLmlkZW50aXR5LnYxLkdldFVzZXJSZXF1ZXN0GiEuc2hvcC5pZGVudGl0eS52MS5HZXRVc2VyUmVzcG9uc2UiA5ACAWIGcHJvdG8z", [file_google_protobuf_timestamp]);
 
 /**
  * Someone with an account.
@@ -157,6 +157,40 @@ export const LoginResponseSchema: GenMessage<LoginResponse> = /*@__PURE__*/
   messageDesc(file_shop_identity_v1_identity, 4);
 
 /**
+ * @generated from message shop.identity.v1.GetUserRequest
+ */
+export type GetUserRequest = Message<"shop.identity.v1.GetUserRequest"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.GetUserRequest.
+ * Use `create(GetUserRequestSchema)` to create a new message.
+ */
+export const GetUserRequestSchema: GenMessage<GetUserRequest> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 5);
+
+/**
+ * @generated from message shop.identity.v1.GetUserResponse
+ */
+export type GetUserResponse = Message<"shop.identity.v1.GetUserResponse"> & {
+  /**
+   * @generated from field: shop.identity.v1.User user = 1;
+   */
+  user?: User | undefined;
+};
+
+/**
+ * Describes the message shop.identity.v1.GetUserResponse.
+ * Use `create(GetUserResponseSchema)` to create a new message.
+ */
+export const GetUserResponseSchema: GenMessage<GetUserResponse> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 6);
+
+/**
  * @generated from message shop.identity.v1.GetMeRequest
  */
 export type GetMeRequest = Message<"shop.identity.v1.GetMeRequest"> & {
@@ -167,7 +201,7 @@ export type GetMeRequest = Message<"shop.identity.v1.GetMeRequest"> & {
  * Use `create(GetMeRequestSchema)` to create a new message.
  */
 export const GetMeRequestSchema: GenMessage<GetMeRequest> = /*@__PURE__*/
-  messageDesc(file_shop_identity_v1_identity, 5);
+  messageDesc(file_shop_identity_v1_identity, 7);
 
 /**
  * @generated from message shop.identity.v1.GetMeResponse
@@ -184,7 +218,7 @@ export type GetMeResponse = Message<"shop.identity.v1.GetMeResponse"> & {
  * Use `create(GetMeResponseSchema)` to create a new message.
  */
 export const GetMeResponseSchema: GenMessage<GetMeResponse> = /*@__PURE__*/
-  messageDesc(file_shop_identity_v1_identity, 6);
+  messageDesc(file_shop_identity_v1_identity, 8);
 
 /**
  * Accounts and sign-in.
@@ -221,6 +255,16 @@ export const IdentityService: GenService<{
     methodKind: "unary";
     input: typeof GetMeRequestSchema;
     output: typeof GetMeResponseSchema;
+  },
+  /**
+   * Any user. For other modules only.
+   *
+   * @generated from rpc shop.identity.v1.IdentityService.GetUser
+   */
+  getUser: {
+    methodKind: "unary";
+    input: typeof GetUserRequestSchema;
+    output: typeof GetUserResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_shop_identity_v1_identity, 0);

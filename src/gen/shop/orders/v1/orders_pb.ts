@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file shop/orders/v1/orders.proto.
  */
 export const file_shop_orders_v1_orders: GenFile = /*@__PURE__*/
-  fileDesc("ChtzaG9wL29yZGVycy92MS9vcmRlcnMucHJvdG8SDnNob3Aub3JkZXJzLnYxIsMBCgVPcmRlchIKCgJpZBgBIAEoCRITCgtjdXN0b21lcl9pZBgCIAEoCRIrCgZzdGF0dXMYAyABKA4yGy5zaG9wLm9yZGVycy52MS5PcmRlclN0YXR1cxIoCgVsaW5lcxgEIAMoCzIZLnNob3Aub3JkZXJzLnYxLk9yZGVyTGluZRITCgt0b3RhbF9jZW50cxgFIAEoAxItCglwbGFjZWRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wImEKCU9yZGVyTGluZRISCgpwcm9kdWN0X2lkGAEgASgJEhQKDHByb2R1Y3RfbmFtZRgCIAEoCRIQCghxdWFudGl0eRgDIAEoBRIYChB1bml0X3ByaWNlX2NlbnRzGAQgASgDIjEKCU9yZGVySXRlbRISCgpwcm9kdWN0X2lkGAEgASgJEhAKCHF1YW50aXR5GAIgASgFIj0KEVBsYWNlT3JkZXJSZXF1ZXN0EigKBWxpbmVzGAEgAygLMhkuc2hvcC5vcmRlcnMudjEuT3JkZXJJdGVtIjoKElBsYWNlT3JkZXJSZXNwb25zZRIkCgVvcmRlchgBIAEoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyIh0KD0dldE9yZGVyUmVxdWVzdBIKCgJpZBgBIAEoCSI4ChBHZXRPcmRlclJlc3BvbnNlEiQKBW9yZGVyGAEgASgLMhUuc2hvcC5vcmRlcnMudjEuT3JkZXIiOgoRTGlzdE9yZGVyc1JlcXVlc3QSEQoJcGFnZV9zaXplGAEgASgFEhIKCnBhZ2VfdG9rZW4YAiABKAkiVAoSTGlzdE9yZGVyc1Jlc3BvbnNlEiUKBm9yZGVycxgBIAMoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSqYAQoLT3JkZXJTdGF0dXMSHAoYT1JERVJfU1RBVFVTX1VOU1BFQ0lGSUVEEAASGAoUT1JERVJfU1RBVFVTX1BFTkRJTkcQARIaChZPUkRFUl9TVEFUVVNfQ09ORklSTUVEEAISGQoVT1JERVJfU1RBVFVTX1JFSkVDVEVEEAMSGgoWT1JERVJfU1RBVFVTX0NBTkNFTExFRBAEMpECCgxPcmRlclNlcnZpY2USUwoKUGxhY2VPcmRlchIhLnNob3Aub3JkZXJzLnYxLlBsYWNlT3JkZXJSZXF1ZXN0GiIuc2hvcC5vcmRlcnMudjEuUGxhY2VPcmRlclJlc3BvbnNlElIKCEdldE9yZGVyEh8uc2hvcC5vcmRlcnMudjEuR2V0T3JkZXJSZXF1ZXN0GiAuc2hvcC5vcmRlcnMudjEuR2V0T3JkZXJSZXNwb25zZSIDkAIBElgKCkxpc3RPcmRlcnMSIS5zaG9wLm9yZGVycy52MS5MaXN0T3JkZXJzUmVxdWVzdBoiLnNob3Aub3JkZXJzLnYxLkxpc3RPcmRlcnNSZXNwb25zZSIDkAIBYgZwcm90bzM", [file_google_protobuf_timestamp]);
+  fileDesc("ChtzaG9wL29yZGVycy92MS9vcmRlcnMucHJvdG8SDnNob3Aub3JkZXJzLnYxIpgCCgVPcmRlchIKCgJpZBgBIAEoCRITCgtjdXN0b21lcl9pZBgCIAEoCRIrCgZzdGF0dXMYAyABKA4yGy5zaG9wLm9yZGVycy52MS5PcmRlclN0YXR1cxIoCgVsaW5lcxgEIAMoCzIZLnNob3Aub3JkZXJzLnYxLk9yZGVyTGluZRITCgt0b3RhbF9jZW50cxgFIAEoAxItCglwbGFjZWRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEj4KEHJlamVjdGlvbl9yZWFzb24YByABKA4yHy5zaG9wLm9yZGVycy52MS5SZWplY3Rpb25SZWFzb25IAIgBAUITChFfcmVqZWN0aW9uX3JlYXNvbiJhCglPcmRlckxpbmUSEgoKcHJvZHVjdF9pZBgBIAEoCRIUCgxwcm9kdWN0X25hbWUYAiABKAkSEAoIcXVhbnRpdHkYAyABKAUSGAoQdW5pdF9wcmljZV9jZW50cxgEIAEoAyIxCglPcmRlckl0ZW0SEgoKcHJvZHVjdF9pZBgBIAEoCRIQCghxdWFudGl0eRgCIAEoBSI9ChFQbGFjZU9yZGVyUmVxdWVzdBIoCgVsaW5lcxgBIAMoCzIZLnNob3Aub3JkZXJzLnYxLk9yZGVySXRlbSI6ChJQbGFjZU9yZGVyUmVzcG9uc2USJAoFb3JkZXIYASABKAsyFS5zaG9wLm9yZGVycy52MS5PcmRlciIgChJDYW5jZWxPcmRlclJlcXVlc3QSCgoCaWQYASABKAkiOwoTQ2FuY2VsT3JkZXJSZXNwb25zZRIkCgVvcmRlchgBIAEoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyIh8KEVdhdGNoT3JkZXJSZXF1ZXN0EgoKAmlkGAEgASgJIjoKEldhdGNoT3JkZXJSZXNwb25zZRIkCgVvcmRlchgBIAEoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyIh0KD0dldE9yZGVyUmVxdWVzdBIKCgJpZBgBIAEoCSI4ChBHZXRPcmRlclJlc3BvbnNlEiQKBW9yZGVyGAEgASgLMhUuc2hvcC5vcmRlcnMudjEuT3JkZXIiOgoRTGlzdE9yZGVyc1JlcXVlc3QSEQoJcGFnZV9zaXplGAEgASgFEhIKCnBhZ2VfdG9rZW4YAiABKAkiVAoSTGlzdE9yZGVyc1Jlc3BvbnNlEiUKBm9yZGVycxgBIAMoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSqYAQoLT3JkZXJTdGF0dXMSHAoYT1JERVJfU1RBVFVTX1VOU1BFQ0lGSUVEEAASGAoUT1JERVJfU1RBVFVTX1BFTkRJTkcQARIaChZPUkRFUl9TVEFUVVNfQ09ORklSTUVEEAISGQoVT1JERVJfU1RBVFVTX1JFSkVDVEVEEAMSGgoWT1JERVJfU1RBVFVTX0NBTkNFTExFRBAEKp8BCg9SZWplY3Rpb25SZWFzb24SIAocUkVKRUNUSU9OX1JFQVNPTl9VTlNQRUNJRklFRBAAEiEKHVJFSkVDVElPTl9SRUFTT05fT1VUX09GX1NUT0NLEAESJwojUkVKRUNUSU9OX1JFQVNPTl9JTlNVRkZJQ0lFTlRfRlVORFMQAhIeChpSRUpFQ1RJT05fUkVBU09OX1RJTUVEX09VVBADMsADCgxPcmRlclNlcnZpY2USUwoKUGxhY2VPcmRlchIhLnNob3Aub3JkZXJzLnYxLlBsYWNlT3JkZXJSZXF1ZXN0GiIuc2hvcC5vcmRlcnMudjEuUGxhY2VPcmRlclJlc3BvbnNlElYKC0NhbmNlbE9yZGVyEiIuc2hvcC5vcmRlcnMudjEuQ2FuY2VsT3JkZXJSZXF1ZXN0GiMuc2hvcC5vcmRlcnMudjEuQ2FuY2VsT3JkZXJSZXNwb25zZRJVCgpXYXRjaE9yZGVyEiEuc2hvcC5vcmRlcnMudjEuV2F0Y2hPcmRlclJlcXVlc3QaIi5zaG9wLm9yZGVycy52MS5XYXRjaE9yZGVyUmVzcG9uc2UwARJSCghHZXRPcmRlchIfLnNob3Aub3JkZXJzLnYxLkdldE9yZGVyUmVxdWVzdBogLnNob3Aub3JkZXJzLnYxLkdldE9yZGVyUmVzcG9uc2UiA5ACARJYCgpMaXN0T3JkZXJzEiEuc2hvcC5vcmRlcnMudjEuTGlzdE9yZGVyc1JlcXVlc3QaIi5zaG9wLm9yZGVycy52MS5MaXN0T3JkZXJzUmVzcG9uc2UiA5ACAWIGcHJvdG8z", [file_google_protobuf_timestamp]);
 
 /**
  * A customer's order.
@@ -51,6 +51,13 @@ export type Order = Message<"shop.orders.v1.Order"> & {
    * @generated from field: google.protobuf.Timestamp placed_at = 6;
    */
   placedAt?: Timestamp | undefined;
+
+  /**
+   * Set for a rejected order.
+   *
+   * @generated from field: optional shop.orders.v1.RejectionReason rejection_reason = 7;
+   */
+  rejectionReason?: RejectionReason | undefined;
 };
 
 /**
@@ -157,6 +164,74 @@ export const PlaceOrderResponseSchema: GenMessage<PlaceOrderResponse> = /*@__PUR
   messageDesc(file_shop_orders_v1_orders, 4);
 
 /**
+ * @generated from message shop.orders.v1.CancelOrderRequest
+ */
+export type CancelOrderRequest = Message<"shop.orders.v1.CancelOrderRequest"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+};
+
+/**
+ * Describes the message shop.orders.v1.CancelOrderRequest.
+ * Use `create(CancelOrderRequestSchema)` to create a new message.
+ */
+export const CancelOrderRequestSchema: GenMessage<CancelOrderRequest> = /*@__PURE__*/
+  messageDesc(file_shop_orders_v1_orders, 5);
+
+/**
+ * @generated from message shop.orders.v1.CancelOrderResponse
+ */
+export type CancelOrderResponse = Message<"shop.orders.v1.CancelOrderResponse"> & {
+  /**
+   * @generated from field: shop.orders.v1.Order order = 1;
+   */
+  order?: Order | undefined;
+};
+
+/**
+ * Describes the message shop.orders.v1.CancelOrderResponse.
+ * Use `create(CancelOrderResponseSchema)` to create a new message.
+ */
+export const CancelOrderResponseSchema: GenMessage<CancelOrderResponse> = /*@__PURE__*/
+  messageDesc(file_shop_orders_v1_orders, 6);
+
+/**
+ * @generated from message shop.orders.v1.WatchOrderRequest
+ */
+export type WatchOrderRequest = Message<"shop.orders.v1.WatchOrderRequest"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+};
+
+/**
+ * Describes the message shop.orders.v1.WatchOrderRequest.
+ * Use `create(WatchOrderRequestSchema)` to create a new message.
+ */
+export const WatchOrderRequestSchema: GenMessage<WatchOrderRequest> = /*@__PURE__*/
+  messageDesc(file_shop_orders_v1_orders, 7);
+
+/**
+ * @generated from message shop.orders.v1.WatchOrderResponse
+ */
+export type WatchOrderResponse = Message<"shop.orders.v1.WatchOrderResponse"> & {
+  /**
+   * @generated from field: shop.orders.v1.Order order = 1;
+   */
+  order?: Order | undefined;
+};
+
+/**
+ * Describes the message shop.orders.v1.WatchOrderResponse.
+ * Use `create(WatchOrderResponseSchema)` to create a new message.
+ */
+export const WatchOrderResponseSchema: GenMessage<WatchOrderResponse> = /*@__PURE__*/
+  messageDesc(file_shop_orders_v1_orders, 8);
+
+/**
  * @generated from message shop.orders.v1.GetOrderRequest
  */
 export type GetOrderRequest = Message<"shop.orders.v1.GetOrderRequest"> & {
@@ -171,7 +246,7 @@ export type GetOrderRequest = Message<"shop.orders.v1.GetOrderRequest"> & {
  * Use `create(GetOrderRequestSchema)` to create a new message.
  */
 export const GetOrderRequestSchema: GenMessage<GetOrderRequest> = /*@__PURE__*/
-  messageDesc(file_shop_orders_v1_orders, 5);
+  messageDesc(file_shop_orders_v1_orders, 9);
 
 /**
  * @generated from message shop.orders.v1.GetOrderResponse
@@ -188,7 +263,7 @@ export type GetOrderResponse = Message<"shop.orders.v1.GetOrderResponse"> & {
  * Use `create(GetOrderResponseSchema)` to create a new message.
  */
 export const GetOrderResponseSchema: GenMessage<GetOrderResponse> = /*@__PURE__*/
-  messageDesc(file_shop_orders_v1_orders, 6);
+  messageDesc(file_shop_orders_v1_orders, 10);
 
 /**
  * @generated from message shop.orders.v1.ListOrdersRequest
@@ -214,7 +289,7 @@ export type ListOrdersRequest = Message<"shop.orders.v1.ListOrdersRequest"> & {
  * Use `create(ListOrdersRequestSchema)` to create a new message.
  */
 export const ListOrdersRequestSchema: GenMessage<ListOrdersRequest> = /*@__PURE__*/
-  messageDesc(file_shop_orders_v1_orders, 7);
+  messageDesc(file_shop_orders_v1_orders, 11);
 
 /**
  * @generated from message shop.orders.v1.ListOrdersResponse
@@ -238,7 +313,7 @@ export type ListOrdersResponse = Message<"shop.orders.v1.ListOrdersResponse"> & 
  * Use `create(ListOrdersResponseSchema)` to create a new message.
  */
 export const ListOrdersResponseSchema: GenMessage<ListOrdersResponse> = /*@__PURE__*/
-  messageDesc(file_shop_orders_v1_orders, 8);
+  messageDesc(file_shop_orders_v1_orders, 12);
 
 /**
  * @generated from enum shop.orders.v1.OrderStatus
@@ -279,13 +354,46 @@ export const OrderStatusSchema: GenEnum<OrderStatus> = /*@__PURE__*/
   enumDesc(file_shop_orders_v1_orders, 0);
 
 /**
+ * @generated from enum shop.orders.v1.RejectionReason
+ */
+export enum RejectionReason {
+  /**
+   * @generated from enum value: REJECTION_REASON_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * @generated from enum value: REJECTION_REASON_OUT_OF_STOCK = 1;
+   */
+  OUT_OF_STOCK = 1,
+
+  /**
+   * @generated from enum value: REJECTION_REASON_INSUFFICIENT_FUNDS = 2;
+   */
+  INSUFFICIENT_FUNDS = 2,
+
+  /**
+   * The catalog or payments did not answer within ten minutes.
+   *
+   * @generated from enum value: REJECTION_REASON_TIMED_OUT = 3;
+   */
+  TIMED_OUT = 3,
+}
+
+/**
+ * Describes the enum shop.orders.v1.RejectionReason.
+ */
+export const RejectionReasonSchema: GenEnum<RejectionReason> = /*@__PURE__*/
+  enumDesc(file_shop_orders_v1_orders, 1);
+
+/**
  * What customers have ordered.
  *
  * @generated from service shop.orders.v1.OrderService
  */
 export const OrderService: GenService<{
   /**
-   * Orders products at their current prices.
+   * Orders products at their current prices. The order is pending at first, and is confirmed or rejected a moment later.
    *
    * @generated from rpc shop.orders.v1.OrderService.PlaceOrder
    */
@@ -293,6 +401,26 @@ export const OrderService: GenService<{
     methodKind: "unary";
     input: typeof PlaceOrderRequestSchema;
     output: typeof PlaceOrderResponseSchema;
+  },
+  /**
+   * Cancels a pending or confirmed order. Its money and stock are given back. For its owner and for administrators.
+   *
+   * @generated from rpc shop.orders.v1.OrderService.CancelOrder
+   */
+  cancelOrder: {
+    methodKind: "unary";
+    input: typeof CancelOrderRequestSchema;
+    output: typeof CancelOrderResponseSchema;
+  },
+  /**
+   * An order as it is now, and again whenever its status changes. It ends when the order is rejected or cancelled.
+   *
+   * @generated from rpc shop.orders.v1.OrderService.WatchOrder
+   */
+  watchOrder: {
+    methodKind: "server_streaming";
+    input: typeof WatchOrderRequestSchema;
+    output: typeof WatchOrderResponseSchema;
   },
   /**
    * One order, for its owner and for administrators.

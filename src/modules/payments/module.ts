@@ -1,0 +1,14 @@
+import { defineModule, type Module } from "@tenon/core";
+import { PaymentDeclinedSchema, PaymentTakenSchema } from "../../gen/shop/payments/v1/events_pb.ts";
+import { charges } from "./charges.ts";
+import { creditWallet } from "./credit-wallet.ts";
+import { getWallet } from "./get-wallet.ts";
+
+export const payments: Module = defineModule({
+  name: "payments",
+  dependsOn: ["identity"],
+  migrations: new URL("./migrations", import.meta.url),
+  handlers: [creditWallet, getWallet, charges],
+  emits: [PaymentTakenSchema, PaymentDeclinedSchema],
+  grants: { admin: ["wallets:credit"] },
+});

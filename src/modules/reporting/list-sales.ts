@@ -1,0 +1,27 @@
+import { coded, idType, ok, permission, query } from "@tenon/core";
+import { and, eq, gte, lte, ne, sql } from "drizzle-orm";
+import * as v from "valibot";
+import { ReportingService } from "../../gen/shop/reporting/v1/reporting_pb.ts";
+import { sales } from "./tables.ts";
+
+const Day = v.optional(v.pipe(v.string(), v.trim(), v.isoDate(coded("DATE", "must be a day such as 2030-01-31"))));
+
+export const listSales = query(ReportingService.method.listSales, {
+  access: permission("reports:read"),
+  input: v.object({ productId: v.optional(idType("prod").schema), from: Day, to: Day }),
+  paging: { by: ["day", "productId"] },
+  graphql: { name: "sales" },
+  async handle({ productId, from, to }, { db, page: { after, limit } }) {
+    const found = await db.select().from(sales)
+      .where(and(
+        ne(sales.quantity, 0n),
+        productId && eq(sales.productId, productId),
+        from ? gte(sales.day, from) : undefined,
+        to ? lte(sales.day, to) : undefined,
+        after && sql`(${sales.day}, ${sales.productId}) > (${after.day}, ${after.productId})`,
+      ))
+      .orderBy(sales.day, sales.productId)
+      .limit(limit);
+    return ok({ sales: found });
+  },
+});
