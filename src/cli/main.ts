@@ -2,10 +2,13 @@ import { StartupError } from "../mediator/startup-error.ts";
 import { columns, helpOf, parseArguments, suggestion } from "./arguments.ts";
 import { CliError } from "./cli-error.ts";
 import type { Command } from "./command.ts";
+import { bundle } from "./commands/bundle.ts";
+import { events } from "./commands/events.ts";
 import { gateway } from "./commands/gateway.ts";
+import { migrate } from "./commands/migrate.ts";
 import { schema } from "./commands/schema.ts";
 
-const COMMANDS: Readonly<Record<string, Command>> = { schema, gateway };
+const COMMANDS: Readonly<Record<string, Command>> = { schema, gateway, migrate, events, bundle };
 
 function overview(): string {
   const rows = Object.entries(COMMANDS).map(([name, { summary }]) => [name, summary]);

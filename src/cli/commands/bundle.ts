@@ -1,0 +1,55 @@
+import { dirname, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { gzipSync } from "node:zlib";
+import { CliError } from "../cli-error.ts";
+import { APP_FLAG, type Command, defineCommand } from "../command.ts";
+import { findApplication } from "../load-application.ts";
+
+export const bundle: Command = defineCommand({
+  summary: "Bundle the gateway, with all modules remote, for an edge runtime",
+  details: "The bundle is a module worker. It reads its settings from the worker's environment.",
+  flags: {
+    "out": { value: "FILE", help: "Default: dist/edge.js" },
+    "address-header": {
+      value: "NAME",
+      help: "Where the platform names the client's address. Default: cf-connecting-ip",
+    },
+    "app": APP_FLAG,
+  },
+  examples: ["bundle", "bundle --out worker/index.js"],
+  async run({ out = "dist/edge.js", app, "address-header": addressHeader }) {
+    const { path, name } = await findApplication(app);
+    const esbuild = await import("esbuild");
+    // This file is `.ts` in the checkout and `.js` in the package, and so is the entry point.
+    const edge = fileURLToPath(new URL(`../../edge.${import.meta.url.slice(-2)}`, import.meta.url));
+    const contents = `import { edgeGateway } from "@tenon/core/edge";
+      import { ${name} as application } from ${JSON.stringify(path)};
+      export default edgeGateway(application, ${JSON.stringify({ addressHeader })});`;
+    try {
+      await esbuild.build({
+        stdin: { contents, resolveDir: dirname(path) },
+        outfile: resolve(out),
+        alias: { "@tenon/core": edge, "@tenon/core/edge": edge },
+        define: {
+          "import.meta.main": "false",
+          "import.meta.url": '"file:///edge.js"',
+          "process.env.NODE_ENV": '"production"',
+        },
+        bundle: true,
+        minify: true,
+        keepNames: true,
+        format: "esm",
+        platform: "browser",
+        conditions: ["workerd", "worker"],
+        logLevel: "silent",
+      });
+    } catch (error) {
+      throw new CliError(
+        `${(error as Error).message}\nWhat a module imports must run at the edge too, though its handlers do not.`,
+      );
+    } finally {
+      await esbuild.stop();
+    }
+    console.log("%s", `Wrote ${out}: ${Math.round(gzipSync(await Deno.readFile(out)).length / 1000)} kB gzipped.`);
+  },
+});

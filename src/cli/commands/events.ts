@@ -1,0 +1,109 @@
+import { printable } from "../../mediator/log-format.ts";
+import { consumerName, consumersOf } from "../../messaging/consumer.ts";
+import type { EventAdmin } from "../../messaging/event-admin.ts";
+import { columns, suggestion } from "../arguments.ts";
+import { CliError } from "../cli-error.ts";
+import { APP_FLAG, type Command, defineCommand } from "../command.ts";
+import { loadApplication } from "../load-application.ts";
+import { openEventAdmin } from "../open-event-admin.ts";
+
+const ACTIONS = ["backlog", "list", "show", "replay", "discard", "forget"];
+const LIST_LIMIT = 200;
+
+export const events: Command = defineCommand({
+  summary: "Show the backlog of events, and list, show, replay or discard dead letters",
+  words: "[backlog | list | show ID | replay ID | discard ID | forget CONSUMER]",
+  details:
+    '"forget" stops collecting events for a consumer that was removed from the code, and deletes those collected.',
+  flags: {
+    consumer: { value: "NAME", help: "Only this consumer's dead letters, such as catalog.stock" },
+    all: { help: "Replay or discard every dead letter, in place of one ID" },
+    json: { help: "Print JSON" },
+    app: APP_FLAG,
+  },
+  examples: [
+    "events",
+    "events list",
+    "events show evt_01k2c8w7z9e5s8m3q0v6h4n1xa",
+    "events replay --all --consumer catalog.stock",
+  ],
+  async run({ consumer, all, json, app }, [word = "backlog", subject, extra]) {
+    const action = word.toLowerCase();
+    if (!ACTIONS.includes(action)) {
+      throw new CliError(`"tenon events" has no "${word}".${suggestion(action, ACTIONS)}`, 2);
+    }
+    const takesSubject = action === "show" || action === "forget" ||
+      ((action === "replay" || action === "discard") && !all);
+    if (takesSubject && !subject) {
+      throw new CliError(`"tenon events ${action}" needs ${action === "forget" ? "a consumer" : "an event's id"}.`, 2);
+    }
+    if (takesSubject ? extra : subject) throw new CliError(`"${extra ?? subject}" is not expected here.`, 2);
+
+    const application = await loadApplication(app);
+    const known = application.modules.flatMap((module) =>
+      consumersOf(module).map((each) => consumerName(module, each))
+    );
+    if (action === "forget" && known.includes(subject)) {
+      throw new CliError(`"${subject}" is still in the code. Remove it there first.`);
+    }
+    await using opened = await openEventAdmin(application);
+    const { data, text } = await perform(opened.admin, action, { id: subject?.trim(), consumer });
+    console.log("%s", json ? JSON.stringify(data, null, 2) : text);
+  },
+});
+
+async function perform(
+  admin: EventAdmin,
+  action: string,
+  filter: { id?: string; consumer?: string },
+): Promise<{ data: unknown; text: string }> {
+  const none = (): CliError =>
+    new CliError(`There is no dead letter ${filter.id}. "tenon events list" shows those there are.`);
+  if (action === "backlog") {
+    const data = await admin.backlog();
+    const rows = data.consumers.map(({ consumer, pending, retrying, dead }) =>
+      [consumer, pending, retrying, dead].map(String)
+    );
+    const head = `Outbox: ${data.outbox}${
+      data.outbox > 0 ? `, the oldest ${Math.round(data.outboxLagMs / 1000)} s old` : ""
+    }. Delayed: ${data.delayed}.`;
+    return { data, text: `${head}\n\n${columns([["CONSUMER", "PENDING", "RETRYING", "DEAD"], ...rows], "")}` };
+  }
+  if (action === "list") {
+    const data = await admin.list({ ...filter, limit: LIST_LIMIT });
+    const rows = data.map(({ id, consumer, type, error }) =>
+      [id, consumer, type, error.split("\n")[0].slice(0, 100)].map(printable)
+    );
+    const more = data.length === LIST_LIMIT ? `\nThese are the oldest ${LIST_LIMIT}.` : "";
+    return {
+      data,
+      text: data.length > 0
+        ? columns([["ID", "CONSUMER", "TYPE", "ERROR"], ...rows], "") + more
+        : "There are no dead letters.",
+    };
+  }
+  if (action === "show") {
+    const data = await admin.list({ ...filter, limit: LIST_LIMIT });
+    if (data.length === 0) throw none();
+    const lines = (value: unknown): string => String(value).split("\n").map(printable).join("\n    ");
+    return {
+      data,
+      text: data.map((letter) => columns(Object.entries(letter).map(([name, value]) => [name, lines(value)]), "")).join(
+        "\n\n",
+      ),
+    };
+  }
+  if (action === "forget") {
+    const count = await admin.forget({ consumer: filter.id! });
+    return {
+      data: { count },
+      text: `Forgot ${filter.id}, and deleted ${count} of its events. With RabbitMQ, delete its queue too.`,
+    };
+  }
+  const count = await (action === "replay" ? admin.replay(filter) : admin.discard(filter));
+  if (count === 0 && filter.id) throw none();
+  return {
+    data: { count },
+    text: `${action === "replay" ? "Replayed" : "Discarded"} ${count} dead letter${count === 1 ? "" : "s"}.`,
+  };
+}
