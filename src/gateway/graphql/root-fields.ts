@@ -36,19 +36,30 @@ export interface SchemaParts {
 
 const PAGE_ARGUMENTS: Readonly<Record<string, string>> = { pageSize: "first", pageToken: "after" };
 
+function optionsOf({ exposure }: MethodEndpoint): FieldOptions<DescMethod> {
+  return typeof exposure.graphql === "object" ? exposure.graphql : {};
+}
+
+/** Where an operation's field is, and what it is called. */
+export function rootOf(route: MethodEndpoint): Pick<RootField, "root" | "name"> {
+  const { kind } = route.info;
+  const { as, name = lowerFirst(route.method.name) } = optionsOf(route);
+  return { root: kind === "stream" ? "Subscription" : kind === "query" && !as ? "Query" : "Mutation", name };
+}
+
 export function planRootField(route: MethodEndpoint, model: Model): RootField {
-  const { method, info, exposure } = route;
-  const options: FieldOptions<DescMethod> = typeof exposure.graphql === "object" ? exposure.graphql : {};
+  const { method } = route;
+  const options = optionsOf(route);
   const resultName: string | undefined = options.result;
   const result = resultName === undefined ? undefined : method.output.field[resultName];
   if (resultName !== undefined && (!result || model.isHidden(result))) {
     model.problems.push(`${methodName(method)} exposes "${resultName}", which is hidden or not in its response.`);
   }
-  const root = info.kind === "stream" ? "Subscription" : info.kind === "query" && !options.as ? "Query" : "Mutation";
+  const { root, name } = rootOf(route);
   const items = root === "Query" && !result && options.connection !== false ? pagedItems(method) : undefined;
   const connects = items && !model.isHidden(items) && !isScalarMessage(items.message) &&
     !model.members(method.input).some(({ name }) => name === "first" || name === "after");
-  return { route, root, name: options.name ?? lowerFirst(method.name), result, items: connects ? items : undefined };
+  return { route, root, name, result, items: connects ? items : undefined };
 }
 
 /** The messages and enums that a root field shows under their own names. */
