@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
 import { operationsOf } from "../../src/mediator/module.ts";
-import { valueOf } from "../support/apps.ts";
+import { until, valueOf } from "../support/apps.ts";
 import { serveApp } from "../support/clients.ts";
 import { postgresUrl } from "../support/servers.ts";
-import { addProduct, ADMIN, Identity, Orders, PASSWORD, PRODUCTION } from "./shop.ts";
+import { addCustomer, addProduct, ADMIN, Identity, Orders, PASSWORD, PRODUCTION, Reports } from "./shop.ts";
 
 const OK = "OK";
 const SIGN_IN = "UNAUTHENTICATED";
@@ -21,7 +21,7 @@ const priced = (version) => ({
  * One row for each operation, which holds for all of its versions: the outcome for an anonymous caller, for a customer
  * and for another tenant's administrator, and then the request in Protobuf JSON. The product and the order are of the
  * customer's tenant, and the order is another customer's. `graphql: false` marks what is not in GraphQL.
- * No success may show the order to any of the three, or the product to the other tenant.
+ * No success may show the order or its owner to any of the three, or the product to the other tenant.
  */
 const TABLE = {
   "identity.Register": [
@@ -32,6 +32,7 @@ const TABLE = {
   ],
   "identity.Login": [OK, OK, OK, () => ({ email: "ann@example.com", password: PASSWORD })],
   "identity.GetMe": [SIGN_IN, OK, OK, () => ({})],
+  "identity.GetUser": [DENIED, DENIED, DENIED, ({ order }) => ({ id: order.customerId }), { graphql: false }],
   "catalog.CreateProduct": [SIGN_IN, DENIED, OK, ({ version }) => priced(version)],
   "catalog.ImportProducts": [SIGN_IN, DENIED, OK, ({ version }) => ({ products: [priced(version)] })],
   "catalog.UpdateProduct": [SIGN_IN, DENIED, HIDDEN, ({ product }) => ({ id: product.id, name: "Mine" })],
@@ -42,6 +43,11 @@ const TABLE = {
   "orders.PlaceOrder": [SIGN_IN, OK, HIDDEN, ({ product }) => ({ lines: [{ productId: product.id, quantity: 1 }] })],
   "orders.GetOrder": [SIGN_IN, HIDDEN, HIDDEN, ({ order }) => ({ id: order.id })],
   "orders.ListOrders": [SIGN_IN, OK, OK, () => ({})],
+  "orders.CancelOrder": [SIGN_IN, HIDDEN, HIDDEN, ({ order }) => ({ id: order.id })],
+  "orders.WatchOrder": [SIGN_IN, HIDDEN, HIDDEN, ({ order }) => ({ id: order.id })],
+  "payments.CreditWallet": [SIGN_IN, DENIED, HIDDEN, ({ order }) => ({ userId: order.customerId, amountCents: 1 })],
+  "payments.GetWallet": [SIGN_IN, OK, OK, () => ({})],
+  "reporting.ListSales": [SIGN_IN, DENIED, OK, () => ({})],
 };
 
 const operations = shop.modules.flatMap((module) =>
@@ -68,7 +74,16 @@ Deno.test("every operation answers each kind of caller as the table says, on eve
   });
   const product = await addProduct(app);
   const lines = [{ productId: product.id, quantity: 1 }];
-  const { order } = valueOf(await app.call(Orders.placeOrder, { lines }, { caller: ADMIN }));
+  const owner = await addCustomer(app, 100n);
+  const { order } = valueOf(await app.call(Orders.placeOrder, { lines }, { caller: owner }));
+  await until(async () => valueOf(await app.call(Reports.listSales, {}, { caller: ADMIN })).sales.length > 0);
+
+  await t.step("the owner may watch the order", async () => {
+    for (const [protocol, call] of Object.entries(app.clients)) {
+      const { value } = await call(Orders.watchOrder, { id: order.id }, { as: owner });
+      assert.equal((value.order ?? value).id, order.id, protocol);
+    }
+  });
 
   for (const { method, row } of operations) {
     await t.step(`${method.parent.typeName}/${method.name}`, async () => {
@@ -79,7 +94,7 @@ Deno.test("every operation answers each kind of caller as the table says, on eve
           const { code, value = {}, message } = await call(method, request({ product, order, version }), { as });
           const expected = protocol === "GraphQL" && !graphql ? "NOT_IN_GRAPHQL" : TABLE[row][column];
           assert.equal(code, expected, `${who}, ${protocol}: ${code} (${message}), but the table says ${expected}`);
-          for (const { id } of as?.tenant ? [order, product] : [order]) {
+          for (const { id } of as?.tenant ? [order, owner, product] : [order, owner]) {
             assert.ok(!JSON.stringify(value).includes(id), `${who} sees ${id}, ${protocol}`);
           }
         }));

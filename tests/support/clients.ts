@@ -3,6 +3,7 @@ import { fromBinary, fromJson, toBinary, toJson } from "@bufbuild/protobuf";
 import { BinaryReader } from "@bufbuild/protobuf/wire";
 import { AnySchema, durationMs } from "@bufbuild/protobuf/wkt";
 import { ConnectError } from "@connectrpc/connect";
+import { createAsyncIterable } from "@connectrpc/connect/protocol";
 import * as connect from "@connectrpc/connect-node";
 import grpc from "@grpc/grpc-js";
 import { buildClientSchema, getIntrospectionQuery, getNamedType, isLeafType } from "graphql";
@@ -11,6 +12,7 @@ import http from "node:http";
 import { BadRequestSchema, ErrorInfoSchema, RetryInfoSchema } from "../../src/gen/google/rpc/error_details_pb.ts";
 import { versionOf } from "../../src/mediator/versions.ts";
 import { startApp } from "./apps.ts";
+import { subscribeOverSse } from "./event-stream.ts";
 import { runDeno } from "./processes.ts";
 
 /**
@@ -20,6 +22,7 @@ import { runDeno } from "./processes.ts";
  * A client is `(method, request, { as, headers, signal })`. `request` is Protobuf JSON, and `as` is the claims of the
  * caller's token. It gives `{ code: "OK", value }` or `{ code, reason, message, fields, retryAfterMs, requestId }`,
  * with the response's `headers`. The GraphQL client gives `{ code: "NOT_IN_GRAPHQL" }` where the schema has no field.
+ * Of a server stream, a client gives the first item, and then leaves.
  */
 export async function serveApp(application, options) {
   await using cleanup = new AsyncDisposableStack();
@@ -82,10 +85,25 @@ export function codeName(number) {
   return grpc.status[number];
 }
 
+const streams = (method) => method.methodKind === "server_streaming";
+
+/** The first item of the stream that `open` gives for a signal, which then aborts. */
+async function firstOf(open) {
+  const leaving = new AbortController();
+  const items = (await open(leaving.signal))[Symbol.asyncIterator]();
+  try {
+    return (await items.next()).value;
+  } finally {
+    leaving.abort();
+    await items.next().catch(() => {});
+  }
+}
+
 function inProcess(app) {
   return async (method, request = {}, { as, signal } = {}) => {
     const caller = as && { roles: [], ...as };
-    const result = await app.call(method, fromJson(method.input, request), { caller, tenant: as?.tenant, signal });
+    const call = (signal) => app.call(method, fromJson(method.input, request), { caller, tenant: as?.tenant, signal });
+    const result = await (streams(method) ? firstOf(call) : call(signal));
     return result.ok ? { code: "OK", value: toJson(method.output, result.value) } : result.failure;
   };
 }
@@ -114,8 +132,16 @@ export function failureOf(error) {
 }
 
 function overRpc(transport) {
-  return (method, request, { headers, signal }) =>
-    transport.unary(method, signal, undefined, headers, fromJson(method.input, request)).then(
+  const send = async (method, input, { headers, signal }) => {
+    if (!streams(method)) return await transport.unary(method, signal, undefined, headers, input);
+    let response;
+    const message = await firstOf(async (signal) =>
+      (response = await transport.stream(method, signal, undefined, headers, createAsyncIterable([input]))).message
+    );
+    return { ...response, message };
+  };
+  return (method, request, options) =>
+    send(method, fromJson(method.input, request), options).then(
       ({ message, header }) => ({ code: "OK", value: toJson(method.output, message), headers: header }),
       failureOf,
     );
@@ -135,18 +161,24 @@ function overGrpcJs(client) {
   return (method, request, options) =>
     new Promise((resolve) => {
       const headers = new Headers();
-      const call = client.makeUnaryRequest(
+      const args = [
         pathOf(method),
         (json) => Buffer.from(toBinary(method.input, fromJson(method.input, json))),
         (bytes) => toJson(method.output, fromBinary(method.output, bytes)),
         request,
         grpc.Metadata.fromHttp2Headers(options.headers),
-        (error, value) => {
-          if (!error) return resolve({ code: "OK", value, headers });
-          const details = detailsOf(error.metadata.get("grpc-status-details-bin")[0]);
-          resolve(rpcFailure(codeName(error.code), error.details, details, headers));
-        },
-      );
+      ];
+      const answer = (error, value) => {
+        if (!error) return resolve({ code: "OK", value, headers });
+        const details = detailsOf(error.metadata.get("grpc-status-details-bin")[0]);
+        resolve(rpcFailure(codeName(error.code), error.details, details, headers));
+      };
+      const call = streams(method)
+        ? client.makeServerStreamRequest(...args).on("error", answer).once("data", (value) => {
+          answer(null, value);
+          call.cancel();
+        })
+        : client.makeUnaryRequest(...args, answer);
       call.on("metadata", (metadata) => Object.entries(metadata.getMap()).forEach((entry) => headers.set(...entry)));
       options.signal?.addEventListener("abort", () => call.cancel());
     });
@@ -202,8 +234,17 @@ function overGraphql(address, { modules }) {
     const query = `${root}${list(({ name, type }) => `$${name}: ${type}`)} {
       ${name}${list(({ name }) => `${name}: $${name}`)} ${selection(field.type)}
     }`;
-    const response = await post(version, { query, variables }, options);
-    const [{ data, errors }, { headers }] = [await response.json(), response];
+    let headers;
+    const send = async (signal, accept) => {
+      const response = await post(version, { query, variables }, {
+        signal,
+        headers: { ...options.headers, ...accept },
+      });
+      headers = response.headers;
+      return response;
+    };
+    const subscribe = (signal) => subscribeOverSse(() => send(signal, { accept: "text/event-stream" }), address, query);
+    const { data, errors } = await (streams(method) ? firstOf(subscribe) : (await send(options.signal)).json());
     if (errors) return { message: errors[0].message, ...errors[0].extensions, headers };
     return { code: "OK", value: data[name], headers };
   };
