@@ -1,0 +1,52 @@
+// Mercurius with every query compiled from its first use, and with its own loaders.
+import Fastify, { type FastifyRequest } from "fastify";
+import mercurius from "mercurius";
+import type { Line } from "./shared/samples.ts";
+import { openSession, type Session } from "./shared/session.ts";
+import { HOST, PORT } from "./shared/settings.ts";
+import { getOrder, getProduct, listProducts, loadProducts, placeOrder } from "./shared/use-cases.ts";
+
+declare module "mercurius" {
+  interface MercuriusContext {
+    session: Session;
+  }
+}
+
+const schema = `
+  type Product { id: ID!, name: String!, description: String!, priceCents: Int!, stock: Int! }
+  type OrderLine { productId: ID!, quantity: Int!, product: Product }
+  type Order { id: ID!, customerId: ID!, status: String!, lines: [OrderLine!]! }
+  type PlaceOrderPayload { order: Order }
+  input OrderLineInput { productId: ID!, quantity: Int! }
+  input PlaceOrderInput { lines: [OrderLineInput!]! }
+  type Query { product(id: ID!): Product, products(limit: Int!): [Product!], order(id: ID!): Order }
+  type Mutation { placeOrder(input: PlaceOrderInput!): PlaceOrderPayload }
+`;
+
+// Fastify's request log stays off: the use cases write the one line.
+const app = Fastify();
+await app.register(mercurius, {
+  schema,
+  jit: 1,
+  context: async ({ headers }: FastifyRequest) => ({ session: await openSession(headers.authorization) }),
+  resolvers: {
+    Query: {
+      product: (_root, request, { session }) => getProduct(request, session),
+      products: (_root, request, { session }) => listProducts(request, session),
+      order: (_root, request, { session }) => getOrder(request, session),
+    },
+    Mutation: {
+      placeOrder: async (_root, { input }, { session }) => ({ order: await placeOrder(input, session) }),
+    },
+  },
+  loaders: {
+    OrderLine: {
+      product: {
+        loader: (lines: { obj: Line }[], { session }) => loadProducts(lines.map(({ obj }) => obj.productId), session),
+        // The cache serializes each parent to make its key, and no line comes twice.
+        opts: { cache: false },
+      },
+    },
+  },
+});
+await app.listen({ host: HOST, port: PORT });

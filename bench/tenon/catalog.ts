@@ -1,0 +1,37 @@
+import { defineModule, fail, idType, type Module, ok, permission, query } from "@tenon/core";
+import * as v from "valibot";
+import { CatalogService } from "../gen/bench/catalog/v1/catalog_pb.ts";
+import { PRODUCTS, PRODUCTS_BY_ID } from "../peers/shared/samples.ts";
+import { selectProducts } from "./sql.ts";
+
+const ProductId = idType("prod");
+
+const getProduct = query(CatalogService.method.getProduct, {
+  access: permission("catalog:read"),
+  input: v.object({ id: ProductId.schema }),
+  graphql: { name: "product", result: "product" },
+  handle({ id }) {
+    const product = PRODUCTS_BY_ID.get(id);
+    return product ? ok({ product }) : fail("NOT_FOUND", "PRODUCT_NOT_FOUND", "No such product");
+  },
+});
+
+const listProducts = query(CatalogService.method.listProducts, {
+  access: permission("catalog:read"),
+  input: v.object({ limit: v.pipe(v.number(), v.minValue(1), v.maxValue(100)) }),
+  graphql: { name: "products", result: "products" },
+  handle: ({ limit }) => ok({ products: PRODUCTS.slice(0, limit) }),
+});
+
+const batchGetProducts = query(CatalogService.method.batchGetProducts, {
+  access: permission("catalog:read"),
+  input: v.object({ ids: v.pipe(v.array(ProductId.schema), v.maxLength(100)) }),
+  handle: async ({ ids }, { db }) => ok({ products: await selectProducts(db, ids) }),
+});
+
+export const catalog: Module = defineModule({
+  name: "catalog",
+  migrations: new URL("./migrations/catalog", import.meta.url),
+  handlers: [getProduct, listProducts, batchGetProducts],
+  grants: { customer: ["catalog:read"] },
+});
