@@ -5,5 +5,5 @@
  */
 export * from "./authoring.ts";
 export type { StartOptions } from "./host/runtime.ts";
-export { serve } from "./host/serve.ts";
 export { type RunningApp, start } from "./host/start.ts";
+export { serve } from "./serve.ts";

@@ -1,19 +1,31 @@
 import { StartupError } from "../mediator/startup-error.ts";
 import type { Application } from "./application.ts";
+import { parseVariables } from "./environment.ts";
 import type { Addresses } from "./listeners.ts";
-import { launch, type Runtime, type StartOptions } from "./runtime.ts";
+import { type Attachments, launch, type Runtime, type StartOptions } from "./runtime.ts";
+import { SETTINGS } from "./settings.ts";
 
-/**
- * Runs an application as this process: starts it, listens, and stops it on SIGINT or SIGTERM. What stops the start is
- * printed plainly, and the process exits with 1.
- */
-export async function serve(application: Application, options: StartOptions = {}): Promise<void> {
+/** The development console, as the host sees it. */
+export interface DevelopmentConsole extends Attachments {
+  /** Gives its own address, unless nobody can reach it there. */
+  listening(addresses: Addresses): Promise<string | undefined>;
+}
+
+/** Starts an application, listens, and stops on a signal. `loadConsole` is called in development only. */
+export async function runAsProcess(
+  application: Application,
+  options: StartOptions,
+  loadConsole: () => Promise<DevelopmentConsole>,
+): Promise<void> {
+  // A bad value is reported by `launch`, with all other problems.
+  const { TENON_ENV } = parseVariables({ TENON_ENV: SETTINGS.TENON_ENV }, options.env ?? Deno.env.toObject(), []);
+  const attached = TENON_ENV === "development" ? await loadConsole() : undefined;
   let app: Runtime | undefined;
   try {
-    app = await launch(application, options);
+    app = await launch(application, options, attached);
     const addresses = await app.listen();
     stopOnSignals(app);
-    announce(app, addresses);
+    announce(app, addresses, await attached?.listening(addresses));
   } catch (error) {
     await app?.stop();
     if (!(error instanceof StartupError)) throw error;
@@ -37,7 +49,11 @@ function stopOnSignals(app: Runtime): void {
   Deno.addSignalListener(Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM", stop);
 }
 
-function announce({ mediator: { log }, plan: { development }, storage }: Runtime, { http, grpc }: Addresses): void {
+function announce(
+  { mediator: { log }, plan: { development }, storage }: Runtime,
+  { http, grpc }: Addresses,
+  consoleUrl: string | undefined,
+): void {
   const database = storage.databases.map(({ driver }) => driver.description).join(", ") || undefined;
   if (!development) return log.info("Tenon is ready", { http, grpc, database });
   const lines = [
@@ -45,6 +61,7 @@ function announce({ mediator: { log }, plan: { development }, storage }: Runtime
     `  GraphQL and GraphiQL   ${http}/graphql`,
     `  Connect and gRPC-Web   ${http}`,
     `  gRPC                   ${grpc}`,
+    ...consoleUrl ? [`  Console                ${consoleUrl}`] : [],
     ...database ? [`  Database               ${database}`] : [],
   ];
   console.log("%s", lines.join("\n"));

@@ -1,5 +1,7 @@
 import { StartupError } from "../mediator/startup-error.ts";
 
+export class DataDirectoryInUse extends StartupError {}
+
 function unusable(directory: string, cause: unknown): StartupError {
   const why = cause instanceof Error ? cause.message : String(cause);
   return new StartupError([`Cannot use the data directory "${directory}": ${why}. Set TENON_DATA_DIR to another.`], {
@@ -25,7 +27,7 @@ export async function lockDataDirectory(directory: string): Promise<Disposable> 
   const file = await openIn(directory, "lock");
   if (await file.tryLock(true)) return file;
   file.close();
-  throw new StartupError([
+  throw new DataDirectoryInUse([
     `The data directory "${directory}" is in use by another process. Stop that one, or set TENON_DATA_DIR to another directory.`,
   ]);
 }

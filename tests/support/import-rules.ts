@@ -7,7 +7,7 @@ const BELOW = {
   host: ["mediator", "gateway", "storage", "messaging"],
 };
 const TOP = ["cli", "testing", "console"];
-const ENTRIES = ["mod.ts", "edge.ts", "authoring.ts"];
+const ENTRIES = ["mod.ts", "edge.ts", "authoring.ts", "serve.ts"];
 const PORTABLE = ["mediator", "gateway"];
 const NOT_PORTABLE =
   /^node:|^(npm:)?(drizzle-orm|postgres|pg|ioredis|@electric-sql\/pglite|@connectrpc\/connect-node)([/@]|$)/;
@@ -34,6 +34,7 @@ function problemOf(from, to) {
     return target === "mod.ts" || target.startsWith("gen") ? undefined : "the shop imports past the public API";
   }
   if (inShop(target) || to === "src/gen/comments.ts") return "the framework imports the shop";
+  if (source === "serve.ts" && target === "console") return undefined;
   const allowed = ENTRIES.includes(source) || TOP.includes(source)
     ? [...Object.keys(BELOW), ...ENTRIES]
     : BELOW[source];

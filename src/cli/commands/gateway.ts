@@ -1,6 +1,6 @@
 import { parseUrls, URLS_EXPECTED } from "../../host/remote-urls.ts";
-import { serve } from "../../host/serve.ts";
 import { type Access, anyone, authenticated, permission, role } from "../../mediator/access.ts";
+import { serve } from "../../serve.ts";
 import { CliError } from "../cli-error.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { compileProtos } from "../compile-protos.ts";

@@ -1,0 +1,106 @@
+import {
+  getNamedType,
+  getNullableType,
+  type GraphQLField,
+  type GraphQLInputType,
+  type GraphQLNamedType,
+  type GraphQLSchema,
+  isEnumType,
+  isInputObjectType,
+  isLeafType,
+  isListType,
+  isNonNullType,
+  isObjectType,
+  isRequiredArgument,
+  parse,
+  print,
+} from "graphql";
+import {
+  accepts,
+  exampleList,
+  exampleNumber,
+  exampleText,
+  LEFT_OUT,
+  type Rule,
+  ruleOfField,
+} from "./example-values.ts";
+
+interface Input {
+  readonly name: string;
+  readonly type: GraphQLInputType;
+}
+
+const SCALARS: readonly (readonly [RegExp, (name: string, rule: Rule | undefined) => unknown])[] = [
+  [/^(String|ID)$/, exampleText],
+  [/^Boolean$/, (_name, rule) => accepts(rule, true)],
+  [/^(U?Int|Float)(32)?$/, (name, rule) => name === "first" ? 10 : exampleNumber(rule)],
+  [/Int(64)?$/, (_name, rule) => String(exampleNumber(rule))],
+  [/^(DateTime|Timestamp)$/, () => "2030-01-31T12:00:00Z"],
+  [/^Duration$/, () => "60s"],
+  [/^(Bytes|Base64)$/, () => btoa("Example")],
+];
+const MAX_DEPTH = 3;
+
+/** A document that calls a root field, such as `Query.product`, with values that `rule` accepts. */
+export function graphqlExample(schema: GraphQLSchema, path: string, rule: Rule | undefined): string | undefined {
+  const [rootName, name] = path.split(".");
+  const root = schema.getType(rootName);
+  const field = isObjectType(root) ? root.getFields()[name] : undefined;
+  if (!field) return undefined;
+  const isFilter = ({ name, type }: Input): boolean => {
+    const own = ruleOfField(rule, name);
+    return !isNonNullType(type) && own !== undefined && accepts(own, "");
+  };
+  const args = rootName === "Mutation"
+    ? assignments(field.args, () => rule, [])
+    : assignments(field.args.filter((arg) => !isFilter(arg)), (name) => ruleOfField(rule, name), []);
+  const call = args.length > 0 ? `${name}(${args.join(", ")})` : name;
+  return print(parse(`${rootName.toLowerCase()} { ${call} ${selection(getNamedType(field.type), [])} }`));
+}
+
+function assignments(
+  inputs: readonly Input[],
+  ruleOf: (name: string) => Rule | undefined,
+  outer: readonly GraphQLNamedType[],
+): string[] {
+  return inputs.flatMap((input) => {
+    const optional = !isNonNullType(input.type);
+    if (optional && (LEFT_OUT.test(input.name) || outer.includes(getNamedType(input.type)))) return [];
+    const value = literal(input, ruleOf(input.name), outer) ?? (optional ? undefined : "{}");
+    return value === undefined ? [] : [`${input.name}: ${value}`];
+  });
+}
+
+function literal(
+  { name, type: full }: Input,
+  rule: Rule | undefined,
+  outer: readonly GraphQLNamedType[],
+): string | undefined {
+  const type = getNullableType(full);
+  if (isListType(type)) {
+    const items = exampleList(rule, (own) => literal({ name, type: type.ofType }, own, outer));
+    return items[0] === undefined ? undefined : `[${items.join(", ")}]`;
+  }
+  if (isEnumType(type)) {
+    return (type.getValues().find((value) => !/UNSPECIFIED$/.test(value.name)) ?? type.getValues()[0]).name;
+  }
+  if (!isInputObjectType(type)) {
+    return JSON.stringify(SCALARS.find(([names]) => names.test(type.name))?.[1](name, rule));
+  }
+  if (outer.length > MAX_DEPTH) return undefined;
+  const fields = assignments(Object.values(type.getFields()), (name) => ruleOfField(rule, name), [...outer, type]);
+  return `{ ${(type.isOneOf ? fields.slice(0, 1) : fields).join(", ")} }`;
+}
+
+function selection(type: GraphQLNamedType, outer: readonly GraphQLNamedType[]): string {
+  if (isLeafType(type)) return "";
+  const fields = isObjectType(type) ? type.getFields() : {};
+  const shows = ({ name, type: own, args, deprecationReason }: GraphQLField<unknown, unknown>): boolean => {
+    const named = getNamedType(own);
+    if (deprecationReason || args.some(isRequiredArgument) || (name === "edges" && "nodes" in fields)) return false;
+    return isLeafType(named) || (outer.length < MAX_DEPTH - 1 && named !== type && !outer.includes(named));
+  };
+  const chosen = Object.values(fields).filter(shows)
+    .map((field) => `${field.name} ${selection(getNamedType(field.type), [...outer, type])}`);
+  return `{ ${chosen.join(" ") || "__typename"} }`;
+}

@@ -1,0 +1,11 @@
+import type { Application } from "./host/application.ts";
+import type { StartOptions } from "./host/runtime.ts";
+import { runAsProcess } from "./host/serve.ts";
+
+/**
+ * Runs an application as this process: starts it, listens, and stops it on SIGINT or SIGTERM. What stops the start is
+ * printed plainly, and the process exits with 1. In development it also serves the console, at `/_tenon`.
+ */
+export function serve(application: Application, options: StartOptions = {}): Promise<void> {
+  return runAsProcess(application, options, async () => (await import("./console/console.ts")).createConsole());
+}
