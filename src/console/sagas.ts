@@ -1,6 +1,6 @@
 import { getTableConfig } from "drizzle-orm/pg-core";
-import type { Module } from "../mediator/module.ts";
 import { Cancellation } from "../mediator/cancellation.ts";
+import type { Module } from "../mediator/module.ts";
 import { consumerName, consumersOf } from "../messaging/consumer.ts";
 import { quoteName } from "../storage/driver.ts";
 import type { Storage } from "../storage/open.ts";
@@ -16,7 +16,7 @@ export interface RunningSaga {
   readonly undoWith: readonly string[];
 }
 
-export const SAGA_LIMIT = 100;
+const SAGA_LIMIT = 100;
 
 /** The oldest first. The database shows one tenant's rows at a time, so the tenants have to be named. */
 export async function runningSagas(

@@ -20,8 +20,8 @@ testInBrowser("a developer follows an order through the console", async (page, t
   page.on("pageerror", (error) => problems.push(error.message));
   page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
   const link = (name) => page.getByRole("link", { name, exact: true });
-  const assertShownAsText = async () => {
-    await page.getByText(MARKUP).first().waitFor();
+  const assertShownAsText = async (place) => {
+    await page.locator(place).getByText(MARKUP).waitFor();
     assert.equal(await page.locator("main script, main img").count(), 0);
     assert.equal(await page.evaluate("window.ran"), undefined);
   };
@@ -60,16 +60,14 @@ testInBrowser("a developer follows an order through the console", async (page, t
 
   await t.step("a product named with a script tag is text, and runs nothing", async () => {
     await page.locator("summary", { hasText: "catalog.BatchGetProducts" }).click();
-    await page.locator("details[open]").getByText(MARKUP).waitFor();
-    assert.equal(await page.locator("main script, main img").count(), 0);
-    assert.equal(await page.evaluate("window.ran"), undefined);
+    await assertShownAsText("details[open]");
   });
 
   await t.step("a dead letter shows its error, and is replayed by keyboard", async () => {
     await page.keyboard.press("4");
     const replay = page.getByRole("button", { name: "Replay" });
     await replay.waitFor();
-    await assertShownAsText();
+    await assertShownAsText(".error");
     mail.error = undefined;
     await replay.press("Enter");
     await page.getByText("No dead letters").waitFor();

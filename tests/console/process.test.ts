@@ -2,11 +2,10 @@ import assert from "node:assert/strict";
 import { lockDataDirectory } from "../../src/storage/data-directory.ts";
 import { tenon } from "../cli/tenon.ts";
 import { PRODUCTION } from "../modules/shop.ts";
-import { migrateDatabases, startApp, until } from "../support/apps.ts";
+import { startApp, until } from "../support/apps.ts";
 import { freshPlace, tempDir } from "../support/places.ts";
 import { alpha } from "../support/probe.ts";
 import { spawnServer } from "../support/processes.ts";
-import { app } from "./dead-letter-app.ts";
 
 const APP = "tests/console/dead-letter-app.ts";
 
@@ -37,11 +36,10 @@ Deno.test("a development server prints the console's address, and tenon events w
 });
 
 Deno.test("production has no console, and loads none of its files", async () => {
-  await using place = await freshPlace("pglite");
+  await using place = await freshPlace("none");
   await using coverage = await tempDir();
   const env = { ...place.env, ...PRODUCTION, TENON_ENV: " Production" };
-  await migrateDatabases(app, env);
-  await using server = await spawnServer(env, [`--coverage=${coverage.path}`, APP]);
+  await using server = await spawnServer(env, [`--coverage=${coverage.path}`, "tests/console/plain-app.ts"]);
   assert.equal(await statusOf(`${server.http}/_tenon`), 404);
   assert.equal(await statusOf(`${server.http}/_tenon/api/usage`, POST), 404);
   await server.kill("SIGTERM");

@@ -30,7 +30,7 @@ function example(title, text, action) {
     "section",
     { "aria-label": title },
     h("div", { class: "titled" }, h("h2", {}, title), action),
-    h("pre", {}, text),
+    h("pre", { tabindex: 0 }, text),
   );
 }
 

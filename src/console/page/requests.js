@@ -79,9 +79,9 @@ function describe({ id, spans, omitted }, sql) {
   const totals = [
     time(first.start),
     first.attributes["enduser.id"] ?? (first.fromClient ? "anonymous" : "background"),
-    count(ofKind("sql"), "statement"),
-    count(ofKind("event"), "event"),
-  ];
+    ofKind("sql") > 0 && count(ofKind("sql"), "statement"),
+    ofKind("event") > 0 && count(ofKind("event"), "event"),
+  ].filter(Boolean);
   const refused = spans.filter((span, index) => span.failure && (span.fromClient || index === 0));
   return [
     h("div", { class: "titled" }, h("h1", {}, first.name), h("label", { class: "check" }, sql, "SQL")),

@@ -23,13 +23,15 @@ function subjectOf(sql) {
   return table?.replaceAll('"', "") ?? /[\w.]+(?=\()/.exec(sql)?.[0] ?? "";
 }
 
-function label({ kind, name, attributes, failure }) {
+function label({ kind, name, attributes, failure }, depth) {
   const note = (text) => text && h("span", { class: "quiet" }, ` ${text}`);
   const attempt = attributes["tenon.attempt"];
   return [
     kind === "sql" && note(`${name} ${subjectOf(attributes["db.query.text"])}`),
     kind === "event" && [shortName(name), note(attributes["tenon.due_at"] ? "scheduled" : "emitted")],
-    kind !== "sql" && kind !== "event" && name,
+    // A consumer's name ends in its event's, which the row above it shows already.
+    kind === "consumer" && (depth > 0 ? name.replace(/\.\w+$/, "") : name),
+    (kind === "operation" || kind === "remote") && name,
     kind === "remote" && [" ", tag("remote", "warn")],
     failure && [" ", tag(failure.code, "bad")],
     attempt > 1 && note(`attempt ${attempt}`),
@@ -46,7 +48,12 @@ function row(span, depth, { shareOf, cuts }, origin) {
     h(
       "summary",
       { "data-key": id },
-      h("span", { class: "step", style: { "--depth": Math.min(depth, 16) } }, h("i", { title: kind }), label(span)),
+      h(
+        "span",
+        { class: "step", style: { "--depth": Math.min(depth, 16) } },
+        h("i", { title: kind }),
+        label(span, depth),
+      ),
       h(
         "span",
         { class: "track" },
