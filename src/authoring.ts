@@ -51,7 +51,6 @@ export { tenantColumn } from "./storage/tenant-column.ts";
 // Events
 export { consumer, type ConsumerContext, onEvent, upgradeEvent } from "./messaging/consumer.ts";
 export type { Envelope } from "./messaging/envelope.ts";
-export type {} from "./messaging/extensions.ts";
 export { job } from "./messaging/jobs.ts";
 export { saga, type SagaContext } from "./messaging/saga.ts";
 export { sagaTable } from "./messaging/saga-table.ts";
@@ -67,3 +66,9 @@ export { upstream } from "./host/upstream.ts";
 export { type Application, defineApp } from "./host/application.ts";
 export { Environment, settings } from "./host/environment.ts";
 export { StartupError } from "./mediator/startup-error.ts";
+
+// These add members to the types above.
+export type {} from "./gateway/registry.ts";
+export type {} from "./messaging/change-feed.ts";
+export type {} from "./messaging/outbox.ts";
+export type {} from "./storage/migration-files.ts";

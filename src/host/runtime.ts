@@ -13,6 +13,7 @@ import { readAllowList } from "./allow-list.ts";
 import type { Application } from "./application.ts";
 import { compose, type Composition, type Platform } from "./compose.ts";
 import { dial } from "./dial.ts";
+import { processVariables } from "./dot-env.ts";
 import type { Variables } from "./environment.ts";
 import { renderGraphiql } from "./graphiql.ts";
 import { type Addresses, listen, type Listeners } from "./listeners.ts";
@@ -22,7 +23,7 @@ import { runSetup } from "./setup.ts";
 import { standardOutput } from "./standard-output.ts";
 
 export interface StartOptions {
-  /** Default: the process's environment variables. */
+  /** Default: the process's environment variables, and those in `.env`. */
   readonly env?: Variables;
   /** Default: standard output, as JSON in production and as readable lines in development. */
   readonly log?: LogSink;
@@ -30,7 +31,7 @@ export interface StartOptions {
 }
 
 /** Where the layers above the host attach. */
-export interface Attachments extends Pick<DatabaseOptions, "openEmbedded"> {
+export interface Attachments extends Pick<DatabaseOptions, "openEmbedded">, Partial<Pick<Platform, "dial">> {
   /** Wraps the tracer, if there is one. */
   tracer?(inner: Tracer | undefined): Tracer;
   /** Wraps the HTTP handler. */
@@ -54,7 +55,7 @@ export async function launch(
   options: StartOptions,
   attachments: Attachments = {},
 ): Promise<Runtime> {
-  const variables = options.env ?? Deno.env.toObject();
+  const variables = options.env ?? processVariables();
   const plan = planApplication(application, variables);
   const { settings, development } = plan;
   const log = new Logger(options.log ?? standardOutput(development), settings.TENON_LOG_LEVEL);
@@ -78,7 +79,7 @@ export async function launch(
   const buses = [...new Set([...messaging.values()].flatMap(({ bus }) => bus ?? []))];
   const composition = compose(application, plan, {
     log,
-    dial,
+    dial: attachments.dial ?? dial,
     allowList,
     store: storage.store,
     idempotency: storage.idempotency,

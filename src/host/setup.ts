@@ -23,7 +23,7 @@ export async function runSetup(
   }
 }
 
-function inDependencyOrder(modules: readonly Module[]): Set<Module> {
+export function inDependencyOrder(modules: readonly Module[]): Set<Module> {
   const ordered = new Set<Module>();
   const add = (module: Module): void => {
     for (const other of modules) if (module.dependsOn?.includes(other.name) && !ordered.has(other)) add(other);

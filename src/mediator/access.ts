@@ -12,6 +12,8 @@ export interface Access<NeedsUser extends boolean = boolean> {
   readonly needsUser: NeedsUser;
   /** True if no client can pass, only modules. */
   readonly internalOnly: boolean;
+  /** What `allOf` or `anyOf` combines. */
+  readonly rules?: readonly Access[];
   readonly check: (context: Context, origin: Origin) => Verdict | Promise<Verdict>;
 }
 
@@ -122,6 +124,7 @@ function combine<NeedsUser extends boolean>(
     // The callers' return types compute the same thing.
     needsUser: rules[quantifier]((rule) => rule.needsUser) as NeedsUser,
     internalOnly: rules[quantifier]((rule) => rule.internalOnly),
+    rules,
     check,
   };
 }

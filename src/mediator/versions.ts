@@ -53,10 +53,12 @@ export function adapt<Old extends DescMethod, New extends DescMethod>(
   };
 }
 
-/** The major version in a method's package: 2 for `shop.catalog.v2` and `v2beta1`, and 1 where there is none. */
 export function versionOf(method: DescMethod): number {
-  const match = /(?:^|\.)v([1-9]\d*)(?:p\d+)?(?:(?:alpha|beta|test)\w*)?(?=\.|$)/.exec(
-    method.parent.file.proto.package,
-  );
+  return versionOfPackage(method.parent.file.proto.package);
+}
+
+/** 2 for `shop.catalog.v2` and `v2beta1`, and 1 where a package names no version. */
+export function versionOfPackage(name: string): number {
+  const match = /(?:^|\.)v([1-9]\d*)(?:p\d+)?(?:(?:alpha|beta|test)\w*)?(?=\.|$)/.exec(name);
   return match ? Number(match[1]) : 1;
 }

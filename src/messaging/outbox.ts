@@ -1,4 +1,4 @@
-import { type DescMessage, type MessageShape, ScalarType, toBinary } from "@bufbuild/protobuf";
+import { type DescMessage, type Message, type MessageShape, ScalarType, toBinary } from "@bufbuild/protobuf";
 import { Clock } from "../mediator/dependency.ts";
 import { type Duration, toMilliseconds } from "../mediator/duration.ts";
 import type { Invocation } from "../mediator/invocation.ts";
@@ -40,13 +40,16 @@ export function declaredEvent(invocation: Invocation, event: DescMessage): DescM
   );
 }
 
+export function defaultKey({ fields: [first] }: DescMessage, message: Message): string {
+  const namesId = first?.fieldKind === "scalar" && first.scalar === ScalarType.STRING && /(^|_)id$/.test(first.name);
+  return namesId ? (message as AnyMessage)[first.localName] as string : "";
+}
+
 /** An event of the current call, ready to be stored. */
 export function seal(invocation: Invocation, desc: DescMessage, fields: unknown, options: EmitOptions = {}): Outgoing {
-  const message = buildMessage(desc, fields) as AnyMessage;
-  const [first] = desc.fields;
-  const namesId = first?.fieldKind === "scalar" && first.scalar === ScalarType.STRING && /(^|_)id$/.test(first.name);
+  const message = buildMessage(desc, fields);
   const id = EventId.create();
-  const key = (options.key ?? (namesId ? message[first.localName] as string : "")) || id;
+  const key = (options.key ?? defaultKey(desc, message)) || id;
   const payload = toBinary(desc, message);
   if (key.length > MAX_KEY_LENGTH || payload.length > MAX_PAYLOAD_BYTES) {
     throw new RangeError(

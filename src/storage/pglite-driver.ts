@@ -46,9 +46,12 @@ export class PgliteDriver implements Driver {
       await (await PGlite.create(draft)).close();
       await Deno.rename(draft, directory);
     }
-    const database = await PGlite.create(directory);
+    return await PgliteDriver.over(await PGlite.create(directory), `PGlite in ${directory}`);
+  }
+
+  static async over(database: PGlite, description: string): Promise<PgliteDriver> {
     await database.exec("set default_transaction_read_only = on; set timezone = 'UTC'");
-    return new PgliteDriver(database, `PGlite in ${directory}`);
+    return new PgliteDriver(database, description);
   }
 
   read(statement: Statement, { module, tenant, cancellation }: Client): Promise<unknown[]> {

@@ -31,7 +31,9 @@ function problemOf(from, to) {
     if (target.startsWith("modules/") || target === "main.ts") {
       return source === "main.ts" ? undefined : "a module imports another module";
     }
-    return target === "mod.ts" || target.startsWith("gen") ? undefined : "the shop imports past the public API";
+    return target === "mod.ts" || target.startsWith("gen") || (target === "testing" && from.endsWith(".test.ts"))
+      ? undefined
+      : "the shop imports past the public API";
   }
   if (inShop(target) || to === "src/gen/comments.ts") return "the framework imports the shop";
   if (source === "serve.ts" && target === "console") return undefined;

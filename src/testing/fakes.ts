@@ -1,0 +1,57 @@
+import type { DescMethod, DescService } from "@bufbuild/protobuf";
+import { kindOf } from "../host/upstream-methods.ts";
+import { anyone } from "../mediator/access.ts";
+import type { Context } from "../mediator/context.ts";
+import type { Init, RequestOf, ResponseOf } from "../mediator/messages.ts";
+import { type Module, operationsOf } from "../mediator/module.ts";
+import { answersWithStream, methodName, operation } from "../mediator/operation.ts";
+import { type Awaitable, fail, type Result } from "../mediator/result.ts";
+
+type FakeHandler<M extends DescMethod> = (
+  request: M["methodKind"] extends "client_streaming" | "bidi_streaming" ? AsyncIterable<RequestOf<M>> : RequestOf<M>,
+  context: Context,
+) => M["methodKind"] extends "server_streaming" | "bidi_streaming" ? AsyncIterable<Result<Init<ResponseOf<M>>>>
+  : Awaitable<Result<Init<ResponseOf<M>>>>;
+
+/** A stand-in for the module `name`. The methods that `handlers` leaves out answer `UNIMPLEMENTED`. */
+export function fakeModule<S extends DescService>(
+  name: string,
+  service: S,
+  handlers: { readonly [Name in keyof S["method"]]?: FakeHandler<S["method"][Name]> },
+): Module {
+  const toOperation = (method: DescMethod): Module["handlers"][number] => {
+    const missing = fail("UNIMPLEMENTED", "NOT_FAKED", `The fake of "${name}" has no ${method.localName}`);
+    const handle = Object.hasOwn(handlers, method.localName)
+      ? handlers[method.localName]
+      : () => answersWithStream(method) ? ReadableStream.from([missing]) : missing;
+    return operation(kindOf(method), method, { access: anyone, idempotency: false, handle });
+  };
+  return { name, handlers: service.methods.map(toOperation) };
+}
+
+/** The modules of a test: fakes in place of their namesakes, and empty modules for what is still missing. */
+export function withFakes(modules: readonly Module[], fakes: readonly Module[]): Module[] {
+  const real = new Map(modules.flatMap(operationsOf).map((each) => [methodName(each.method), each]));
+  const standIns = [...Map.groupBy(fakes, ({ name }) => name)].map(([name, same]): Module => ({
+    name,
+    // A fake is a command or a query, and in GraphQL, as the operation that it replaces is.
+    handlers: same.flatMap(operationsOf).map((fake) => {
+      const { kind, exposure } = real.get(methodName(fake.method)) ?? fake;
+      return { ...fake, kind, exposure };
+    }),
+  }));
+  const present = [...modules.filter(({ name }) => !standIns.some((fake) => fake.name === name)), ...standIns];
+  const absent = new Set(
+    present.flatMap(({ dependsOn }) => dependsOn ?? []).filter((name) =>
+      !present.some((module) => module.name === name)
+    ),
+  );
+  const served = new Set(present.flatMap(operationsOf).map(({ method }) => methodName(method)));
+  return [
+    ...present.map((module) => {
+      const joins = module.graphql?.joins?.filter(({ via }) => served.has(methodName(via)));
+      return joins ? { ...module, graphql: { ...module.graphql, joins } } : module;
+    }),
+    ...[...absent].map((name) => ({ name, handlers: [] })),
+  ];
+}

@@ -1,0 +1,7 @@
+/**
+ * Runs an application, or some of its modules, inside a test.
+ *
+ * @module
+ */
+export { fakeModule } from "./fakes.ts";
+export { type TestApp, testApp, type TestOptions, type TestUser, valueOf } from "./test-app.ts";

@@ -1,0 +1,161 @@
+import { type DescMessage, type DescMethod, fromBinary, type MessageShape } from "@bufbuild/protobuf";
+import type { FormattedExecutionResult } from "graphql";
+import type { Claims } from "../gateway/tokens.ts";
+import type { Application } from "../host/application.ts";
+import type { Variables } from "../host/environment.ts";
+import { type RunningApp, toRunningApp } from "../host/start.ts";
+import { DEFAULT_TENANT } from "../mediator/caller.ts";
+import type { CallOptions, CallRequest, CallResult } from "../mediator/context.ts";
+import { Clock, provide, type Provision } from "../mediator/dependency.ts";
+import { formatReadable } from "../mediator/log-format.ts";
+import type { LogRecord } from "../mediator/log.ts";
+import type { Init } from "../mediator/messages.ts";
+import type { Module } from "../mediator/module.ts";
+import type { Result } from "../mediator/result.ts";
+import type { Envelope } from "../messaging/envelope.ts";
+import { databaseTransport, type TransportFactory } from "../messaging/transport.ts";
+import { launchCluster, type Placement } from "./cluster.ts";
+import { inject, settle } from "./events.ts";
+import { withFakes } from "./fakes.ts";
+import { openMemoryDatabase } from "./memory-database.ts";
+import { TestClock } from "./test-clock.ts";
+
+export interface TestOptions {
+  /** Made with `fakeModule`. Each takes the place of the module of its name. */
+  readonly fakes?: readonly Module[];
+  readonly provide?: readonly Provision[];
+  /** Settings. A test sees none of the process's own. */
+  readonly env?: Variables;
+  /** Where the clock starts. Default: the present. */
+  readonly now?: Date;
+  /** With `connect` or `grpc`, calls between modules go over real sockets. Default: `TENON_TEST_PLACEMENT`, or `local`. */
+  readonly placement?: Placement;
+}
+
+/** A caller. Without `id`, an anonymous one of that tenant. */
+export type TestUser = Partial<Claims>;
+
+export interface GraphqlOptions {
+  readonly variables?: Readonly<Record<string, unknown>>;
+  readonly version?: number;
+  readonly headers?: Readonly<Record<string, string>>;
+}
+
+/** The application as one caller sees it. */
+export interface TestClient {
+  call<M extends DescMethod>(method: M, request: CallRequest<M>, options?: CallOptions): CallResult<M>;
+  // A test knows the shape of what it asked for, and should not have to declare it.
+  // deno-lint-ignore no-explicit-any
+  graphql<Data = any>(query: string, options?: GraphqlOptions): Promise<FormattedExecutionResult<Data>>;
+  /** Delivers an event of this caller's tenant as if a module had emitted it, and settles. */
+  emit<D extends DescMessage>(event: D, fields: Init<MessageShape<D>>, options?: { key?: string }): Promise<void>;
+}
+
+/** A running application. By itself it is an anonymous caller of the default tenant. */
+export interface TestApp extends TestClient, Pick<RunningApp, "fetch" | "listen" | "issueToken">, AsyncDisposable {
+  as(user: TestUser): TestClient;
+  readonly clock: TestClock;
+  readonly logs: readonly LogRecord[];
+  /** Waits until all events that are due, and all detached work, are done. It throws if an event became a dead letter. */
+  settle(): Promise<void>;
+  /** Settles, and gives the events of one type that have been emitted so far, in order. */
+  emitted<D extends DescMessage>(event: D): Promise<MessageShape<D>[]>;
+}
+
+/** Starts an application, or some modules, on a fresh database in memory. Dispose of it with `await using`. */
+export async function testApp(
+  subject: Application | Module | readonly Module[],
+  options: TestOptions = {},
+): Promise<TestApp> {
+  const base: Application = "modules" in subject ? subject : { modules: [subject].flat() };
+  const clock = new TestClock(options.now ?? new Date());
+  const logs: LogRecord[] = [];
+  const published = new Map<string, Envelope>();
+  const transport: TransportFactory = async (settings) => {
+    const inner = await databaseTransport(settings);
+    const publish: typeof inner.publish = (envelopes, storeHere) => {
+      for (const envelope of envelopes) published.set(envelope.id, envelope);
+      return inner.publish(envelopes, storeHere);
+    };
+    return { ...inner, publish };
+  };
+
+  await using cleanup = new AsyncDisposableStack();
+  const secret = (): string => crypto.randomUUID();
+  const runtimes = await launchCluster(
+    {
+      ...base,
+      modules: withFakes(base.modules, options.fakes ?? []),
+      transport,
+      isTenant: base.isTenant ?? (() => true),
+    },
+    {
+      placement: options.placement ?? placementSetting(),
+      openDatabase: openMemoryDatabase,
+      env: { JWT_SECRET: secret(), TENON_SERVICE_SECRET: secret(), PORT: "0", GRPC_PORT: "0", ...options.env },
+      provide: [provide(Clock, clock), ...options.provide ?? []],
+      log(record) {
+        logs.push(record);
+        // The caller learns only the request id, and whoever reads a failed test needs more.
+        if (record.error !== undefined && record.level === "error") console.error("%s", formatReadable(record));
+      },
+    },
+    cleanup,
+  );
+  const app = toRunningApp(runtimes[0]);
+  const deadLetters = new Set<string>();
+  const settled = (): Promise<void> => settle(runtimes, deadLetters);
+
+  const as = ({ id, roles = [], permissions, tenant = DEFAULT_TENANT }: TestUser): TestClient => ({
+    call: (method, request, options) =>
+      app.call(method, request, {
+        ...options,
+        tenant,
+        caller: id === undefined ? undefined : { id, roles, permissions },
+      }),
+    async graphql(query, { variables, version, ...rest } = {}) {
+      const headers = new Headers({ "content-type": "application/json", "x-tenant": tenant, ...rest.headers });
+      if (id !== undefined) {
+        headers.set("authorization", `Bearer ${await app.issueToken({ id, roles, permissions, tenant })}`);
+      }
+      const url = `http://localhost${version === undefined ? "" : `/v${version}`}/graphql`;
+      return await (await app.fetch(
+        new Request(url, { method: "POST", headers, body: JSON.stringify({ query, variables }) }),
+      )).json();
+    },
+    emit: (event, fields, options) =>
+      inject(runtimes, event, fields, { ...options, tenant, now: clock.now() }).then(settled),
+  });
+
+  const owned = cleanup.move();
+  return {
+    ...as({}),
+    as,
+    clock,
+    logs,
+    fetch: app.fetch,
+    listen: app.listen,
+    issueToken: app.issueToken,
+    settle: settled,
+    async emitted(event) {
+      await settled();
+      return [...published.values()].filter(({ type }) => type === event.typeName).map(({ payload }) =>
+        fromBinary(event, payload)
+      );
+    },
+    [Symbol.asyncDispose]: () => owned.disposeAsync(),
+  };
+}
+
+function placementSetting(): Placement {
+  const value = Deno.env.get("TENON_TEST_PLACEMENT")?.trim().toLowerCase() || "local";
+  if (value === "local" || value === "connect" || value === "grpc") return value;
+  throw new Error(`TENON_TEST_PLACEMENT is "${value}". Use local, connect or grpc.`);
+}
+
+/** The value of a result that must be a success. */
+export function valueOf<T>(result: Result<T>): T {
+  if (result.ok) return result.value;
+  const { code, reason, message } = result.failure;
+  throw new Error(`Expected a success, but got ${code} ${reason}: ${message}`);
+}
