@@ -1,11 +1,7 @@
 import { createRequire } from "node:module";
 import { CliError } from "./cli-error.ts";
-
-export interface BufOutput {
-  readonly success: boolean;
-  readonly stdout: Uint8Array;
-  readonly stderr: string;
-}
+import { dependencyFile } from "./package.ts";
+import { type Output, run } from "./programs.ts";
 
 /** A problem that buf reports at a place in a file. */
 export interface Annotation {
@@ -22,20 +18,19 @@ function bufPath(): string {
     arch === "x86_64" ? "x64" : os === "linux" ? "aarch64" : "arm64"
   }`;
   try {
-    const wrapper = createRequire(import.meta.url).resolve("@bufbuild/buf/package.json");
+    const wrapper = dependencyFile("@bufbuild/buf", "package.json");
     return createRequire(wrapper).resolve(`@bufbuild/buf-${platform}/bin/buf${os === "windows" ? ".exe" : ""}`);
   } catch {
-    throw new CliError(`Cannot find buf for ${platform}. Install the project's packages with "deno install".`);
+    throw new CliError(`Cannot find buf for ${platform}. Install the project's packages again.`);
   }
 }
 
-export async function buf(args: readonly string[], cwd?: string): Promise<BufOutput> {
-  const { success, stdout, stderr } = await new Deno.Command(bufPath(), { args: [...args], cwd }).output();
-  return { success, stdout, stderr: new TextDecoder().decode(stderr) };
+export function buf(args: readonly string[], cwd?: string): Promise<Output> {
+  return run(bufPath(), args, cwd);
 }
 
 /** Reads what buf prints with `--error-format json`. */
-export function annotationsOf({ stdout, stderr }: BufOutput): Annotation[] {
+export function annotationsOf({ stdout, stderr }: Output): Annotation[] {
   return `${new TextDecoder().decode(stdout)}\n${stderr}`.split("\n").filter((line) => line.startsWith("{")).map(
     (line) => {
       const { path = "", start_line: row = 1, start_column: column = 1, message } = JSON.parse(line);

@@ -1,6 +1,7 @@
 import { fromBinary } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { dirname, join } from "node:path";
+import { decodeText } from "../host/dot-env.ts";
 import { annotationsOf, buf } from "./buf.ts";
 import { CliError } from "./cli-error.ts";
 import { type Contracts, toContracts } from "./contracts.ts";
@@ -9,7 +10,10 @@ import { type Contracts, toContracts } from "./contracts.ts";
  * Compiles every `.proto` file under some import roots. They are copied into one folder first, as UTF-8, so that a
  * `buf.yaml` near them does not change how their imports are read.
  */
-export async function compileProtos(roots: readonly string[]): Promise<Contracts> {
+export async function compileProtos(
+  roots: readonly string[],
+  { shownAs }: { shownAs?: string } = {},
+): Promise<Contracts> {
   const sources = new Map<string, string>();
   for (const root of roots) {
     const stat = await Deno.stat(root).catch(() => undefined);
@@ -28,7 +32,7 @@ export async function compileProtos(roots: readonly string[]): Promise<Contracts
   try {
     for (const [path, source] of sources) {
       await Deno.mkdir(dirname(join(folder, path)), { recursive: true });
-      await Deno.writeTextFile(join(folder, path), decode(await Deno.readFile(source)));
+      await Deno.writeTextFile(join(folder, path), decodeText(await Deno.readFile(source)));
     }
     await Deno.writeTextFile(join(folder, "buf.yaml"), "version: v2\n");
     const output = await buf(["build", "--as-file-descriptor-set", "--error-format", "json", "-o", "-"], folder);
@@ -39,7 +43,7 @@ export async function compileProtos(roots: readonly string[]): Promise<Contracts
     }
     const problems = annotationsOf(output).map(({ path, line, column, message }) => {
       const hint = /does not exist/.test(message) ? ". Add the folder that holds it with another --proto." : "";
-      return `${sources.get(path) ?? path}:${line}:${column}: ${message}${hint}`;
+      return `${shownAs ? `${shownAs}/${path}` : sources.get(path) ?? path}:${line}:${column}: ${message}${hint}`;
     });
     throw new CliError(problems.join("\n") || output.stderr.trim());
   } finally {
@@ -59,14 +63,4 @@ async function* protoFiles(root: string, inner: string, visited: Set<string>): A
     if (stat?.isDirectory) yield* protoFiles(root, path, visited);
     else if (stat && entry.name.endsWith(".proto")) yield path;
   }
-}
-
-/** Text as editors save it: UTF-8 or UTF-16 with a byte-order mark, and with any line ending. */
-function decode(bytes: Uint8Array): string {
-  const encoding = bytes[0] === 0xff && bytes[1] === 0xfe
-    ? "utf-16le"
-    : bytes[0] === 0xfe && bytes[1] === 0xff
-    ? "utf-16be"
-    : "utf-8";
-  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
 }

@@ -1,25 +1,39 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
+import type { Schemas } from "../gateway/graphql/schema.ts";
 import type { Application } from "../host/application.ts";
+import { planSchemas } from "../host/plan.ts";
+import { StartupError } from "../mediator/startup-error.ts";
 import { CliError } from "./cli-error.ts";
+
+export const MAIN = "src/main.ts";
 
 /** The application that a file exports, under any name. */
 export async function findApplication(
-  file = "src/main.ts",
+  file: string = MAIN,
+  shownAs: string = file,
 ): Promise<{ application: Application; path: string; name: string }> {
   if (!await Deno.stat(file).then(() => true, () => false)) {
     throw new CliError(`There is no ${file} here. Run this in an application's folder, or name its file with --app.`);
   }
   const path = resolve(file);
   const exported: Record<string, Application | null> = await import(pathToFileURL(path).href).catch((error) => {
-    throw new CliError(`Cannot load ${file}: ${error?.message ?? error}`);
+    throw new CliError(`Cannot load ${shownAs}: ${error?.message ?? error}`);
   });
   const names = Object.keys(exported).filter((name) => Array.isArray(exported[name]?.modules));
   const count = new Set(names.map((name) => exported[name])).size;
-  if (count !== 1) throw new CliError(`${file} must export one defineApp(...), and it exports ${count}.`);
+  if (count !== 1) throw new CliError(`${shownAs} must export one defineApp(...), and it exports ${count}.`);
   return { application: exported[names[0]]!, path, name: names[0] };
 }
 
-export async function loadApplication(file?: string): Promise<Application> {
-  return (await findApplication(file)).application;
+export async function loadApplication(file?: string, shownAs?: string): Promise<Application> {
+  return (await findApplication(file, shownAs)).application;
+}
+
+/** @throws StartupError if the modules or the schemas would stop the start. */
+export function checkedSchemas(application: Application): Schemas {
+  const problems: string[] = [];
+  const schemas = planSchemas(application, problems);
+  if (problems.length > 0) throw new StartupError([...new Set(problems)]);
+  return schemas;
 }

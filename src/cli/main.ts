@@ -2,23 +2,37 @@ import { StartupError } from "../mediator/startup-error.ts";
 import { columns, helpOf, parseArguments, suggestion } from "./arguments.ts";
 import { CliError } from "./cli-error.ts";
 import type { Command } from "./command.ts";
-import { bundle } from "./commands/bundle.ts";
-import { events } from "./commands/events.ts";
-import { gateway } from "./commands/gateway.ts";
-import { migrate } from "./commands/migrate.ts";
-import { schema } from "./commands/schema.ts";
+import { readManifest } from "./package.ts";
 
-const COMMANDS: Readonly<Record<string, Command>> = { schema, gateway, migrate, events, bundle };
+/** Each is loaded when it is needed, since some bring large libraries. */
+const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
+  init: async () => (await import("./commands/init.ts")).init,
+  add: async () => (await import("./commands/add.ts")).add,
+  dev: async () => (await import("./commands/dev.ts")).dev,
+  gen: async () => (await import("./commands/gen.ts")).gen,
+  check: async () => (await import("./commands/check.ts")).check,
+  list: async () => (await import("./commands/list.ts")).list,
+  graph: async () => (await import("./commands/list.ts")).graph,
+  token: async () => (await import("./commands/token.ts")).token,
+  schema: async () => (await import("./commands/schema.ts")).schema,
+  gateway: async () => (await import("./commands/gateway.ts")).gateway,
+  migrate: async () => (await import("./commands/migrate.ts")).migrate,
+  events: async () => (await import("./commands/events.ts")).events,
+  bundle: async () => (await import("./commands/bundle.ts")).bundle,
+};
 
-function overview(): string {
-  const rows = Object.entries(COMMANDS).map(([name, { summary }]) => [name, summary]);
-  return `Usage: tenon <command> [options]\n\nCommands:\n${columns(rows)}\n\n"tenon <command> --help" tells more.`;
+async function overview(): Promise<string> {
+  const rows = await Promise.all(Object.entries(COMMANDS).map(async ([name, load]) => [name, (await load()).summary]));
+  return `Usage: tenon <command> [options]\n\nCommands:\n${
+    columns(rows)
+  }\n\n"tenon <command> --help" has examples, and "tenon --version" prints the version.`;
 }
 
 async function run([first = "--help", ...args]: readonly string[]): Promise<void> {
   const isHelp = (word: string): boolean => word === "--help" || word === "-h";
   if (first === "help" && args.length > 0) return await run([args[0], "--help"]);
-  if (isHelp(first) || first === "help") return console.log(overview());
+  if (isHelp(first) || first === "help") return console.log(await overview());
+  if (first === "--version" || first === "-v" || first === "version") return console.log(readManifest().version);
   const name = first.toLowerCase();
   if (!Object.hasOwn(COMMANDS, name)) {
     throw new CliError(
@@ -26,7 +40,7 @@ async function run([first = "--help", ...args]: readonly string[]): Promise<void
       2,
     );
   }
-  const command = COMMANDS[name];
+  const command = await COMMANDS[name]();
   if (args.some(isHelp)) console.log(helpOf(name, command));
   else await command.run(...parseArguments(name, command, args));
 }

@@ -1,9 +1,9 @@
 import { dirname, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { findApplication } from "../load-application.ts";
+import { ownFile } from "../package.ts";
 
 export const bundle: Command = defineCommand({
   summary: "Bundle the gateway, with all modules remote, for an edge runtime",
@@ -20,8 +20,7 @@ export const bundle: Command = defineCommand({
   async run({ out = "dist/edge.js", app, "address-header": addressHeader }) {
     const { path, name } = await findApplication(app);
     const esbuild = await import("esbuild");
-    // This file is `.ts` in the checkout and `.js` in the package, and so is the entry point.
-    const edge = fileURLToPath(new URL(`../../edge.${import.meta.url.slice(-2)}`, import.meta.url));
+    const edge = ownFile("edge");
     const contents = `import { edgeGateway } from "@tenon/core/edge";
       import { ${name} as application } from ${JSON.stringify(path)};
       export default edgeGateway(application, ${JSON.stringify({ addressHeader })});`;

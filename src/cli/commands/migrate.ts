@@ -1,3 +1,4 @@
+import { processVariables } from "../../host/dot-env.ts";
 import { openOnlyDatabases } from "../../host/only-databases.ts";
 import { standardOutput } from "../../host/standard-output.ts";
 import { Logger } from "../../mediator/log.ts";
@@ -12,7 +13,7 @@ export const migrate: Command = defineCommand({
   async run({ app }) {
     const log = new Logger(standardOutput(true), "info");
     await using opened = await openOnlyDatabases(await loadApplication(app), {
-      variables: Deno.env.toObject(),
+      variables: processVariables(),
       migrates: true,
       log,
     });

@@ -1,13 +1,12 @@
 import { printSchema } from "graphql";
 import { chooseVersion } from "../../gateway/api-versions.ts";
-import { planSchemas } from "../../host/plan.ts";
+import { processVariables } from "../../host/dot-env.ts";
 import { anyone } from "../../mediator/access.ts";
-import { StartupError } from "../../mediator/startup-error.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { compileProtos } from "../compile-protos.ts";
 import { gatewayFor } from "../contracts.ts";
-import { loadApplication } from "../load-application.ts";
+import { checkedSchemas, loadApplication } from "../load-application.ts";
 
 export const schema: Command = defineCommand({
   summary: "Print the GraphQL schema of the application, or of any .proto files",
@@ -21,11 +20,9 @@ export const schema: Command = defineCommand({
     const application = flags.proto
       ? gatewayFor(await compileProtos(flags.proto), { access: anyone })
       : await loadApplication(flags.app);
-    const problems: string[] = [];
-    const { byVersion, notices } = planSchemas(application, problems);
-    if (problems.length > 0) throw new StartupError([...new Set(problems)]);
+    const { byVersion, notices } = checkedSchemas(application);
     const versions = [...byVersion.keys()];
-    const asked = flags["api-version"] ?? (flags.proto ? undefined : Deno.env.get("TENON_API_VERSION")?.trim());
+    const asked = flags["api-version"] ?? (flags.proto ? undefined : processVariables().TENON_API_VERSION?.trim());
     const version = chooseVersion(asked ? [asked] : [], versions, versions[0]);
     if (!version.ok) throw new CliError(version.failure.message, 2);
     for (const notice of notices) console.error("%s", `Notice: ${notice}`);

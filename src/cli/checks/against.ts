@@ -1,0 +1,159 @@
+import { CriticalityLevel, diff } from "@graphql-inspector/core";
+import { join } from "node:path";
+import type { Schemas } from "../../gateway/graphql/schema.ts";
+import { rootOf } from "../../gateway/graphql/root-fields.ts";
+import type { Application } from "../../host/application.ts";
+import { endpointsOf, planSchemas } from "../../host/plan.ts";
+import type { MethodEndpoint } from "../../mediator/endpoint.ts";
+import { methodName } from "../../mediator/operation.ts";
+import { annotationsOf, buf } from "../buf.ts";
+import { CliError } from "../cli-error.ts";
+import { exists, filesUnder, scratchFolder } from "../files.ts";
+import { loadApplication } from "../load-application.ts";
+import { run, runOrFail } from "../programs.ts";
+import { moduleFolder, sourceFiles } from "../project.ts";
+import { type Finding, locate, type Place } from "./finding.ts";
+import { howWider } from "./wider-access.ts";
+
+export interface Current {
+  readonly root: string;
+  readonly main: string;
+  readonly application: Application;
+  readonly schemas: Schemas;
+}
+
+/** Breaking changes and wider access since a git revision. Without a repository, or a first commit, there are none. */
+export async function checkAgainst(current: Current, revision: string | undefined): Promise<Finding[]> {
+  const { root, main } = current;
+  const resolved = await run("git", [
+    "rev-parse",
+    "--verify",
+    "--quiet",
+    "--end-of-options",
+    `${revision ?? "HEAD"}^{commit}`,
+  ], root)
+    .catch(() => undefined);
+  if (!resolved?.success) {
+    if (revision !== undefined) {
+      throw new CliError(`Git has no revision "${revision}" here. Fetch it, or name another with --against.`);
+    }
+    console.error("There is no commit to compare with, so breaking changes were not looked for.");
+    return [];
+  }
+  await using old = await scratchFolder(root);
+  const archive = join(old.path, "revision.tar");
+  // Run in a subfolder of a repository, it takes that subfolder. One that the revision lacks is new, and breaks nothing.
+  const archived = await run(
+    "git",
+    ["archive", "--output", archive, new TextDecoder().decode(resolved.stdout).trim()],
+    root,
+  );
+  if (archived.success) await runOrFail("tar", ["-xf", "revision.tar"], old.path);
+  if (!await exists(join(old.path, main)) || !await exists(join(old.path, "buf.yaml"))) return [];
+  // So that the old code finds the packages of the project around it.
+  for (const name of ["package.json", "deno.json"]) await Deno.remove(join(old.path, name)).catch(() => {});
+
+  const findings = await checkProtobuf(root, old.path);
+  try {
+    const application = await loadApplication(join(old.path, main), main);
+    return [
+      ...findings,
+      ...await checkGraphql(current, planSchemas(application, [])),
+      ...await checkAccess(current, application),
+    ];
+  } catch (error) {
+    if (!(error instanceof CliError)) throw error;
+    const message =
+      `GraphQL and access were not compared, since the older code does not run with today's packages. ${error.message}`;
+    return [...findings, {
+      check: "graphql",
+      file: main,
+      line: 1,
+      message,
+      fix: "Compare with a newer revision.",
+      notice: true,
+    }];
+  }
+}
+
+async function checkProtobuf(root: string, old: string): Promise<Finding[]> {
+  const image = join(old, "revision.binpb");
+  // A revision whose contracts do not compile had no clients.
+  if (!(await buf(["build", "--output", image], old)).success) return [];
+  const output = await buf(["breaking", "--against", image, "--error-format", "json"], root);
+  if (!output.success && annotationsOf(output).length === 0) throw new CliError(output.stderr.trim());
+  const fix = 'Undo it, or make the change in a new version with "tenon add version".';
+  return annotationsOf(output).map(({ path, line, message }) => ({
+    check: "protobuf",
+    file: path || "buf.yaml",
+    line,
+    message,
+    fix,
+  }));
+}
+
+async function placeOf({ root, main }: Current, { module, method }: MethodEndpoint): Promise<Place> {
+  const files = await sourceFiles(root, await moduleFolder(root, module.name));
+  const pattern = new RegExp(`\\b(command|query|stream)\\(\\s*[\\w.]*\\b${RegExp.escape(method.localName)}\\b`);
+  return await locate(root, files, pattern) ?? { file: main, line: 1 };
+}
+
+async function checkGraphql(current: Current, old: Schemas): Promise<Finding[]> {
+  const { root, main, application, schemas } = current;
+  const protos = (await filesUnder(join(root, "proto"))).map((name) => `proto/${name}`);
+  const findings: Finding[] = [];
+  for (const [version, before] of old.byVersion) {
+    const after = schemas.byVersion.get(version);
+    const changes = after
+      ? await diff(before, after)
+      : [{ message: "The version is gone", criticality: { level: CriticalityLevel.Breaking }, path: "" }];
+    for (
+      const { message, path = "" } of changes.filter(({ criticality }) =>
+        criticality.level === CriticalityLevel.Breaking
+      )
+    ) {
+      const [type, field] = path.split(".");
+      const endpoint = endpointsOf(application.modules).find((each) =>
+        rootOf(each).root === type && rootOf(each).name === field
+      );
+      const declaration = new RegExp(
+        `\\b(message|enum) ${RegExp.escape(type.replace(/Input$/, "").split("_").at(-1)!)}(Request)?\\b`,
+      );
+      const ofVersion = protos.filter((file) => file.includes(`/v${version}/`));
+      const place = endpoint
+        ? await placeOf(current, endpoint)
+        : type && await locate(root, [...ofVersion, ...protos], declaration);
+      const fix = 'Undo it, or make the change in a new version with "tenon add version".';
+      findings.push({
+        check: "graphql",
+        ...place || { file: main, line: 1 },
+        message: `GraphQL version ${version}: ${message}.`,
+        fix,
+      });
+    }
+  }
+  return findings;
+}
+
+async function checkAccess(current: Current, old: Application): Promise<Finding[]> {
+  const before = new Map(
+    endpointsOf(old.modules).filter(({ spec }) => spec.access).map((
+      endpoint,
+    ) => [methodName(endpoint.method), endpoint]),
+  );
+  const findings: Finding[] = [];
+  for (const endpoint of endpointsOf(current.application.modules)) {
+    const was = before.get(methodName(endpoint.method));
+    const how = was && howWider(was, endpoint);
+    if (!how) continue;
+    const message = `${methodName(endpoint.method)} lets more callers in: ${how}.`;
+    findings.push({
+      check: "access",
+      ...await placeOf(current, endpoint),
+      message,
+      fix: "Make sure that this is meant.",
+      notice: true,
+    });
+  }
+  return findings;
+}

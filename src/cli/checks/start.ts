@@ -1,0 +1,38 @@
+import { CliError } from "../cli-error.ts";
+import { differingFiles, generateAside } from "../generate.ts";
+import { moduleFolder } from "../project.ts";
+import { type Finding, locate } from "./finding.ts";
+
+export async function checkGenerated(root: string): Promise<Finding[]> {
+  try {
+    await using fresh = await generateAside(root);
+    const message = "It differs from what the contracts generate.";
+    return (await differingFiles(root, fresh.path)).map((file) => ({
+      check: "generated",
+      file,
+      line: 1,
+      message,
+      fix: 'Run "tenon gen".',
+    }));
+  } catch (error) {
+    if (!(error instanceof CliError)) throw error;
+    return error.message.split("\n").map((text) => {
+      const [, file = "buf.yaml", line = "1", message = text] = /^(.+?):(\d+):\d+: (.*)/.exec(text) ?? [];
+      return { check: "generated", file, line: Number(line), message, fix: "Mend the contract." };
+    });
+  }
+}
+
+/** What would stop the start, each at the definition of the module that it names. */
+export function checkStart(root: string, main: string, problems: readonly string[]): Promise<Finding[]> {
+  return Promise.all([...new Set(problems)].map(async (problem): Promise<Finding> => {
+    const isCycle = problem.includes("in a cycle: ");
+    const name = /in a cycle: (\w+)|[Mm]odule "(\w+)"|\.(\w+)\.v\d+\./.exec(problem)?.slice(1).find(Boolean);
+    const files = name ? [`${await moduleFolder(root, name)}/module.ts`] : [];
+    const place = await locate(root, files, /dependsOn|cycle/.test(problem) ? /dependsOn/ : /handlers/) ??
+      { file: files[0] ?? main, line: 1 };
+    // Each problem is a sentence, and then its fix.
+    const [, message = problem, fix = "Mend it."] = /^(.*?\.) ([A-Z].*)$/.exec(problem) ?? [];
+    return { check: isCycle ? "cycle" : "start", ...place, message, fix };
+  }));
+}

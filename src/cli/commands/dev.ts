@@ -1,0 +1,97 @@
+import { basename, relative, sep } from "node:path";
+import { sleep } from "../../mediator/sleep.ts";
+import { CliError } from "../cli-error.ts";
+import { APP_FLAG, type Command, defineCommand } from "../command.ts";
+import { exists } from "../files.ts";
+import { generate, GENERATED } from "../generate.ts";
+import { MAIN } from "../load-application.ts";
+import { isTest } from "../project.ts";
+import { paint, progress } from "../terminal.ts";
+
+/** An editor saves in several steps, and a generator writes several files. */
+const QUIET_MS = 150;
+const STOP_LIMIT_MS = 3000;
+
+export const dev: Command = defineCommand({
+  summary: "Serve the application, and regenerate and restart when a file changes",
+  details: "It watches proto/, src/ and .env. After an error it waits for the next change.",
+  flags: { app: APP_FLAG },
+  examples: ["dev"],
+  async run({ app = MAIN }) {
+    if (!await exists(app)) throw new CliError(`There is no ${app} here. Run this in an application's folder.`);
+    const server = new Server(app);
+    for (const signal of ["SIGINT", Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM"] as const) {
+      Deno.addSignalListener(signal, () => void server.stop().then(() => Deno.exit(0)));
+    }
+    const changed = new Set<string>();
+    let wake = Promise.withResolvers<void>();
+    watch(await exists("proto") ? ["proto", "src"] : ["src"], (path) => (changed.add(path), wake.resolve()));
+
+    for (let stale = await exists("buf.yaml");;) {
+      try {
+        if (stale) await generate(Deno.cwd());
+        stale = false;
+        await server.restart();
+      } catch (error) {
+        if (!(error instanceof CliError)) throw error;
+        console.error("%s", `${paint("red", error.message, Deno.stderr)}\nWaiting for a change.`);
+      }
+      await wake.promise;
+      await sleep(QUIET_MS);
+      wake = Promise.withResolvers();
+      stale ||= [...changed].some((path) => path.endsWith(".proto"));
+      progress(`${[...changed][0]} changed, restarting`);
+      changed.clear();
+    }
+  },
+});
+
+function watch(folders: readonly string[], onChange: (path: string) => void): void {
+  const root = Deno.realPathSync(".");
+  const matters = (path: string): boolean =>
+    path === ".env" ||
+    (/^(proto|src)\/.*\.(proto|[cm]?[jt]sx?|json|sql)$/.test(path) && !path.startsWith(`${GENERATED}/`) &&
+      !isTest(path) && !basename(path).startsWith("."));
+  for (const watcher of [Deno.watchFs([...folders]), Deno.watchFs(".", { recursive: false })]) {
+    (async () => {
+      for await (const { kind, paths } of watcher) {
+        if (kind !== "access") {
+          paths.map((path) => relative(root, path).replaceAll(sep, "/")).filter(matters).forEach((path) =>
+            onChange(path)
+          );
+        }
+      }
+    })();
+  }
+}
+
+class Server {
+  readonly #file: string;
+  #child: Deno.ChildProcess | undefined;
+
+  constructor(file: string) {
+    this.#file = file;
+  }
+
+  async restart(): Promise<void> {
+    await this.stop();
+    const child = this.#child = new Deno.Command(Deno.execPath(), {
+      args: ["run", "--no-prompt", "-NERW", this.#file],
+      stdin: "null",
+    }).spawn();
+    child.status.then(() => {
+      if (this.#child !== child) return;
+      this.#child = undefined;
+      console.error("The application has stopped. Waiting for a change.");
+    });
+  }
+
+  async stop(): Promise<void> {
+    const child = this.#child;
+    this.#child = undefined;
+    if (!child) return;
+    child.kill("SIGTERM");
+    const timer = setTimeout(() => child.kill("SIGKILL"), STOP_LIMIT_MS);
+    await child.status.finally(() => clearTimeout(timer));
+  }
+}

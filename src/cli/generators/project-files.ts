@@ -1,0 +1,86 @@
+import type { readManifest } from "../package.ts";
+
+const DATA_DIR = '$(test -n "$TENON_DATA_DIR" && echo "$TENON_DATA_DIR" || echo .data)';
+
+/** The files of a new application, before it has a module. `existing` is the `package.json` that its folder has. */
+export function projectFiles(
+  name: string,
+  { version, peerDependencies, config }: ReturnType<typeof readManifest>,
+  existing: { scripts?: Record<string, string>; dependencies?: Record<string, string> },
+): Record<string, string> {
+  const deno = `npx -y deno@${config.deno}`;
+  const tasks = {
+    start:
+      `deno run --no-prompt --allow-net --allow-env --allow-read=".,${DATA_DIR}" --allow-write="${DATA_DIR}" src/main.ts`,
+    dev: "deno task -q tenon dev",
+    test: "deno test --parallel --allow-net --allow-env --allow-read --allow-write --allow-sys src",
+    gen: "deno task -q tenon gen",
+    check: "deno task -q tenon check",
+    token: "deno task -q tenon token",
+    tenon: "deno run --allow-all node_modules/@tenon/core/lib/cli/main.js",
+  };
+  const scripts = Object.fromEntries(
+    Object.keys(tasks).filter((task) => task !== "tenon").map((task) => [task, `${deno} task -q ${task}`]),
+  );
+  // All but the placeholder that `npm init` writes.
+  const kept = Object.entries(existing.scripts ?? {}).filter(([, script]) => !script.includes("no test specified"));
+  const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
+  return {
+    "package.json": json({
+      name,
+      private: true,
+      ...existing,
+      type: "module",
+      scripts: { ...scripts, ...Object.fromEntries(kept) },
+      dependencies: {
+        "@tenon/core": `file:vendor/tenon-core-${version}.tgz`,
+        ...peerDependencies,
+        ...existing.dependencies,
+      },
+    }),
+    "deno.json": json({
+      // npm installs the packages and keeps their lock file.
+      nodeModulesDir: "manual",
+      lock: false,
+      unstable: ["no-legacy-abort"],
+      tasks,
+      fmt: { lineWidth: 120, exclude: ["src/gen", "**/migrations"] },
+      lint: { exclude: ["src/gen"] },
+    }),
+    "buf.yaml": "version: v2\nmodules:\n  - path: proto\nlint:\n  use: [STANDARD]\n",
+    ".gitignore": "node_modules/\ndist/\n.data/\n.env\n.tenon-*/\n",
+    "src/main.ts": `import { defineApp, serve } from "@tenon/core";
+import { comments } from "./gen/comments.ts";
+
+export const application = defineApp({ modules: [], comments });
+
+if (import.meta.main) await serve(application);
+`,
+    "README.md": `# ${name}
+
+An application on Tenon. Its contracts are in \`proto/\`, and its modules in \`src/modules/\`.
+
+\`\`\`sh
+npm start    # or, with Deno installed: deno task start
+npm test
+\`\`\`
+
+With the application running, make a development token and add a note:
+
+\`\`\`sh
+TOKEN=$(npx tenon token)
+curl http://127.0.0.1:4000/graphql -H "authorization: Bearer $TOKEN" -H 'content-type: application/json' \\
+  -d '{"query": "mutation { createNote(input: { name: \\"First\\" }) { note { id name } } }"}'
+\`\`\`
+
+| Command | Does |
+| --- | --- |
+| \`npx tenon dev\` | Serves the application, and regenerates and restarts when a file changes |
+| \`npx tenon add\` | Adds a module, an operation, an entity, an event and more |
+| \`npx tenon gen\` | Generates \`src/gen\` from the contracts |
+| \`npx tenon check\` | Checks boundaries, migrations and breaking changes, for CI |
+
+\`package.json\` names the copy of Tenon that made this application. If that is in \`vendor/\`, commit it. In a fresh clone, run \`npm install\` first.
+`,
+  };
+}

@@ -1,0 +1,72 @@
+import { join } from "node:path";
+import { parseVersion } from "../../gateway/api-versions.ts";
+import type { Operation } from "../../mediator/operation.ts";
+import { versionOfPackage } from "../../mediator/versions.ts";
+import { CliError } from "../cli-error.ts";
+import { filesUnder, importPath } from "../files.ts";
+import { generate } from "../generate.ts";
+import { exportsUnder } from "../project.ts";
+import { generatedFile, type Target } from "./target.ts";
+
+/** Copies the service's file to the next version, moves the handlers there, and serves the old version through them. */
+export async function addVersion(target: Target, project: string, typed: string | undefined): Promise<void> {
+  const { draft, folder, service } = target;
+  const { name, package: oldPackage } = service.file.proto;
+  const old = versionOfPackage(oldPackage);
+  const version = typed === undefined ? old + 1 : parseVersion(typed);
+  if (!version || version <= old) {
+    throw new CliError(`The newest version of "${target.names.snake}" is ${old}. Name a higher one, or none.`, 2);
+  }
+  const newPackage = oldPackage.replace(/[^.]+$/, `v${version}`);
+  const newName = name.replace(/[^/]+(?=\/[^/]+$)/, `v${version}`);
+  if (service.file.dependencies.some((file) => file.proto.package === oldPackage) || service.file.services.length > 1) {
+    throw new CliError(
+      `proto/${name} has several services, or imports files of its own package. Copy that package by hand.`,
+    );
+  }
+
+  const text = await draft.read(`proto/${name}`);
+  await draft.create(`proto/${newName}`, text.replaceAll(oldPackage, newPackage));
+
+  // From the project, since the draft's files are about to change, and a file can be loaded only once.
+  const operations = (await exportsUnder(project, folder)).filter(({ value }) =>
+    (value as Operation | null)?.method?.parent?.typeName === service.typeName
+  );
+  const missing = service.methods.find((method) =>
+    !operations.some(({ value }) => (value as Operation).method.name === method.name)
+  );
+  if (missing) {
+    throw new CliError(`No file in ${folder} exports the handler of ${missing.name}. Export it. Nothing was changed.`);
+  }
+
+  const oldImport = generatedFile(service.file).replace(/^src\//, "");
+  const newImport = `gen/${newName.replace(/\.proto$/, "_pb.ts")}`;
+  for (const file of await filesUnder(join(draft.root, folder))) {
+    // Older adapters describe the versions that they were written for, and joins on old types must stay for old clients.
+    if (
+      !file.endsWith(".ts") || /^(version-\d+|module)\.ts$/.test(file) ||
+      !(await draft.read(`${folder}/${file}`)).includes(oldImport)
+    ) continue;
+    await draft.edit(`${folder}/${file}`, (source) => source.replaceAll(oldImport, newImport));
+  }
+
+  const file = `${folder}/version-${old}.ts`;
+  await draft.create(
+    file,
+    `// Version ${old}, served by the handlers of a newer one. Where their messages come to differ, give \`request\` and \`response\`.
+import { ${operations.length > 0 ? "adapt, " : ""}type Operation } from "@tenon/core";
+${operations.length > 0 ? target.importOf(service.name) : ""}
+${operations.map((each) => `import { ${each.name} } from "${importPath(file, each.file)}";`).join("\n")}
+
+export const version${old}: readonly Operation[] = [
+${
+      operations.map((each) =>
+        `adapt(${service.name}.method.${(each.value as Operation).method.localName}, { to: ${each.name} }),`
+      ).join("\n")
+    }
+];
+`,
+  );
+  await target.register("handlers", `version${old}`, file, `...version${old}`);
+  await generate(draft.root);
+}
