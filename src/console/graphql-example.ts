@@ -1,3 +1,4 @@
+import type { DescMessage } from "@bufbuild/protobuf";
 import {
   getNamedType,
   getNullableType,
@@ -30,6 +31,12 @@ interface Input {
   readonly type: GraphQLInputType;
 }
 
+/** What GraphQL's types do not say of a value: its validator, and the message that has its oneofs. */
+interface Guide {
+  readonly rule: Rule | undefined;
+  readonly message: DescMessage | undefined;
+}
+
 const SCALARS: readonly (readonly [RegExp, (name: string, rule: Rule | undefined) => unknown])[] = [
   [/^(String|ID)$/, exampleText],
   [/^Boolean$/, (_name, rule) => accepts(rule, true)],
@@ -41,55 +48,49 @@ const SCALARS: readonly (readonly [RegExp, (name: string, rule: Rule | undefined
 ];
 const MAX_DEPTH = 3;
 
-/** A document that calls a root field, such as `Query.product`, with values that `rule` accepts. */
-export function graphqlExample(schema: GraphQLSchema, path: string, rule: Rule | undefined): string | undefined {
+/** A document that calls a root field, such as `Query.product`, with values that the request's validator accepts. */
+export function graphqlExample(schema: GraphQLSchema, path: string, request: Guide): string | undefined {
   const [rootName, name] = path.split(".");
   const root = schema.getType(rootName);
   const field = isObjectType(root) ? root.getFields()[name] : undefined;
   if (!field) return undefined;
   const isFilter = ({ name, type }: Input): boolean => {
-    const own = ruleOfField(rule, name);
+    const own = ruleOfField(request.rule, name);
     return !isNonNullType(type) && own !== undefined && accepts(own, "");
   };
   const args = rootName === "Mutation"
-    ? assignments(field.args, () => rule, [])
-    : assignments(field.args.filter((arg) => !isFilter(arg)), (name) => ruleOfField(rule, name), []);
+    ? field.args.map((arg) => `${arg.name}: ${literal(arg, request, []) ?? "{}"}`)
+    : assignments(field.args.filter((arg) => !isFilter(arg)), request, []);
   const call = args.length > 0 ? `${name}(${args.join(", ")})` : name;
   return print(parse(`${rootName.toLowerCase()} { ${call} ${selection(getNamedType(field.type), [])} }`));
 }
 
-function assignments(
-  inputs: readonly Input[],
-  ruleOf: (name: string) => Rule | undefined,
-  outer: readonly GraphQLNamedType[],
-): string[] {
+function assignments(inputs: readonly Input[], { rule, message }: Guide, outer: readonly GraphQLNamedType[]): string[] {
   return inputs.flatMap((input) => {
+    const field = message?.fields.find(({ localName }) => localName === input.name);
     const optional = !isNonNullType(input.type);
-    if (optional && (LEFT_OUT.test(input.name) || outer.includes(getNamedType(input.type)))) return [];
-    const value = literal(input, ruleOf(input.name), outer) ?? (optional ? undefined : "{}");
-    return value === undefined ? [] : [`${input.name}: ${value}`];
+    const unwanted = LEFT_OUT.test(input.name) || outer.includes(getNamedType(input.type)) ||
+      field?.fieldKind === "map" || (field?.oneof && field.oneof.fields[0] !== field);
+    if (optional && unwanted) return [];
+    const value = literal(input, { rule: ruleOfField(rule, input.name), message: field?.message }, outer);
+    return value === undefined && optional ? [] : [`${input.name}: ${value ?? "{}"}`];
   });
 }
 
-function literal(
-  { name, type: full }: Input,
-  rule: Rule | undefined,
-  outer: readonly GraphQLNamedType[],
-): string | undefined {
+function literal({ name, type: full }: Input, guide: Guide, outer: readonly GraphQLNamedType[]): string | undefined {
   const type = getNullableType(full);
   if (isListType(type)) {
-    const items = exampleList(rule, (own) => literal({ name, type: type.ofType }, own, outer));
+    const items = exampleList(guide.rule, (rule) => literal({ name, type: type.ofType }, { ...guide, rule }, outer));
     return items[0] === undefined ? undefined : `[${items.join(", ")}]`;
   }
   if (isEnumType(type)) {
     return (type.getValues().find((value) => !/UNSPECIFIED$/.test(value.name)) ?? type.getValues()[0]).name;
   }
   if (!isInputObjectType(type)) {
-    return JSON.stringify(SCALARS.find(([names]) => names.test(type.name))?.[1](name, rule));
+    return JSON.stringify(SCALARS.find(([names]) => names.test(type.name))?.[1](name, guide.rule));
   }
   if (outer.length > MAX_DEPTH) return undefined;
-  const fields = assignments(Object.values(type.getFields()), (name) => ruleOfField(rule, name), [...outer, type]);
-  return `{ ${(type.isOneOf ? fields.slice(0, 1) : fields).join(", ")} }`;
+  return `{ ${assignments(Object.values(type.getFields()), guide, [...outer, type]).join(", ")} }`;
 }
 
 function selection(type: GraphQLNamedType, outer: readonly GraphQLNamedType[]): string {

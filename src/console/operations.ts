@@ -43,7 +43,7 @@ export function describeOperations({ application, plan, mediator }: Source): Sho
       behaviors,
       usageKey: usageKey(`${module.name}.${name}`, version),
       rpcExample: rpcExample(method.input, rule, kind === "query"),
-      graphqlExample: schema && graphql ? graphqlExample(schema, graphql, rule) : undefined,
+      graphqlExample: schema && graphql ? graphqlExample(schema, graphql, { rule, message: method.input }) : undefined,
     };
   });
 }

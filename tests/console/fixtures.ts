@@ -53,3 +53,23 @@ export function shopWithMail(error) {
   const module = defineModule({ name: "mail", handlers: [consumer("receipts", [send], { attempts: 1 })] });
   return { mail, application: { ...shop, modules: [...shop.modules, module] } };
 }
+
+/** Sends each example that plain HTTP can carry, as an administrator. Gives those that fail parsing or validation. */
+export async function refusedExamples(app) {
+  const token = await app.ask("token", { ...CUSTOMER, roles: ["customer", "admin"] });
+  const headers = { authorization: `Bearer ${token}`, accept: "application/json" };
+  const post = async (path, input) => await (await app.send(path, { input, headers })).json();
+  const operations = (await app.ask("application")).operations.filter(({ unary, internal }) => unary && !internal);
+  assert.ok(operations.some(({ graphql }) => graphql));
+  const refused = [];
+  for (const { rpc, version, rpcExample, graphql, graphqlExample: query } of operations) {
+    const { code, message } = await post(`/${rpc}`, rpcExample);
+    if (/invalid_argument|internal|unimplemented/.test(code)) refused.push([rpc, message]);
+    if (!graphql) continue;
+    const { data, errors } = await post(`/v${version}/graphql`, { query });
+    if (!data || /INVALID_ARGUMENT|INTERNAL/.test(errors?.[0].extensions.code)) {
+      refused.push([query, errors[0].message]);
+    }
+  }
+  return refused;
+}

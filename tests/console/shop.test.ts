@@ -4,7 +4,7 @@ import { shop } from "../../src/main.ts";
 import { addProduct, Identity, Orders, PASSWORD } from "../modules/shop.ts";
 import { until, valueOf } from "../support/apps.ts";
 import { testOnBothDatabases } from "../support/servers.ts";
-import { CUSTOMER, startWithConsole } from "./fixtures.ts";
+import { CUSTOMER, refusedExamples, startWithConsole } from "./fixtures.ts";
 
 /** Nobody answers the request for stock, so that a checkout stays running. */
 const stalled = {
@@ -38,22 +38,6 @@ testOnBothDatabases("the console shows the shop", async (database, t) => {
   });
 
   await t.step("every example gets past parsing and validation", async () => {
-    const token = await app.ask("token", { ...CUSTOMER, roles: ["customer", "admin"] });
-    const post = async (path, input) =>
-      await (await app.send(path, { input, headers: { authorization: `Bearer ${token}`, accept: "application/json" } }))
-        .json();
-    const operations = (await app.ask("application")).operations.filter(({ unary, internal }) => unary && !internal);
-    assert.ok(operations.length > 15);
-    const refused = [];
-    for (const { rpc, version, rpcExample, graphql, graphqlExample: query } of operations) {
-      const { code, message } = await post(`/${rpc}`, rpcExample);
-      if (/invalid_argument|internal|unimplemented/.test(code)) refused.push([rpc, message]);
-      if (!graphql) continue;
-      const { data, errors } = await post(`/v${version}/graphql`, { query });
-      if (!data || /INVALID_ARGUMENT|INTERNAL/.test(errors?.[0].extensions.code)) {
-        refused.push([query, errors[0].message]);
-      }
-    }
-    assert.deepEqual(refused, []);
+    assert.deepEqual(await refusedExamples(app), []);
   });
 });

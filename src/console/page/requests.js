@@ -85,7 +85,7 @@ function describe({ id, spans, omitted }, sql) {
   const refused = spans.filter((span, index) => span.failure && (span.fromClient || index === 0));
   return [
     h("div", { class: "titled" }, h("h1", {}, first.name), h("label", { class: "check" }, sql, "SQL")),
-    h("p", { class: "quiet" }, totals.join(" · "), " · ", h("code", {}, id)),
+    h("p", { class: "quiet" }, totals.join(" · "), " · ", h("code", { class: "id" }, id)),
     refused.map(refusal),
     waterfall(spans, sql.checked),
     omitted > 0 && h("p", { class: "callout" }, `Not kept: ${count(omitted, "later step")}.`),

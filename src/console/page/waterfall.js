@@ -30,7 +30,7 @@ function label({ kind, name, attributes, failure }, depth) {
     kind === "sql" && note(`${name} ${subjectOf(attributes["db.query.text"])}`),
     kind === "event" && [shortName(name), note(attributes["tenon.due_at"] ? "scheduled" : "emitted")],
     // A consumer's name ends in its event's, which the row above it shows already.
-    kind === "consumer" && (depth > 0 ? name.replace(/\.\w+$/, "") : name),
+    kind === "consumer" && (depth > 0 ? name.split(".", 2).join(".") : name),
     (kind === "operation" || kind === "remote") && name,
     kind === "remote" && [" ", tag("remote", "warn")],
     failure && [" ", tag(failure.code, "bad")],
