@@ -33,7 +33,8 @@ function* checkConsumer(
     }
   }
   try {
-    if (schedule) nextRun(schedule, new Date());
+    // From long ago, so that a schedule which has run out does not stop the next start.
+    if (schedule && !nextRun(schedule, new Date(0))) yield `has a bad schedule: "${schedule.cron}" names no time.`;
   } catch (error) {
     yield `has a bad schedule: ${(error as Error).message}`;
   }

@@ -24,10 +24,15 @@ export interface ConsumerContext extends CommandContext {
 
 export type Outcome = Awaitable<Result<unknown> | void>;
 
+/** The reason with which an event fails that has come before its saga. */
+export const TOO_EARLY = "SAGA_NOT_STARTED";
+
 export interface EventHandler<T = unknown> {
   /** What the transport routes by. */
   readonly type: string;
   readonly message: DescMessage;
+  /** Whether it begins a saga. Its event may then pass one of its key that has failed as `TOO_EARLY`. */
+  readonly begins?: boolean;
   handle(event: T, context: ConsumerContext): Outcome;
 }
 
@@ -46,7 +51,8 @@ export function upgradeEvent<Old extends DescMessage, New>(
 ): EventHandler<MessageShape<Old>> {
   const { to, map } = options;
   // A handler's `message` describes the type that it takes.
-  return onEvent(old, (event, context) => to.handle(buildMessage(to.message, map(event)) as New, context));
+  const upgraded = onEvent(old, (event, context) => to.handle(buildMessage(to.message, map(event)) as New, context));
+  return { ...upgraded, begins: to.begins };
 }
 
 export interface ConsumerOptions {

@@ -63,17 +63,20 @@ export function listDeadLetters(
 /** Gives dead letters fresh attempts, behind the events of their key that are waiting now. Answers how many. */
 export function replayDeadLetters(driver: Driver, { id, consumer }: DeadLetterFilter): Promise<number> {
   return inTransaction(driver, async (query) => {
-    const groups = await query<{ consumer: string; envelopes: string; count: number }>(
-      `with taken as (delete from tenon.inbox where ${MATCHING} returning seq, consumer, envelope)
-       select consumer, jsonb_agg(envelope order by seq)::text as envelopes, count(*)::int as count
-         from taken group by consumer order by consumer collate "C"`,
-      id ?? null,
-      consumer ?? null,
+    const filter = [id ?? null, consumer ?? null];
+    // Before any row is locked, as when events arrive: a copy that waits for a row here holds this lock already.
+    await query(
+      `select pg_advisory_xact_lock(hashtext('tenon.inbox'), hashtext(consumer))
+         from (select distinct consumer collate "C" from tenon.inbox where ${MATCHING} order by 1) as affected`,
+      ...filter,
     );
-    for (const group of groups) {
-      await query("select tenon.receive($1::text::jsonb, $2, 'replay')", group.envelopes, group.consumer);
-    }
-    return groups.reduce((sum, { count }) => sum + count, 0);
+    const [{ count }] = await query<{ count: number }>(
+      `with taken as (delete from tenon.inbox where ${MATCHING} returning seq, consumer, envelope)
+       select count(*)::int from (select * from taken order by seq) as letters,
+              tenon.receive(jsonb_build_array(envelope), consumer, 'replay')`,
+      ...filter,
+    );
+    return count;
   });
 }
 
@@ -84,13 +87,28 @@ export async function discardDeadLetters(driver: Driver, { id, consumer }: DeadL
   return (await queryAlone(driver)(sql, id ?? null, consumer ?? null)).length;
 }
 
-/** Stops collecting events for a consumer that no longer exists, and deletes those collected. Answers how many. */
+/** Stops collecting events for a consumer, and deletes those collected. Answers how many. */
 export function forgetConsumer(driver: Driver, consumer: string): Promise<number> {
   return inTransaction(driver, async (query) => {
     await query("delete from tenon.subscriptions where consumer = $1", consumer);
     await query("delete from tenon.jobs where name = $1", consumer);
-    const sql =
-      "with gone as (delete from tenon.inbox where consumer = $1 returning state) select count(*)::int from gone where state <> 'done'";
+    const sql = `with gone as (delete from tenon.inbox where consumer = $1 returning state)
+                 select count(*)::int from gone where state <> 'done'`;
     return (await query<{ count: number }>(sql, consumer))[0].count;
+  });
+}
+
+/** Stops collecting all but the `kept` types for a consumer, and deletes their dead letters. Answers how many. */
+export function forgetOtherTypes(driver: Driver, consumer: string, kept: readonly string[]): Promise<number> {
+  return inTransaction(driver, async (query) => {
+    const params = [consumer, JSON.stringify(kept)];
+    await query(
+      "delete from tenon.subscriptions where consumer = $1 and not jsonb_exists($2::text::jsonb, type)",
+      ...params,
+    );
+    const sql = `delete from tenon.inbox
+                  where consumer = $1 and state = 'dead' and not jsonb_exists($2::text::jsonb, envelope ->> 'type')
+                 returning 1`;
+    return (await query(sql, ...params)).length;
   });
 }

@@ -32,6 +32,24 @@ export function fromStored(stored: StoredEnvelope): Envelope {
   return { ...stored, payload: base64Decode(stored.payload) };
 }
 
+/** PostgreSQL refuses JSON of 256 MiB, which a batch of large events can exceed. */
+const MAX_PART_BYTES = 16 << 20;
+
+/** Splits a batch into parts that one statement can take. */
+export function inParts(envelopes: readonly Envelope[]): Envelope[][] {
+  const parts: Envelope[][] = [];
+  let bytes = Infinity;
+  for (const envelope of envelopes) {
+    bytes += envelope.payload.length;
+    if (bytes > MAX_PART_BYTES) {
+      parts.push([]);
+      bytes = envelope.payload.length;
+    }
+    parts.at(-1)!.push(envelope);
+  }
+  return parts;
+}
+
 /** Text that PostgreSQL can store. One odd character must not keep a whole batch from being stored. */
 export function storable(text: string): string {
   return text.toWellFormed().replaceAll("\0", "\uFFFD");

@@ -9,6 +9,7 @@ import {
   type DeadLetterFilter,
   discardDeadLetters,
   forgetConsumer,
+  forgetOtherTypes,
   listDeadLetters,
   readBacklog,
   replayDeadLetters,
@@ -26,6 +27,7 @@ export interface EventAdmin {
   list(filter: DeadLetterFilter & { readonly limit: number }): Promise<ShownDeadLetter[]>;
   replay(filter: DeadLetterFilter): Promise<number>;
   discard(filter: DeadLetterFilter): Promise<number>;
+  /** Of a consumer that is still in the code, it forgets only the event types that have no handler. */
   forget(filter: { readonly consumer: string }): Promise<number>;
 }
 
@@ -67,6 +69,11 @@ export function createEventAdmin(modules: readonly Module[], drivers: readonly D
       (await each((driver) => listDeadLetters(driver, filter, filter.limit))).flat().slice(0, filter.limit).map(show),
     replay: (filter) => each((driver) => replayDeadLetters(driver, filter)).then(sum),
     discard: (filter) => each((driver) => discardDeadLetters(driver, filter)).then(sum),
-    forget: ({ consumer }) => each((driver) => forgetConsumer(driver, consumer)).then(sum),
+    forget({ consumer }) {
+      const kept = consumers.get(consumer)?.events.map(({ type }) => type);
+      return each((driver) => kept ? forgetOtherTypes(driver, consumer, kept) : forgetConsumer(driver, consumer)).then(
+        sum,
+      );
+    },
   };
 }

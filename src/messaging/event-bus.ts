@@ -6,7 +6,7 @@ import type { Module } from "../mediator/module.ts";
 import type { Driver } from "../storage/driver.ts";
 import { inTransaction, type Query, queryAlone } from "../storage/statements.ts";
 import { consumerName, consumersOf, type Schedule } from "./consumer.ts";
-import { type Envelope, fromStored, type StoredEnvelope, toJsonParameter, toStored } from "./envelope.ts";
+import { type Envelope, fromStored, inParts, type StoredEnvelope, toJsonParameter, toStored } from "./envelope.ts";
 import { registerJob, takeDueJobs } from "./jobs.ts";
 import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox.ts";
 import { Pump } from "./pump.ts";
@@ -163,13 +163,17 @@ export class EventBus {
   /** Puts events into the inbox of one consumer, or of all that subscribe to them. Answers with their names. */
   async #store(query: Query, envelopes: readonly Envelope[], consumer?: string): Promise<string[]> {
     const sql = "select tenon.receive($1::text::jsonb, $2, $3) as consumer";
-    const rows = await query<{ consumer: string }>(
-      sql,
-      toJsonParameter(envelopes.map(toStored)),
-      consumer ?? null,
-      this.#id,
-    );
-    return rows.map((row) => row.consumer);
+    const reached: string[] = [];
+    for (const part of inParts(envelopes)) {
+      const rows = await query<{ consumer: string }>(
+        sql,
+        toJsonParameter(part.map(toStored)),
+        consumer ?? null,
+        this.#id,
+      );
+      reached.push(...rows.map((row) => row.consumer));
+    }
+    return reached;
   }
 
   async #releaseDue(now: Date): Promise<boolean> {

@@ -30,15 +30,13 @@ export function job(name: string, options: JobOptions): Consumer {
   return { ...consumer(name, [run], rest), schedule: { every, cron, timezone } };
 }
 
-/** The first time after `now`. Intervals count from `last`, so that they do not drift. */
-export function nextRun({ every, cron, timezone = "UTC" }: Schedule, now: Date, last = now): Date {
+/** The first time after `now`, if there is one. Intervals count from `last`, so that they do not drift. */
+export function nextRun({ every, cron, timezone = "UTC" }: Schedule, now: Date, last = now): Date | undefined {
   if (every !== undefined) {
     const interval = toMilliseconds(every);
     return new Date(now.getTime() + interval - (now.getTime() - last.getTime()) % interval);
   }
-  const next = new Cron(cron ?? "", { timezone }).nextRun(now);
-  if (!next) throw new RangeError(`"${cron}" names no time to come.`);
-  return next;
+  return new Cron(cron ?? "", { timezone }).nextRun(now) ?? undefined;
 }
 
 /** Stores a job's next time, unless one is stored for the same schedule. */
@@ -48,7 +46,7 @@ export async function registerJob(query: Query, name: string, schedule: Schedule
      on conflict (name) do update set schedule = $2, next_at = $3 where kept.schedule <> $2`,
     name,
     JSON.stringify(schedule),
-    nextRun(schedule, now).toISOString(),
+    nextRun(schedule, now)?.toISOString() ?? null,
   );
 }
 
@@ -74,7 +72,7 @@ export async function takeDueJobs(
     await query(
       "update tenon.jobs set next_at = $2 where name = $1",
       name,
-      nextRun(jobs.get(name)!, now, last).toISOString(),
+      nextRun(jobs.get(name)!, now, last)?.toISOString() ?? null,
     );
     const busy = await query(
       "select envelope ->> 'tenant' as tenant from tenon.inbox where consumer = $1 and due_at is not null",

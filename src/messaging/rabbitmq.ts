@@ -1,10 +1,10 @@
-import { type ChannelModel, type ConfirmChannel, connect, type ConsumeMessage, type Options } from "amqplib";
+import type { ChannelModel, ConfirmChannel, ConsumeMessage, Options } from "amqplib";
 import { Buffer } from "node:buffer";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import type { Logger } from "../mediator/log.ts";
-import { sleep } from "../mediator/sleep.ts";
 import { type Envelope, EventId } from "./envelope.ts";
 import { Pump } from "./pump.ts";
+import { Link, within } from "./rabbitmq-link.ts";
 import type { Receive, Subscription, TransportFactory } from "./transport.ts";
 
 const CONFIRM_TIMEOUT_MS = 10_000;
@@ -48,87 +48,19 @@ export function rabbitmqTransport(url: string, prefix: string): TransportFactory
 
     return {
       async publish(envelopes) {
-        const { channel } = publisher;
+        const { channel, drop } = publisher;
         if (!channel) throw new Error("RabbitMQ is not connected");
         for (const envelope of envelopes) {
           channel.publish(exchange, envelope.type, Buffer.from(envelope.payload), propertiesOf(envelope));
         }
-        const answered = new AbortController();
-        const confirmed = channel.waitForConfirms().then(() => true).finally(() => answered.abort());
-        if (
-          await Promise.race([
-            confirmed,
-            sleep(CONFIRM_TIMEOUT_MS, answered.signal).then(() => answered.signal.aborted && confirmed),
-          ])
-        ) return;
-        publisher.drop();
+        if (await within(CONFIRM_TIMEOUT_MS, channel.waitForConfirms().then(() => true))) return;
+        drop();
         throw new Error("RabbitMQ did not confirm in time");
       },
       isUp: () => publisher.channel !== undefined,
       close: async () => void await Promise.all([publisher.close(), reader?.close()]),
     };
   };
-}
-
-/** A connection that is made again whenever it, or its channel, ends. */
-class Link {
-  channel: ConfirmChannel | undefined;
-  /** Resolves after the first attempt, whether or not it worked. */
-  readonly tried: Promise<void>;
-  drop: () => void = () => {};
-  readonly #closing = new AbortController();
-  readonly #loop: Promise<void>;
-
-  constructor(
-    url: string,
-    log: Logger,
-    prepare: (connection: ChannelModel, drop: () => void) => Promise<ConfirmChannel>,
-  ) {
-    const { promise, resolve } = Promise.withResolvers<void>();
-    this.tried = promise;
-    const address = new URL(url);
-    // Without heartbeats, a peer that vanishes is noticed only after many minutes.
-    if (!address.searchParams.has("heartbeat")) address.searchParams.set("heartbeat", "10");
-    const { signal } = this.#closing;
-
-    this.#loop = (async () => {
-      for (
-        let failures = 0;
-        !signal.aborted;
-        await sleep(Math.min(100 * 2 ** failures++, 2000) * (0.5 + Math.random() / 2), signal)
-      ) {
-        const lost = Promise.withResolvers<unknown>();
-        this.drop = lost.resolve as () => void;
-        let connection: ChannelModel | undefined;
-        try {
-          connection = await connect(address.href, { timeout: 5000, noDelay: true });
-          connection.on("error", lost.resolve).on("close", lost.resolve);
-          this.channel = await Promise.race([
-            prepare(connection, this.drop),
-            lost.promise.then((cause) => Promise.reject(cause)),
-          ]);
-          if (failures > 0) log.info("RabbitMQ answers again");
-          failures = 0;
-          resolve();
-          throw await lost.promise;
-        } catch (error) {
-          this.channel = undefined;
-          resolve();
-          const cause = error instanceof Error ? error.message : undefined;
-          if (failures === 0 && !signal.aborted) {
-            log.warn("RabbitMQ does not answer: events wait in the outbox", { cause });
-          }
-          await Promise.race([connection?.close().catch(() => {}), sleep(200)]);
-        }
-      }
-    })();
-  }
-
-  async close(): Promise<void> {
-    this.#closing.abort();
-    this.drop();
-    await this.#loop;
-  }
 }
 
 /** Hands a queue's messages to `receive` in order, and acknowledges them once they are stored. */

@@ -7,19 +7,14 @@ import type { Module } from "../mediator/module.ts";
 import { fail, type Failed, FailureError } from "../mediator/result.ts";
 import type { Driver } from "../storage/driver.ts";
 import { type Query, queryAlone, queryIn } from "../storage/statements.ts";
-import { type Consumer, type ConsumerContext, consumerName, type EventHandler } from "./consumer.ts";
-import { fromStored, storable, type StoredEnvelope } from "./envelope.ts";
+import { type Consumer, type ConsumerContext, consumerName, type EventHandler, TOO_EARLY } from "./consumer.ts";
+import { fromStored } from "./envelope.ts";
+import { claim, type Claimed, finish, giveWay, lease, LEASE_MS, retry } from "./inbox.ts";
 import { Pump } from "./pump.ts";
 
-interface Claimed {
-  readonly seq: string;
-  readonly envelope: StoredEnvelope;
-  readonly attempts: number;
-}
-
-/** How long other instances leave a claimed event alone, unless the claim is renewed. */
-const LEASE_MS = 4000;
 const MAX_BACKOFF_MS = 600_000;
+/** A timer counts whole milliseconds from the start of its turn, and so can fire a little early. */
+const TIMER_SLACK_MS = 5;
 /** Events claimed for each one that can run, so that a busy worker claims in batches. */
 const PREFETCH = 4;
 const APPLIED = fail("ALREADY_EXISTS", "EVENT_APPLIED", "Another instance has applied this event");
@@ -41,11 +36,12 @@ export class Worker {
   readonly #routes: ReadonlyMap<string, { handler: EventHandler; route: Route<Endpoint> }>;
   readonly #concurrency: number;
   readonly #waiting: Claimed[] = [];
-  readonly #running = new Map<string, Promise<void>>();
+  readonly #running = new Map<Claimed, Promise<void>>();
   readonly #timers = new Set<ReturnType<typeof setTimeout>>();
   readonly #renewal: ReturnType<typeof setInterval>;
   /** Whether the inbox may hold more than was claimed. */
   #more = false;
+  #halted = false;
 
   constructor(
     module: Module,
@@ -72,7 +68,7 @@ export class Worker {
     const renew = new Pump(
       `Renewing the claims of ${this.name}`,
       mediator.log,
-      () => this.#extend(this.#held(), LEASE_MS),
+      () => lease(this.#query, this.#held(), LEASE_MS),
     );
     this.#renewal = setInterval(() => this.#running.size > 0 && renew.wake(), LEASE_MS / 4);
   }
@@ -85,13 +81,15 @@ export class Worker {
 
   /** Finishes the running events, and hands back those that have not begun. */
   async stop(): Promise<void> {
+    this.#halted = true;
     await this.pump.stop();
-    await this.#extend(this.#waiting.splice(0).map(({ seq }) => seq), 0).catch(() => {});
+    await lease(this.#query, this.#waiting.splice(0), 0).catch(() => {});
     await Promise.all(this.#running.values());
     this.halt();
   }
 
   halt(): void {
+    this.#halted = true;
     this.pump.stop();
     this.#waiting.length = 0;
     clearInterval(this.#renewal);
@@ -102,27 +100,30 @@ export class Worker {
     this.#more = this.#waiting.length >= this.#concurrency;
     if (this.#more) return;
     const room = PREFETCH * this.#concurrency;
-    const rows = await this.#query<Claimed>("select * from tenon.claim($1, $2, $3)", this.name, room, LEASE_MS);
+    const rows = await claim(this.#query, this.name, room);
     const held = this.#held();
+    const isHeld = (row: Claimed): boolean =>
+      held.some(({ seq, attempts }) => seq === row.seq && attempts === row.attempts);
     this.#more = rows.length === room;
-    this.#waiting.push(...rows.filter(({ seq }) => !held.includes(seq)));
+    this.#waiting.push(...rows.filter((row) => !isHeld(row)));
     this.#startWaiting();
   }
 
   #startWaiting(): void {
-    while (this.#running.size < this.#concurrency && this.#waiting.length > 0) {
+    while (!this.#halted && this.#running.size < this.#concurrency && this.#waiting.length > 0) {
       const claimed = this.#waiting.shift()!;
       // If even the failure cannot be stored, the lease runs out and the event is claimed again.
-      const running = this.#apply(claimed).catch(() => {}).then(() => {
-        this.#running.delete(claimed.seq);
+      const running = this.#apply(claimed).catch(() => false).then((next) => {
+        this.#running.delete(claimed);
         this.#startWaiting();
-        if (this.#more) this.#wakeIn(0);
+        if (next || this.#more) this.#wakeIn(0);
       });
-      this.#running.set(claimed.seq, running);
+      this.#running.set(claimed, running);
     }
   }
 
-  async #apply(claimed: Claimed): Promise<void> {
+  /** Answers, after the commit, whether another event of the same key has become due. */
+  async #apply(claimed: Claimed): Promise<boolean> {
     const { id, type, key, tenant, requestId, traceparent, emittedAt, payload } = fromStored(claimed.envelope);
     const target = this.#routes.get(type);
     // Newer code on another instance may know the type, so this is tried again like any failure.
@@ -134,13 +135,11 @@ export class Worker {
       return await this.#bury(claimed, `The payload is not a ${type}: ${(error as Error).message}`);
     }
 
+    let next: boolean | null | undefined;
     const beforeCommit = async (_response: unknown, invocation: Invocation): Promise<void> => {
-      const [{ next }] = await queryIn(this.#driver, invocation)("select tenon.finish($1, null) as next", claimed.seq);
+      next = await finish(queryIn(this.#driver, invocation), claimed);
       if (next === null) throw new FailureError(APPLIED);
-      finished = true;
-      this.#more ||= next === true;
     };
-    let finished = false;
     let thrown: unknown;
     const result = await this.#mediator.dispatch(target.route, message, {
       origin: { requestId, tenant, traceparent },
@@ -152,35 +151,32 @@ export class Worker {
         event: { id, type, key, emittedAt: new Date(emittedAt), attempt: claimed.attempts + 1 },
       },
     });
-    if (result.ok) {
-      // A behavior has answered in the handler's place, or recovered from its failure.
-      if (!finished) await this.#query("select tenon.finish($1, null)", claimed.seq).then(() => this.#more = true);
-    } else if (result.failure.reason !== APPLIED.failure.reason && !BLAMELESS.test(result.failure.reason)) {
-      await this.#failed(claimed, describe(result, thrown));
+    // Where `next` is unset, a behavior has answered in the handler's place, or recovered from its failure.
+    if (result.ok) return next ?? await finish(this.#query, claimed) ?? false;
+    const { reason } = result.failure;
+    if (reason === APPLIED.failure.reason || BLAMELESS.test(reason)) return false;
+    if (reason === TOO_EARLY) {
+      const beginnings = this.#consumer.events.filter(({ begins }) => begins).map(({ type }) => type);
+      if (await giveWay(this.#query, claimed, beginnings)) return true;
     }
+    return await this.#failed(claimed, describe(result, thrown));
   }
 
-  async #failed(claimed: Claimed, error: string): Promise<void> {
+  async #failed(claimed: Claimed, error: string): Promise<boolean> {
     const { attempts = 5, backoff = "1s" } = this.#consumer;
     if (claimed.attempts + 1 >= attempts) return await this.#bury(claimed, error);
     const longest = Math.min(toMilliseconds(backoff) * 3 ** claimed.attempts, MAX_BACKOFF_MS);
     const waitMs = Math.ceil(longest * (0.5 + Math.random() / 2));
-    await this.#query(
-      `update tenon.inbox set attempts = attempts + 1, error = $2, due_at = clock_timestamp() + $3 * interval '1 millisecond'
-        where seq = $1 and finished_at is null`,
-      claimed.seq,
-      storable(error),
-      waitMs,
-    );
+    await retry(this.#query, claimed, error, waitMs);
     // Longer waits are left to polling, so that a failing consumer does not pile up timers.
-    if (waitMs < 1000) this.#wakeIn(waitMs + 1);
+    if (waitMs < 1000) this.#wakeIn(waitMs + TIMER_SLACK_MS);
+    return false;
   }
 
-  async #bury({ seq, envelope }: Claimed, error: string): Promise<void> {
-    const [{ next }] = await this.#query("select tenon.finish($1, $2) as next", seq, storable(error));
-    if (next === null) return;
-    this.#more = true;
-    const { id, type, requestId } = envelope;
+  async #bury(claimed: Claimed, error: string): Promise<boolean> {
+    const next = await finish(this.#query, claimed, error);
+    if (next === null) return false;
+    const { id, type, requestId } = claimed.envelope;
     this.#mediator.log.error("An event became a dead letter", {
       consumer: this.name,
       event: id,
@@ -188,24 +184,16 @@ export class Worker {
       requestId,
       cause: error,
     });
+    return next;
   }
 
-  #held(): string[] {
-    return [...this.#running.keys(), ...this.#waiting.map(({ seq }) => seq)];
-  }
-
-  async #extend(seqs: readonly string[], ms: number): Promise<void> {
-    if (seqs.length === 0) return;
-    await this.#query(
-      `update tenon.inbox set due_at = clock_timestamp() + $2 * interval '1 millisecond'
-        where seq in (select seq from tenon.inbox where seq = any ($1::text::bigint[]) and finished_at is null for update skip locked)`,
-      `{${seqs.join()}}`,
-      ms,
-    );
+  #held(): Claimed[] {
+    return [...this.#running.keys(), ...this.#waiting];
   }
 
   /** Through a timer even for 0, since the embedded database never yields to the network by itself. */
   #wakeIn(ms: number): void {
+    if (this.#halted) return;
     if (ms === 0) this.#more = false;
     const timer = setTimeout(() => {
       this.#timers.delete(timer);

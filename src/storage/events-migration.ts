@@ -1,7 +1,7 @@
 /**
  * The tables behind events, and the steps that must be atomic.
  *
- * An inbox row's `lane` stands for its consumer, tenant and ordering key. Only the first pending row of a lane has a
+ * An inbox row's `lane` stands for its consumer, tenant and ordering key. Only the pending row whose turn it is has a
  * `due_at`, so finding work never reads the rows that wait behind it. Adding a row looks for one in front, and finishing
  * a row looks for one behind. An advisory lock for each consumer keeps those two from missing each other.
  *
@@ -35,6 +35,8 @@ create table tenon.inbox (
   envelope jsonb,
   attempts integer not null default 0,
   due_at timestamptz,
+  -- Set on a row that has passed others of its lane: the first of those.
+  passed bigint,
   error text,
   finished_at timestamptz,
   constraint inbox_once unique (event_id, consumer)
@@ -46,7 +48,8 @@ create index on tenon.inbox (state, finished_at) where state <> 'pending';
 create table tenon.jobs (
   name text primary key,
   schedule text not null,
-  next_at timestamptz not null
+  -- Null once the schedule has run out.
+  next_at timestamptz
 );
 
 create function tenon.take_outbox(batch integer) returns setof jsonb
@@ -108,7 +111,7 @@ begin
     returning i.seq, i.envelope, i.attempts;
 end $$;
 
--- Null if the row was finished already, and otherwise whether another row of its lane is now due.
+-- Null if it is not the row's turn any more, and otherwise whether another row of its lane is now due.
 create function tenon.finish(its_seq bigint, its_error text) returns boolean
 language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
 declare
@@ -120,11 +123,27 @@ begin
      set state = case when its_error is null then 'done' else 'dead' end,
          envelope = case when its_error is not null then envelope end,
          attempts = attempts + 1, error = its_error, due_at = null, finished_at = clock_timestamp()
-   where seq = its_seq and finished_at is null
-  returning lane into finished;
+   where seq = its_seq and due_at is not null
+  returning lane, coalesce(passed, seq) as place into finished;
   if not found then return null; end if;
   update tenon.inbox set due_at = clock_timestamp()
-   where seq = (select n.seq from tenon.inbox n where n.lane = finished.lane and n.state = 'pending' and n.seq > its_seq
-                 order by n.seq limit 1);
+   where seq = (select n.seq from tenon.inbox n where n.lane = finished.lane and n.state = 'pending'
+                   and n.seq >= finished.place order by n.seq limit 1);
   return found;
+end $$;
+
+-- Hands a row's turn to the first row behind it that has one of the types. False if there is none.
+create function tenon.give_way(its_seq bigint, types jsonb) returns boolean
+language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
+declare
+  early record;
+begin
+  select lane into early from tenon.inbox where seq = its_seq and due_at is not null for update;
+  if not found then return false; end if;
+  update tenon.inbox set due_at = clock_timestamp(), passed = its_seq
+   where seq = (select n.seq from tenon.inbox n where n.lane = early.lane and n.state = 'pending' and n.seq > its_seq
+                   and jsonb_exists(types, n.envelope ->> 'type') order by n.seq limit 1);
+  if not found then return false; end if;
+  update tenon.inbox set due_at = null where seq = its_seq;
+  return true;
 end $$;`;

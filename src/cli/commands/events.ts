@@ -13,8 +13,7 @@ const LIST_LIMIT = 200;
 export const events: Command = defineCommand({
   summary: "Show the backlog of events, and list, show, replay or discard dead letters",
   words: "[backlog | list | show ID | replay ID | discard ID | forget CONSUMER]",
-  details:
-    '"forget" stops collecting events for a consumer that was removed from the code, and deletes those collected.',
+  details: '"forget" stops collecting events that a consumer has no handler for any more, and deletes those collected.',
   flags: {
     consumer: { value: "NAME", help: "Only this consumer's dead letters, such as catalog.stock" },
     all: { help: "Replay or discard every dead letter, in place of one ID" },
@@ -43,10 +42,15 @@ export const events: Command = defineCommand({
     const known = application.modules.flatMap((module) =>
       consumersOf(module).map((each) => consumerName(module, each))
     );
-    if (action === "forget" && known.includes(subject)) {
-      throw new CliError(`"${subject}" is still in the code. Remove it there first.`);
-    }
     await using opened = await openEventAdmin(application);
+    const named = action === "forget" ? subject : consumer;
+    if (named !== undefined && !known.includes(named)) {
+      const stored = (await opened.admin.backlog()).consumers.map((row) => row.consumer);
+      // A removed job has no subscription and may have no events, so only its name's form can be checked.
+      if (!stored.includes(named) && (action !== "forget" || !named.includes("."))) {
+        throw new CliError(`There is no consumer "${named}".${suggestion(named, [...known, ...stored])}`);
+      }
+    }
     const { data, text } = await perform(opened.admin, action, { id: subject?.trim(), consumer });
     console.log("%s", json ? JSON.stringify(data, null, 2) : text);
   },
@@ -97,7 +101,8 @@ async function perform(
     const count = await admin.forget({ consumer: filter.id! });
     return {
       data: { count },
-      text: `Forgot ${filter.id}, and deleted ${count} of its events. With RabbitMQ, delete its queue too.`,
+      text: `Forgot what ${filter.id} no longer handles, and deleted ${count} of its events. ` +
+        "With RabbitMQ, remove those bindings or its queue too.",
     };
   }
   const count = await (action === "replay" ? admin.replay(filter) : admin.discard(filter));

@@ -1,0 +1,82 @@
+import { type ChannelModel, type ConfirmChannel, connect } from "amqplib";
+import type { Socket } from "node:net";
+import type { Logger } from "../mediator/log.ts";
+import { sleep } from "../mediator/sleep.ts";
+
+type Prepare = (connection: ChannelModel, drop: () => void) => Promise<ConfirmChannel>;
+
+const CONNECT_TIMEOUT_MS = 5000;
+const FAREWELL_MS = 200;
+
+/** A connection to RabbitMQ that is made again whenever it, or its channel, ends. */
+export class Link {
+  channel: ConfirmChannel | undefined;
+  /** Ends the current connection. */
+  drop: (cause?: unknown) => void = () => {};
+  readonly #tried = Promise.withResolvers<void>();
+  readonly #closing = new AbortController();
+  readonly #loop: Promise<void>;
+
+  constructor(url: string, log: Logger, prepare: Prepare) {
+    const address = new URL(url);
+    // Without heartbeats, a peer that vanishes is noticed only after many minutes.
+    if (!address.searchParams.has("heartbeat")) address.searchParams.set("heartbeat", "10");
+    this.#loop = this.#keepUp(address.href, log, prepare);
+  }
+
+  /** Resolves after the first attempt, whether or not it worked. */
+  get tried(): Promise<void> {
+    return this.#tried.promise;
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    this.drop();
+    await this.#loop;
+  }
+
+  async #keepUp(url: string, log: Logger, prepare: Prepare): Promise<void> {
+    const { signal } = this.#closing;
+    for (let failures = 0; !signal.aborted; failures++) {
+      const lost = Promise.withResolvers<never>();
+      lost.promise.catch(() => {});
+      this.drop = lost.reject;
+      const connecting = connect(url, { timeout: CONNECT_TIMEOUT_MS, noDelay: true })
+        .then((connection) => connection.on("error", lost.reject).on("close", lost.reject));
+      try {
+        const connection = await Promise.race([connecting, lost.promise]);
+        this.channel = await Promise.race([prepare(connection, lost.reject), lost.promise]);
+        if (failures > 0) log.info("RabbitMQ answers again");
+        failures = 0;
+        this.#tried.resolve();
+        await lost.promise;
+      } catch (error) {
+        this.channel = undefined;
+        this.#tried.resolve();
+        const cause = error instanceof Error ? error.message : undefined;
+        if (failures === 0 && !signal.aborted) {
+          log.warn("RabbitMQ does not answer: events wait in the outbox", { cause });
+        }
+      }
+      await within(FAREWELL_MS, connecting.then(hangUp, () => {}));
+      await sleep(Math.min(100 * 2 ** failures, 2000) * (0.5 + Math.random() / 2), signal);
+    }
+  }
+}
+
+/** A broker that does not answer would keep the socket, and with it the process, until its heartbeats are missed. */
+async function hangUp(model: ChannelModel): Promise<void> {
+  await within(FAREWELL_MS, model.close().catch(() => {}));
+  // amqplib has no public way to end a connection without the broker's consent.
+  (model.connection as { stream?: Socket }).stream?.destroy(new Error("The connection was given up"));
+}
+
+/** What `work` gives, or `undefined` if that takes longer than `ms`. */
+export async function within<T>(ms: number, work: Promise<T>): Promise<T | undefined> {
+  const ended = new AbortController();
+  try {
+    return await Promise.race([work, sleep(ms, ended.signal).then(() => undefined)]);
+  } finally {
+    ended.abort();
+  }
+}
