@@ -31,9 +31,8 @@ export const stock = consumer("stock", [reserve, restock]);
 
 /** Always in the order of their ids, so that two orders cannot each hold what the other waits for. */
 function lockProducts(db: Database, quantities: Record<string, number>): Promise<typeof products.$inferSelect[]> {
-  return db.select().from(products).where(inArray(products.id, Object.keys(quantities))).orderBy(products.id).for(
-    "update",
-  );
+  const ids = Object.keys(quantities);
+  return db.select().from(products).where(inArray(products.id, ids)).orderBy(products.id).for("update");
 }
 
 async function changeStock(db: Database, quantities: Record<string, number>, sign: 1 | -1): Promise<void> {

@@ -19,7 +19,9 @@ const refund = onEvent(RefundRequestedSchema, async ({ orderId, customerId }, { 
   await lockBalance(db, customerId);
   const entries = await db.select().from(ledger).where(eq(ledger.orderId, orderId));
   if (entries.some(({ kind }) => kind === "REFUND")) return;
-  await post(db, { userId: customerId, orderId, kind: "REFUND", amountCents: -(entries[0]?.amountCents ?? 0n) });
+  // An order that was never charged gets a refund of nothing, which keeps a late charge out.
+  const chargedCents = -(entries.find(({ kind }) => kind === "CHARGE")?.amountCents ?? 0n);
+  await post(db, { userId: customerId, orderId, kind: "REFUND", amountCents: chargedCents });
 });
 
 export const charges = consumer("charges", [charge, refund]);

@@ -14,7 +14,7 @@ export async function lockBalance(db: Database, userId: string): Promise<bigint>
 /** The only way that a balance changes. */
 export async function post(db: Database, entry: Entry): Promise<void> {
   await db.insert(ledger).values({ id: EntryId.create(), ...entry });
-  await db.update(wallets).set({ balanceCents: sql`${wallets.balanceCents} + ${entry.amountCents}` }).where(
-    eq(wallets.userId, entry.userId),
-  );
+  await db.update(wallets)
+    .set({ balanceCents: sql`${wallets.balanceCents} + ${entry.amountCents}` })
+    .where(eq(wallets.userId, entry.userId));
 }
