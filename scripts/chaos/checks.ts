@@ -1,0 +1,86 @@
+import type { Targets } from "./campaign.ts";
+import type { Market } from "./market.ts";
+import { waitFor } from "./waiting.ts";
+
+/** An event that a consumer has taken from the broker and not yet stored is seen nowhere, so calm has to last. */
+const CALM_MS = 3000;
+
+/** Waits until no event is on its way. If that never comes, the checks say what is stuck. */
+export async function waitForCalm({ database: { sql }, broker }: Targets): Promise<void> {
+  const queues = (await sql`select distinct consumer from tenon.subscriptions`).map((row) => `tenon.${row.consumer}`);
+  let busyAt = Date.now();
+  await waitFor("calm", async () => {
+    const [{ busy }] = await sql`
+      select exists (select from tenon.outbox) or exists (select from tenon.inbox where state = 'pending') as busy`;
+    if (busy || await broker.waiting(queues) > 0) busyAt = Date.now();
+    return Date.now() - busyAt > CALM_MS;
+  }).catch((error) => console.log(error.message));
+}
+
+export async function countOutcomes({ database: { sql } }: Targets): Promise<Map<string, number>> {
+  const rows = await sql`
+    select coalesce(rejection_reason, status) as outcome, count(*)::int from orders.orders group by 1 order by 1`;
+  return new Map(rows.map(({ outcome, count }) => [outcome, count]));
+}
+
+/** Each promise of the shop, with the cases that break it. */
+export async function check(market: Market, targets: Targets): Promise<Record<string, readonly unknown[]>> {
+  const { database: { sql }, fleet, link } = targets;
+  const orders = await sql`select id, status from orders.orders`;
+  const answers = await Promise.all(market.acknowledged);
+  const [stored, told] = [new Set(orders.map(({ id }) => id)), new Set(answers.flat())];
+  const cancelled = new Set(orders.filter(({ status }) => status === "CANCELLED").map(({ id }) => id));
+  const outcomes = await countOutcomes(targets);
+  const sold = () =>
+    sql`
+      select to_char(placed_at at time zone 'UTC', 'YYYY-MM-DD') as day, "productId" as product_id,
+             sum(quantity) as quantity, sum(quantity * "unitPriceCents") as revenue_cents
+        from orders.orders, jsonb_to_recordset(lines) as line ("productId" text, quantity int, "unitPriceCents" bigint)
+       where status = 'CONFIRMED' group by 1, 2`;
+  const wallets = await sql`
+    select user_id, balance_cents::int as balance,
+           (select sum(amount_cents) from payments.ledger l where l.user_id = w.user_id)::int as ledger,
+           (select coalesce(sum(total_cents), 0) from orders.orders
+             where customer_id = w.user_id and status = 'CONFIRMED')::int as spent
+      from payments.wallets w`;
+  const products = await sql`
+    select id, stock, (select coalesce(sum(quantity), 0) from (${sold()}) s where product_id = id)::int as sold
+      from catalog.products`;
+
+  return {
+    "every acknowledged order exists once, and no other": [
+      ...told.symmetricDifference(stored),
+      ...answers.filter((ids) => new Set(ids).size > 1),
+      ...told.size === answers.length ? [] : [`${told.size} orders for ${answers.length} purchases`],
+    ],
+    "every order is final": [
+      ...orders.filter(({ status }) => status === "PENDING"),
+      ...await sql`select id, status from orders.checkouts where status = 'running'`,
+    ],
+    "the cancelled orders are those whose cancellation was acknowledged": [
+      ...cancelled.symmetricDifference(market.cancelled),
+    ],
+    "money is conserved, agrees with the ledger, and is not negative": [...market.funds].flatMap(([id, funds]) => {
+      const wallet = wallets.find((row) => row.user_id === id);
+      const sound = wallet && wallet.balance >= 0 && wallet.balance === wallet.ledger;
+      return sound && wallet.balance + wallet.spent === funds ? [] : [{ id, funds, ...wallet }];
+    }),
+    "stock is conserved and not negative": [...market.stock].flatMap(([id, initial]) => {
+      const product = products.find((row) => row.id === id);
+      return product && product.stock >= 0 && product.stock + product.sold === initial ? [] : [{ initial, ...product }];
+    }),
+    "reporting agrees with the orders": await sql`
+      select day, product_id, s.quantity as sold, r.quantity as reported
+        from (${sold()}) s full join reporting.sales r using (day, product_id)
+       where (coalesce(s.quantity, 0), coalesce(s.revenue_cents, 0))
+          <> (coalesce(r.quantity, 0), coalesce(r.revenue_cents, 0))`,
+    "no event is stuck or dead": await sql`
+      select consumer, state, error from tenon.inbox where state <> 'done'
+      union all select null, 'outbox', null from tenon.outbox`,
+    "no process has died by itself": fleet.members.filter(({ child }) => !child.running).map(({ child }) => child.name),
+    "the campaign met every outcome, and copies of events": [
+      ...["CONFIRMED", "CANCELLED", "OUT_OF_STOCK", "INSUFFICIENT_FUNDS"].filter((outcome) => !outcomes.has(outcome)),
+      ...link.lost > 0 ? [] : ["no answer was lost"],
+    ],
+  };
+}
