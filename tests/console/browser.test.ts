@@ -72,6 +72,8 @@ testInBrowser("a developer follows an order through the console", async (page, t
     await replay.press("Enter");
     await page.getByText("No dead letters").waitFor();
     await until(() => mail.sent.length === 1);
+    await page.goBack();
+    await page.locator(".span:not(.failed)", { hasText: "mail.receipts" }).waitFor();
   });
 
   await t.step("a refusal says which behavior refused, and why", async () => {

@@ -61,7 +61,9 @@ Deno.test("a module in another process is marked remote, in the map and in the w
   const { http } = await other.listen();
   await using app = await startWithConsole(application, { env: { ...env, TENON_REMOTE_BETA: http } });
   await app.call(Alpha.read, {});
-  assert.deepEqual((await latest(app)).spans.map(({ kind }) => kind), ["operation", "remote"]);
+  const { id, spans } = await latest(app);
+  assert.deepEqual(spans.map(({ kind }) => kind), ["operation", "remote"]);
+  assert.equal((await other.ask("requests/get", { id })).spans[0].name, "beta.Look");
   const { modules, arrows } = (await app.ask("application")).map;
   assert.deepEqual(modules.map(({ remote, addresses }) => [remote, addresses]), [[false, []], [true, [http]]]);
   assert.deepEqual(arrows.map(({ from, to, label }) => [from, to, label]), [["alpha", "beta", "calls, remote"]]);
