@@ -45,7 +45,7 @@ export class ServiceCredentials {
     const known = this.#verified.get(key);
     if (known && Date.now() < known.until) return known.vouched;
     const payload = await this.#secrets.verify(credential, { audience: target, typ: TYPE }).catch(() => undefined);
-    if (!payload) return undefined;
+    if (!payload?.vouched) return undefined;
     // Only a holder of the secret can have written it. It is frozen, since many calls share it.
     const vouched = payload.vouched as Vouched;
     for (const part of [vouched.caller, vouched.caller?.roles, vouched.caller?.permissions]) Object.freeze(part);

@@ -17,7 +17,11 @@ export interface EdgeOptions {
 
 /** What a worker exports. */
 export interface EdgeWorker {
-  fetch(request: Request, env: Readonly<Record<string, unknown>>): Promise<Response>;
+  fetch(
+    request: Request,
+    env: Readonly<Record<string, unknown>>,
+    context?: { waitUntil?(work: Promise<unknown>): void },
+  ): Promise<Response>;
 }
 
 /** An application's gateway with every module remote. It starts at the first request, which brings the settings. */
@@ -27,13 +31,17 @@ export function edgeGateway(
 ): EdgeWorker {
   let gateway: Gateway | undefined;
   return {
-    fetch(request, env) {
+    fetch(request, env, context) {
       // Other bindings than text are not settings.
       gateway ??= create(
         application,
         Object.fromEntries(Object.entries(env).filter(([, value]) => typeof value === "string")) as Variables,
       );
-      return gateway.fetch(request, { remoteAddr: { hostname: request.headers.get(addressHeader) ?? undefined } });
+      const hostname = request.headers.get(addressHeader) ?? undefined;
+      const response = gateway.fetch(request, { remoteAddr: { hostname } });
+      // A worker drops the promises of a request whose client has left, which would then count as in flight for good.
+      context?.waitUntil?.(response);
+      return response;
     },
   };
 }

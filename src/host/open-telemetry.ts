@@ -24,6 +24,11 @@ export function openTelemetryTracer(): Tracer {
     unit: "s",
     advice: { explicitBucketBoundaries: BUCKETS },
   });
+  const remoteDuration = meter.createHistogram("tenon.remote.duration", {
+    description: "Calls to other processes with their retries, also those that reached none",
+    unit: "s",
+    advice: { explicitBucketBoundaries: BUCKETS },
+  });
   const lookUps = meter.createCounter("tenon.cache.lookups", {
     description: "Cached queries, by whether the cache answered",
   });
@@ -50,10 +55,10 @@ export function openTelemetryTracer(): Tracer {
           span.setAttributes(defined({ ...attributes, "error.type": failure?.code, "tenon.reason": failure?.reason }));
           if (failure && FAULTS.test(failure.code)) span.setStatus({ code: SpanStatusCode.ERROR });
           span.end();
-          if (kind !== "operation" && kind !== "consumer") return;
+          if (kind === "sql" || kind === "event") return;
           const labels = { "tenon.operation": name, "tenon.outcome": failure?.code ?? "OK" };
-          calls.add(1, labels);
-          duration.record((performance.now() - started) / 1000, labels);
+          if (kind !== "remote") calls.add(1, labels);
+          (kind === "remote" ? remoteDuration : duration).record((performance.now() - started) / 1000, labels);
         },
       };
     },

@@ -107,7 +107,7 @@ export function identifyRpc(
       ...base.value,
       ...vouched,
       idempotencyKey: key === null ? base.value.idempotencyKey : decode(key),
-      forwards: Number(forwards) || 0,
+      forwards: Math.max(0, Number(forwards) || 0),
     });
   };
 }

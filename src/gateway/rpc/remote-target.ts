@@ -3,6 +3,7 @@ import { ConnectError, createClient, type Transport } from "@connectrpc/connect"
 import {
   circuitBreaker,
   type CircuitBreakerPolicy,
+  CircuitState,
   ConsecutiveBreaker,
   handleWhenResult,
   isBrokenCircuitError,
@@ -18,6 +19,8 @@ import { fromConnectError } from "./errors.ts";
 /** A reusable way to one address. */
 export interface Connection {
   readonly transport: Transport;
+  /** Makes later calls connect anew, where calls share a connection that may have died in silence. */
+  renew?(): void;
   close(): void;
 }
 
@@ -61,6 +64,7 @@ export class RemoteTarget {
   readonly #name: string;
   readonly #log: Logger;
   #turn = 0;
+  #rechecking: Promise<unknown> | undefined;
 
   constructor(name: string, urls: readonly URL[], options: { dial: Dial; log: Logger }) {
     this.#name = name;
@@ -80,7 +84,8 @@ export class RemoteTarget {
   async call(call: RemoteCall): Promise<Result<unknown>> {
     const { cancellation } = call;
     const attempts = call.repeatable && !takesStream(call.method) ? Math.max(MIN_ATTEMPTS, this.#addresses.length) : 1;
-    const order = this.#inTurn();
+    // A circuit on trial makes calls wait for its verdict, which a stalled address is slow to give.
+    let order = this.#inTurn((state) => state === CircuitState.HalfOpen);
     let result: Result<unknown> = this.#unreachable;
     for (let made = 0, open = 0, index = 0; made < attempts && open < order.length; index++) {
       const address = order[index % order.length];
@@ -88,6 +93,7 @@ export class RemoteTarget {
       if (made > 0 && open === 0 && index >= order.length) {
         await sleep(FIRST_BACKOFF_MS * 2 ** made * Math.random(), cancellation.signal);
       }
+      if (this.#rechecking && address.breaker.state === CircuitState.Open) await cancellation.race(this.#rechecking);
       const attempt = await cancellation.race(
         address.breaker.execute(() => this.#attempt(address, call)).catch((error) => {
           if (!isBrokenCircuitError(error)) throw error;
@@ -95,15 +101,22 @@ export class RemoteTarget {
       );
       if (attempt && "failure" in attempt) return attempt;
       if (attempt && !attempt.lost) return attempt.result;
+      if (attempt && isOverloaded(attempt)) {
+        // Asking it again at once would only add to its load.
+        order = order.filter((other) => other !== address);
+        index--;
+      }
       // An open circuit sent nothing, so even a command may go to the next address.
       [made, open, result] = attempt ? [made + 1, 0, attempt.result] : [made, open + 1, result];
     }
-    return cancellation.check() ?? result;
+    // Passed on as it is, another module's shutdown would open the circuit of this process in its own callers.
+    const stopping = !result.ok && result.failure.reason === "SHUTTING_DOWN";
+    return cancellation.check() ?? (stopping ? this.#unreachable : result);
   }
 
   /** Calls a method that answers with a stream. It moves to another address only before the first item. */
   async *stream(call: RemoteCall): AsyncIterable<Result<unknown>> {
-    const order = this.#inTurn();
+    const order = this.#inTurn((state) => state !== CircuitState.Closed);
     for (const address of order) {
       let started = takesStream(call.method);
       try {
@@ -121,23 +134,21 @@ export class RemoteTarget {
 
   /** Whether any address passes a health check now. */
   isUp(): Promise<boolean> {
-    const checks = this.#addresses.map(async ({ transport }) => {
-      const { status } = await createClient(Health, transport).check({}, { timeoutMs: PROBE_TIMEOUT_MS });
-      if (status !== ServingStatus.SERVING) throw new Error("Not serving");
-    });
-    return Promise.any(checks).then(() => true, () => false);
+    return Promise.any(this.#addresses.map(checkHealth)).then(() => true, () => false);
   }
 
   close(): void {
     for (const address of this.#addresses) address.close();
   }
 
-  #inTurn(): Address[] {
+  #inTurn(goesLast: (state: CircuitState) => boolean): Address[] {
     const start = this.#turn++ % this.#addresses.length;
-    return [...this.#addresses.slice(start), ...this.#addresses.slice(0, start)];
+    const rank = ({ breaker }: Address): number => Number(goesLast(breaker.state));
+    return [...this.#addresses.slice(start), ...this.#addresses.slice(0, start)].sort((a, b) => rank(a) - rank(b));
   }
 
-  async #attempt({ transport }: Address, call: RemoteCall): Promise<Attempt> {
+  async #attempt(address: Address, call: RemoteCall): Promise<Attempt> {
+    const { transport } = address;
     const { method, request, headers, cancellation } = call;
     const started = performance.now();
     try {
@@ -153,8 +164,23 @@ export class RemoteTarget {
         : (await Array.fromAsync(await open(transport, call)))[0];
       return { result: ok(message), lost: false };
     } catch (error) {
-      return this.#judge(error, call, performance.now() - started);
+      const attempt = this.#judge(error, call, performance.now() - started);
+      if (attempt.lost && cancellation.check()) address.renew?.();
+      if (isBroken(attempt)) this.#recheckOthers(address);
+      return attempt;
     }
+  }
+
+  /**
+   * When the last closed circuit sees a failure, the open ones need not finish their rest. A rolling restart stops one
+   * instance the moment that the one before is ready.
+   */
+  #recheckOthers(failing: Address): void {
+    const others = this.#addresses.filter((address) => address !== failing);
+    if (this.#rechecking || others.some(({ breaker }) => breaker.state === CircuitState.Closed)) return;
+    // Ending an isolation is the library's way to close a circuit.
+    const checks = others.map((address) => checkHealth(address).then(() => address.breaker.isolate().dispose()));
+    this.#rechecking = Promise.allSettled(checks).finally(() => this.#rechecking = undefined);
   }
 
   /** Tells the callee's own failure from a failure to reach it. */
@@ -177,9 +203,19 @@ export class RemoteTarget {
   }
 }
 
+/** Rejects unless the address is ready. */
+async function checkHealth({ transport }: Address): Promise<void> {
+  const { status } = await createClient(Health, transport).check({}, { timeoutMs: PROBE_TIMEOUT_MS });
+  if (status !== ServingStatus.SERVING) throw new Error("Not serving");
+}
+
 /** A server that sheds load is working, and opening its circuit would turn away what it could still serve. */
-function isBroken({ lost, result }: Attempt): boolean {
-  return lost && !result.ok && result.failure.reason !== "OVERLOADED";
+function isBroken(attempt: Attempt): boolean {
+  return attempt.lost && !isOverloaded(attempt);
+}
+
+function isOverloaded({ result }: Attempt): boolean {
+  return !result.ok && result.failure.reason === "OVERLOADED";
 }
 
 async function open(

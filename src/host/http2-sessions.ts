@@ -1,0 +1,67 @@
+import http2 from "node:http2";
+import net from "node:net";
+import tls from "node:tls";
+
+const CONNECT_TIMEOUT_MS = 3000;
+/** TCP's own probes find a peer that has vanished. HTTP/2 pings this often would make gRPC servers hang up. */
+const KEEP_ALIVE_MS = 30_000;
+
+/**
+ * Keeps one HTTP/2 connection to a server, and opens another when that one ends. It stands in for connect-node's own
+ * manager, which leaves an error unheard, and so ends the process, when a peer accepts a connection and drops it.
+ */
+export class Http2Sessions {
+  readonly authority: string;
+  readonly #url: URL;
+  readonly #open = new Set<http2.ClientHttp2Session>();
+  #current: http2.ClientHttp2Session | undefined;
+
+  constructor(url: URL) {
+    this.#url = url;
+    this.authority = url.origin;
+  }
+
+  request(
+    method: string,
+    path: string,
+    headers: http2.OutgoingHttpHeaders,
+    options: http2.ClientSessionRequestOptions,
+  ): Promise<http2.ClientHttp2Stream> {
+    return Promise.try(() => {
+      if (!this.#current || this.#current.closed || this.#current.destroyed) this.#current = this.#connect();
+      return this.#current.request({ ...headers, ":method": method, ":path": path }, options).on("error", ignore);
+    });
+  }
+
+  notifyResponseByteRead(): void {}
+
+  /** Later requests get a new connection. The old one closes when its last request has ended. */
+  renew(): void {
+    this.#current?.close();
+  }
+
+  close(): void {
+    for (const session of this.#open) session.destroy();
+  }
+
+  #connect(): http2.ClientHttp2Session {
+    const secure = this.#url.protocol === "https:";
+    const host = this.#url.hostname.replace(/^\[(.*)\]$/, "$1");
+    const port = Number(this.#url.port) || (secure ? 443 : 80);
+    const socket = secure
+      ? tls.connect({ host, port, servername: net.isIP(host) ? undefined : host, ALPNProtocols: ["h2"] })
+      : net.connect({ host, port });
+    socket.on("error", ignore).setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
+    const session = http2.connect(this.authority, { createConnection: () => socket });
+    const timer = setTimeout(() => session.destroy(new Error("Connecting timed out")), CONNECT_TIMEOUT_MS);
+    this.#open.add(session);
+    return session.on("error", ignore).once("connect", () => clearTimeout(timer)).once("close", () => {
+      clearTimeout(timer);
+      this.#open.delete(session);
+      socket.destroy();
+    });
+  }
+}
+
+/** Each request learns of a failure through its own stream. */
+function ignore(): void {}
