@@ -4,12 +4,13 @@ import { type Dependency, dependency } from "../mediator/dependency.ts";
 import type { Logger } from "../mediator/log.ts";
 
 export const URLS_EXPECTED =
-  "must be URLs, separated by commas, that start with grpc://, grpcs://, http:// or https://";
+  "must be URLs, separated by commas, that start with grpc://, grpcs://, http:// or https://, with no password or query";
 
 export function parseUrls(text: string): URL[] | undefined {
   const urls = text.split(",").map((item) => item.trim()).filter(Boolean).map((item) => URL.parse(item));
   const usable = (url: URL | null): url is URL =>
-    url !== null && /^(grpc|http)s?:$/.test(url.protocol) && url.host !== "" && !url.username;
+    url !== null && /^(grpc|http)s?:$/.test(url.protocol) && url.host !== "" &&
+    !(url.username || url.password || url.search || url.hash);
   return urls.length > 0 && urls.every(usable) ? urls : undefined;
 }
 

@@ -11,6 +11,8 @@ export interface Topology {
   readonly remotes: ReadonlyMap<Module, readonly URL[]>;
   /** The PostgreSQL database of each hosted module, or `undefined` for the embedded one. */
   readonly databases: ReadonlyMap<Module, string | undefined>;
+  /** The same for the other modules, supposing that their processes have these settings too. */
+  readonly otherDatabases: ReadonlyMap<Module, string | undefined>;
 }
 
 export function remoteSetting({ name }: Module): string {
@@ -43,14 +45,14 @@ export function readTopology(
 
   const remotes = new Map<Module, readonly URL[]>();
   const databases = new Map<Module, string | undefined>();
+  const otherDatabases = new Map<Module, string | undefined>();
   for (const module of modules) {
     const urls = read(remoteSetting(module), v.optional(Urls));
-    if (listed ? listed.includes(module.name) : !urls) {
-      databases.set(
-        module,
-        read(`DATABASE_URL_${module.name.toUpperCase()}`, SETTINGS.DATABASE_URL) ?? settings.DATABASE_URL,
-      );
-    } else if (urls) remotes.set(module, urls);
+    const database = read(`DATABASE_URL_${module.name.toUpperCase()}`, SETTINGS.DATABASE_URL) ?? settings.DATABASE_URL;
+    const isHosted = listed ? listed.includes(module.name) : !urls;
+    (isHosted ? databases : otherDatabases).set(module, database);
+    if (isHosted) continue;
+    if (urls) remotes.set(module, urls);
     else if (
       !variables[remoteSetting(module)]?.trim() &&
       module.handlers.some(({ kind }) => kind !== "consumer" && kind !== "listener")
@@ -62,7 +64,7 @@ export function readTopology(
       );
     }
   }
-  return { hosted: [...databases.keys()], remotes, databases };
+  return { hosted: [...databases.keys()], remotes, databases, otherDatabases };
 }
 
 /** What a placement needs beside itself: a way for events, and trust between processes. */
@@ -72,15 +74,17 @@ export function checkTopology(
   settings: HostSettings,
   ownTransport: boolean,
 ): string[] {
-  const { hosted, remotes, databases } = topology;
+  const { hosted, databases, otherDatabases } = topology;
   const problems: string[] = [];
   const names = (some: readonly Module[]): string => some.map(({ name }) => `"${name}"`).join(", ");
 
   const here = hosted.filter(usesEvents);
   const elsewhere = modules.filter((module) => usesEvents(module) && !hosted.includes(module));
-  const places = new Set(here.map((module) => databases.get(module)));
-  const apart = places.size > 1 || (here.length > 0 && elsewhere.length > 0 && places.has(undefined)) ||
-    (elsewhere.length > 0 && here.some((module) => databases.get(module) !== settings.DATABASE_URL));
+  const places = new Set(
+    [...databases, ...otherDatabases].filter(([module]) => usesEvents(module)).map(([, url]) => url),
+  );
+  // No two processes share an embedded database.
+  const apart = here.length > 0 && (places.size > 1 || (elsewhere.length > 0 && places.has(undefined)));
   if (apart && !settings.AMQP_URL && !ownTransport) {
     problems.push(
       `The modules ${names([...here, ...elsewhere])} exchange events, but have no transport in common. ` +
@@ -88,12 +92,12 @@ export function checkTopology(
     );
   }
 
-  const calls = (from: Iterable<Module>, to: Iterable<Module>): boolean =>
-    [...from].some(({ dependsOn }) => [...to].some(({ name }) => dependsOn?.includes(name)));
+  const calls = (from: readonly Module[], to: readonly Module[]): boolean =>
+    from.some(({ dependsOn }) => to.some(({ name }) => dependsOn?.includes(name)));
   const others = modules.filter((module) => !hosted.includes(module));
   if (
     settings.TENON_ENV === "production" && !settings.TENON_SERVICE_SECRET &&
-    (calls(hosted, remotes.keys()) || calls(others, hosted))
+    (calls(hosted, others) || calls(others, hosted))
   ) {
     problems.push(
       "Modules call each other across processes, so TENON_SERVICE_SECRET must be set. Use the output of `openssl rand -hex 32`.",
