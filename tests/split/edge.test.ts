@@ -1,0 +1,107 @@
+import { edgeGateway } from "@tenon/core/edge";
+import assert from "node:assert/strict";
+import { createRequire } from "node:module";
+import { gzipSync } from "node:zlib";
+import { shop } from "../../src/main.ts";
+import { until } from "../support/apps.ts";
+import { tempDir } from "../support/places.ts";
+import { beta } from "../support/probe.ts";
+import { runDeno, spawn } from "../support/processes.ts";
+import { SHOP, shopClient, shopSuite } from "./shop-suite.ts";
+import { freeAddress, graphql, listening, probe, remotes } from "./topologies.ts";
+
+/** Runs `edge.js` of `folder` with `settings`. It can reach this machine only. */
+async function startWorkerd(folder, settings) {
+  const { http } = freeAddress();
+  const bindings = Object.entries(settings).map(([name, text]) => `(name = "${name}", text = "${text}")`);
+  await Deno.writeTextFile(
+    `${folder}/config.capnp`,
+    `using Workerd = import "/workerd/workerd.capnp";
+    const config :Workerd.Config = (
+      services = [
+        (name = "edge", worker = (
+          modules = [(name = "edge.js", esModule = embed "edge.js")],
+          compatibilityDate = "2026-01-01",
+          bindings = [${bindings}],
+        )),
+        (name = "internet", network = (allow = ["local"])),
+      ],
+      sockets = [(name = "http", address = "${new URL(http).host}", http = (), service = "edge")],
+    );`,
+  );
+  const process = spawn(createRequire(import.meta.url)("workerd").default, ["serve", "config.capnp"], { cwd: folder });
+  await until(() => process.status ?? probe(http, "live").catch(() => false)).catch(() => process.kill());
+  assert.equal(process.status, undefined, process.stderr);
+  return Object.assign(process, { http });
+}
+
+const allAt = ({ http }) => remotes(Object.fromEntries(shop.modules.map(({ name }) => [name, { http }])), "http");
+
+Deno.test("the edge bundle", async (t) => {
+  await using folder = await tempDir();
+  const out = `${folder.path}/edge.js`;
+  const built = await runDeno(["task", "-q", "build:edge", "--out", out, "--address-header", "x-forwarded-for"]);
+  assert.equal(built.code, 0, built.stderr);
+  const code = await Deno.readTextFile(out);
+
+  await t.step("is under 400 kB gzipped, imports nothing and holds no driver", async () => {
+    assert.ok(gzipSync(code).length < 400_000);
+    const esbuild = await import("esbuild");
+    const parse = { entryPoints: [out], bundle: true, external: ["*"], format: "esm", write: false, metafile: true };
+    const { metafile } = await esbuild.build(parse).finally(esbuild.stop);
+    assert.deepEqual(Object.values(metafile.inputs).map(({ imports }) => imports), [[]]);
+    assert.deepEqual(code.match(/\bimport\s*\(|pglite|ioredis|amqplib|PostgresError/gi), null);
+  });
+
+  await using origin = await listening(shop, {
+    database: "pglite",
+    env: { ...SHOP, TENON_TENANTS: "acme", TENON_TRUSTED_PROXIES: "127.0.0.1" },
+  });
+
+  await t.step("serves the shop in workerd, which forbids eval, with no secret", async (t) => {
+    await using edge = await startWorkerd(folder.path, allAt(origin));
+    await shopSuite(t, edge.http);
+    assert.equal((await probe(edge.http, "ready")).checks["module:catalog"], "up");
+    assert.doesNotMatch(edge.stdout + edge.stderr, /"level":"error"|EvalError|Uncaught/);
+  });
+
+  let hold;
+  await using relay = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
+    await hold?.();
+    const { body, headers } = await origin.fetch(request);
+    return new Response(body.pipeThrough(new CompressionStream("gzip")), {
+      headers: { "content-type": headers.get("content-type"), "content-encoding": "gzip" },
+    });
+  });
+  await using edge = await startWorkerd(folder.path, {
+    ...allAt({ http: `http://127.0.0.1:${relay.addr.port}` }),
+    TENON_MAX_IN_FLIGHT: "1",
+  });
+  const query = "{ products(first: 1) { nodes { id } } }";
+
+  await t.step("reads an answer that was compressed on its way", async () => {
+    assert.equal((await shopClient(edge.http).data(query)).nodes.length, 1);
+  });
+
+  await t.step("does not count a request as in flight for good when its client leaves", async () => {
+    const [entered, released] = [Promise.withResolvers(), Promise.withResolvers()];
+    hold = () => (entered.resolve(), released.promise);
+    const leave = new AbortController();
+    const left = graphql(edge.http, query, { signal: leave.signal });
+    await entered.promise;
+    leave.abort();
+    await assert.rejects(left);
+    const refused = await graphql(edge.http, "{ __typename }");
+    released.resolve();
+    assert.equal(refused.errors[0].extensions.reason, "OVERLOADED");
+    await until(async () => (await graphql(edge.http, query)).data, "the request to be let go", 5000);
+  });
+});
+
+Deno.test("the edge refuses settings that cannot work there", () => {
+  const start = (env) => () => edgeGateway({ modules: [beta()] }).fetch(new Request("http://localhost/graphql"), env);
+  assert.throws(start({}), /"beta" is nowhere/);
+  assert.throws(start({ TENON_REMOTE_BETA: "grpc://127.0.0.1:1" }), /TENON_REMOTE_BETA must be an http\(s\) URL/);
+  const env = { TENON_REMOTE_BETA: "http://127.0.0.1:1", TENON_GRAPHQL_ALLOW_LIST: "list.json" };
+  assert.throws(start(env), /The edge has no files/);
+});
