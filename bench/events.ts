@@ -1,5 +1,5 @@
 // Measures checkout's latency and the rate of events, in databases of its own on the server at DATABASE_URL.
-import { StringValueSchema } from "@bufbuild/protobuf/wkt";
+import { EmptySchema, StringValueSchema } from "@bufbuild/protobuf/wkt";
 import { type Application, consumer, defineModule, onEvent, type Result, type RunningApp, start } from "@tenon/core";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
@@ -81,43 +81,60 @@ function checkoutMs(): Promise<number> {
   });
 }
 
+/** An application that emits `count` events as it starts, each with a key of its own, and then a marker. */
+function emitting(count: number, handlers: { event(): Promise<void> | void; marker?(): void }): Application {
+  const module = defineModule({
+    name: "bench",
+    emits: [StringValueSchema, EmptySchema],
+    handlers: [
+      consumer("events", [onEvent(StringValueSchema, handlers.event)], { concurrency: CONCURRENCY }),
+      consumer("marker", [onEvent(EmptySchema, () => handlers.marker?.())]),
+    ],
+    setup({ emit }) {
+      for (let index = 0; index < count; index++) emit(StringValueSchema, { value: `event ${index}` });
+      emit(EmptySchema, {});
+    },
+  });
+  return { modules: [module] };
+}
+
 /**
- * Events applied in a second, each with a key and a transaction of its own, while `extra` more wait behind them. All
- * begin in the outbox, so the relay runs during the measurement and competes with the consumer.
+ * Events applied in a second, each in its own transaction, while as many pass from the outbox to the inbox. `inInbox`
+ * more wait in the inbox throughout. `inOutbox` more are relayed meanwhile, which is extra work in the same time.
  */
-function eventsPerSecond(extra: number): Promise<number> {
+function eventsPerSecond({ inInbox = 0, inOutbox = 0 }): Promise<number> {
   return withDatabase(async (launch) => {
-    const { promise: rate, resolve } = Promise.withResolvers<number>();
+    const relayed = Promise.withResolvers<void>();
+    const filler = await launch(emitting(inInbox, { event: () => relayed.promise, marker: relayed.resolve }));
+    await relayed.promise;
+    await filler.stop();
+
+    const rate = Promise.withResolvers<number>();
     let [applied, began] = [0, 0];
-    const count = onEvent(StringValueSchema, () => {
-      if (++applied === WARM_UP_EVENTS) began = performance.now();
-      if (applied === WARM_UP_EVENTS + events) resolve(events / (performance.now() - began) * 1000);
-    });
-    const module = defineModule({
-      name: "bench",
-      emits: [StringValueSchema],
-      handlers: [consumer("count", [count], { concurrency: CONCURRENCY })],
-      setup({ emit }) {
-        for (let index = 0; index < WARM_UP_EVENTS + events + extra; index++) {
-          emit(StringValueSchema, { value: `event ${index}` });
-        }
+    await launch(emitting(WARM_UP_EVENTS + events + inOutbox, {
+      event() {
+        if (++applied === WARM_UP_EVENTS) began = performance.now();
+        if (applied === WARM_UP_EVENTS + events) rate.resolve(events / (performance.now() - began) * 1000);
       },
-    });
-    await launch({ modules: [module] });
-    return await rate;
+    }));
+    return await rate.promise;
   });
 }
 
-const [latency, rate, rateBehind] = [await checkoutMs(), await eventsPerSecond(0), await eventsPerSecond(backlog)];
+const latency = await checkoutMs();
+const rate = await eventsPerSecond({});
+const rateBehind = await eventsPerSecond({ inInbox: backlog });
+const rateCatchingUp = await eventsPerSecond({ inOutbox: backlog });
 const slowdown = (1 - rateBehind / rate) * 100;
-const row = (measure: string, value: number, target: string, met: boolean) => (
+const row = (measure: string, value: number, target?: string, met?: boolean) => (
   { measure, value: Math.round(value * 10) / 10, target, met }
 );
 const rows = [
   row("idle checkout, median ms", latency, "at most 100", latency <= 100),
   row("events a second", rate, "at least 1000", rate >= 1000),
-  row(`events a second, backlog of ${backlog}`, rateBehind, `at least ${Math.round(rate * 0.8)}`, slowdown <= 20),
+  row(`events a second, ${backlog} in the inbox`, rateBehind, `at least ${Math.round(rate * 0.8)}`, slowdown <= 20),
   row("slowdown, %", slowdown, "at most 20", slowdown <= 20),
+  row(`events a second, while relaying ${backlog} more`, rateCatchingUp),
 ];
 if (!flags.json) console.table(rows);
 console.log(JSON.stringify({ orders, events, backlog, rows }));

@@ -25,6 +25,8 @@ export interface EventBusOptions {
   readonly retentionMs: number;
 }
 
+/** So that a batch of large events fits in memory, and in the time that a transaction has. */
+const BATCH_BYTES = 8 << 20;
 const PRUNE_EVERY_MS = 60_000;
 const PRUNE_BATCH = 1000;
 
@@ -149,15 +151,17 @@ export class EventBus {
     if (!transport.isUp()) return false;
     const { batchSize } = this.#options;
     const reached: string[] = [];
-    const count = await inTransaction(this.#driver, async (query) => {
-      const rows = await query<{ envelope: StoredEnvelope }>("select tenon.take_outbox($1) as envelope", batchSize);
+    const full = await inTransaction(this.#driver, async (query) => {
+      const sql = "select tenon.take_outbox($1, $2) as envelope";
+      const rows = await query<{ envelope: StoredEnvelope }>(sql, batchSize, BATCH_BYTES);
       const storeHere = async (envelopes: readonly Envelope[]): Promise<void> =>
         void reached.push(...await this.#store(query, envelopes));
       if (rows.length > 0) await transport.publish(rows.map(({ envelope }) => fromStored(envelope)), storeHere);
-      return rows.length;
+      const bytes = rows.reduce((sum, { envelope }) => sum + envelope.payload.length, 0);
+      return rows.length === batchSize || bytes >= BATCH_BYTES;
     });
     this.#wake(reached);
-    return count === batchSize;
+    return full;
   }
 
   /** Puts events into the inbox of one consumer, or of all that subscribe to them. Answers with their names. */

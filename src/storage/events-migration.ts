@@ -10,7 +10,8 @@
 export const EVENTS_MIGRATION = `
 create table tenon.outbox (
   seq bigint generated always as identity primary key,
-  envelope jsonb not null
+  envelope jsonb not null,
+  bytes integer generated always as (octet_length(envelope ->> 'payload')) stored
 );
 
 create table tenon.delayed (
@@ -52,7 +53,8 @@ create table tenon.jobs (
   next_at timestamptz
 );
 
-create function tenon.take_outbox(batch integer) returns setof jsonb
+-- The batch ends early with the event that takes it to max_bytes.
+create function tenon.take_outbox(batch integer, max_bytes integer) returns setof jsonb
 language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
 begin
   -- One relay at a time, or two batches could overtake each other.
@@ -61,7 +63,11 @@ begin
   perform set_config('synchronous_commit', 'off', true);
   return query
     with taken as (
-      delete from tenon.outbox where seq = any (array(select seq from tenon.outbox order by seq limit batch))
+      delete from tenon.outbox where seq = any (array(
+        select seq from (
+          select seq, sum(bytes) over (order by seq) - bytes as bytes_before
+            from (select seq, bytes from tenon.outbox order by seq limit batch) as oldest) as sized
+         where coalesce(bytes_before, 0) < max_bytes))
       returning seq, envelope)
     select envelope from taken order by seq;
 end $$;

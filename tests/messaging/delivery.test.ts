@@ -1,7 +1,9 @@
-import { consumer, fail, onEvent, upgradeEvent } from "@tenon/core";
+import { consumer, fail, ok, onEvent, upgradeEvent } from "@tenon/core";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import { copyingTo } from "../examples/events.ts";
 import { outcomeOf, until, valueOf } from "../support/apps.ts";
+import { Alpha, alpha } from "../support/probe.ts";
 import { count, deadLetters, Item, Note, range, Reply, testEverywhere, testOn } from "./rig.ts";
 
 testEverywhere("delivery", async (rig, t) => {
@@ -222,3 +224,16 @@ testOn(
     assert.deepEqual((await deadLetters(app, "beta.notes", 2)).map(({ type }) => type), [Note.typeName, Note.typeName]);
   },
 );
+
+testOn(["PostgreSQL"], "large events are relayed in batches of bounded size, with no polling", async (rig) => {
+  const batches = [];
+  const handle = (_request, { emit }) => (range(3).forEach(() => emit(Note, { text: "x".repeat(3.2e6) })), ok({}));
+  const app = await rig.launch({
+    modules: [alpha({ emits: [Note], write: { handle } })],
+    transport: copyingTo((envelopes) => Promise.resolve(void batches.push(envelopes.length))),
+  });
+  await app.settle();
+  valueOf(await app.call(Alpha.write, {}));
+  await until(() => batches.reduce((sum, length) => sum + length, 0) === 3);
+  assert.deepEqual(batches, [2, 1]);
+});
