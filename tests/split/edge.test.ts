@@ -1,6 +1,8 @@
 import { edgeGateway } from "@tenon/core/edge";
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { createRequire } from "node:module";
+import net from "node:net";
 import { gzipSync } from "node:zlib";
 import { shop } from "../../src/main.ts";
 import { until } from "../support/apps.ts";
@@ -86,11 +88,12 @@ Deno.test("the edge bundle", async (t) => {
   await t.step("does not count a request as in flight for good when its client leaves", async () => {
     const [entered, released] = [Promise.withResolvers(), Promise.withResolvers()];
     hold = () => (entered.resolve(), released.promise);
-    const leave = new AbortController();
-    const left = graphql(edge.http, query, { signal: leave.signal });
+    const { host, port } = new URL(edge.http);
+    const client = net.connect(Number(port), "127.0.0.1");
+    client.write(`GET /graphql?query=${encodeURIComponent(query)} HTTP/1.1\r\nHost: ${host}\r\n\r\n`);
     await entered.promise;
-    leave.abort();
-    await assert.rejects(left);
+    // workerd notices a reset, and not an orderly close.
+    await once(client.resetAndDestroy(), "close");
     const refused = await graphql(edge.http, "{ __typename }");
     released.resolve();
     assert.equal(refused.errors[0].extensions.reason, "OVERLOADED");
