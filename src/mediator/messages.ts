@@ -15,12 +15,15 @@ import { FeatureSet_FieldPresence, isWrapperDesc, type Timestamp, timestampFromD
  * A database row with matching names therefore is one already.
  */
 export type Init<T> = T extends Timestamp ? Date | { readonly seconds?: bigint; readonly nanos?: number }
-  : T extends Message ? { readonly [K in Exclude<keyof T, keyof Message>]?: Init<T[K]> | null }
+  : T extends Message ? MessageInit<T>
   : T extends string | number | bigint | boolean | Uint8Array | undefined ? T
   : T extends readonly (infer Item)[] ? readonly Init<Item>[]
   : T extends { case: string; value: infer Value } ? { readonly case: T["case"]; readonly value: Init<Value> }
   : T extends Record<string, infer Value extends Message> ? Readonly<Record<string, Init<Value>>>
   : T;
+
+/** It has a name so that a compile error names the message, and does not spell out all of its fields. */
+export type MessageInit<T> = { readonly [K in Exclude<keyof T, keyof Message>]?: Init<T[K]> | null };
 
 /** The fields of a message, without the runtime's own properties. */
 export type Fields<T> = { [K in Exclude<keyof T, keyof Message>]: T[K] } & unknown;

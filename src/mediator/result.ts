@@ -53,11 +53,11 @@ export type Result<T = void> = Ok<T> | Failed;
 export type Awaitable<T> = T | PromiseLike<T>;
 
 /** A success. Its type comes from where it is returned, so that a misspelt field is a compile error. */
-export function ok(): Ok<void>;
-export function ok<T = unknown>(value: NoInfer<T>): Ok<T>;
-export function ok(value?: unknown): Ok<unknown> {
-  return { ok: true, value };
-}
+export const ok: {
+  // Not overloads of a function, whose errors add a misleading note about its implementation.
+  (): Ok<void>;
+  <T = unknown>(value: NoInfer<T>): Ok<T>;
+} = <T>(value?: T): Ok<T> => ({ ok: true, value: value as T });
 
 export function fail(
   code: Code,

@@ -4,7 +4,7 @@ import { ROOT } from "../support/places.ts";
 
 const MISTAKES = "tests/types/mistakes.ts";
 
-Deno.test("mistakes are compile errors, and the manual's examples compile", async () => {
+Deno.test("mistakes are short compile errors, and the manual's examples compile", async () => {
   const examples = readdirSync(`${ROOT}tests/examples`)
     .filter((name) => name.endsWith(".ts") && !name.endsWith(".test.ts"))
     .map((name) => `tests/examples/${name}`);
@@ -27,4 +27,14 @@ Deno.test("mistakes are compile errors, and the manual's examples compile", asyn
     accepted: expected.filter((wanted) => !errors.some((error) => matches(error, wanted))),
     refused: errors.filter((error) => !expected.some((wanted) => matches(error, wanted))),
   }, { accepted: [], refused: [] });
+
+  // What the compiler says, up to the line of source that it quotes.
+  const source = (await Deno.readTextFile(ROOT + MISTAKES)).split("\n");
+  const saying = (error) => error.text.slice(0, error.text.indexOf(source[error.place.split(":")[1] - 1])).trim();
+  for (const [about, limit] of [[/txet|nmae|"input: /, 250], [/'access' is missing/, 550]]) {
+    const found = errors.filter((error) => about.test(saying(error)));
+    assert.ok(found.length > 0);
+    assert.deepEqual(found.map(saying).filter((text) => text.length > limit), []);
+  }
+  assert.doesNotMatch(output, /would have succeeded/);
 });
