@@ -4,8 +4,9 @@ import { anyone } from "../mediator/access.ts";
 import type { Context } from "../mediator/context.ts";
 import type { Init, RequestOf, ResponseOf } from "../mediator/messages.ts";
 import { type Module, operationsOf } from "../mediator/module.ts";
-import { answersWithStream, methodName, operation } from "../mediator/operation.ts";
+import { answersWithStream, methodName, type Operation, operation } from "../mediator/operation.ts";
 import { type Awaitable, fail, type Result } from "../mediator/result.ts";
+import { versionOfPackage } from "../mediator/versions.ts";
 
 type FakeHandler<M extends DescMethod> = (
   request: M["methodKind"] extends "client_streaming" | "bidi_streaming" ? AsyncIterable<RequestOf<M>> : RequestOf<M>,
@@ -29,16 +30,34 @@ export function fakeModule<S extends DescService>(
   return { name, handlers: service.methods.map(toOperation) };
 }
 
+/** The operations of a fake, in every API version in which those of the real module would be. */
+function standIn(fakes: readonly Operation[], module: Module | undefined): Operation[] {
+  if (!module) {
+    // Nothing says which older versions there are, so its oldest one serves them all.
+    const versionOf = ({ method }: Operation): number => versionOfPackage(method.parent.file.proto.package);
+    const oldest = Math.min(...fakes.map(versionOf));
+    return fakes.map((fake) => versionOf(fake) === oldest ? { ...fake, version: 1 } : fake);
+  }
+  const real = operationsOf(module);
+  const find = (among: readonly Operation[], method: DescMethod): Operation | undefined =>
+    among.find((each) => methodName(each.method) === methodName(method));
+  // A fake is a command or a query, and in GraphQL, as the operation that it replaces is.
+  const replaced = fakes.map((fake) => {
+    const { kind, exposure, version } = find(real, fake.method) ?? fake;
+    return { ...fake, kind, exposure, version };
+  });
+  const adapted = real.filter(({ method }) => !find(fakes, method)).flatMap((old) => {
+    const fake = old.adapters.length > 0 && find(fakes, old.adapters.at(-1)!.to);
+    return fake ? [{ ...old, spec: fake.spec }] : [];
+  });
+  return [...replaced, ...adapted];
+}
+
 /** The modules of a test: fakes in place of their namesakes, and empty modules for what is still missing. */
 export function withFakes(modules: readonly Module[], fakes: readonly Module[]): Module[] {
-  const real = new Map(modules.flatMap(operationsOf).map((each) => [methodName(each.method), each]));
   const standIns = [...Map.groupBy(fakes, ({ name }) => name)].map(([name, same]): Module => ({
     name,
-    // A fake is a command or a query, and in GraphQL, as the operation that it replaces is.
-    handlers: same.flatMap(operationsOf).map((fake) => {
-      const { kind, exposure } = real.get(methodName(fake.method)) ?? fake;
-      return { ...fake, kind, exposure };
-    }),
+    handlers: standIn(same.flatMap(operationsOf), modules.find((module) => module.name === name)),
   }));
   const present = [...modules.filter(({ name }) => !standIns.some((fake) => fake.name === name)), ...standIns];
   const absent = new Set(

@@ -156,6 +156,7 @@ function placementSetting(): Placement {
 /** The value of a result that must be a success. */
 export function valueOf<T>(result: Result<T>): T {
   if (result.ok) return result.value;
-  const { code, reason, message } = result.failure;
-  throw new Error(`Expected a success, but got ${code} ${reason}: ${message}`);
+  const { code, reason, message, fields = [] } = result.failure;
+  const violations = fields.map(({ path, message }) => `\n  ${path}: ${message}`).join("");
+  throw new Error(`Expected a success, but got ${code} ${reason}: ${message}${violations}`);
 }
