@@ -5,7 +5,7 @@ import type { Command } from "./command.ts";
 
 /** The nearest of `known` to a mistyped word, as a sentence to add to an error. */
 export function suggestion(word: string, known: readonly string[], prefix = ""): string {
-  const ranked = known.map((name) => ({ name, distance: distance(word.toLowerCase(), name) }));
+  const ranked = known.map((name) => ({ name, distance: distance(word.toLowerCase(), name.toLowerCase()) }));
   const [best] = ranked.sort((a, b) => a.distance - b.distance);
   return best && best.distance <= Math.max(2, word.length / 3) ? ` Did you mean "${prefix}${best.name}"?` : "";
 }

@@ -26,6 +26,8 @@ export function importPath(from: string, to: string): string {
   return path.startsWith(".") ? path : `./${path}`;
 }
 
+export const STOP_SIGNALS: readonly Deno.Signal[] = ["SIGINT", Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM"];
+
 export interface Scratch extends AsyncDisposable {
   readonly path: string;
 }
@@ -34,10 +36,16 @@ export interface Scratch extends AsyncDisposable {
 export async function scratchFolder(inside?: string): Promise<Scratch> {
   const path = await Deno.realPath(await Deno.makeTempDir({ dir: inside, prefix: inside ? ".tenon-" : "tenon-" }));
   const remove = (): void => Deno.removeSync(path, { recursive: true });
-  const interrupted = (): void => (remove(), Deno.exit(130));
-  Deno.addSignalListener("SIGINT", interrupted);
+  const interrupted = (): void => Deno.exit(130);
+  // Every folder that is open goes at the exit, whichever listener causes that.
+  globalThis.addEventListener("unload", remove);
+  for (const signal of STOP_SIGNALS) Deno.addSignalListener(signal, interrupted);
   return {
     path,
-    [Symbol.asyncDispose]: () => Promise.resolve((Deno.removeSignalListener("SIGINT", interrupted), remove())),
+    [Symbol.asyncDispose]() {
+      for (const signal of STOP_SIGNALS) Deno.removeSignalListener(signal, interrupted);
+      globalThis.removeEventListener("unload", remove);
+      return Promise.resolve(remove());
+    },
   };
 }

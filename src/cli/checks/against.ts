@@ -58,7 +58,7 @@ export async function checkAgainst(current: Current, revision: string | undefine
     const application = await loadApplication(join(old.path, main), main);
     return [
       ...findings,
-      ...await checkGraphql(current, planSchemas(application, [])),
+      ...await checkGraphql(current, application),
       ...await checkAccess(current, application),
     ];
   } catch (error) {
@@ -98,11 +98,11 @@ async function placeOf({ root, main }: Current, { module, method }: MethodEndpoi
   return await locate(root, files, pattern) ?? { file: main, line: 1 };
 }
 
-async function checkGraphql(current: Current, old: Schemas): Promise<Finding[]> {
+async function checkGraphql(current: Current, old: Application): Promise<Finding[]> {
   const { root, main, application, schemas } = current;
   const protos = (await filesUnder(join(root, "proto"))).map((name) => `proto/${name}`);
   const findings: Finding[] = [];
-  for (const [version, before] of old.byVersion) {
+  for (const [version, before] of planSchemas(old, []).byVersion) {
     const after = schemas.byVersion.get(version);
     const changes = after
       ? await diff(before, after)
@@ -113,7 +113,8 @@ async function checkGraphql(current: Current, old: Schemas): Promise<Finding[]> 
       )
     ) {
       const [type, field] = path.split(".");
-      const endpoint = endpointsOf(application.modules).find((each) =>
+      // Among the old ones too, since a field that was renamed or hidden has its name only there.
+      const endpoint = [application, old].flatMap(({ modules }) => endpointsOf(modules)).find((each) =>
         rootOf(each).root === type && rootOf(each).name === field
       );
       const declaration = new RegExp(

@@ -1,3 +1,4 @@
+import { pathToFileURL } from "node:url";
 import { CliError } from "../cli-error.ts";
 import { differingFiles, generateAside } from "../generate.ts";
 import { moduleFolder } from "../project.ts";
@@ -21,6 +22,19 @@ export async function checkGenerated(root: string): Promise<Finding[]> {
       return { check: "generated", file, line: Number(line), message, fix: "Mend the contract." };
     });
   }
+}
+
+/** A file that does not load, at the place in the project that the error names, if it names one. */
+export function loadFailure(root: string, file: string, { message }: CliError): Finding {
+  const prefix = `${pathToFileURL(root).href}/`;
+  const [, path, line = "1"] = new RegExp(`${RegExp.escape(prefix)}(\\S+?):(\\d+):\\d+`).exec(message) ?? [];
+  return {
+    check: "start",
+    file: path ? decodeURIComponent(path) : file,
+    line: Number(line),
+    message: message.replaceAll(prefix, ""),
+    fix: "Mend that, and check again.",
+  };
 }
 
 /** What would stop the start, each at the definition of the module that it names. */

@@ -5,9 +5,11 @@ import { isDeepStrictEqual } from "node:util";
 import type { Module } from "../../mediator/module.ts";
 import { StartupError } from "../../mediator/startup-error.ts";
 import { readMigrations } from "../../storage/migration-files.ts";
+import { CliError } from "../cli-error.ts";
 import { snapshotsOf } from "../migration-drafts.ts";
 import { exportsUnder, isTable, moduleFolder } from "../project.ts";
 import { type Finding, locate, type Place } from "./finding.ts";
+import { loadFailure } from "./start.ts";
 
 /** Tables that are outside their module's schema, or that differ from what its migrations make. */
 export async function checkTables(root: string, modules: readonly Module[]): Promise<Finding[]> {
@@ -15,7 +17,11 @@ export async function checkTables(root: string, modules: readonly Module[]): Pro
   for (const { name, migrations } of modules) {
     const folder = await moduleFolder(root, name);
     const definition = { file: `${folder}/module.ts`, line: 1 };
-    const exports = await exportsUnder(root, folder);
+    const exports = await exportsUnder(root, folder).catch((error) => {
+      if (!(error instanceof CliError)) throw error;
+      findings.push(loadFailure(root, definition.file, error));
+    });
+    if (!exports) continue;
     const places = new Map<string, Place>();
     for (const { file, name: constant, value } of exports.filter(isTable)) {
       const { schema = "public", name: table } = getTableConfig(value);

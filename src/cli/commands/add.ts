@@ -57,6 +57,7 @@ MODULE can be left out where there is only one. NAME can be written PlaceOrder, 
         2,
       );
     }
+    if (flags.event !== undefined && kind !== "consumer") throw new CliError("--event is for a consumer only.", 2);
     const { module, name } = readWords(kind, words, flags.module);
     if (!await exists(MAIN)) throw new CliError(`There is no ${MAIN} here. Run this in an application's folder.`);
     const project = Deno.cwd();

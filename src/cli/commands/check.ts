@@ -2,7 +2,7 @@ import { planSchemas } from "../../host/plan.ts";
 import { checkAgainst } from "../checks/against.ts";
 import type { Finding } from "../checks/finding.ts";
 import { checkImports } from "../checks/imports.ts";
-import { checkGenerated, checkStart } from "../checks/start.ts";
+import { checkGenerated, checkStart, loadFailure } from "../checks/start.ts";
 import { checkTables } from "../checks/tables.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
@@ -27,7 +27,7 @@ export const check: Command = defineCommand({
     const application = await loadApplication(app).catch((error) => {
       // What was found already may be the cause.
       if (!(error instanceof CliError)) throw error;
-      findings.push({ check: "start", file: app, line: 1, message: error.message, fix: "Mend that, and check again." });
+      findings.push(loadFailure(root, app, error));
     });
     if (application) {
       progress("Checking modules, tables and contracts");

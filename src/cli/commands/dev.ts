@@ -2,7 +2,7 @@ import { basename, relative, sep } from "node:path";
 import { sleep } from "../../mediator/sleep.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
-import { exists } from "../files.ts";
+import { exists, STOP_SIGNALS } from "../files.ts";
 import { generate, GENERATED } from "../generate.ts";
 import { MAIN } from "../load-application.ts";
 import { isTest } from "../project.ts";
@@ -14,15 +14,18 @@ const STOP_LIMIT_MS = 3000;
 
 export const dev: Command = defineCommand({
   summary: "Serve the application, and regenerate and restart when a file changes",
-  details: "It watches proto/, src/ and .env. After an error it waits for the next change.",
+  details:
+    "It watches proto/, src/, .env and the configuration of Deno and buf. After an error it waits for the next change.",
   flags: { app: APP_FLAG },
   examples: ["dev"],
   async run({ app = MAIN }) {
     if (!await exists(app)) throw new CliError(`There is no ${app} here. Run this in an application's folder.`);
     const server = new Server(app);
-    for (const signal of ["SIGINT", Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM"] as const) {
+    for (const signal of STOP_SIGNALS) {
       Deno.addSignalListener(signal, () => void server.stop().then(() => Deno.exit(0)));
     }
+    // However this process ends, the application must not stay behind with the port and the database.
+    globalThis.addEventListener("unload", () => server.signal("SIGTERM"));
     const changed = new Set<string>();
     let wake = Promise.withResolvers<void>();
     watch(await exists("proto") ? ["proto", "src"] : ["src"], (path) => (changed.add(path), wake.resolve()));
@@ -39,7 +42,7 @@ export const dev: Command = defineCommand({
       await wake.promise;
       await sleep(QUIET_MS);
       wake = Promise.withResolvers();
-      stale ||= [...changed].some((path) => path.endsWith(".proto"));
+      stale ||= [...changed].some((path) => path.endsWith(".proto") || path.startsWith("buf."));
       progress(`${[...changed][0]} changed, restarting`);
       changed.clear();
     }
@@ -49,7 +52,7 @@ export const dev: Command = defineCommand({
 function watch(folders: readonly string[], onChange: (path: string) => void): void {
   const root = Deno.realPathSync(".");
   const matters = (path: string): boolean =>
-    path === ".env" ||
+    [".env", "deno.json", "buf.yaml", "buf.gen.yaml"].includes(path) ||
     (/^(proto|src)\/.*\.(proto|[cm]?[jt]sx?|json|sql)$/.test(path) && !path.startsWith(`${GENERATED}/`) &&
       !isTest(path) && !basename(path).startsWith("."));
   for (const watcher of [Deno.watchFs([...folders]), Deno.watchFs(".", { recursive: false })]) {
@@ -68,6 +71,7 @@ function watch(folders: readonly string[], onChange: (path: string) => void): vo
 class Server {
   readonly #file: string;
   #child: Deno.ChildProcess | undefined;
+  #stopping = false;
 
   constructor(file: string) {
     this.#file = file;
@@ -75,23 +79,27 @@ class Server {
 
   async restart(): Promise<void> {
     await this.stop();
-    const child = this.#child = new Deno.Command(Deno.execPath(), {
+    this.#stopping = false;
+    this.#child = new Deno.Command(Deno.execPath(), {
       args: ["run", "--no-prompt", "-NERW", this.#file],
       stdin: "null",
     }).spawn();
-    child.status.then(() => {
-      if (this.#child !== child) return;
-      this.#child = undefined;
-      console.error("The application has stopped. Waiting for a change.");
+    this.#child.status.then(() => {
+      if (!this.#stopping) console.error("The application has stopped. Waiting for a change.");
     });
   }
 
   async stop(): Promise<void> {
-    const child = this.#child;
-    this.#child = undefined;
-    if (!child) return;
-    child.kill("SIGTERM");
-    const timer = setTimeout(() => child.kill("SIGKILL"), STOP_LIMIT_MS);
-    await child.status.finally(() => clearTimeout(timer));
+    this.#stopping = true;
+    this.signal("SIGTERM");
+    const timer = setTimeout(() => this.signal("SIGKILL"), STOP_LIMIT_MS);
+    await this.#child?.status;
+    clearTimeout(timer);
+  }
+
+  signal(signal: Deno.Signal): void {
+    try {
+      this.#child?.kill(signal);
+    } catch { /* It has ended already. */ }
   }
 }

@@ -53,6 +53,14 @@ export const init: Command = defineCommand({
 
 async function fill(folder: string, existingManifest: string | undefined): Promise<void> {
   const existing = JSON.parse(existingManifest?.replace(/^\uFEFF/, "") ?? "{}");
+  // The application runs on Tenon, so it cannot be a development dependency only.
+  const { "@tenon/core": installed, ...development } = existing.devDependencies ?? {};
+  if (installed) {
+    Object.assign(existing, {
+      dependencies: { "@tenon/core": installed, ...existing.dependencies },
+      devDependencies: development,
+    });
+  }
   if (!existing.dependencies?.["@tenon/core"]) {
     progress("Copying Tenon");
     await pack(join(folder, "vendor"));

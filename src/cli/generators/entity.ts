@@ -1,4 +1,5 @@
 import pluralize from "pluralize";
+import { versionOfPackage } from "../../mediator/versions.ts";
 import { addMigration } from "./migration.ts";
 import { type Names, toNames } from "./names.ts";
 import { READS } from "./operation.ts";
@@ -97,6 +98,9 @@ export const list${many.pascal} = query(${service}.method.list${many.pascal}, {
     await target.register("handlers", toNames(name).camel, `${folder}/${name}.ts`);
   }
 
+  // A version above the first is served only to those who ask for it.
+  const version = versionOfPackage(target.service.file.proto.package);
+  const ask = version > 1 ? `list, { version: ${version} }` : "list";
   await target.createTest(
     one.kebab,
     `import { testApp, valueOf } from "@tenon/core/testing";\nimport assert from "node:assert/strict";\n${
@@ -112,8 +116,8 @@ export const list${many.pascal} = query(${service}.method.list${many.pascal}, {
   assert.equal((await bob.call(${service}.method.get${one.pascal}, { id })).ok, false);
 
   const list = "{ ${many.camel} { nodes { name } } }";
-  assert.deepEqual((await ann.graphql(list)).data, { ${many.camel}: { nodes: [{ name: "First" }] } });
-  assert.deepEqual((await bob.graphql(list)).data, { ${many.camel}: { nodes: [] } });
+  assert.deepEqual((await ann.graphql(${ask})).data, { ${many.camel}: { nodes: [{ name: "First" }] } });
+  assert.deepEqual((await bob.graphql(${ask})).data, { ${many.camel}: { nodes: [] } });
 });
 `,
   );
