@@ -29,6 +29,12 @@ export function buf(args: readonly string[], cwd?: string): Promise<Output> {
   return run(bufPath(), args, cwd);
 }
 
+/** The `.proto` files of all the modules in a project's `buf.yaml`, as paths from its root. */
+export async function contractFiles(root: string): Promise<string[]> {
+  const { stdout } = await buf(["ls-files"], root);
+  return new TextDecoder().decode(stdout).replaceAll("\\", "/").split(/\r?\n/).filter(Boolean);
+}
+
 /** Reads what buf prints with `--error-format json`. */
 export function annotationsOf({ stdout, stderr }: Output): Annotation[] {
   return `${new TextDecoder().decode(stdout)}\n${stderr}`.split("\n").filter((line) => line.startsWith("{")).map(

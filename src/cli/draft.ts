@@ -1,5 +1,6 @@
 import { cp } from "node:fs/promises";
 import { join } from "node:path";
+import { contractFiles } from "./buf.ts";
 import { CliError } from "./cli-error.ts";
 import { exists, filesUnder, type Scratch, scratchFolder, writeText } from "./files.ts";
 import { run } from "./programs.ts";
@@ -27,7 +28,8 @@ export class Draft implements AsyncDisposable {
 
   static async of(project: string): Promise<Draft> {
     const draft = new Draft(project, await scratchFolder(project));
-    for (const path of [...FOLDERS, ...FILES]) {
+    const elsewhere = (await contractFiles(project)).filter((path) => !FOLDERS.includes(path.split("/")[0]));
+    for (const path of [...FOLDERS, ...FILES, ...elsewhere]) {
       if (await exists(join(project, path))) {
         await cp(join(project, path), join(draft.root, path), { recursive: true, dereference: true });
       }

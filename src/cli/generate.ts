@@ -1,6 +1,6 @@
 import { cp } from "node:fs/promises";
 import { join } from "node:path";
-import { annotationsOf, buf } from "./buf.ts";
+import { annotationsOf, buf, contractFiles } from "./buf.ts";
 import { CliError } from "./cli-error.ts";
 import { exists, filesUnder, type Scratch, scratchFolder } from "./files.ts";
 import { dependencyFile, ownFile } from "./package.ts";
@@ -23,11 +23,23 @@ function defaultTemplate(): string {
   });
 }
 
+/** buf reports no error for these forms of text, and generates something else than they say. */
+async function refuseMisread(root: string): Promise<void> {
+  for (const path of await contractFiles(root)) {
+    const text = await Deno.readTextFile(join(root, path));
+    if (text.includes("\0")) throw new CliError(`${path}:1:1: It is not UTF-8 text. Save it as UTF-8.`);
+    if (/\r[^\r\n]/.test(text)) {
+      throw new CliError(`${path}:1:1: Its lines end with CR alone. Save it with LF or CRLF.`);
+    }
+  }
+}
+
 /** What a project's contracts generate, in a folder of its own. */
 export async function generateAside(root: string): Promise<Scratch> {
   if (!await exists(join(root, "buf.yaml"))) {
     throw new CliError("There is no buf.yaml here. Run this in an application's folder.");
   }
+  await refuseMisread(root);
   const scratch = await scratchFolder();
   const template = await exists(join(root, "buf.gen.yaml")) ? [] : ["--template", defaultTemplate()];
   const output = await buf(["generate", ...template, "--output", scratch.path, "--error-format", "json"], root);

@@ -20,6 +20,8 @@ export const mail = defineModule({
 import { mail } from "./modules/mail/module.ts";
 import { notes } from "./modules/notes/module.ts";
 export const application = defineApp({ modules: [notes, mail] });\n`,
+    "buf.yaml": "version: v2\nmodules:\n  - path: proto\n  - path: shared\n",
+    "shared/money/v1/money.proto": 'syntax = "proto3";\npackage money.v1;\nmessage Money {}\n',
     ".gitignore": "node_modules\n",
   });
   await project.succeed("add", "entity", "notes", "Note");

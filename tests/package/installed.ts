@@ -19,11 +19,11 @@ export function shellIn(cwd, { deno = true } = {}) {
       assert.ok((await process.ended).success, `${line}\n${process.stdout}${process.stderr}`);
       return process.stdout;
     },
-    /** Runs `npm start` on free ports. It gets a process group, so that all that it starts ends with it. */
+    /** Runs `npm start` by default on free ports. It gets a process group, so that all that it starts ends with it. */
     async start(settings) {
       const process = spawn("setsid", ["sh", "-c", "echo $$; exec npm start"], {
         cwd,
-        env: { ...env, ...settings, PORT: "0", GRPC_PORT: "0" },
+        env: { ...env, PORT: "0", GRPC_PORT: "0", ...settings },
       });
       const ready = () => /(http:\S+)\/graphql[^]*gRPC +(http:\S+)\n/.exec(process.stdout);
       const stop = async () => {

@@ -21,12 +21,15 @@ export async function buildTutorial(shell) {
 export async function splitTutorial(shell) {
   await using database = await freshDatabase();
   await writeText(`${shell.cwd}/.env`, `DATABASE_URL=${database.url}\n`);
-  const [first, second] = codeIn("sh").find((code) => code.includes("npm start")).trim().split("\n");
+  const commands = codeIn("sh").find((code) => code.includes("npm start"));
+  const listeners = new Map(
+    [...new Set(commands.match(/\b4\d{3}\b/g))].map((port) => [port, Deno.listen({ hostname: "127.0.0.1", port: 0 })]),
+  );
+  const [first, second] = commands.replace(/\b4\d{3}\b/g, (port) => listeners.get(port).addr.port).split("\n");
+  listeners.forEach((listener) => listener.close());
   const settingsOf = (line) => Object.fromEntries([...line.matchAll(/(\w+)=(\S+)/g)].map((match) => match.slice(1)));
   await using search = await shell.start(settingsOf(first));
-  await using front = await shell.start(
-    settingsOf(second.replace(settingsOf(first).GRPC_PORT, new URL(search.grpc).port)),
-  );
+  await using front = await shell.start(settingsOf(second));
   const token = await shell.run("npx tenon token --role editor");
   const [save, find] = codeIn("graphql");
   assert.equal((await front.graphql(save, token)).errors, undefined);

@@ -6,7 +6,7 @@ import type { Application } from "../../host/application.ts";
 import { endpointsOf, planSchemas } from "../../host/plan.ts";
 import type { MethodEndpoint } from "../../mediator/endpoint.ts";
 import { methodName } from "../../mediator/operation.ts";
-import { annotationsOf, buf } from "../buf.ts";
+import { annotationsOf, buf, contractFiles } from "../buf.ts";
 import { CliError } from "../cli-error.ts";
 import { exists, filesUnder, scratchFolder } from "../files.ts";
 import { loadApplication } from "../load-application.ts";
@@ -77,15 +77,19 @@ export async function checkAgainst(current: Current, revision: string | undefine
 }
 
 async function checkProtobuf(root: string, old: string): Promise<Finding[]> {
-  const image = join(old, "revision.binpb");
-  // A revision whose contracts do not compile had no clients.
-  if (!(await buf(["build", "--output", image], old)).success) return [];
-  const output = await buf(["breaking", "--against", image, "--error-format", "json"], root);
+  // Whole images, since buf would otherwise compare each module of a workspace with all of the old ones.
+  const [before, after] = [join(old, "before.binpb"), join(old, "after.binpb")];
+  const built = await Promise.all([buf(["build", "--output", before], old), buf(["build", "--output", after], root)]);
+  // A revision whose contracts do not compile had no clients, and today's errors are found by generating.
+  if (built.some(({ success }) => !success)) return [];
+  const output = await buf(["breaking", after, "--against", before, "--error-format", "json"], root);
   if (!output.success && annotationsOf(output).length === 0) throw new CliError(output.stderr.trim());
   const fix = 'Undo it, or make the change in a new version with "tenon add version".';
+  // An image names a file from its module's folder.
+  const files = (await contractFiles(root)).sort((a, b) => a.length - b.length);
   return annotationsOf(output).map(({ path, line, message }) => ({
     check: "protobuf",
-    file: path || "buf.yaml",
+    file: files.find((file) => path && `/${file}`.endsWith(`/${path}`)) ?? "buf.yaml",
     line,
     message,
     fix,
