@@ -23,6 +23,8 @@ setTimeout(() => {}, 120_000);\n`,
   ], {
     cwd: project.path,
   });
+  // Killed outright, it would leave its application running.
+  await using _gently = { [Symbol.asyncDispose]: () => dev.kill("SIGTERM") };
   const printed = (text) =>
     until(() => (dev.stdout + dev.stderr).includes(text), text, 90_000).catch(() =>
       assert.fail(dev.stdout + dev.stderr)
