@@ -46,6 +46,7 @@ export type { LogRecord } from "./mediator/log.ts";
 
 // Storage
 export type { Database, ReadDatabase } from "./storage/database.ts";
+export { type Placeholders, prepared } from "./storage/prepared.ts";
 export { tenantColumn } from "./storage/tenant-column.ts";
 
 // Events

@@ -26,7 +26,7 @@ const listProducts = query(CatalogService.method.listProducts, {
 const batchGetProducts = query(CatalogService.method.batchGetProducts, {
   access: permission("catalog:read"),
   input: v.object({ ids: v.pipe(v.array(ProductId.schema), v.maxLength(100)) }),
-  handle: async ({ ids }, { db }) => ok({ products: await selectProducts(db, ids) }),
+  handle: async ({ ids }, { db }) => ok({ products: await selectProducts(db, { ids }) }),
 });
 
 export const catalog: Module = defineModule({

@@ -13,7 +13,7 @@ const getOrder = query(OrderService.method.getOrder, {
   input: v.object({ id: OrderId.schema }),
   graphql: { name: "order", result: "order" },
   async handle({ id }, { db }) {
-    const [order] = await selectOrder(db, id);
+    const [order] = await selectOrder(db, { id });
     return order ? ok({ order }) : fail("NOT_FOUND", "ORDER_NOT_FOUND", "No such order");
   },
 });

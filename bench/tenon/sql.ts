@@ -1,5 +1,5 @@
 // Every table and statement of Tenon's contender. The peers run the same ones, in peers/shared/sql.ts.
-import type { Database, ReadDatabase } from "@tenon/core";
+import { type Database, type Placeholders, prepared, type ReadDatabase } from "@tenon/core";
 import { eq, sql } from "drizzle-orm";
 import { integer, jsonb, pgSchema, text } from "drizzle-orm/pg-core";
 import type { Line, Order, Product } from "../peers/shared/samples.ts";
@@ -19,13 +19,13 @@ const orders = pgSchema("orders").table("orders", {
   lines: jsonb("lines").$type<Line[]>().notNull(),
 });
 
-export function selectProducts(db: ReadDatabase, ids: string[]): Promise<Product[]> {
-  return db.select().from(products).where(sql`${products.id} = any(${sql.param(ids)})`);
-}
+export const selectProducts: (db: ReadDatabase, values: { ids: string[] }) => Promise<Product[]> = prepared(
+  (db, { ids }: Placeholders<{ ids: string[] }>) => db.select().from(products).where(sql`${products.id} = any(${ids})`),
+);
 
-export function selectOrder(db: ReadDatabase, id: string): Promise<Order[]> {
-  return db.select().from(orders).where(eq(orders.id, id));
-}
+export const selectOrder: (db: ReadDatabase, values: { id: string }) => Promise<Order[]> = prepared(
+  (db, { id }: Placeholders<{ id: string }>) => db.select().from(orders).where(eq(orders.id, id)),
+);
 
 export function insertOrder(db: Database, order: Order): Promise<unknown> {
   return db.insert(orders).values(order);

@@ -17,7 +17,7 @@ import { Network } from "./remote-urls.ts";
 /** What differs between a server and the edge. */
 export interface Platform
   extends
-    Pick<MediatorOptions, "store" | "idempotency" | "extensions" | "tracer">,
+    Pick<MediatorOptions, "store" | "idempotency" | "extensions" | "tracer" | "watchlist">,
     Partial<Pick<GatewayOptions, "graphiql" | "upgrade" | "allowList">> {
   readonly log: Logger;
   readonly dial: Dial;
@@ -107,6 +107,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     maxBodyBytes: settings.TENON_MAX_BODY_BYTES,
     corsOrigins: settings.TENON_CORS_ORIGINS,
     reflection: plan.development,
+    direct: settings.TENON_DIRECT_PATHS,
     compression: platform.compression,
     allowList: platform.allowList,
     graphiql: platform.graphiql,

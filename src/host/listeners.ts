@@ -1,13 +1,11 @@
-import { universalRequestFromNodeRequest, universalResponseToNodeResponse } from "@connectrpc/connect-node";
 import { once } from "node:events";
 import http2 from "node:http2";
 import type { AddressInfo } from "node:net";
-import { type Gateway, pathOf } from "../gateway/gateway.ts";
-import { requestIdOf } from "../gateway/identify.ts";
-import { withPlainPunctuation } from "../gateway/rpc/errors.ts";
+import type { Gateway } from "../gateway/gateway.ts";
 import type { Logger } from "../mediator/log.ts";
 import { StartupError } from "../mediator/startup-error.ts";
 import { errorCode } from "../storage/errors.ts";
+import { GrpcStream } from "./grpc-streams.ts";
 import type { HostSettings } from "./settings.ts";
 
 export interface Addresses {
@@ -67,43 +65,14 @@ async function listenGrpc(
 ): Promise<Listener & { port: number }> {
   // A client that drops its connection raises errors on sockets, sessions and streams. Unheard, any would end the process.
   const dropped = (error: unknown): void => log.debug("A gRPC connection failed", { error });
-  const serve = async (request: http2.Http2ServerRequest, response: http2.Http2ServerResponse): Promise<void> => {
-    const universal = universalRequestFromNodeRequest(request, response, undefined, undefined);
-    const requestId = requestIdOf(universal.header);
-    const arrival = { headers: universal.header, requestId, peer: request.socket.remoteAddress };
-    const answer = await gateway.rpc(universal, pathOf(universal.url), arrival);
-    answer.header?.set("x-request-id", requestId);
-    if (answer.body) {
-      return await universalResponseToNodeResponse({
-        ...answer,
-        // The trailers are filled in when the body has ended, and read after that.
-        get trailer(): Headers | undefined {
-          return withPlainPunctuation(answer.trailer);
-        },
-      }, response);
-    }
-    // In one frame that also ends the stream, which is how gRPC knows these headers to be the trailers.
-    request.stream.respond({
-      ...Object.fromEntries(withPlainPunctuation(answer.header) ?? []),
-      ":status": answer.status,
-    }, {
-      endStream: true,
-    });
-    request.resume();
-  };
-
   const sessions = new Set<http2.ServerHttp2Session>();
-  const server = http2.createServer((request, response) => {
-    for (const emitter of [request, response, request.stream]) emitter.on("error", dropped);
-    serve(request, response).catch((error) => {
-      dropped(error);
-      request.stream.close(http2.constants.NGHTTP2_INTERNAL_ERROR);
-    });
-  });
+  const server = http2.createServer();
   server.on("connection", (socket) => socket.on("error", dropped).setNoDelay(true));
   server.on("sessionError", dropped);
   server.on("session", (session) => {
     sessions.add(session.on("error", dropped).on("close", () => sessions.delete(session)));
+    const connection = { peer: session.socket.remoteAddress, dropped };
+    session.on("stream", (stream, headers) => new GrpcStream(gateway.rpc, stream, headers, connection).serve());
   });
   await once(server.listen(port, host), "listening");
   server.on("error", (error) => log.error("The gRPC listener failed", { error }));

@@ -3,6 +3,7 @@ import type { Provision } from "../mediator/dependency.ts";
 import { Logger, type LogSink } from "../mediator/log.ts";
 import { sleep } from "../mediator/sleep.ts";
 import type { Tracer } from "../mediator/tracing.ts";
+import { Watchlist } from "../mediator/watchlist.ts";
 import { outboxLagMs } from "../messaging/dead-letters.ts";
 import type { EventBus } from "../messaging/event-bus.ts";
 import { messagingExtensions } from "../messaging/extensions.ts";
@@ -20,7 +21,7 @@ import { type Addresses, listen, type Listeners } from "./listeners.ts";
 import { type Plan, planApplication } from "./plan.ts";
 import { createMessaging, databaseOptions, dependenciesOf } from "./resources.ts";
 import { runSetup } from "./setup.ts";
-import { standardOutput } from "./standard-output.ts";
+import { bufferedOutput, standardOutput } from "./standard-output.ts";
 
 export interface StartOptions {
   /** Default: the process's environment variables, and those in `.env`. */
@@ -58,7 +59,11 @@ export async function launch(
   const variables = options.env ?? processVariables();
   const plan = planApplication(application, variables);
   const { settings, development } = plan;
-  const log = new Logger(options.log ?? standardOutput(development), settings.TENON_LOG_LEVEL);
+  await using cleanup = new AsyncDisposableStack();
+  // OpenTelemetry makes a record of each write, in the trace that is current then.
+  const output = (): LogSink =>
+    development || settings.OTEL_DENO ? standardOutput(development) : cleanup.use(bufferedOutput()).sink;
+  const log = new Logger(options.log ?? output(), settings.TENON_LOG_LEVEL);
   for (const notice of plan.schemas.notices) log.warn(notice);
   const allowList = settings.TENON_GRAPHQL_ALLOW_LIST
     ? await readAllowList(settings.TENON_GRAPHQL_ALLOW_LIST)
@@ -66,7 +71,6 @@ export async function launch(
   const telemetry = settings.OTEL_DENO ? await import("./open-telemetry.ts") : undefined;
   const exported = telemetry?.openTelemetryTracer();
 
-  await using cleanup = new AsyncDisposableStack();
   const storage = await openStorage({
     ...databaseOptions(plan, log),
     migrates: development,
@@ -81,6 +85,7 @@ export async function launch(
     log,
     dial: attachments.dial ?? dial,
     allowList,
+    watchlist: cleanup.adopt(new Watchlist(), (watchlist) => watchlist.flush()),
     store: storage.store,
     idempotency: storage.idempotency,
     extensions: { ...databaseExtensions(storage.driverOf), ...messagingExtensions((module) => messaging.get(module)) },

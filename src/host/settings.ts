@@ -123,6 +123,7 @@ export const SETTINGS = {
     "0",
   ),
   TENON_MAX_IN_FLIGHT: v.optional(integer(1), "2000"),
+  TENON_DIRECT_PATHS: v.optional(flag, "true"),
   OTEL_DENO: v.optional(flag, "false"),
   TENON_LOG_LEVEL: v.optional(oneOf(LOG_LEVELS), "info"),
   TENON_LOG_PAYLOADS: v.optional(flag, "false"),

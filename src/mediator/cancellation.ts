@@ -1,8 +1,15 @@
 import { fail, type Failed, FailureError } from "./result.ts";
+import { WATCH_DELAY_MS, type Watchlist } from "./watchlist.ts";
+
+/** The other end of a request. Its signal aborts when it leaves, and is costly to get. */
+export interface Requester {
+  readonly signal: AbortSignal;
+}
 
 export interface CancellationSources {
   readonly parent?: Cancellation;
   readonly signal?: AbortSignal;
+  readonly client?: Requester;
   readonly timeoutMs?: number;
 }
 
@@ -20,9 +27,11 @@ export class Cancellation {
   #listeners: Set<(failed: Failed) => void> | undefined;
   #controller: AbortController | undefined;
   readonly #sources: CancellationSources;
+  readonly #watchlist: Watchlist | undefined;
 
-  constructor(sources: CancellationSources = {}) {
+  constructor(sources: CancellationSources = {}, watchlist?: Watchlist) {
     this.#sources = sources;
+    this.#watchlist = watchlist;
     this.deadline = sources.parent?.deadline ?? Infinity;
     this.shorten(sources.timeoutMs);
   }
@@ -33,19 +42,33 @@ export class Cancellation {
 
   /** Starts following the clock and the sources. Call the returned function when the call has ended. */
   watch(): () => void {
-    const { parent, signal } = this.#sources;
-    const onAbort = (): void => this.cancel(this.#failureOf(signal?.reason));
-    if (signal?.aborted) onAbort();
-    signal?.addEventListener("abort", onAbort);
+    const { parent, signal, client } = this.#sources;
+    const leaveSignal = signal && this.#follow(signal);
     const leaveParent = parent?.onCancel((failed) => this.cancel(failed));
-    const left = this.deadline - performance.now();
-    // Also where the deadline is the parent's, since a call can outlive the one that made it.
-    const timer = left < MAX_TIMER_MS ? setTimeout(() => this.#expire(), Math.max(0, left)) : undefined;
-    return () => {
-      clearTimeout(timer);
-      leaveParent?.();
-      signal?.removeEventListener("abort", onAbort);
+    let leaveClient: (() => void) | undefined;
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const arm = (): void => {
+      leaveClient = client && this.#follow(client.signal);
+      const left = this.deadline - performance.now();
+      // Also where the deadline is the parent's, since a call can outlive the one that made it.
+      if (left < MAX_TIMER_MS) timer = setTimeout(() => this.#expire(), Math.max(0, left));
     };
+    if (this.#watchlist && this.deadline - performance.now() > 2 * WATCH_DELAY_MS) this.#watchlist.add(arm);
+    else arm();
+    return () => {
+      this.#watchlist?.delete(arm);
+      if (timer !== undefined) clearTimeout(timer);
+      leaveClient?.();
+      leaveParent?.();
+      leaveSignal?.();
+    };
+  }
+
+  #follow(signal: AbortSignal): () => void {
+    const onAbort = (): void => this.cancel(this.#failureOf(signal.reason));
+    if (signal.aborted) onAbort();
+    signal.addEventListener("abort", onAbort);
+    return () => signal.removeEventListener("abort", onAbort);
   }
 
   cancel(failed: Failed): void {

@@ -1,14 +1,30 @@
 import type { LogRecord } from "./log.ts";
 
 /** One line of JSON. */
-export function formatJson({ time, level, message, ...fields }: LogRecord): string {
-  const head = { time: new Date(time).toISOString(), level, message };
-  try {
-    return JSON.stringify({ ...head, ...fields }, jsonValue);
-  } catch {
-    const each = Object.entries(fields).map(([name, value]) => [name, JSON.parse(stringify(value))]);
-    return JSON.stringify({ ...head, ...Object.fromEntries(each) });
+export function formatJson(record: LogRecord): string {
+  const line: Record<string, unknown> = { time: isoTime(record.time), level: record.level, message: record.message };
+  let plain = true;
+  for (const name in record) {
+    const value = record[name];
+    if (value === undefined || name === "time") continue;
+    line[name] = value;
+    plain &&= typeof value !== "object" && typeof value !== "bigint";
   }
+  try {
+    // A replacer makes this several times slower.
+    return JSON.stringify(line, plain ? undefined : jsonValue);
+  } catch {
+    const each = Object.entries(line).map(([name, value]) => [name, JSON.parse(stringify(value))]);
+    return JSON.stringify(Object.fromEntries(each));
+  }
+}
+
+// A memo of a pure function, so applications can share it.
+let last = { time: NaN, text: "" };
+
+function isoTime(time: number): string {
+  if (time !== last.time) last = { time, text: new Date(time).toISOString() };
+  return last.text;
 }
 
 /** One line for a person, followed by the indented stack of any error. */

@@ -23,6 +23,7 @@ import { publish } from "./publishing.ts";
 import { fail, type Failed, FailureError, invalid, ok, type Result } from "./result.ts";
 import { flattenStream, mapRequests, type ResultStream } from "./streams.ts";
 import type { Tracer } from "./tracing.ts";
+import type { Watchlist } from "./watchlist.ts";
 
 export interface MediatorOptions {
   /** They must have passed `checkModules`. */
@@ -36,6 +37,7 @@ export interface MediatorOptions {
   readonly store: KeyValueStore;
   readonly idempotency?: IdempotencyStore;
   readonly tracer?: Tracer;
+  readonly watchlist?: Watchlist;
   /** The modules that run in other processes, by name. */
   readonly forwards?: ReadonlyMap<string, Forward>;
   /** The members that other layers add to the context, by name. */
@@ -118,6 +120,7 @@ export class Mediator {
   ): Promise<Result<unknown>> {
     const { origin, outer } = call;
     if (route.info.kind === "stream" && !call.parent) call = { ...call, parent: this.#stopping };
+    const cancellation = new Cancellation(call, this.#options.watchlist);
     const invocation = new this.Invocation(
       {
         mediator: this,
@@ -131,7 +134,7 @@ export class Mediator {
         ended: false,
         instances: undefined,
       },
-      { cancellation: new Cancellation(call), work: outer?.frame.work, writable: false, ...call.frame },
+      { cancellation, work: outer?.frame.work, writable: false, ...call.frame },
     );
     return route.run(request, invocation);
   }

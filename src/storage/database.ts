@@ -6,6 +6,7 @@ import type { Invocation } from "../mediator/invocation.ts";
 import { FailureError } from "../mediator/result.ts";
 import { Work } from "../mediator/work.ts";
 import type { Driver } from "./driver.ts";
+import { flatRowMapper } from "./rows.ts";
 import { runStatement } from "./statements.ts";
 
 type Drizzle = PgDatabase<PgRemoteQueryResultHKT>;
@@ -56,6 +57,7 @@ class OperationSession extends PgRemoteSession<Record<string, never>, Record<str
 
   // The return type is generic in Drizzle, and the same as the parent's.
   override prepareQuery(...args: Parameters<PgRemoteSession<never, never>["prepareQuery"]>): never {
+    if (args[1]) args[4] ??= flatRowMapper(args[1]);
     const prepared = super.prepareQuery(...args);
     const execute = prepared.execute.bind(prepared);
     const kind = args[5]?.type ?? "select";

@@ -5,6 +5,7 @@ import type { MethodEndpoint } from "../../mediator/endpoint.ts";
 import type { AnyMessage } from "../../mediator/messages.ts";
 import { DEFAULT_PAGE_SIZE, encodeCursor, type ListField, MAX_PAGE_SIZE } from "../../mediator/paging.ts";
 import { invalid, ok, type Result } from "../../mediator/result.ts";
+import { generated } from "./generated.ts";
 import type { InputField, Values } from "./inputs.ts";
 import type { Ref } from "./leaves.ts";
 import type { Model } from "./model.ts";
@@ -134,18 +135,18 @@ export class Connections {
             type: [edge],
             nullable: false,
             extensions: { sizedByPage: true },
-            resolve: (page) => page.nodes.map((node, index) => ({ node, index, page })),
+            resolve: onPage((page) => page.nodes.map((node, index) => ({ node, index, page }))),
           }),
           nodes: t.field({
             type: [node],
             nullable: false,
             extensions: { sizedByPage: true },
-            resolve: (page) => page.nodes,
+            resolve: onPage((page) => page.nodes),
           }),
-          pageInfo: t.field({ type: pageInfo, nullable: false, resolve: (page): Ref => page }),
+          pageInfo: t.field({ type: pageInfo, nullable: false, resolve: onPage((page) => page) }),
           ...Object.fromEntries(outputs.map(({ name, type, nullable, description, deprecationReason, read }) => [
             name,
-            t.field({ type, nullable, description, deprecationReason, resolve: (page): Ref => read(page.response) }),
+            t.field({ type, nullable, description, deprecationReason, resolve: onPage((page) => read(page.response)) }),
           ])),
         }),
       });
@@ -160,8 +161,8 @@ export class Connections {
         this.#builder.objectRef<Edge>(this.#model.namespace.claim(`${stem}Edge`)).implement({
           description: `One ${stem} in a list.`,
           fields: (t) => ({
-            cursor: t.string({ nullable: false, resolve: ({ page, index }) => page.cursorAt(index) }),
-            node: t.field({ type: node, nullable: false, resolve: (edge): Ref => edge.node }),
+            cursor: t.string({ nullable: false, resolve: generated(({ page, index }: Edge) => page.cursorAt(index)) }),
+            node: t.field({ type: node, nullable: false, resolve: generated((edge: Edge): Ref => edge.node) }),
           }),
         }),
     );
@@ -172,12 +173,14 @@ export class Connections {
       this.#builder.objectRef<Connection>("PageInfo").implement({
         description: "Where a page lies in its list.",
         fields: (t) => ({
-          hasNextPage: t.exposeBoolean("hasNextPage", { nullable: false }),
-          hasPreviousPage: t.exposeBoolean("hasPreviousPage", { nullable: false }),
-          startCursor: t.string({ resolve: (page) => page.nodes.length > 0 ? page.cursorAt(0) : null }),
+          hasNextPage: t.boolean({ nullable: false, resolve: onPage((page) => page.hasNextPage) }),
+          hasPreviousPage: t.boolean({ nullable: false, resolve: onPage((page) => page.hasPreviousPage) }),
+          startCursor: t.string({ resolve: onPage((page) => page.nodes.length > 0 ? page.cursorAt(0) : null) }),
           endCursor: t.string({
             description: "Pass it as `after` to get the next page.",
-            resolve: (page) => page.nodes.length > 0 || page.resumable ? page.cursorAt(page.nodes.length - 1) : null,
+            resolve: onPage((page) =>
+              page.nodes.length > 0 || page.resumable ? page.cursorAt(page.nodes.length - 1) : null
+            ),
           }),
         }),
       }));
@@ -187,4 +190,8 @@ export class Connections {
     if (!this.#refs.has(key)) this.#refs.set(key, define());
     return this.#refs.get(key);
   }
+}
+
+function onPage(read: (page: Connection) => unknown): (page: Connection) => Ref {
+  return generated(read);
 }

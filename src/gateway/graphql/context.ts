@@ -1,6 +1,7 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type DataLoader from "dataloader";
 import type { Origin } from "../../mediator/caller.ts";
+import type { Requester } from "../../mediator/cancellation.ts";
 import type { MethodEndpoint } from "../../mediator/endpoint.ts";
 import { type Mediator, toRequest } from "../../mediator/mediator.ts";
 import type { Result } from "../../mediator/result.ts";
@@ -9,20 +10,24 @@ import type { ResolverContext } from "./options.ts";
 
 /** One GraphQL operation's way into the mediator. */
 export class Exchange {
-  readonly loaders = new Map<object, DataLoader<unknown, unknown>>();
   readonly #mediator: Mediator;
-  readonly #signal: AbortSignal;
-  readonly #commands = new Map<string, number>();
+  readonly #client: Requester;
+  #loaders: Map<object, DataLoader<unknown, unknown>> | undefined;
+  #commands: Map<string, number> | undefined;
 
-  constructor(mediator: Mediator, readonly origin: Origin, signal: AbortSignal) {
+  constructor(mediator: Mediator, readonly origin: Origin, client: Requester) {
     this.#mediator = mediator;
-    this.#signal = signal;
+    this.#client = client;
+  }
+
+  get loaders(): Map<object, DataLoader<unknown, unknown>> {
+    return this.#loaders ??= new Map();
   }
 
   dispatch(route: MethodEndpoint, request: unknown): Promise<Result<unknown>> {
     return this.#mediator.dispatch(this.#mediator.find(route.method), request, {
       origin: this.#originFor(route),
-      signal: this.#signal,
+      client: this.#client,
     });
   }
 
@@ -41,7 +46,7 @@ export class Exchange {
   #originFor({ key, info }: MethodEndpoint): Origin {
     const { origin } = this;
     if (origin.idempotencyKey === undefined || info.kind !== "command") return origin;
-    const repeats = this.#commands.get(key) ?? 0;
+    const repeats = (this.#commands ??= new Map()).get(key) ?? 0;
     this.#commands.set(key, repeats + 1);
     // No header can hold a line break, so no client can send these keys.
     return repeats === 0 ? origin : { ...origin, idempotencyKey: `${origin.idempotencyKey}\n${repeats}` };
@@ -52,8 +57,8 @@ export interface GraphqlContext extends ResolverContext {
   readonly exchange: Exchange;
 }
 
-export function createContext(mediator: Mediator, origin: Origin, signal: AbortSignal): GraphqlContext {
-  const exchange = new Exchange(mediator, origin, signal);
+export function createContext(mediator: Mediator, origin: Origin, client: Requester): GraphqlContext {
+  const exchange = new Exchange(mediator, origin, client);
   const { requestId, tenant, caller } = origin;
   // The response is a message of the method's output type.
   return { exchange, requestId, tenant, caller, call: (method, request) => exchange.call(method, request) as never };

@@ -5,6 +5,7 @@ import { fail } from "../../mediator/result.ts";
 import { chooseVersion, type HeaderList, versionHeaders } from "../api-versions.ts";
 import type { Arrival, Identify } from "../identify.ts";
 import { createContext, type GraphqlContext } from "./context.ts";
+import { DirectPath } from "./direct.ts";
 import { maskError, useErrorFormat } from "./error-format.ts";
 import { refusal } from "./errors.ts";
 import { type GraphqlLimits, useGuards } from "./guards.ts";
@@ -20,6 +21,8 @@ export interface GraphqlEndpointOptions {
   readonly plugins: GraphqlOptions["plugins"];
   readonly limits: GraphqlLimits;
   readonly maxBodyBytes: number;
+  /** Whether known operations may skip Yoga's plugin pipeline. They never do where the application has plugins. */
+  readonly direct: boolean;
   /** The only queries that may run, by their ids. */
   readonly allowList: ReadonlyMap<string, string> | undefined;
   readonly stopping: AbortSignal;
@@ -29,6 +32,13 @@ export interface GraphqlEndpointOptions {
 }
 
 type Yoga = YogaServerInstance<GraphqlContext, Record<never, never>>;
+
+interface Version {
+  readonly schema: GraphQLSchema;
+  readonly yoga: Yoga;
+  readonly direct: DirectPath | undefined;
+  readonly headers: HeaderList;
+}
 
 /** `version` is what the path says, if anything. */
 export type GraphqlEndpoint = (request: Request, arrival: Arrival, version: string | undefined) => Promise<Response>;
@@ -47,11 +57,15 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
   const supported = [...schemas.keys()];
   const persisted = options.allowList ? useAllowList(options.allowList) : useAutomaticPersistedQueries();
   const unversioned = versionHeaders(mediator.routes, undefined);
-  const versions = new Map([...schemas].map(([version, schema]) => {
+  const versions = new Map([...schemas].map(([version, schema]): [number, Version] => {
+    const direct = options.direct && !options.plugins?.length
+      ? new DirectPath({ ...options, persisted, log: mediator.log })
+      : undefined;
+    const added = direct ? [direct.plugin] : options.plugins ?? [];
     const yoga: Yoga = createYoga<GraphqlContext>({
       schema,
       graphqlEndpoint: "*",
-      plugins: [persisted, useGuards(options.limits), ...options.plugins ?? [], useErrorFormat()],
+      plugins: [persisted, useGuards(options.limits), ...added, useErrorFormat()],
       maskedErrors: { maskError: (error, _message, _isDev, context) => maskError(error, context, mediator.log) },
       maxRequestBodySize: options.maxBodyBytes,
       fetchAPI: { Request, Response, ReadableStream, TransformStream, URL, TextEncoder },
@@ -63,10 +77,10 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
       landingPage: false,
       multipart: false,
     });
-    return [version, { schema, yoga, headers: versionHeaders(mediator.routes, version) }];
+    return [version, { schema, yoga, direct, headers: versionHeaders(mediator.routes, version) }];
   }));
 
-  const serve = async (request: Request, arrival: Arrival, yoga: Yoga, schema: GraphQLSchema): Promise<Response> => {
+  const serve = async (request: Request, arrival: Arrival, { yoga, schema, direct }: Version): Promise<Response> => {
     const { method, headers } = request;
     if (method === "GET" && upgrade && headers.get("upgrade")?.toLowerCase() === "websocket") {
       if (!headers.get("sec-websocket-protocol")?.includes("graphql-transport-ws")) {
@@ -79,7 +93,7 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
         schema,
         log: mediator.log,
         async run(params, origin, signal) {
-          const context = { ...createContext(mediator, origin, signal), log: yoga.log, waitUntil: () => {} };
+          const context = { ...createContext(mediator, origin, { signal }), log: yoga.log, waitUntil: () => {} };
           try {
             const request = new Request(url, { method: "POST", signal });
             return await yoga.getResultForParams({ params, request }, context) as ExecutionResult;
@@ -97,7 +111,9 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     }
     const origin = await identify(arrival);
     if (!origin.ok) return refusal(origin, arrival.requestId);
-    return await yoga.fetch(request, createContext(mediator, origin.value, request.signal));
+    const context = createContext(mediator, origin.value, request);
+    return await (direct?.serve(request, context, (again) => yoga.fetch(again, context)) ??
+      yoga.fetch(request, context));
   };
 
   return async (request, arrival, pathVersion) => {
@@ -106,13 +122,13 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     for (const text of [pathVersion, request.headers.get("x-api-version")]) if (text) asked.push(text);
     const version = chooseVersion(asked, supported, options.defaultVersion);
     if (!version.ok) return withHeaders(refusal(version, arrival.requestId), unversioned);
-    const { yoga, schema, headers } = versions.get(version.value)!;
+    const chosen = versions.get(version.value)!;
     const isGet = request.method === "GET";
-    const response = await serve(request, arrival, yoga, schema);
+    const response = await serve(request, arrival, chosen);
     if (response.status === 101) return response;
     // Answers depend on the token, the tenant and the version, which a cache in between does not know.
     if (isGet && !response.headers.has("cache-control")) response.headers.set("cache-control", "private, no-cache");
-    return withHeaders(response, headers);
+    return withHeaders(response, chosen.headers);
   };
 }
 

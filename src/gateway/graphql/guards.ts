@@ -1,5 +1,5 @@
 import { type ExecutionArgs, type ExecutionResult, GraphQLError } from "graphql";
-import type { Plugin } from "graphql-yoga";
+import type { GraphQLParams, Plugin } from "graphql-yoga";
 import { fail } from "../../mediator/result.ts";
 import { exchangeOf } from "./context.ts";
 import { toGraphqlError } from "./errors.ts";
@@ -41,7 +41,7 @@ export function useGuards(limits: GraphqlLimits): Plugin {
   };
   return {
     onParams({ params, context }) {
-      if (isDeeperThan(params.variables, MAX_VARIABLE_DEPTH)) {
+      if (hasDeepVariables(params)) {
         throw tooLarge(context, "VARIABLES_TOO_DEEP", `The variables are nested more than ${MAX_VARIABLE_DEPTH} deep.`);
       }
     },
@@ -61,6 +61,10 @@ export function useGuards(limits: GraphqlLimits): Plugin {
     onExecute: check,
     onSubscribe: check,
   };
+}
+
+export function hasDeepVariables({ variables }: GraphQLParams): boolean {
+  return isDeeperThan(variables, MAX_VARIABLE_DEPTH);
 }
 
 function isDeeperThan(value: unknown, levels: number): boolean {

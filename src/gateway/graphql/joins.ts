@@ -7,6 +7,7 @@ import { methodName } from "../../mediator/operation.ts";
 import { type ListField, onlyMessageList } from "../../mediator/paging.ts";
 import { type Exchange, exchangeOf } from "./context.ts";
 import { toGraphqlError } from "./errors.ts";
+import { generated } from "./generated.ts";
 import type { Ref } from "./leaves.ts";
 import type { Model } from "./model.ts";
 import { isValidName } from "./names.ts";
@@ -73,11 +74,11 @@ export function addJoin(bound: BoundJoin, builder: Builder, outputs: Outputs): v
       type: many ? [type] : type,
       nullable: (many ? { list: false, items: true } : true) as Ref,
       description: join.description,
-      resolve(message, _args, context): Ref {
+      resolve: generated((message: unknown, _args: unknown, context: unknown): Ref => {
         const value = readKey(message as AnyMessage);
         const exchange = exchangeOf(context);
         return many ? (value as unknown[]).map((each) => load(each, exchange)) : load(value, exchange);
-      },
+      }),
     }));
 }
 

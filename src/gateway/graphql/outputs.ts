@@ -8,6 +8,7 @@ import {
 } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
 import type { AnyMessage } from "../../mediator/messages.ts";
+import { generated } from "./generated.ts";
 import type { Convert, Leaves, Ref } from "./leaves.ts";
 import type { Member, Model } from "./model.ts";
 import { camelCase, upperFirst } from "./names.ts";
@@ -65,7 +66,7 @@ export class Outputs {
             ? { [PLACEHOLDER.name]: t.boolean({ description: PLACEHOLDER.description, resolve: () => null }) }
             : Object.fromEntries(fields.map(([{ name, description, deprecationReason }, { type, nullable, read }]) => [
               name,
-              t.field({ type, nullable, description, deprecationReason, resolve: read as Ref }),
+              t.field({ type, nullable, description, deprecationReason, resolve: generated(read) as Ref }),
             ])),
       );
     }
@@ -112,8 +113,8 @@ export class Outputs {
       const ref = this.#builder.objectRef<Ref>(name).implement({
         description: "An entry of a map.",
         fields: (t) => ({
-          key: t.field({ type: keyType, nullable: false, resolve: (entry) => entry.key }),
-          value: t.field({ type, nullable, resolve: (entry) => entry.value }),
+          key: t.field({ type: keyType, nullable: false, resolve: generated((entry: Ref) => entry.key) }),
+          value: t.field({ type, nullable, resolve: generated((entry: Ref) => entry.value) }),
         }),
       });
       this.#refs.set(id, ref);

@@ -18,6 +18,11 @@ const WRONG_HASH = fail(
   "sha256Hash is not the SHA-256 hash of the query",
 );
 
+export interface PersistedQueries extends Plugin {
+  /** The text that a request stands for, where that is known without hashing anything. */
+  queryOf(params: GraphQLParams): string | undefined;
+}
+
 export async function sha256Hex(text: string): Promise<string> {
   const bytes = new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text)));
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
@@ -29,12 +34,18 @@ function hashOf({ extensions }: GraphQLParams): string | undefined {
 }
 
 /** Automatic persisted queries: a client sends a query's hash, and its text only when the server asks for it. */
-export function useAutomaticPersistedQueries(): Plugin {
+export function useAutomaticPersistedQueries(): PersistedQueries {
   const queries = new LRUCache<string, string>({
     maxSize: MAX_REMEMBERED_CHARACTERS,
     sizeCalculation: (query) => query.length + 64,
   });
   return {
+    queryOf(params) {
+      const hash = hashOf(params);
+      if (hash === undefined) return params.query;
+      const query = queries.get(hash);
+      return !params.query || params.query === query ? query : undefined;
+    },
     onParams({ params, setParams, context }) {
       const hash = hashOf(params);
       const { query } = params;
@@ -54,12 +65,17 @@ export function useAutomaticPersistedQueries(): Plugin {
 }
 
 /** Runs only known queries, which a client names by their id or sends in full. */
-export function useAllowList(queries: ReadonlyMap<string, string>): Plugin {
+export function useAllowList(queries: ReadonlyMap<string, string>): PersistedQueries {
   const texts = new Set(queries.values());
+  const queryOf = (params: GraphQLParams): string | undefined => {
+    const query = params.query || queries.get(hashOf(params) ?? "");
+    return query && texts.has(query) ? query : undefined;
+  };
   return {
+    queryOf,
     onParams({ params, setParams, context }) {
-      const query = params.query || queries.get(hashOf(params) ?? "");
-      if (!query || !texts.has(query)) throw toGraphqlError(NOT_LISTED, exchangeOf(context).origin.requestId, 403);
+      const query = queryOf(params);
+      if (!query) throw toGraphqlError(NOT_LISTED, exchangeOf(context).origin.requestId, 403);
       setParams({ ...params, query });
     },
   };

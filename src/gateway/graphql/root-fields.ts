@@ -7,6 +7,7 @@ import { type ListField, pagedItems } from "../../mediator/paging.ts";
 import { type Failed, invalid, ok, type Result } from "../../mediator/result.ts";
 import { connectionArguments, type Connections, pageSizesOf, planPage } from "./connections.ts";
 import { exchangeOf } from "./context.ts";
+import { generated } from "./generated.ts";
 import type { InputField, Inputs, Values } from "./inputs.ts";
 import type { Leaves, Ref } from "./leaves.ts";
 import { DEPRECATED, isScalarMessage, type Model } from "./model.ts";
@@ -103,11 +104,11 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
     return exchange.unwrap(outcome.ok ? outcome : rename(outcome));
   };
 
-  const resolve = async (_root: unknown, values: Values, context: unknown): Promise<unknown> => {
+  const resolve = generated(async (_root: unknown, values: Values, context: unknown): Promise<unknown> => {
     if (!items) return output!.read(await run(values, context) as AnyMessage);
     const { toConnection, ...page } = exchangeOf(context).unwrap(planPage(route, items, values));
     return toConnection(await run(values, context, page) as AnyMessage);
-  };
+  });
 
   // Root fields can all be null, so that one failure does not take the other fields' answers with it.
   const nullable = Array.isArray(type) ? { items: false, ...output?.nullable, list: true } : true;

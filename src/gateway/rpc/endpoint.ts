@@ -28,6 +28,7 @@ import { type HeaderList, versionHeaders } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
 import { registryOf } from "../registry.ts";
 import type { IdentifyRpc } from "./between-processes.ts";
+import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary, type UnaryCall } from "./direct.ts";
 import { fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
 import { routeHealth } from "./health.ts";
 import { routeReflection } from "./reflection.ts";
@@ -38,22 +39,33 @@ export interface RpcOptions {
   readonly identifyRpc: IdentifyRpc;
   readonly maxBodyBytes: number;
   readonly reflection: boolean;
+  /** Whether plain unary calls may skip the library's adapters. */
+  readonly direct: boolean;
   readonly compression: readonly Compression[];
   /** Aborts when the application begins to stop. */
   readonly stopping: AbortSignal;
   isReady(): Promise<boolean>;
 }
 
-/** Serves Connect, gRPC-Web and gRPC, whichever the request's content type names. */
-export type RpcEndpoint = (
-  request: UniversalServerRequest,
-  path: string,
-  arrival: Arrival,
-) => Promise<UniversalServerResponse>;
+export interface RpcEndpoint {
+  /**
+   * Serves Connect, gRPC-Web and gRPC, whichever the request's content type names. `settled` is the outcome of an
+   * operation that has already run on the direct path.
+   */
+  serve(
+    request: UniversalServerRequest,
+    path: string,
+    arrival: Arrival,
+    settled?: Result<unknown>,
+  ): Promise<UniversalServerResponse>;
+  /** The unary methods, by path. */
+  readonly direct: ReadonlyMap<string, DirectUnary>;
+}
 
 interface Exchange {
   readonly arrival: Arrival;
   readonly signal: AbortSignal;
+  readonly settled: Result<unknown> | undefined;
   /** `"failed"` means that the answer is a failure of Tenon's, and not of the library's. */
   state: "decoding" | "running" | "failed";
 }
@@ -65,19 +77,27 @@ const EXCHANGE = createContextKey<Exchange | undefined>(undefined);
 
 export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
   const { routes } = options.mediator;
+  const registry = registryOf(routes);
   const router = createConnectRouter({
     readMaxBytes: options.maxBodyBytes,
     acceptCompression: [...options.compression],
-    jsonOptions: { registry: registryOf(routes) },
+    compressMinBytes: COMPRESS_MIN_BYTES,
+    jsonOptions: { registry },
   });
+  const direct = new Map<string, DirectUnary>();
   const headersByPath = new Map<string, HeaderList>();
   for (const [module, own] of Map.groupBy(routes, (route) => route.module)) {
     const byVersion = new Map<number, HeaderList>();
     for (const route of own) {
       const { version } = route.info;
       if (!byVersion.has(version)) byVersion.set(version, versionHeaders(own, version));
-      headersByPath.set(`/${methodName(route.method)}`, byVersion.get(version)!);
+      const path = `/${methodName(route.method)}`;
+      const headers = byVersion.get(version)!;
+      headersByPath.set(path, headers);
       routeOperation(router, route, module.name, options);
+      if (!options.direct || route.method.methodKind !== "unary") continue;
+      const run = directUnary(route, registry, (request, call) => admit(route, request, call, options));
+      direct.set(path, { headers, maxBodyBytes: options.maxBodyBytes, run });
     }
   }
   // An application that serves one of these itself, such as a gateway for it, keeps its own.
@@ -86,13 +106,13 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
   if (options.reflection && !serves("grpc.reflection.")) routeReflection(router, routes, options.stopping);
   const handlers = new Map(router.handlers.map((handler) => [handler.requestPath, handler]));
 
-  return async (request, path, arrival) => {
+  const serve: RpcEndpoint["serve"] = async (request, path, arrival, settled) => {
     const handler = handlers.get(path);
     if (!handler) {
       const unknown = fail("UNIMPLEMENTED", "NO_SUCH_ROUTE", "There is no such route. GraphQL is at /graphql.");
       return refuse(request.header, unknown, arrival.requestId, 404);
     }
-    const exchange: Exchange = { arrival, signal: request.signal, state: "decoding" };
+    const exchange: Exchange = { arrival, signal: request.signal, settled, state: "decoding" };
     const contextValues = createContextValues().set(EXCHANGE, exchange);
     let response = await handler({ ...request, header: withoutCharset(request.header), contextValues });
     if (response.status === 500 && exchange.state !== "failed") {
@@ -107,10 +127,29 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     if (request.method === "GET") header.set("cache-control", "private, no-cache");
     return { ...response, header };
   };
+  return { serve, direct };
+}
+
+/** Every RPC's way into the mediator. */
+async function admit(
+  route: Route,
+  request: unknown,
+  { arrival, client, timeoutMs }: Pick<UnaryCall, "arrival" | "client" | "timeoutMs">,
+  { mediator, identifyRpc, admission }: RpcOptions,
+): Promise<Result<unknown>> {
+  const refused = admission.enter();
+  if (refused) return refused;
+  try {
+    const origin = await identifyRpc(arrival, route);
+    return origin.ok ? await mediator.dispatch(route, request, { origin: origin.value, client, timeoutMs }) : origin;
+  } catch (error) {
+    return hide(error, arrival, mediator.log);
+  } finally {
+    admission.leave();
+  }
 }
 
 function routeOperation(router: ConnectRouter, route: Route, domain: string, options: RpcOptions): void {
-  const { mediator, identifyRpc, admission } = options;
   const unwrap = <T>(result: Result<T>, context: HandlerContext): T => {
     if (result.ok) return result.value;
     const exchange = context.values.get(EXCHANGE)!;
@@ -119,23 +158,16 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, opt
     throw toConnectError(failed, exchange.arrival.requestId, domain);
   };
   const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
-    const refused = admission.enter();
-    return refused ? unwrap(refused, context) : await dispatch(request, context).finally(admission.leave);
-  };
-  const dispatch = async (request: unknown, context: HandlerContext): Promise<unknown> => {
     const exchange = context.values.get(EXCHANGE)!;
     exchange.state = "running";
-    const origin = unwrap(
-      await identifyRpc(exchange.arrival, route).catch((error) => hide(error, exchange, mediator.log)),
-      context,
-    );
     let { signal } = exchange;
     if (takesStream(route.method)) {
       const broken = new AbortController();
       request = failingAsResults(request as AsyncIterable<Message>, broken);
       signal = AbortSignal.any([signal, broken.signal]);
     }
-    return unwrap(await mediator.dispatch(route, request, { origin, signal, timeoutMs: context.timeoutMs() }), context);
+    const call = { arrival: exchange.arrival, client: { signal }, timeoutMs: context.timeoutMs() };
+    return unwrap(exchange.settled ?? await admit(route, request, call, options), context);
   };
   async function* stream(request: unknown, context: HandlerContext): AsyncIterable<unknown> {
     for await (const item of await answer(request, context) as ResultStream) yield unwrap(item, context);
@@ -174,11 +206,11 @@ async function explainLibraryError(
   log: Logger,
 ): Promise<Failed> {
   if (exchange.state === "decoding") return MALFORMED;
-  return hide(new TextDecoder().decode(await readAllBytes(response.body!, Infinity)), exchange, log);
+  return hide(new TextDecoder().decode(await readAllBytes(response.body!, Infinity)), exchange.arrival, log);
 }
 
 /** Does for an error outside the pipeline what the error boundary does inside it. */
-function hide(error: unknown, { arrival: { requestId } }: Exchange, log: Logger): Failed {
+function hide(error: unknown, { requestId }: Arrival, log: Logger): Failed {
   log.error("The gateway failed", { requestId, error });
   return internalError(requestId);
 }

@@ -1,6 +1,7 @@
 import { universalServerRequestFromFetch, universalServerResponseToFetch } from "@connectrpc/connect/protocol";
-import { fail, type Failed } from "../../mediator/result.ts";
+import { fail, type Failed, type Result } from "../../mediator/result.ts";
 import type { Arrival } from "../identify.ts";
+import { hasPlainBody, withBody } from "../plain-body.ts";
 import { refuse, type RpcEndpoint } from "./endpoint.ts";
 
 const NO_TRAILERS = fail(
@@ -9,6 +10,9 @@ const NO_TRAILERS = fail(
   "This port serves Connect and gRPC-Web. Native gRPC is on GRPC_PORT.",
 );
 
+const UNARY_TYPE = /^application\/(json|proto)$/;
+const TIMEOUT = /^\d{1,10}$/;
+
 /** Serves an RPC through the fetch API, which has no trailers and so cannot carry native gRPC. */
 export async function serveOverFetch(
   rpc: RpcEndpoint,
@@ -16,10 +20,29 @@ export async function serveOverFetch(
   path: string,
   arrival: Arrival,
 ): Promise<Response> {
-  if (/^application\/grpc($|[+;])/i.test(request.headers.get("content-type") ?? "")) {
-    return rpcRefusal(request, NO_TRAILERS, arrival.requestId);
+  const { headers } = request;
+  const type = headers.get("content-type") ?? "";
+  const stock = async (again: Request, settled?: Result<unknown>): Promise<Response> =>
+    universalServerResponseToFetch(await rpc.serve(universalServerRequestFromFetch(again, {}), path, arrival, settled));
+  const unary = rpc.direct.get(path);
+  const timeout = headers.get("connect-timeout-ms");
+  if (!unary || !UNARY_TYPE.test(type) || !hasPlainBody(request, unary.maxBodyBytes) || !TIMEOUT.test(timeout ?? "0")) {
+    const isNative = /^application\/grpc($|[+;])/i.test(type);
+    return isNative ? rpcRefusal(request, NO_TRAILERS, arrival.requestId) : await stock(request);
   }
-  return universalServerResponseToFetch(await rpc(universalServerRequestFromFetch(request, {}), path, arrival));
+
+  const bytes = await request.bytes();
+  if (bytes.length > unary.maxBodyBytes) return await stock(withBody(request, bytes));
+  const answer = await unary.run({
+    bytes,
+    binary: type === "application/proto",
+    arrival,
+    client: request,
+    timeoutMs: timeout === null ? undefined : Number(timeout),
+    compressible: headers.has("accept-encoding"),
+  });
+  if (answer.body === undefined) return await stock(withBody(request, bytes), answer.settled);
+  return new Response(answer.body, { headers: [["content-type", type], ...unary.headers as [string, string][]] });
 }
 
 export function rpcRefusal(request: Request, failed: Failed, requestId: string): Response {

@@ -14,12 +14,10 @@ import { withWork } from "./unit-of-work.ts";
 export function handler(endpoint: Endpoint): Step {
   const { info, spec } = endpoint;
   const respond = responder(endpoint);
-  const handle = async (request: unknown, invocation: Invocation): Promise<unknown> =>
-    await spec.handle(request, invocation.context);
 
   if (info.kind === "stream") {
     return async (request, invocation) =>
-      wrapStream(ok(await handle(request, invocation)), {
+      wrapStream(ok(await spec.handle(request, invocation.context)), {
         cancellation: invocation.cancellation,
         async pull(read) {
           const item = invocation.cancellation.check() ??
@@ -35,10 +33,9 @@ export function handler(endpoint: Endpoint): Step {
   }
   return async (request, invocation) => {
     const { cancellation } = invocation;
-    return respond(
-      cancellation.check() ?? await cancellation.race(reported(handle(request, invocation), invocation)),
-      invocation,
-    );
+    const answer = cancellation.check() ?? spec.handle(request, invocation.context);
+    if (isResult(answer)) return respond(answer, invocation);
+    return respond(await cancellation.race(reported(Promise.resolve(answer), invocation)), invocation);
   };
 }
 

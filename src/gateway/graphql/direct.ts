@@ -1,0 +1,143 @@
+import type { ExecutionResult } from "graphql";
+import { type FetchAPI, type GraphQLParams, type Plugin, processRegularResult } from "graphql-yoga";
+import { LRUCache } from "lru-cache";
+import type { Logger } from "../../mediator/log.ts";
+import { hasPlainBody, withBody } from "../plain-body.ts";
+import type { GraphqlContext } from "./context.ts";
+import { completeErrors, maskError } from "./error-format.ts";
+import { type GraphqlLimits, hasDeepVariables } from "./guards.ts";
+import { measure } from "./measure.ts";
+import type { PersistedQueries } from "./persisted-queries.ts";
+import { type Plan, planOperation } from "./plan.ts";
+import { bindArguments, runPlan } from "./run-plan.ts";
+
+export interface DirectOptions {
+  readonly limits: GraphqlLimits;
+  readonly maxBodyBytes: number;
+  readonly persisted: PersistedQueries;
+  readonly log: Logger;
+}
+
+interface Known {
+  readonly operationName: string | undefined;
+  readonly plan: Plan | undefined;
+  /** Whether large pages would take it over the limit, so that each request must be measured. */
+  readonly mayCostTooMuch: boolean;
+}
+
+/** Roughly in bytes, for each API version. */
+const MAX_REMEMBERED = 8_000_000;
+const BYTES_PER_CHARACTER = 60;
+const BYTES_PER_FIELD = 300;
+
+const JSON_TYPE = /^application\/json(; ?charset=utf-8)?$/;
+const JSON_RESPONSE = /^(application\/(?:graphql-response\+)?json); charset=utf-8$/;
+const PARAMETERS = new Set(["query", "operationName", "variables", "extensions"]);
+const decoder = new TextDecoder();
+
+/**
+ * Answers again what Yoga has answered before, without its plugin pipeline. Yoga parses, validates and admits each
+ * operation first, and picks the media type for each `Accept` header. Whatever is new or wrong goes to Yoga.
+ */
+export class DirectPath {
+  readonly #options: DirectOptions;
+  readonly #known = new LRUCache<string, Known>({
+    maxSize: MAX_REMEMBERED,
+    sizeCalculation: ({ plan }, key) => key.length * BYTES_PER_CHARACTER + (plan?.size ?? 0) * BYTES_PER_FIELD,
+  });
+  readonly #mediaTypes = new LRUCache<string, string>({ max: 100 });
+
+  constructor(options: DirectOptions) {
+    this.#options = options;
+  }
+
+  /** Learns the operations that reach execution. It must come after the guards. */
+  readonly plugin: Plugin = {
+    onExecute: ({ args: { schema, document, contextValue } }) => {
+      const { query } = contextValue.params;
+      const operationName = contextValue.params.operationName ?? undefined;
+      const key = keyOf(query!, operationName);
+      if (this.#known.has(key)) return;
+      const plan = planOperation(schema, document, operationName);
+      const names = plan?.operation.variableDefinitions?.map(({ variable }) => variable.name.value) ?? [];
+      const worst = measure(schema, document, operationName, Object.fromEntries(names.map((name) => [name, Infinity])));
+      this.#known.set(key, { operationName, plan, mayCostTooMuch: worst.cost > this.#options.limits.cost });
+    },
+  };
+
+  async serve(
+    request: Request,
+    context: GraphqlContext,
+    stock: (request: Request) => Response | Promise<Response>,
+  ): Promise<Response> {
+    const { headers } = request;
+    const { maxBodyBytes } = this.#options;
+    if (!hasPlainBody(request, maxBodyBytes) || !JSON_TYPE.test(headers.get("content-type")!)) {
+      return await stock(request);
+    }
+    const accept = headers.get("accept") ?? "";
+    const mediaType = this.#mediaTypes.get(accept);
+    if (mediaType === undefined) {
+      const response = await stock(request);
+      const chosen = JSON_RESPONSE.exec(response.headers.get("content-type") ?? "")?.[1];
+      if (response.status === 200 && chosen) this.#mediaTypes.set(accept, chosen);
+      return response;
+    }
+    const bytes = await request.bytes();
+    const running = bytes.length <= maxBodyBytes ? this.#run(bytes, context) : undefined;
+    if (!running) return await stock(withBody(request, bytes));
+    const result = await running;
+    if (!result.errors) {
+      return new Response(JSON.stringify(result), { headers: [["content-type", `${mediaType}; charset=utf-8`]] });
+    }
+    const errors = result.errors.map((error) => maskError(error, context, this.#options.log));
+    // Yoga uses only `Response` of the fetch API here.
+    return processRegularResult(
+      completeErrors({ ...result, errors }, context.requestId),
+      { Response } as FetchAPI,
+      mediaType,
+    );
+  }
+
+  #run(bytes: Uint8Array, context: GraphqlContext): Promise<ExecutionResult> | undefined {
+    const { persisted, limits } = this.#options;
+    const params = readParams(bytes);
+    const query = params && persisted.queryOf(params);
+    if (!query) return undefined;
+    const operationName = params.operationName ?? undefined;
+    const known = this.#known.get(keyOf(query, operationName));
+    if (!known?.plan || known.operationName !== operationName || hasDeepVariables(params)) return undefined;
+    const { plan } = known;
+    if (
+      known.mayCostTooMuch && measure(plan.schema, plan.document, operationName, params.variables).cost > limits.cost
+    ) {
+      return undefined;
+    }
+    const args = bindArguments(plan, params.variables ?? {});
+    return args && runPlan(plan, args, context);
+  }
+}
+
+function keyOf(query: string, operationName: string | undefined): string {
+  return `${operationName} ${query}`;
+}
+
+/** The parameters of a request, if they are all that they should be. */
+function readParams(bytes: Uint8Array): GraphQLParams | undefined {
+  let params: unknown;
+  try {
+    params = JSON.parse(decoder.decode(bytes));
+  } catch {
+    return undefined;
+  }
+  if (!isRecord(params)) return undefined;
+  for (const name in params) if (!PARAMETERS.has(name)) return undefined;
+  const { query, operationName, variables, extensions } = params;
+  const valid = typeof (query ?? "") === "string" && typeof (operationName ?? "") === "string" &&
+    isRecord(variables ?? params) && isRecord(extensions ?? params);
+  return valid ? params : undefined;
+}
+
+function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}

@@ -1,0 +1,151 @@
+import {
+  type ExecutionResult,
+  getArgumentValues,
+  getVariableValues,
+  type GraphQLError,
+  locatedError,
+  OperationTypeNode,
+} from "graphql";
+import type { Plan, PlannedField, Shape } from "./plan.ts";
+
+type Values = Readonly<Record<string, unknown>>;
+
+interface Path {
+  readonly prev: Path | undefined;
+  readonly key: string | number;
+}
+
+/** The arguments of each root field, coerced by GraphQL's own rules, or nothing if any is wrong. */
+export function bindArguments(plan: Plan, variables: Values): Values[] | undefined {
+  try {
+    const coerced = getVariableValues(plan.schema, plan.operation.variableDefinitions ?? [], variables, {
+      maxErrors: 1,
+    });
+    if (coerced.errors) return undefined;
+    return plan.fields.map(({ definition, nodes }) =>
+      definition ? getArgumentValues(definition, nodes[0], coerced.variableValues) : {}
+    );
+  } catch {
+    return undefined;
+  }
+}
+
+/** Executes a plan as the specification does. Generated root fields can all be null, so it never rejects. */
+export async function runPlan(plan: Plan, args: readonly Values[], context: unknown): Promise<ExecutionResult> {
+  const run = new Run(context);
+  const { fields, operation } = plan;
+  const data: Record<string, unknown> = {};
+  if (operation.operation === OperationTypeNode.MUTATION || fields.length === 1) {
+    for (let index = 0; index < fields.length; index++) {
+      data[fields[index].key] = await run.field(fields[index], undefined, args[index], undefined);
+    }
+  } else {
+    const values = await Promise.all(fields.map((field, index) => run.field(field, undefined, args[index], undefined)));
+    fields.forEach(({ key }, index) => data[key] = values[index]);
+  }
+  return run.errors ? { data, errors: run.errors } : { data };
+}
+
+/** Each method gives a value, or a promise if something below it waits. An error for the parent is thrown. */
+class Run {
+  errors: GraphQLError[] | undefined;
+  readonly #context: unknown;
+  /** Where an error has put a null. Errors that arrive later from below those places are not reported. */
+  #nulled: Set<Path> | undefined;
+
+  constructor(context: unknown) {
+    this.#context = context;
+  }
+
+  field(field: PlannedField, parent: unknown, args: unknown, prev: Path | undefined): unknown {
+    let value: unknown;
+    try {
+      value = field.resolve(parent, args, this.#context);
+      // Most fields end here, with no path made.
+      if (field.shape.leaf && typeof value !== "object" && value !== undefined) {
+        return field.shape.leaf.coerceOutputValue(value);
+      }
+    } catch (error) {
+      return this.#fail(error, field, field.shape, { prev, key: field.key });
+    }
+    return this.#slot(value, field, field.shape, { prev, key: field.key });
+  }
+
+  /** Completes the value of a field or an item, and handles what goes wrong in it. */
+  #slot(value: unknown, field: PlannedField, shape: Shape, path: Path): unknown {
+    try {
+      const completed = value instanceof Promise
+        ? value.then((settled) => this.#complete(settled, field, shape, path))
+        : this.#complete(value, field, shape, path);
+      return completed instanceof Promise
+        ? completed.catch((error) => this.#fail(error, field, shape, path))
+        : completed;
+    } catch (error) {
+      return this.#fail(error, field, shape, path);
+    }
+  }
+
+  #complete(value: unknown, field: PlannedField, shape: Shape, path: Path): unknown {
+    if (value instanceof Error) throw value;
+    if (value === null || value === undefined) {
+      if (shape.nullable) return null;
+      throw new Error(`Cannot return null for non-nullable field ${field.coordinate}.`);
+    }
+    if (shape.leaf) return shape.leaf.coerceOutputValue(value);
+    // A generated resolver gives an array for a list.
+    return shape.item
+      ? this.#list(value as unknown[], field, shape.item, path)
+      : this.#object(value, shape.fields!, path);
+  }
+
+  #list(items: readonly unknown[], field: PlannedField, shape: Shape, prev: Path): unknown {
+    const list: unknown[] = [];
+    let waits = false;
+    try {
+      for (let key = 0; key < items.length; key++) {
+        const item = this.#slot(items[key], field, shape, { prev, key });
+        waits ||= item instanceof Promise;
+        list.push(item);
+      }
+    } catch (error) {
+      return failAfter(list, error);
+    }
+    return waits ? Promise.all(list) : list;
+  }
+
+  #object(source: unknown, fields: readonly PlannedField[], path: Path): unknown {
+    const object: Record<string, unknown> = {};
+    let waiting: Promise<unknown>[] | undefined;
+    try {
+      for (const field of fields) {
+        const value = object[field.key] = this.field(field, source, undefined, path);
+        if (value instanceof Promise) {
+          (waiting ??= []).push(value.then((settled) => void (object[field.key] = settled)));
+        }
+      }
+    } catch (error) {
+      return failAfter(waiting ?? [], error);
+    }
+    return waiting ? Promise.all(waiting).then(() => object) : object;
+  }
+
+  #fail(thrown: unknown, field: PlannedField, shape: Shape, path: Path): null {
+    const keys: (string | number)[] = [];
+    let late = false;
+    for (let step: Path | undefined = path; step; step = step.prev) {
+      keys.unshift(step.key);
+      late ||= this.#nulled?.has(step) ?? false;
+    }
+    const error = locatedError(thrown, field.nodes, keys);
+    if (!shape.nullable) throw error;
+    if (!late) (this.errors ??= []).push(error);
+    (this.#nulled ??= new Set()).add(path);
+    return null;
+  }
+}
+
+/** Throws `error` once the siblings that have started have ended, so that none of them rejects unheard. */
+function failAfter(siblings: readonly unknown[], error: unknown): Promise<never> {
+  if (!siblings.some((sibling) => sibling instanceof Promise)) throw error;
+  return Promise.allSettled(siblings).then(() => Promise.reject(error));
+}

@@ -1,0 +1,68 @@
+import { fromBinary, fromJsonString, type Message, type Registry, toBinary, toJsonString } from "@bufbuild/protobuf";
+import type { Requester } from "../../mediator/cancellation.ts";
+import type { Route } from "../../mediator/mediator.ts";
+import type { Result } from "../../mediator/result.ts";
+import type { HeaderList } from "../api-versions.ts";
+import type { Arrival } from "../identify.ts";
+
+/** The library compresses a response of this size, if the client accepts that. */
+export const COMPRESS_MIN_BYTES = 1024;
+
+export interface UnaryCall {
+  readonly bytes: Uint8Array;
+  readonly binary: boolean;
+  readonly arrival: Arrival;
+  readonly client: Requester;
+  readonly timeoutMs: number | undefined;
+  /** Whether the client accepts a compressed response. */
+  readonly compressible: boolean;
+}
+
+/**
+ * An encoded response, or else the library is to answer: from `settled`, if the operation has run, and otherwise from
+ * the start. So failures, malformed requests and compression are the library's work on every path.
+ */
+export type UnaryAnswer =
+  | { readonly body: Uint8Array<ArrayBuffer> | string }
+  | { readonly body?: undefined; readonly settled: Result<unknown> | undefined };
+
+/** One unary method, without the library's streams, signals and header objects. */
+export interface DirectUnary {
+  readonly headers: HeaderList;
+  readonly maxBodyBytes: number;
+  run(call: UnaryCall): Promise<UnaryAnswer>;
+}
+
+const decoder = new TextDecoder();
+
+export function directUnary(
+  { method: { input, output } }: Route,
+  registry: Registry,
+  dispatch: (request: Message, call: UnaryCall) => Promise<Result<unknown>>,
+): DirectUnary["run"] {
+  const json = { registry, ignoreUnknownFields: true };
+  return async (call) => {
+    let request: Message;
+    try {
+      request = call.binary ? fromBinary(input, call.bytes) : fromJsonString(input, decoder.decode(call.bytes), json);
+    } catch {
+      return { settled: undefined };
+    }
+    const settled = await dispatch(request, call);
+    if (!settled.ok) return { settled };
+    try {
+      const response = settled.value as Message;
+      const body = call.binary ? toBinary(output, response) : toJsonString(output, response, json);
+      return call.compressible && isLarge(body) ? { settled } : { body };
+    } catch {
+      return { settled };
+    }
+  };
+}
+
+function isLarge(body: Uint8Array | string): boolean {
+  if (body.length >= COMPRESS_MIN_BYTES) return true;
+  // A UTF-16 code unit takes up to three bytes.
+  return typeof body === "string" && body.length * 3 >= COMPRESS_MIN_BYTES &&
+    new TextEncoder().encode(body).length >= COMPRESS_MIN_BYTES;
+}

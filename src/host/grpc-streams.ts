@@ -1,0 +1,132 @@
+import { parseTimeout } from "@connectrpc/connect/protocol-grpc";
+import { universalRequestFromNodeRequest, universalResponseToNodeResponse } from "@connectrpc/connect-node";
+import { createAsyncIterable } from "@connectrpc/connect/protocol";
+import { Buffer } from "node:buffer";
+import http2 from "node:http2";
+import { pathOf } from "../gateway/gateway.ts";
+import { type Arrival, requestIdOf } from "../gateway/identify.ts";
+import type { DirectUnary } from "../gateway/rpc/direct.ts";
+import type { RpcEndpoint } from "../gateway/rpc/endpoint.ts";
+import { withPlainPunctuation } from "../gateway/rpc/errors.ts";
+import type { Requester } from "../mediator/cancellation.ts";
+import type { Result } from "../mediator/result.ts";
+
+/** A message's frame starts with a flag for compression and its length. */
+const PREFIX_BYTES = 5;
+const ACCEPTS_GZIP = /(^|,)\s*gzip\s*(,|$)/;
+
+/** One HTTP/2 stream on the gRPC port. */
+export class GrpcStream implements Requester {
+  readonly #rpc: RpcEndpoint;
+  readonly #stream: http2.ServerHttp2Stream;
+  readonly #headers: http2.IncomingHttpHeaders;
+  readonly #arrival: Arrival;
+  readonly #dropped: (error: unknown) => void;
+
+  constructor(
+    rpc: RpcEndpoint,
+    stream: http2.ServerHttp2Stream,
+    headers: http2.IncomingHttpHeaders,
+    connection: { readonly peer: string | undefined; dropped(error: unknown): void },
+  ) {
+    this.#rpc = rpc;
+    this.#stream = stream.on("error", connection.dropped);
+    this.#headers = headers;
+    this.#dropped = connection.dropped;
+    const view = { get: (name: string): string | null => headers[name]?.toString() ?? null };
+    this.#arrival = { headers: view, requestId: requestIdOf(view), peer: connection.peer };
+  }
+
+  get signal(): AbortSignal {
+    if (this.#stream.closed) return AbortSignal.abort();
+    const controller = new AbortController();
+    this.#stream.once("close", () => controller.abort());
+    return controller.signal;
+  }
+
+  /** Takes the direct path for a unary call whose one uncompressed message arrives in one piece. */
+  serve(): void {
+    const stream = this.#stream;
+    const { headers } = this.#arrival;
+    const unary = this.#rpc.direct.get(this.#headers[":path"]!);
+    const type = headers.get("content-type");
+    const timeout = parseTimeout(headers.get("grpc-timeout"), Number.MAX_SAFE_INTEGER);
+    const plain = this.#headers[":method"] === "POST" && (headers.get("grpc-encoding") ?? "identity") === "identity" &&
+      (type === "application/grpc" || type === "application/grpc+proto") && ":authority" in this.#headers;
+    if (!unary || !plain || timeout.error) return this.#guard(this.#serveStock());
+
+    const deadline = timeout.timeoutMs === undefined ? undefined : performance.now() + timeout.timeoutMs;
+    let frame: Buffer | undefined;
+    const onEnd = (): void => {
+      if (stream.closed) return;
+      const timeoutMs = deadline === undefined ? undefined : deadline - performance.now();
+      this.#guard(frame ? this.#serveDirect(unary, frame, timeoutMs) : this.#serveStock([]));
+    };
+    const onData = (chunk: Buffer): void => {
+      const length = chunk.length - PREFIX_BYTES;
+      if (!frame && length >= 0 && length <= unary.maxBodyBytes && chunk[0] === 0 && chunk.readUInt32BE(1) === length) {
+        frame = chunk;
+        return;
+      }
+      stream.off("data", onData).off("end", onEnd).pause().unshift(frame ? Buffer.concat([frame, chunk]) : chunk);
+      this.#guard(this.#serveStock());
+    };
+    stream.on("data", onData).on("end", onEnd);
+  }
+
+  async #serveDirect(unary: DirectUnary, frame: Buffer, timeoutMs: number | undefined): Promise<void> {
+    const stream = this.#stream;
+    const arrival = this.#arrival;
+    const compressible = ACCEPTS_GZIP.test(arrival.headers.get("grpc-accept-encoding") ?? "");
+    // A copy, since decoded bytes fields are views of it and a Buffer's memory may be shared.
+    const bytes = new Uint8Array(frame.subarray(PREFIX_BYTES));
+    const answer = await unary.run({ bytes, binary: true, arrival, client: this, timeoutMs, compressible });
+    if (stream.closed) return;
+    if (answer.body === undefined) return await this.#serveStock([frame], answer.settled);
+
+    const headers: http2.OutgoingHttpHeaders = {
+      ":status": 200,
+      "content-type": "application/grpc+proto",
+      "x-request-id": arrival.requestId,
+    };
+    if (compressible) headers["grpc-encoding"] = "gzip";
+    for (const [name, value] of unary.headers) headers[name] = value;
+    const reply = Buffer.allocUnsafe(PREFIX_BYTES + answer.body.length);
+    reply[0] = 0;
+    reply.writeUInt32BE(answer.body.length, 1);
+    // A binary call has a binary answer.
+    reply.set(answer.body as Uint8Array, PREFIX_BYTES);
+    stream.respond(headers, { waitForTrailers: true });
+    stream.once("wantTrailers", () => stream.sendTrailers({ "grpc-status": "0" })).end(reply);
+  }
+
+  /** `read` is the whole body, if that has been read. */
+  async #serveStock(read?: Uint8Array[], settled?: Result<unknown>): Promise<void> {
+    const request = new http2.Http2ServerRequest(this.#stream, this.#headers, {}, []).on("error", this.#dropped);
+    const response = new http2.Http2ServerResponse(this.#stream).on("error", this.#dropped);
+    const universal = universalRequestFromNodeRequest(request, response, undefined, undefined);
+    if (read) universal.body = createAsyncIterable(read);
+    const answer = await this.#rpc.serve(universal, pathOf(universal.url), this.#arrival, settled);
+    answer.header?.set("x-request-id", this.#arrival.requestId);
+    if (answer.body) {
+      return await universalResponseToNodeResponse({
+        ...answer,
+        // The trailers are filled in when the body has ended, and read after that.
+        get trailer(): Headers | undefined {
+          return withPlainPunctuation(answer.trailer);
+        },
+      }, response);
+    }
+    // In one frame that also ends the stream, which is how gRPC knows these headers to be the trailers.
+    const headers = { ...Object.fromEntries(withPlainPunctuation(answer.header) ?? []), ":status": answer.status };
+    this.#stream.respond(headers, { endStream: true });
+    request.resume();
+  }
+
+  #guard(serving: Promise<void>): void {
+    serving.catch((error) => {
+      this.#dropped(error);
+      this.#stream.close(http2.constants.NGHTTP2_INTERNAL_ERROR);
+    });
+  }
+}
