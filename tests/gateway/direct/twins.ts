@@ -1,0 +1,69 @@
+// The same application twice: as it runs by default, and with the direct paths off.
+import { fail, ok } from "@tenon/core";
+import assert from "node:assert/strict";
+import { startApp } from "../../support/apps.ts";
+
+export const JWT_SECRET = "the secret that both twins share, for tests";
+
+/** Answers as its request's text says. */
+export function obey(request) {
+  if (request.text === "throw") throw new Error("the secret cause");
+  if (request.text === "fail") return fail("UNAVAILABLE", "BUSY", "Später, bitte", { retryAfterMs: 1500 });
+  return ok(request.text === "large" ? { text: "é".repeat(600) } : request);
+}
+
+export async function startTwins(application, env) {
+  await using cleanup = new AsyncDisposableStack();
+  const start = async (TENON_DIRECT_PATHS) =>
+    cleanup.use(await startApp(application, { env: { JWT_SECRET, TENON_DIRECT_PATHS, ...env } }));
+  const [direct, stock] = [await start("true"), await start("false")];
+  const owned = cleanup.move();
+  const twins = {
+    direct,
+    stock,
+    /** How many requests never reached a library's adapter. */
+    taken: 0,
+    /** Posts to both, asserts that they answer and log alike, and gives the answer. */
+    async post(path, body, headers) {
+      const [actual, expected] = [await post(direct, path, body, headers), await post(stock, path, body, headers)];
+      assert.ok(expected.adapted || expected.answer.status !== 200);
+      if (!actual.adapted && actual.answer.status === 200) twins.taken++;
+      assert.deepEqual(actual.answer, expected.answer);
+      return actual.answer;
+    },
+    [Symbol.asyncDispose]: () => owned.disposeAsync(),
+  };
+  return twins;
+}
+
+/** What an application has logged since the last call, without what differs from run to run. */
+export function takeLogs(app) {
+  return app.logs.splice(0).map(({ level, message, outcome, reason }) => `${level} ${message} ${outcome} ${reason}`)
+    .sort();
+}
+
+async function post(app, path, content, given = {}) {
+  const body = typeof content === "string" ? new TextEncoder().encode(content) : content;
+  const headers = Object.entries({
+    "content-type": "application/json",
+    "content-length": String(body.length),
+    "x-request-id": "the-request",
+    ...given,
+  }).filter(([, value]) => value !== undefined);
+  const request = new Request(`http://localhost${path}`, { method: "POST", headers, body });
+  // The libraries always ask for the signal. The direct paths do so only for a slow call.
+  const { signal } = request;
+  let adapted = false;
+  Object.defineProperty(request, "signal", { get: () => (adapted = true, signal) });
+  const response = await app.fetch(request);
+  const bytes = await response.bytes();
+  const answer = {
+    status: response.status,
+    // The server adds the length of a body that it is given whole.
+    headers: Object.fromEntries([...response.headers].filter(([name]) => name !== "content-length")),
+    text: new TextDecoder().decode(bytes),
+    bytes: bytes.toHex(),
+    logs: takeLogs(app),
+  };
+  return { adapted, answer };
+}
