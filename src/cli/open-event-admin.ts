@@ -1,4 +1,5 @@
 import type { Application } from "../host/application.ts";
+import { processVariables } from "../host/dot-env.ts";
 import { parseVariables } from "../host/environment.ts";
 import { openOnlyDatabases } from "../host/only-databases.ts";
 import { INSTANCE_HEADER, lastRunningServer, type RunningServer } from "../host/running-server.ts";
@@ -12,7 +13,7 @@ const TIMEOUT_MS = 60_000;
 
 /** Opens the databases, or goes through the development server if that holds the embedded one. */
 export async function openEventAdmin(application: Application): Promise<AsyncDisposable & { admin: EventAdmin }> {
-  const variables = Deno.env.toObject();
+  const variables = processVariables();
   try {
     const log = new Logger(() => {}, "silent");
     const opened = await openOnlyDatabases(application, { variables, migrates: false, log });

@@ -106,6 +106,11 @@ export class GrpcStream implements Requester {
     const response = new http2.Http2ServerResponse(this.#stream).on("error", this.#dropped);
     const universal = universalRequestFromNodeRequest(request, response, undefined, undefined);
     if (read) universal.body = createAsyncIterable(read);
+    else if (this.#stream.isPaused()) {
+      // The first read makes the request listen to the stream, and does not undo a pause.
+      request.read(0);
+      this.#stream.resume();
+    }
     const answer = await this.#rpc.serve(universal, pathOf(universal.url), this.#arrival, settled);
     answer.header?.set("x-request-id", this.#arrival.requestId);
     if (answer.body) {

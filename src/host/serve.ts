@@ -1,5 +1,6 @@
 import { StartupError } from "../mediator/startup-error.ts";
 import type { Application } from "./application.ts";
+import { processVariables } from "./dot-env.ts";
 import { parseVariables } from "./environment.ts";
 import type { Addresses } from "./listeners.ts";
 import { type Attachments, launch, type Runtime, type StartOptions } from "./runtime.ts";
@@ -17,12 +18,13 @@ export async function runAsProcess(
   options: StartOptions,
   loadConsole: () => Promise<DevelopmentConsole>,
 ): Promise<void> {
-  // A bad value is reported by `launch`, with all other problems.
-  const { TENON_ENV } = parseVariables({ TENON_ENV: SETTINGS.TENON_ENV }, options.env ?? Deno.env.toObject(), []);
-  const attached = TENON_ENV === "development" ? await loadConsole() : undefined;
   let app: Runtime | undefined;
   try {
-    app = await launch(application, options, attached);
+    const env = options.env ?? processVariables();
+    // A bad value is reported by `launch`, with all other problems.
+    const { TENON_ENV } = parseVariables({ TENON_ENV: SETTINGS.TENON_ENV }, env, []);
+    const attached = TENON_ENV === "development" ? await loadConsole() : undefined;
+    app = await launch(application, { ...options, env }, attached);
     const addresses = await app.listen();
     stopOnSignals(app);
     announce(app, addresses, await attached?.listening(addresses));

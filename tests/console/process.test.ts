@@ -3,7 +3,7 @@ import { lockDataDirectory } from "../../src/storage/data-directory.ts";
 import { tenon } from "../cli/tenon.ts";
 import { PRODUCTION } from "../modules/shop.ts";
 import { startApp, until } from "../support/apps.ts";
-import { freshPlace, tempDir } from "../support/places.ts";
+import { freshPlace, ROOT, tempDir } from "../support/places.ts";
 import { alpha } from "../support/probe.ts";
 import { spawnServer } from "../support/processes.ts";
 
@@ -47,6 +47,18 @@ Deno.test("production has no console, and loads none of its files", async () => 
   const loaded = profiles.map(({ name }) => JSON.parse(Deno.readTextFileSync(`${coverage.path}/${name}`)).url);
   assert.ok(loaded.some((url) => url.endsWith("/src/serve.ts")));
   assert.deepEqual(loaded.filter((url) => url.includes("/src/console/")), []);
+});
+
+Deno.test("production has no console where .env says that it is production", async () => {
+  await using place = await freshPlace("none");
+  await using folder = await tempDir();
+  await Deno.writeTextFile(
+    `${folder.path}/.env`,
+    Object.entries(PRODUCTION).map((entry) => entry.join("=")).join("\n"),
+  );
+  const args = ["--config", `${ROOT}/deno.json`, `${ROOT}/tests/console/plain-app.ts`];
+  await using server = await spawnServer(place.env, args, folder.path);
+  assert.equal(await statusOf(`${server.http}/_tenon`), 404);
 });
 
 Deno.test("start gives an application no console", async () => {

@@ -1,4 +1,4 @@
-import { anyone, command, defineModule, ok, query } from "@tenon/core";
+import { anyone, command, defineModule, ok, type Placeholders, prepared, query } from "@tenon/core";
 import { eq, sql } from "drizzle-orm";
 import { integer, pgSchema, text } from "drizzle-orm/pg-core";
 import assert from "node:assert/strict";
@@ -14,6 +14,18 @@ const look = query(BetaService.method.look, {
   access: anyone,
   async handle({ text }, { db }) {
     const [row] = await db.select().from(rows).where(eq(rows.text, text));
+    return ok({ number: row?.number });
+  },
+});
+
+const rowsWithText = prepared((db, { text }: Placeholders<{ text: string }>) =>
+  db.select().from(rows).where(eq(rows.text, text))
+);
+
+const quickLook = query(BetaService.method.look, {
+  access: anyone,
+  async handle({ text }, { db }) {
+    const [row] = await rowsWithText(db, { text });
     return ok({ number: row?.number });
   },
 });
@@ -40,4 +52,11 @@ Deno.test("a command goes on after a statement fails in a savepoint", async () =
   await using app = await startApp({ modules: [beta] }, { database: "pglite" });
   for (let call = 0; call < 3; call++) valueOf(await app.call(BetaService.method.change, { text: "visits" }));
   assert.equal(valueOf(await app.call(BetaService.method.look, { text: "visits" })).number, 3);
+});
+
+Deno.test("a prepared select takes new values on each call", async () => {
+  await using app = await startApp({ modules: [{ ...beta, handlers: [change, quickLook] }] }, { database: "pglite" });
+  for (const text of ["a", "b", "b"]) valueOf(await app.call(BetaService.method.change, { text }));
+  const look = async (text: string) => valueOf(await app.call(BetaService.method.look, { text })).number;
+  assert.deepEqual([await look("a"), await look("b"), await look("' or true --")], [1, 2, 0]);
 });

@@ -44,8 +44,8 @@ export async function runDeno(args, options) {
 }
 
 /** Starts a script that calls `serve`, and waits until it is ready. The process gets `http` and `grpc`, its addresses. */
-export async function spawnServer(env, args = ["src/main.ts"]) {
-  const process = spawn(Deno.execPath(), ["run", "--no-prompt", "-NERW", ...args], { env });
+export async function spawnServer(env, args = ["src/main.ts"], cwd = ROOT) {
+  const process = spawn(Deno.execPath(), ["run", "--no-prompt", "-NERW", ...args], { env, cwd });
   const ready = () =>
     /Tenon is ready[^]*?(http:\/\/[\d.:]+)[^]*?(?:gRPC +|"grpc":")(http:\/\/[\d.:]+)[\n"]/.exec(process.stdout);
   await until(() => ready() || process.status, "the server to start", 90_000).catch(() => process.kill());

@@ -56,6 +56,7 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
   const { mediator, identify, schemas, graphiql, upgrade } = options;
   const supported = [...schemas.keys()];
   const persisted = options.allowList ? useAllowList(options.allowList) : useAutomaticPersistedQueries();
+  const tooLarge = fail("RESOURCE_EXHAUSTED", "BODY_TOO_LARGE", `The body has more than ${options.maxBodyBytes} bytes`);
   const unversioned = versionHeaders(mediator.routes, undefined);
   const versions = new Map([...schemas].map(([version, schema]): [number, Version] => {
     const direct = options.direct && !options.plugins?.length
@@ -108,6 +109,9 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     }
     if (method === "POST" && !SAFE_CONTENT_TYPE.test(headers.get("content-type") ?? "")) {
       return refusal(NOT_JSON, arrival.requestId, 415);
+    }
+    if (method === "POST" && Number(headers.get("content-length")) > options.maxBodyBytes) {
+      return refusal(tooLarge, arrival.requestId, 413);
     }
     const origin = await identify(arrival);
     if (!origin.ok) return refusal(origin, arrival.requestId);

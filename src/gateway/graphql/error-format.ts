@@ -35,7 +35,9 @@ export function completeErrors<R extends ExecutionResult>(result: R, requestId: 
     const { originalError: _cause, ...extensions } = error.extensions;
     // Yoga's own codes for a request that it cannot read.
     if (extensions.code === "BAD_REQUEST") {
-      Object.assign(extensions, { code, reason: "MALFORMED_REQUEST", http: { status: 400 } });
+      // Without Yoga's `spec` flag, which turns the status into 200 for a client that accepts only JSON.
+      const { status = 400, headers } = extensions.http ?? {};
+      Object.assign(extensions, { code, reason: "MALFORMED_REQUEST", http: { status, headers } });
     }
     if (extensions.code === "REQUEST_ENTITY_TOO_LARGE") {
       Object.assign(extensions, { code: "RESOURCE_EXHAUSTED", reason: "BODY_TOO_LARGE" });

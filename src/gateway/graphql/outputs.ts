@@ -63,7 +63,9 @@ export class Outputs {
         this.objectOf(desc),
         (t) =>
           fields.length === 0
-            ? { [PLACEHOLDER.name]: t.boolean({ description: PLACEHOLDER.description, resolve: () => null }) }
+            ? {
+              [PLACEHOLDER.name]: t.boolean({ description: PLACEHOLDER.description, resolve: generated(() => null) }),
+            }
             : Object.fromEntries(fields.map(([{ name, description, deprecationReason }, { type, nullable, read }]) => [
               name,
               t.field({ type, nullable, description, deprecationReason, resolve: generated(read) as Ref }),

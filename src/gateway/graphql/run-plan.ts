@@ -43,7 +43,7 @@ export async function runPlan(plan: Plan, args: readonly Values[], context: unkn
     const values = await Promise.all(fields.map((field, index) => run.field(field, undefined, args[index], undefined)));
     fields.forEach(({ key }, index) => data[key] = values[index]);
   }
-  return run.errors ? { data, errors: run.errors } : { data };
+  return run.errors ? { errors: run.errors, data } : { data };
 }
 
 /** Each method gives a value, or a promise if something below it waits. An error for the parent is thrown. */

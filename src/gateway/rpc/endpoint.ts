@@ -17,7 +17,7 @@ import {
 } from "@connectrpc/connect/protocol";
 import { codeToHttpStatus, errorToJsonBytes } from "@connectrpc/connect/protocol-connect";
 import { setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
-import { CANCELLED } from "../../mediator/cancellation.ts";
+import { type CancellationSources, CANCELLED } from "../../mediator/cancellation.ts";
 import type { Logger } from "../../mediator/log.ts";
 import type { Mediator, Route } from "../../mediator/mediator.ts";
 import { answersWithStream, methodName, takesStream } from "../../mediator/operation.ts";
@@ -28,7 +28,7 @@ import { type HeaderList, versionHeaders } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
 import { registryOf } from "../registry.ts";
 import type { IdentifyRpc } from "./between-processes.ts";
-import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary, type UnaryCall } from "./direct.ts";
+import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
 import { fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
 import { routeHealth } from "./health.ts";
 import { routeReflection } from "./reflection.ts";
@@ -134,14 +134,16 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
 async function admit(
   route: Route,
   request: unknown,
-  { arrival, client, timeoutMs }: Pick<UnaryCall, "arrival" | "client" | "timeoutMs">,
+  { arrival, client, signal, timeoutMs }: CancellationSources & { readonly arrival: Arrival },
   { mediator, identifyRpc, admission }: RpcOptions,
 ): Promise<Result<unknown>> {
   const refused = admission.enter();
   if (refused) return refused;
   try {
     const origin = await identifyRpc(arrival, route);
-    return origin.ok ? await mediator.dispatch(route, request, { origin: origin.value, client, timeoutMs }) : origin;
+    return origin.ok
+      ? await mediator.dispatch(route, request, { origin: origin.value, client, signal, timeoutMs })
+      : origin;
   } catch (error) {
     return hide(error, arrival, mediator.log);
   } finally {
@@ -166,7 +168,7 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, opt
       request = failingAsResults(request as AsyncIterable<Message>, broken);
       signal = AbortSignal.any([signal, broken.signal]);
     }
-    const call = { arrival: exchange.arrival, client: { signal }, timeoutMs: context.timeoutMs() };
+    const call = { arrival: exchange.arrival, signal, timeoutMs: context.timeoutMs() };
     return unwrap(exchange.settled ?? await admit(route, request, call, options), context);
   };
   async function* stream(request: unknown, context: HandlerContext): AsyncIterable<unknown> {

@@ -1,5 +1,5 @@
 import { createRegistry } from "@bufbuild/protobuf";
-import { anyone, defineModule, fail, join, ok, query, role } from "@tenon/core";
+import { anyone, command, defineModule, fail, join, ok, query, role, stream } from "@tenon/core";
 import * as fc from "fast-check";
 import { getNamedType, isObjectType } from "graphql";
 import assert from "node:assert/strict";
@@ -30,6 +30,9 @@ const application = {
           paging: { by: ["id"] },
           handle: (_request, { page }) => ok({ books: BOOKS.slice(0, page.limit), totalSize: BOOKS.length }),
         }),
+        ...["getBook", "addBook", "watchBooks", "importBooks"].map((name) =>
+          (name === "watchBooks" ? stream : command)(Library.method[name], { access: anyone, handle: () => ok({}) })
+        ),
         query(via, {
           access: anyone,
           handle: ({ ids }) =>

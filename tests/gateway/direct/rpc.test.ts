@@ -83,7 +83,8 @@ function exchange(session, headers, pieces) {
     stream.on("response", (headers) => answer.headers = plain(headers))
       .on("trailers", (trailers) => answer.trailers = plain(trailers))
       .on("data", (chunk) => answer.body += chunk.toString("hex"))
-      .on("error", () => {}).on("end", () => (stream.close(), resolve(answer)));
+      .on("error", () => resolve({ reset: stream.rstCode }))
+      .on("end", () => (stream.close(), resolve(answer)));
     const [first, second] = pieces.map((piece) => Buffer.from(piece));
     if (second) stream.write(first, () => stream.end(second));
     else stream.end(first);
