@@ -30,8 +30,8 @@ export function bufferedOutput(): BufferedOutput {
       // A closed pipe must not end the process from a timer, and there is nowhere else to report it.
     }
   };
-  // `Deno.exit` fires the first, and an uncaught error the second.
-  const endings = ["unload", "error"];
+  // `Deno.exit` fires the first, and what is thrown and not caught one of the others.
+  const endings = ["unload", "error", "unhandledrejection"];
   for (const ending of endings) globalThis.addEventListener(ending, flush);
   return {
     sink(record) {
