@@ -75,6 +75,11 @@ export function versionHeaders(routes: readonly MethodEndpoint[], version: numbe
   return headers;
 }
 
+export function withHeaders(response: Response, headers: HeaderList): Response {
+  for (const [name, value] of headers) response.headers.set(name, value);
+  return response;
+}
+
 function format(versions: readonly number[]): string {
   return versions.map((version) => `${version}.0`).join(", ");
 }

@@ -1,6 +1,6 @@
 import { CANCELLED } from "../mediator/cancellation.ts";
 import type { Mediator } from "../mediator/mediator.ts";
-import { fail, internalError } from "../mediator/result.ts";
+import { fail, type Failed, internalError } from "../mediator/result.ts";
 import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
 import { createGraphqlEndpoint, type GraphqlEndpointOptions } from "./graphql/endpoint.ts";
 import { refusal } from "./graphql/errors.ts";
@@ -51,9 +51,12 @@ export function createGateway(options: GatewayOptions): Gateway {
     const graphqlPath = GRAPHQL_PATH.exec(path);
     if (graphqlPath) {
       const refused = admission.enter();
-      return refused
-        ? refusal(refused, arrival.requestId)
-        : await graphql(request, arrival, graphqlPath[1]).finally(admission.leave);
+      if (refused) return refusal(refused, arrival.requestId);
+      try {
+        return await graphql(request, arrival, graphqlPath[1]);
+      } finally {
+        admission.leave();
+      }
     }
     const probePath = PROBE_PATH.exec(path);
     if (!probePath) return await serveOverFetch(rpc, request, path, arrival);
@@ -64,23 +67,25 @@ export function createGateway(options: GatewayOptions): Gateway {
     });
   };
 
+  const hasValidHost = hostChecker();
   const fetch: Gateway["fetch"] = async (request, info) => {
     const { headers } = request;
     const requestId = requestIdOf(headers);
     const path = pathOf(request.url);
-    const refuse = GRAPHQL_PATH.test(path) ? refusal : rpcRefusal.bind(null, request);
-    if (!hasValidHost(request)) return refuse(BAD_HOST, requestId);
+    const refuse = (failed: Failed): Response =>
+      GRAPHQL_PATH.test(path) ? refusal(failed, requestId) : rpcRefusal(request, failed, requestId);
+    if (!hasValidHost(request)) return refuse(BAD_HOST);
     const crossOrigin = isCrossOrigin(request);
     const cors = crossOrigin ? corsHeaders(request, corsOrigins) : [];
     let response: Response;
     try {
-      if (!cors) response = refuse(FOREIGN, requestId);
+      if (!cors) response = refuse(FOREIGN);
       else if (crossOrigin && request.method === "OPTIONS") response = new Response(null, { status: 204 });
       else response = await route(request, path, { headers, requestId, peer: info?.remoteAddr?.hostname });
     } catch (error) {
       const left = request.signal.aborted && error === request.signal.reason;
       if (!left) mediator.log.error("The gateway failed", { requestId, error });
-      response = refuse(left ? CANCELLED : internalError(requestId), requestId);
+      response = refuse(left ? CANCELLED : internalError(requestId));
     }
     // The headers of a WebSocket's handshake cannot be changed.
     if (response.status === 101) return response;
@@ -93,8 +98,16 @@ export function createGateway(options: GatewayOptions): Gateway {
 }
 
 /** The runtime makes the URL by joining `Host` and the path unchecked, so a `Host` with a slash would choose the route. */
-function hasValidHost({ headers, url }: Request): boolean {
-  return !/[/\\?#]/.test(headers.get("host") ?? "") && URL.canParse(url);
+function hostChecker(): (request: Request) => boolean {
+  // Any path parses, so only an origin other than the last good one is parsed.
+  let lastOrigin: string | undefined;
+  return ({ headers, url }) => {
+    if (/[/\\?#]/.test(headers.get("host") ?? "")) return false;
+    const origin = url.slice(0, url.indexOf("/", url.indexOf("//") + 2));
+    if (origin !== lastOrigin && !URL.canParse(url)) return false;
+    lastOrigin = origin;
+    return true;
+  };
 }
 
 /** The path of an absolute URL without a trailing slash. It is much cheaper than `new URL`. */

@@ -2,29 +2,27 @@ import type { LogRecord } from "./log.ts";
 
 /** One line of JSON. */
 export function formatJson(record: LogRecord): string {
-  const line: Record<string, unknown> = { time: isoTime(record.time), level: record.level, message: record.message };
+  const line = { ...record, time: isoTime(record.time) };
   let plain = true;
-  for (const name in record) {
-    const value = record[name];
-    if (value === undefined || name === "time") continue;
-    line[name] = value;
-    plain &&= typeof value !== "object" && typeof value !== "bigint";
-  }
+  for (const name in record) plain &&= typeof record[name] !== "object" && typeof record[name] !== "bigint";
   try {
     // A replacer makes this several times slower.
     return JSON.stringify(line, plain ? undefined : jsonValue);
   } catch {
-    const each = Object.entries(line).map(([name, value]) => [name, JSON.parse(stringify(value))]);
+    const each = Object.entries(line).filter(([, value]) => value !== undefined).map((
+      [name, value],
+    ) => [name, JSON.parse(stringify(value))]);
     return JSON.stringify(Object.fromEntries(each));
   }
 }
 
 // A memo of a pure function, so applications can share it.
-let last = { time: NaN, text: "" };
+let last = { second: NaN, text: "" };
 
 function isoTime(time: number): string {
-  if (time !== last.time) last = { time, text: new Date(time).toISOString() };
-  return last.text;
+  const second = Math.floor(time / 1000);
+  if (second !== last.second) last = { second, text: new Date(time).toISOString().slice(0, -4) };
+  return `${last.text}${String(Math.floor(time) - second * 1000).padStart(3, "0")}Z`;
 }
 
 /** One line for a person, followed by the indented stack of any error. */

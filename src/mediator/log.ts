@@ -49,7 +49,11 @@ export class Logger {
 
   #write(level: LogRecord["level"], message: string, fields: LogFields | undefined): void {
     try {
-      this.#sink({ ...this.#fields, ...fields, time: Date.now(), level, message });
+      const time = Date.now();
+      const record: LogRecord = { time, level, message, ...this.#fields, ...fields };
+      // No field may pose as one of the three.
+      const intact = record.time === time && record.level === level && record.message === message;
+      this.#sink(intact ? record : { ...record, time, level, message });
     } catch {
       // A broken sink must not fail the request that is being logged, and there is nowhere else to report it.
     }

@@ -160,7 +160,9 @@ function compileField(field: DescField): Convert {
   return (list) => {
     if (!Array.isArray(list)) throw new FieldValueError("", "must be a list");
     // Unlike `map`, this visits the holes of a sparse list.
-    return Array.from(list, convertAt);
+    const items: unknown[] = [];
+    for (let index = 0; index < list.length; index++) items.push(convertAt(list[index], index));
+    return items;
   };
 }
 

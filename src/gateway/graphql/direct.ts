@@ -2,7 +2,7 @@ import type { ExecutionResult } from "graphql";
 import { type FetchAPI, type GraphQLParams, type Plugin, processRegularResult } from "graphql-yoga";
 import { LRUCache } from "lru-cache";
 import type { Logger } from "../../mediator/log.ts";
-import { hasPlainBody, withBody } from "../plain-body.ts";
+import { hasPlainBody, plainResponse, withBody } from "../plain-body.ts";
 import type { GraphqlContext } from "./context.ts";
 import { completeErrors, maskError } from "./error-format.ts";
 import { type GraphqlLimits, hasDeepVariables } from "./guards.ts";
@@ -76,7 +76,7 @@ export class DirectPath {
       return await stock(request);
     }
     const accept = headers.get("accept") ?? "";
-    const mediaType = this.#mediaTypes.get(accept);
+    const mediaType = this.#mediaTypes.peek(accept);
     if (mediaType === undefined) {
       const response = await stock(request);
       const chosen = JSON_RESPONSE.exec(response.headers.get("content-type") ?? "")?.[1];
@@ -87,9 +87,7 @@ export class DirectPath {
     const running = bytes.length <= maxBodyBytes ? this.#run(bytes, context) : undefined;
     if (!running) return await stock(withBody(request, bytes));
     const result = await running;
-    if (!result.errors) {
-      return new Response(JSON.stringify(result), { headers: [["content-type", `${mediaType}; charset=utf-8`]] });
-    }
+    if (!result.errors) return plainResponse(JSON.stringify(result), `${mediaType}; charset=utf-8`);
     const errors = result.errors.map((error) => maskError(error, context, this.#options.log));
     // Yoga uses only `Response` of the fetch API here.
     return processRegularResult(

@@ -2,7 +2,7 @@ import type { ExecutionResult, GraphQLSchema } from "graphql";
 import { createYoga, type YogaServerInstance } from "graphql-yoga";
 import type { Mediator } from "../../mediator/mediator.ts";
 import { fail } from "../../mediator/result.ts";
-import { chooseVersion, type HeaderList, versionHeaders } from "../api-versions.ts";
+import { chooseVersion, type HeaderList, versionHeaders, withHeaders } from "../api-versions.ts";
 import type { Arrival, Identify } from "../identify.ts";
 import { createContext, type GraphqlContext } from "./context.ts";
 import { DirectPath } from "./direct.ts";
@@ -134,9 +134,4 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     if (isGet && !response.headers.has("cache-control")) response.headers.set("cache-control", "private, no-cache");
     return withHeaders(response, chosen.headers);
   };
-}
-
-function withHeaders(response: Response, headers: HeaderList): Response {
-  for (const [name, value] of headers) response.headers.set(name, value);
-  return response;
 }

@@ -1,7 +1,8 @@
 import { universalServerRequestFromFetch, universalServerResponseToFetch } from "@connectrpc/connect/protocol";
 import { fail, type Failed, type Result } from "../../mediator/result.ts";
+import { withHeaders } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
-import { hasPlainBody, withBody } from "../plain-body.ts";
+import { hasPlainBody, plainResponse, withBody } from "../plain-body.ts";
 import { refuse, type RpcEndpoint } from "./endpoint.ts";
 
 const NO_TRAILERS = fail(
@@ -39,10 +40,10 @@ export async function serveOverFetch(
     arrival,
     client: request,
     timeoutMs: timeout === null ? undefined : Number(timeout),
-    compressible: headers.has("accept-encoding"),
+    compressible: headers.get("accept-encoding") !== null,
   });
   if (answer.body === undefined) return await stock(withBody(request, bytes), answer.settled);
-  return new Response(answer.body, { headers: [["content-type", type], ...unary.headers as [string, string][]] });
+  return withHeaders(plainResponse(answer.body, type), unary.headers);
 }
 
 export function rpcRefusal(request: Request, failed: Failed, requestId: string): Response {
