@@ -79,13 +79,17 @@ function compileMessage(desc: DescMessage): Convert {
     required: member.kind === "field" && member.presence === FeatureSet_FieldPresence.LEGACY_REQUIRED,
   }));
   const isTimestamp = desc.typeName === "google.protobuf.Timestamp";
+  // Copying an empty message is much faster than creating one, and is the same where it holds no list, map or oneof.
+  const empty = create(desc);
+  const flat = Object.getPrototypeOf(empty) === Object.prototype &&
+    Object.values(empty).every((value) => typeof value !== "object");
   return (value) => {
     if (isTimestamp && value instanceof Date) {
       if (Number.isNaN(value.getTime())) throw new FieldValueError("", "must be a valid date");
       value = timestampFromDate(value);
     }
     const source = asObject(value);
-    const message = create(desc) as AnyMessage;
+    const message = (flat ? { ...empty } : create(desc)) as AnyMessage;
     // Messages of proto2 and editions keep the defaults of unset fields on their prototype.
     const ownOnly = source.$typeName !== undefined;
     let label = "";
