@@ -1,5 +1,5 @@
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { Gateway } from "../gateway/gateway.ts";
+import type { ConnectionInfo } from "../gateway/gateway.ts";
 import type { Claims } from "../gateway/tokens.ts";
 import { type Caller, DEFAULT_TENANT } from "../mediator/caller.ts";
 import type { CallOptions, CallRequest, CallResult } from "../mediator/context.ts";
@@ -10,7 +10,7 @@ import { launch, type Runtime, type StartOptions } from "./runtime.ts";
 
 export interface RunningApp extends AsyncDisposable {
   /** Serves GraphQL, Connect, gRPC-Web and the probes. It mounts in `Deno.serve`, `deno serve` or another framework. */
-  readonly fetch: Gateway["fetch"];
+  readonly fetch: (request: Request, info?: ConnectionInfo) => Promise<Response>;
   /** Calls an operation as a client would, as any caller, with no token and no socket. */
   call<M extends DescMethod>(
     method: M,
