@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { globSync } from "node:fs";
+import { existsSync, globSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { ROOT } from "./support/places.ts";
 
@@ -24,14 +24,33 @@ Deno.test("every TypeScript example in the manual is code that runs in the tests
   );
 });
 
-Deno.test("every link in the manual leads to a file, and the README lists every page", () => {
-  const links = pages.flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) => ({
-      page,
-      path: join(dirname(page), target),
-    }))
+const prose = (page) => read(page).replace(/^ *```[^]*?^ *```/gm, "");
+
+/** The anchors that GitHub gives a page's headings. */
+const anchorsOf = (page) =>
+  [...prose(page).matchAll(/^#+ (.+)/gm)].map(([, heading]) =>
+    heading.toLowerCase().replace(/[^\p{L}\p{N} _-]/gu, "").replaceAll(" ", "-")
   );
-  assert.deepEqual(links.filter(({ path }) => globSync(path, { cwd: ROOT }).length === 0), []);
+
+const links = pages.flatMap((page) =>
+  [...prose(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].map(([, target, anchor]) => ({
+    page,
+    path: target ? join(dirname(page), target) : page,
+    anchor,
+  }))
+);
+
+Deno.test("every link in the manual leads to a file", () => {
+  assert.deepEqual(links.filter(({ path }) => !existsSync(join(ROOT, path))), []);
+});
+
+Deno.test("every anchor in a link names a heading", () => {
+  const anchored = links.filter(({ anchor }) => anchor !== undefined);
+  assert.ok(anchored.length > 0);
+  assert.deepEqual(anchored.filter(({ path, anchor }) => !anchorsOf(path).includes(anchor)), []);
+});
+
+Deno.test("the README lists every page", () => {
   const listed = links.filter(({ page }) => page === "README.md").map(({ path }) => path);
   assert.deepEqual(pages.filter((page) => page !== "README.md" && !listed.includes(page)), []);
 });
