@@ -11,8 +11,8 @@ Compares Tenon with its peers, in a database that it creates and drops on that s
 
   -w, --workloads LIST    ${WORKLOADS.map(({ name }) => name).join(",")} (default: all)
   -c, --contenders LIST   ${Object.keys(CONTENDERS).join(",")} (default: all)
-  -r, --rounds N          timed rounds for each contender (default: 3)
-  -s, --seconds N         length of a round (default: 2)
+  -r, --rounds N          timed rounds for each contender (default: 5)
+  -s, --seconds N         length of a round (default: 1)
       --warmup N          seconds of load before the first round (default: 4)
       --requests N        requests before memory is read; Tenon then serves ten times as many (default: 15000)
       --pool N            database connections of each contender (default: 20)
@@ -21,7 +21,7 @@ Compares Tenon with its peers, in a database that it creates and drops on that s
       --serve CONTENDER   start it, print the load command of each workload, and wait for Ctrl-C
       --deno-flag=FLAG    a flag for Tenon's process, such as --deno-flag=--cpu-prof; may be repeated
 
-A quick look at one workload: deno task bench -w one -c tenon,mercurius -s 1 --warmup 2`;
+A quick look at one workload: deno task bench -w one -c tenon,mercurius -r 3`;
 
 export interface Options {
   /** Each with only the contenders that were chosen. */
@@ -40,8 +40,8 @@ export interface Options {
 const FLAGS = {
   workloads: { type: "string", short: "w" },
   contenders: { type: "string", short: "c" },
-  rounds: { type: "string", short: "r", default: "3" },
-  seconds: { type: "string", short: "s", default: "2" },
+  rounds: { type: "string", short: "r", default: "5" },
+  seconds: { type: "string", short: "s", default: "1" },
   warmup: { type: "string", default: "4" },
   requests: { type: "string", default: "15000" },
   pool: { type: "string", default: "20" },

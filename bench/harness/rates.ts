@@ -9,6 +9,8 @@ import type { Workload } from "./workloads.ts";
 
 /** Time for the requests that were in flight when the load ended, so that nobody is paused holding a lock. */
 const SETTLE_MS = 150;
+/** V8 takes a pause for idleness and shrinks its heap, so each timed round follows a moment of untimed load. */
+const WAKE_SECONDS = 1;
 
 /** Warms each contender up, and then times them in turns. Each round starts with the next contender. */
 export async function measureRates(workload: Workload, bench: Bench): Promise<Result> {
@@ -36,7 +38,8 @@ export async function measureRates(workload: Workload, bench: Bench): Promise<Re
   if (warmup > 0) { for (const { entrant, untimed } of lanes) untimed.push(await takeTurn(entrant, warmup)); }
   for (let round = 0; round < rounds; round++) {
     for (const turn of lanes.keys()) {
-      const { entrant, timed } = lanes[(round + turn) % lanes.length];
+      const { entrant, timed, untimed } = lanes[(round + turn) % lanes.length];
+      untimed.push(await takeTurn(entrant, WAKE_SECONDS));
       timed.push(await takeTurn(entrant, seconds));
     }
   }
