@@ -178,3 +178,17 @@ Deno.test("an application's plugins see every request", async () => {
   for (let call = 0; call < 4; call++) await twins.post("/graphql", '{"query":"{ read { text } }"}');
   assert.deepEqual([executed, twins.taken], [8, 0]);
 });
+
+Deno.test("a value that cannot be written fails alike on both paths, and nulls the same parent", async () => {
+  const { state, application } = shapesApplication();
+  await using twins = await startTwins(application);
+  const notJson = { kind: { case: "numberValue", value: NaN } };
+  state.answer = { text: "kept", span: { seconds: 2n ** 62n }, inner: { text: "lost", values: [notJson] } };
+  const body = JSON.stringify({ query: "{ peek { text span inner { text values } } }" });
+  for (let call = 0; call < 5; call++) {
+    const { data, errors } = JSON.parse((await twins.post("/graphql", body)).text);
+    assert.deepEqual(data, { peek: { text: "kept", span: null, inner: null } });
+    assert.deepEqual(errors.map(({ extensions }) => extensions.code), ["INTERNAL", "INTERNAL"]);
+  }
+  assert.ok(twins.taken > 0);
+});
