@@ -1,8 +1,10 @@
 import { StartupError } from "../mediator/startup-error.ts";
+import { checkFormat, checkPostgresMajor, recordFormat } from "./directory-format.ts";
 
 export class DataDirectoryInUse extends StartupError {}
 
 function unusable(directory: string, cause: unknown): StartupError {
+  if (cause instanceof StartupError) return cause;
   const why = cause instanceof Error ? cause.message : String(cause);
   return new StartupError([`Cannot use the data directory "${directory}": ${why}. Set TENON_DATA_DIR to another.`], {
     cause,
@@ -12,6 +14,7 @@ function unusable(directory: string, cause: unknown): StartupError {
 /** Opens a file that only this user can read, in a data directory that it creates if need be. */
 async function openIn(directory: string, name: string): Promise<Deno.FsFile> {
   try {
+    await checkFormat(directory);
     await Deno.mkdir(directory, { recursive: true, mode: 0o700 });
     return await Deno.open(`${directory}/${name}`, { create: true, read: true, write: true, mode: 0o600 });
   } catch (cause) {
@@ -21,15 +24,23 @@ async function openIn(directory: string, name: string): Promise<Deno.FsFile> {
 
 /**
  * Keeps other processes out of the embedded database, which does not do so itself. The operating system holds the lock
- * and drops it when this process ends, however it ends.
+ * and drops it when this process ends, however it ends. A directory of another format is refused untouched.
  */
 export async function lockDataDirectory(directory: string): Promise<Disposable> {
-  const file = await openIn(directory, "lock");
-  if (await file.tryLock(true)) return file;
-  file.close();
-  throw new DataDirectoryInUse([
-    `The data directory "${directory}" is in use by another process. Stop that one, or set TENON_DATA_DIR to another directory.`,
-  ]);
+  using held = new DisposableStack();
+  try {
+    await checkFormat(directory);
+    await checkPostgresMajor(directory);
+    if (!await held.use(await openIn(directory, "lock")).tryLock(true)) {
+      throw new DataDirectoryInUse([
+        `The data directory "${directory}" is in use by another process. Stop that one, or set TENON_DATA_DIR to another directory.`,
+      ]);
+    }
+    await recordFormat(directory);
+  } catch (cause) {
+    throw unusable(directory, cause);
+  }
+  return held.move();
 }
 
 /** A random secret that is made at first use and then kept in the data directory. For development only. */
