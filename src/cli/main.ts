@@ -1,4 +1,6 @@
 import { StartupError } from "../mediator/startup-error.ts";
+// Sagas add to the types of consumers and frames, and no command imports them otherwise.
+import type {} from "../messaging/saga.ts";
 import { columns, helpOf, parseArguments, suggestion } from "./arguments.ts";
 import { CliError } from "./cli-error.ts";
 import type { Command } from "./command.ts";
@@ -17,6 +19,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   schema: async () => (await import("./commands/schema.ts")).schema,
   gateway: async () => (await import("./commands/gateway.ts")).gateway,
   migrate: async () => (await import("./commands/migrate.ts")).migrate,
+  move: async () => (await import("./commands/move.ts")).move,
   events: async () => (await import("./commands/events.ts")).events,
   bundle: async () => (await import("./commands/bundle.ts")).bundle,
 };

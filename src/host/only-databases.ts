@@ -3,6 +3,7 @@ import { StartupError } from "../mediator/startup-error.ts";
 import { type Database, openDatabases } from "../storage/open.ts";
 import type { Application } from "./application.ts";
 import { parseVariables, type Variables } from "./environment.ts";
+import type { Plan } from "./plan.ts";
 import { databaseOptions } from "./resources.ts";
 import { SETTINGS } from "./settings.ts";
 import { readTopology } from "./topology.ts";
@@ -13,18 +14,24 @@ import { readTopology } from "./topology.ts";
  * @throws StartupError
  */
 export async function openOnlyDatabases(
-  { modules }: Application,
+  application: Application,
   options: { readonly variables: Variables; readonly migrates: boolean; readonly log: Logger },
 ): Promise<AsyncDisposable & { readonly databases: readonly Database[] }> {
   const { variables, migrates, log } = options;
+  const plan = planDatabases(application, variables);
+  await using cleanup = new AsyncDisposableStack();
+  const databases = await openDatabases({ ...databaseOptions(plan, log), migrates }, cleanup);
+  const owned = cleanup.move();
+  return { databases, [Symbol.asyncDispose]: () => owned.disposeAsync() };
+}
+
+/** @throws StartupError */
+export function planDatabases({ modules }: Application, variables: Variables): Pick<Plan, "settings" | "topology"> {
   const problems: string[] = [];
   const settings = parseVariables(SETTINGS, variables, problems);
   const topology = readTopology(modules, settings, variables, problems);
   // Where the other modules run does not matter here.
   const relevant = problems.filter((problem) => !problem.includes("TENON_REMOTE_"));
   if (relevant.length > 0) throw new StartupError(relevant);
-  await using cleanup = new AsyncDisposableStack();
-  const databases = await openDatabases({ ...databaseOptions({ settings, topology }, log), migrates }, cleanup);
-  const owned = cleanup.move();
-  return { databases, [Symbol.asyncDispose]: () => owned.disposeAsync() };
+  return { settings, topology };
 }

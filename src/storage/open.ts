@@ -76,8 +76,7 @@ export async function openStorage(options: StorageOptions, cleanup: AsyncDisposa
 export async function openDatabases(options: DatabaseOptions, cleanup: AsyncDisposableStack): Promise<Database[]> {
   const databases: Database[] = [];
   for (const place of options.places) {
-    const sets: MigrationSet[] = [await frameworkMigrations()];
-    for (const { name, migrations } of place.modules) if (migrations) sets.push(await readMigrations(name, migrations));
+    const sets = await migrationsOf(place.modules);
     const driver = await openDriver(place, options, cleanup);
     cleanup.defer(() => driver.close());
     if (options.migrates) await migrate(driver, sets, options.log);
@@ -88,7 +87,14 @@ export async function openDatabases(options: DatabaseOptions, cleanup: AsyncDisp
   return databases;
 }
 
-async function refusePending(driver: Driver, sets: readonly MigrationSet[]): Promise<void> {
+/** The framework's migrations, and then those of the modules. */
+export async function migrationsOf(modules: readonly Module[]): Promise<MigrationSet[]> {
+  const sets = [await frameworkMigrations()];
+  for (const { name, migrations } of modules) if (migrations) sets.push(await readMigrations(name, migrations));
+  return sets;
+}
+
+export async function refusePending(driver: Driver, sets: readonly MigrationSet[]): Promise<void> {
   const pending = (await pendingMigrations(driver, sets)).map(({ set, migration }) => `${set.schema}/${migration.tag}`);
   if (pending.length === 0) return;
   throw new StartupError([
