@@ -10,7 +10,11 @@ export const Description = v.pipe(
   v.string(),
   v.trim(),
   v.normalize("NFC"),
-  v.maxLength(5000),
+  // In code points, so that an emoji counts once.
+  v.check(
+    (text) => text.length <= 10_000 && [...text].length <= 5000,
+    coded("MAX_LENGTH", "must have at most 5000 characters"),
+  ),
   v.excludes("\0", coded("CONTROL_CHARACTER", "must not contain the NUL character")),
 );
 /** Well under what 32 bits hold, which leaves room for returns. */
@@ -54,7 +58,8 @@ export function searchTextOf({ name, description }: Pick<Product, "name" | "desc
 
 /** Words without letter case or accents, so that "CAFE" finds "café" in any locale of the database. */
 export function searchWords(text: string): string[] {
-  const plain = text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").normalize("NFC");
+  // Some keyboards add an invisible variation selector to an emoji, and others do not.
+  const plain = text.normalize("NFKD").replace(/[\u0300-\u036f]|\p{Variation_Selector}/gu, "").normalize("NFC");
   // Through upper case, which makes "ß" into "ss". A sigma has two lower cases.
   const lower = plain.toLowerCase().toUpperCase().toLowerCase().replaceAll("ς", "σ");
   // Phones type curly quotes.

@@ -4,7 +4,12 @@ import * as v from "valibot";
 import { ReportingService } from "../../gen/shop/reporting/v1/reporting_pb.ts";
 import { sales } from "./tables.ts";
 
-const Day = v.optional(v.pipe(v.string(), v.trim(), v.isoDate(coded("DATE", "must be a day such as 2030-01-31"))));
+/** `Date` reads the 31st of February as a day in March, so a real day is one that comes back unchanged. */
+function isDay(text: string): boolean {
+  return /^\d{4}-\d\d-\d\d$/.test(text) && new Date(text).toJSON()?.startsWith(text) === true;
+}
+
+const Day = v.optional(v.pipe(v.string(), v.trim(), v.check(isDay, coded("DATE", "must be a day such as 2030-01-31"))));
 
 export const listSales = query(ReportingService.method.listSales, {
   access: permission("reports:read"),
