@@ -158,7 +158,9 @@ function standardClaims({ sub, roles, permissions, tenant }: Readonly<Record<str
 
 function toIdentity(claims: Claims, { exp }: JWTPayload): Result<Identity> {
   const { id, roles = [], permissions = [], tenant = DEFAULT_TENANT } = claims;
-  const isText = (value: unknown): boolean => typeof value === "string" && value !== "";
+  // Handlers put these into messages and tables, which cannot hold a lone surrogate or a NUL.
+  const isText = (value: unknown): boolean =>
+    typeof value === "string" && value !== "" && value.isWellFormed() && !value.includes("\0");
   const areTexts = (values: unknown): boolean => Array.isArray(values) && values.every(isText);
   if (!isText(id) || !isText(tenant) || !areTexts(roles) || !areTexts(permissions)) return INVALID;
   // Frozen, since every request with this token shares it.

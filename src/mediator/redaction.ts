@@ -4,7 +4,8 @@ import { reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
 const REDACTED = "[redacted]";
 const MAX_PAYLOAD_LENGTH = 2048;
 const SECRET_NAME = /(?<!page)(token|password|secret|api[-_]?key|authorization)s?$/i;
-const TOKEN = /\beyJ[\w-]+\.[\w-]+\.[\w-]*|(?<=\bBearer )[\w.~+/=-]{8,}/g;
+const JWT = /(?<![A-Za-z\d])eyJ[\w-]+\.[\w-]+\.[\w-]*/g;
+const BEARER = /\b(bearer[ \t]+)[\w.~+/=-]{8,}/gi;
 
 /** Whether a field's value must stay out of logs and messages: by `debug_redact`, or by a name such as `token`. */
 export function isSecret(field: DescField): boolean {
@@ -37,6 +38,8 @@ export function describePayload(desc: DescMessage, message: unknown): string {
 /** Stops after as many values as can fit in the log, so that a large payload costs no more than a small one. */
 class Redactor {
   #budget = MAX_PAYLOAD_LENGTH / 2;
+  /** In characters. Text beyond it is cut off anyway, and is not searched for credentials. */
+  #room = MAX_PAYLOAD_LENGTH;
 
   message(message: ReflectMessage): unknown {
     const entries: [string, unknown][] = [];
@@ -63,7 +66,14 @@ class Redactor {
     // The casts follow the field's kind. Bytes, which include the content of an `Any`, may hide anything.
     if (field.message) return this.message(value as ReflectMessage);
     if (field.scalar === ScalarType.BYTES) return `[${(value as Uint8Array).length} bytes]`;
-    if (typeof value === "string") return value.slice(0, MAX_PAYLOAD_LENGTH).replace(TOKEN, REDACTED);
+    if (typeof value === "string") return this.#text(value);
     return typeof value === "bigint" ? value.toString() : value;
+  }
+
+  #text(value: string): string {
+    if (this.#room <= 0) return "";
+    const text = value.slice(0, MAX_PAYLOAD_LENGTH).replace(JWT, REDACTED).replace(BEARER, `$1${REDACTED}`);
+    this.#room -= text.length;
+    return text;
   }
 }
