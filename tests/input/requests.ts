@@ -43,3 +43,23 @@ export function arbitraryRequest(desc, fitting) {
   return fc.record(Object.fromEntries(desc.fields.map((field) => [field.jsonName, whole(field)])))
     .map((request) => JSON.parse(JSON.stringify(request)));
 }
+
+const WORST = {
+  [ScalarType.STRING]: ["a\0b", "a\ud800"],
+  [ScalarType.INT32]: [2 ** 31 - 1],
+  [ScalarType.INT64]: [String(2n ** 63n - 1n)],
+};
+const WORST_CURSORS = [cursorOf({ id: "\0" }), cursorOf({ day: "\0" })];
+
+/** A good request, and then copies of it with one field at its worst. A short random run could miss any of these. */
+export function edgeRequests(desc, fitting) {
+  const fields = desc.fields.map((field) => {
+    const worst = field.localName === "pageToken" ? WORST_CURSORS : WORST[field.scalar] ?? [];
+    const values = field.localName in fitting
+      ? [fitting[field.localName][0], ...worst]
+      : edgeRequests(field.message, fitting);
+    return [field.jsonName, field.fieldKind === "list" ? values.map((value) => [value]) : values];
+  });
+  const good = Object.fromEntries(fields.map(([name, [value]]) => [name, value]));
+  return [good, ...fields.flatMap(([name, values]) => values.slice(1).map((value) => ({ ...good, [name]: value })))];
+}

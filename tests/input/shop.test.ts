@@ -18,10 +18,10 @@ import { valueOf } from "../support/apps.ts";
 import { arbitraryMessage } from "../support/arbitrary-messages.ts";
 import { envelope, pathOf, serveApp } from "../support/clients.ts";
 import { postgresUrl } from "../support/servers.ts";
-import { arbitraryRequest, cursorOf } from "./requests.ts";
+import { arbitraryRequest, cursorOf, edgeRequests } from "./requests.ts";
 
 /** For a longer search: `FUZZ_SEED=7 FUZZ_RUNS=500 deno test -A --no-check tests/input/shop.test.ts`. */
-const RUNS = { seed: Number(Deno.env.get("FUZZ_SEED") ?? 1), numRuns: Number(Deno.env.get("FUZZ_RUNS") ?? 15) };
+const RUNS = { seed: Number(Deno.env.get("FUZZ_SEED") ?? 1), numRuns: Number(Deno.env.get("FUZZ_RUNS") ?? 10) };
 const ANSWERS = [
   ...["OK", "INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "FAILED_PRECONDITION", "RESOURCE_EXHAUSTED"],
   ...["UNAUTHENTICATED", "PERMISSION_DENIED", "NOT_IN_GRAPHQL"],
@@ -111,12 +111,14 @@ Deno.test("the shop answers any request without a fault of its own", async (t) =
         assert.ok(ANSWERS.includes(code), `${protocol}: ${code} (${message})`);
         seen.add(code);
       };
+      const fitting = await fittingValues(method);
+      const examples = edgeRequests(method.input, fitting).map((request) => [request]);
       await fc.assert(
-        fc.asyncProperty(arbitraryRequest(method.input, await fittingValues(method)), async (request) => {
+        fc.asyncProperty(arbitraryRequest(method.input, fitting), async (request) => {
           check("Connect", await connect(method, request));
           check("GraphQL", await graphql(method, withPaging(request)));
         }),
-        method.input.fields.length > 0 ? RUNS : { ...RUNS, numRuns: 1 },
+        { ...RUNS, examples, numRuns: examples.length + (method.input.fields.length > 0 ? RUNS.numRuns : 0) },
       );
       await fc.assert(
         fc.asyncProperty(arbitraryMessage(method.input), async (message) => {
