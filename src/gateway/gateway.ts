@@ -1,16 +1,31 @@
 import { CANCELLED } from "../mediator/cancellation.ts";
 import type { Mediator } from "../mediator/mediator.ts";
 import { fail, type Failed, internalError } from "../mediator/result.ts";
+import { Watchlist } from "../mediator/watchlist.ts";
+import { BodyTimer } from "./body-timer.ts";
 import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
 import { createGraphqlEndpoint, type GraphqlEndpointOptions } from "./graphql/endpoint.ts";
 import { refusal } from "./graphql/errors.ts";
 import { type Arrival, requestIdOf } from "./identify.ts";
+import { OpenStreams } from "./open-streams.ts";
 import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "./rpc/endpoint.ts";
 import { rpcRefusal, serveOverFetch } from "./rpc/fetch.ts";
 
 export type Probe = "live" | "ready" | "startup";
 
-export interface GatewayOptions extends GraphqlEndpointOptions, Omit<RpcOptions, "isReady"> {
+export interface RequestLimits {
+  readonly values: number;
+  readonly nesting: number;
+  readonly bodyTimeoutMs: number;
+  readonly streams: number;
+  readonly socketOperations: number;
+}
+
+export interface GatewayOptions extends
+  Omit<
+    GraphqlEndpointOptions & RpcOptions,
+    "isReady" | "messageLimits" | "bodyTimer" | "streams" | "maxSocketOperations"
+  > {
   readonly mediator: Mediator;
   readonly corsOrigins: readonly string[];
   /** Whether the application passes a probe, and what it may tell of its dependencies. */
@@ -44,8 +59,23 @@ const BAD_HOST = fail("INVALID_ARGUMENT", "HOST_MALFORMED", "The Host header doe
 /** Routes requests to the transports, which translate them for the mediator. */
 export function createGateway(options: GatewayOptions): Gateway {
   const { mediator, corsOrigins, probe, admission } = options;
-  const graphql = createGraphqlEndpoint(options);
-  const rpc = createRpcEndpoint({ ...options, isReady: async () => (await probe("ready", { report: false })).ok });
+  const requestLimits: RequestLimits = {
+    values: 50_000,
+    nesting: 100,
+    bodyTimeoutMs: 30_000,
+    streams: 10_000,
+    socketOperations: 100,
+  };
+  // A host that keeps WebSockets also has timers that outlive a request, which a watchlist needs.
+  const watchlist = options.upgrade && new Watchlist();
+  const shared = {
+    ...options,
+    messageLimits: requestLimits,
+    bodyTimer: new BodyTimer(requestLimits.bodyTimeoutMs, watchlist),
+    streams: new OpenStreams(requestLimits.streams),
+  };
+  const graphql = createGraphqlEndpoint({ ...shared, maxSocketOperations: requestLimits.socketOperations });
+  const rpc = createRpcEndpoint({ ...shared, isReady: async () => (await probe("ready", { report: false })).ok });
 
   const route = async (request: Request, path: string, arrival: Arrival): Promise<Response> => {
     const graphqlPath = GRAPHQL_PATH.exec(path);

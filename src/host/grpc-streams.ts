@@ -6,13 +6,15 @@ import http2 from "node:http2";
 import { pathOf } from "../gateway/gateway.ts";
 import { type Arrival, requestIdOf } from "../gateway/identify.ts";
 import type { DirectUnary } from "../gateway/rpc/direct.ts";
-import type { RpcEndpoint } from "../gateway/rpc/endpoint.ts";
+import { refuse, type RpcEndpoint } from "../gateway/rpc/endpoint.ts";
 import { withPlainPunctuation } from "../gateway/rpc/errors.ts";
 import type { Requester } from "../mediator/cancellation.ts";
 import type { Result } from "../mediator/result.ts";
 
 /** A message's frame starts with a flag for compression and its length. */
 const PREFIX_BYTES = 5;
+/** How long the last frames of an answer get to leave, before a stream whose request has not ended is reset. */
+const LINGER_MS = 1000;
 const ACCEPTS_GZIP = /(^|,)\s*gzip\s*(,|$)/;
 
 /** One HTTP/2 stream on the gRPC port. */
@@ -57,7 +59,12 @@ export class GrpcStream implements Requester {
 
     const deadline = timeout.timeoutMs === undefined ? undefined : performance.now() + timeout.timeoutMs;
     let frame: Buffer | undefined;
+    const stopTimer = this.#rpc.bodyTimer.start(() => {
+      stream.off("data", onData).off("end", onEnd);
+      if (!stream.closed && !stream.destroyed) this.#refuseAsSlow();
+    });
     const onEnd = (): void => {
+      stopTimer();
       if (stream.closed) return;
       const timeoutMs = deadline === undefined ? undefined : deadline - performance.now();
       this.#guard(frame ? this.#serveDirect(unary, frame, timeoutMs) : this.#serveStock([]));
@@ -68,10 +75,37 @@ export class GrpcStream implements Requester {
         frame = chunk;
         return;
       }
+      stopTimer();
       stream.off("data", onData).off("end", onEnd).pause().unshift(frame ? Buffer.concat([frame, chunk]) : chunk);
       this.#guard(this.#serveStock());
     };
-    stream.on("data", onData).on("end", onEnd);
+    stream.on("data", onData).on("end", onEnd).on("close", stopTimer);
+  }
+
+  #refuseAsSlow(): void {
+    const { requestId } = this.#arrival;
+    const { header } = refuse(
+      new Headers({ "content-type": "application/grpc" }),
+      this.#rpc.bodyTimer.tooSlow,
+      requestId,
+    );
+    header!.set("x-request-id", requestId);
+    this.#respondWithTrailers(200, header);
+    this.#hangUp();
+  }
+
+  /** In one frame that also ends the stream, which is how gRPC knows these headers to be the trailers. */
+  #respondWithTrailers(status: number, header: Headers | undefined): void {
+    const headers = { ...Object.fromEntries(withPlainPunctuation(header) ?? []), ":status": status };
+    this.#stream.respond(headers, { endStream: true });
+  }
+
+  /** A client that has its answer and never ends its request would hold the stream for good. */
+  #hangUp(): void {
+    const stream = this.#stream;
+    if (stream.closed || stream.readableEnded) return;
+    const timer = setTimeout(() => stream.close(http2.constants.NGHTTP2_NO_ERROR), LINGER_MS);
+    stream.once("close", () => clearTimeout(timer)).once("end", () => clearTimeout(timer));
   }
 
   async #serveDirect(unary: DirectUnary, frame: Buffer, timeoutMs: number | undefined): Promise<void> {
@@ -114,18 +148,18 @@ export class GrpcStream implements Requester {
     const answer = await this.#rpc.serve(universal, pathOf(universal.url), this.#arrival, settled);
     answer.header?.set("x-request-id", this.#arrival.requestId);
     if (answer.body) {
-      return await universalResponseToNodeResponse({
+      await universalResponseToNodeResponse({
         ...answer,
         // The trailers are filled in when the body has ended, and read after that.
         get trailer(): Headers | undefined {
           return withPlainPunctuation(answer.trailer);
         },
       }, response);
+    } else {
+      this.#respondWithTrailers(answer.status, answer.header);
+      request.resume();
     }
-    // In one frame that also ends the stream, which is how gRPC knows these headers to be the trailers.
-    const headers = { ...Object.fromEntries(withPlainPunctuation(answer.header) ?? []), ":status": answer.status };
-    this.#stream.respond(headers, { endStream: true });
-    request.resume();
+    this.#hangUp();
   }
 
   #guard(serving: Promise<void>): void {

@@ -20,6 +20,11 @@ export class Exchange {
     this.#client = client;
   }
 
+  /** Aborts when the client leaves. Reading it is slow, so only a subscription does. */
+  get signal(): AbortSignal {
+    return this.#client.signal;
+  }
+
   get loaders(): Map<object, DataLoader<unknown, unknown>> {
     return this.#loaders ??= new Map();
   }

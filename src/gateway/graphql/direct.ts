@@ -2,18 +2,17 @@ import type { ExecutionResult } from "graphql";
 import { type FetchAPI, type GraphQLParams, type Plugin, processRegularResult } from "graphql-yoga";
 import { LRUCache } from "lru-cache";
 import type { Logger } from "../../mediator/log.ts";
-import { hasPlainBody, plainResponse, withBody } from "../plain-body.ts";
+import { plainResponse } from "../plain-body.ts";
 import type { GraphqlContext } from "./context.ts";
 import { completeErrors, maskError } from "./error-format.ts";
-import { type GraphqlLimits, hasDeepVariables } from "./guards.ts";
+import { type GuardOptions, hasDeepVariables } from "./guards.ts";
 import { measure } from "./measure.ts";
 import type { PersistedQueries } from "./persisted-queries.ts";
 import { type Plan, planOperation } from "./plan.ts";
+import { repeatedValues, type Repeats, repeatsOf } from "./repeated-variables.ts";
 import { bindArguments, runPlan } from "./run-plan.ts";
 
-export interface DirectOptions {
-  readonly limits: GraphqlLimits;
-  readonly maxBodyBytes: number;
+export interface DirectOptions extends GuardOptions {
   readonly persisted: PersistedQueries;
   readonly log: Logger;
 }
@@ -23,6 +22,7 @@ interface Known {
   readonly plan: Plan | undefined;
   /** Whether large pages would take it over the limit, so that each request must be measured. */
   readonly mayCostTooMuch: boolean;
+  readonly repeats: Repeats;
 }
 
 /** Roughly in bytes, for each API version. */
@@ -61,31 +61,27 @@ export class DirectPath {
       const plan = planOperation(schema, document, operationName);
       const names = plan?.operation.variableDefinitions?.map(({ variable }) => variable.name.value) ?? [];
       const worst = measure(schema, document, operationName, Object.fromEntries(names.map((name) => [name, Infinity])));
-      this.#known.set(key, { operationName, plan, mayCostTooMuch: worst.cost > this.#options.limits.cost });
+      const mayCostTooMuch = worst.cost > this.#options.limits.cost;
+      this.#known.set(key, { operationName, plan, mayCostTooMuch, repeats: repeatsOf(document, operationName) });
     },
   };
 
   async serve(
-    request: Request,
+    { headers, bytes }: { readonly headers: Headers; readonly bytes: Uint8Array },
     context: GraphqlContext,
-    stock: (request: Request) => Response | Promise<Response>,
+    stock: () => Response | Promise<Response>,
   ): Promise<Response> {
-    const { headers } = request;
-    const { maxBodyBytes } = this.#options;
-    if (!hasPlainBody(request, maxBodyBytes) || !JSON_TYPE.test(headers.get("content-type")!)) {
-      return await stock(request);
-    }
+    if (!JSON_TYPE.test(headers.get("content-type")!)) return await stock();
     const accept = headers.get("accept") ?? "";
     const mediaType = this.#mediaTypes.peek(accept);
     if (mediaType === undefined) {
-      const response = await stock(request);
+      const response = await stock();
       const chosen = JSON_RESPONSE.exec(response.headers.get("content-type") ?? "")?.[1];
       if (response.status === 200 && chosen) this.#mediaTypes.set(accept, chosen);
       return response;
     }
-    const bytes = await request.bytes();
-    const running = bytes.length <= maxBodyBytes ? this.#run(bytes, context) : undefined;
-    if (!running) return await stock(withBody(request, bytes));
+    const running = this.#run(bytes, context);
+    if (!running) return await stock();
     const result = await running;
     if (!result.errors) return plainResponse(JSON.stringify(result), `${mediaType}; charset=utf-8`);
     const errors = result.errors.map((error) => maskError(error, context, this.#options.log));
@@ -98,13 +94,15 @@ export class DirectPath {
   }
 
   #run(bytes: Uint8Array, context: GraphqlContext): Promise<ExecutionResult> | undefined {
-    const { persisted, limits } = this.#options;
+    const { persisted, limits, messageLimits } = this.#options;
     const params = readParams(bytes);
     const query = params && persisted.queryOf(params);
     if (!query) return undefined;
     const operationName = params.operationName ?? undefined;
     const known = this.#known.get(keyOf(query, operationName));
-    if (!known?.plan || known.operationName !== operationName || hasDeepVariables(params)) return undefined;
+    if (!known?.plan || known.operationName !== operationName) return undefined;
+    if (hasDeepVariables(params, messageLimits)) return undefined;
+    if (repeatedValues(known.repeats, params.variables) > messageLimits.values) return undefined;
     const { plan } = known;
     if (
       known.mayCostTooMuch && measure(plan.schema, plan.document, operationName, params.variables).cost > limits.cost

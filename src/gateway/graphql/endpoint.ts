@@ -2,24 +2,33 @@ import type { ExecutionResult, GraphQLSchema } from "graphql";
 import { createYoga, type YogaServerInstance } from "graphql-yoga";
 import type { Mediator } from "../../mediator/mediator.ts";
 import { fail } from "../../mediator/result.ts";
+import type { Admission } from "../admission.ts";
 import { chooseVersion, type HeaderList, versionHeaders, withHeaders } from "../api-versions.ts";
+import type { BodyTimer } from "../body-timer.ts";
 import type { Arrival, Identify } from "../identify.ts";
+import { checkJson } from "../message-size.ts";
+import type { OpenStreams } from "../open-streams.ts";
+import { readBody, tooLarge, withBody } from "../plain-body.ts";
 import { createContext, type GraphqlContext } from "./context.ts";
 import { DirectPath } from "./direct.ts";
 import { maskError, useErrorFormat } from "./error-format.ts";
 import { refusal } from "./errors.ts";
-import { type GraphqlLimits, useGuards } from "./guards.ts";
+import { type GuardOptions, useGuards } from "./guards.ts";
 import type { GraphqlOptions } from "./options.ts";
 import { useAllowList, useAutomaticPersistedQueries } from "./persisted-queries.ts";
+import { useSubscriptionLimit } from "./subscription-limit.ts";
 import { acceptWebSocket, type Upgrade } from "./web-socket.ts";
 
-export interface GraphqlEndpointOptions {
+export interface GraphqlEndpointOptions extends GuardOptions {
   readonly mediator: Mediator;
   readonly identify: Identify;
   readonly schemas: ReadonlyMap<number, GraphQLSchema>;
   readonly defaultVersion: number;
   readonly plugins: GraphqlOptions["plugins"];
-  readonly limits: GraphqlLimits;
+  readonly admission: Admission;
+  readonly streams: OpenStreams;
+  readonly maxSocketOperations: number;
+  readonly bodyTimer: BodyTimer;
   readonly maxBodyBytes: number;
   /** Whether known operations may skip Yoga's plugin pipeline. They never do where the application has plugins. */
   readonly direct: boolean;
@@ -50,13 +59,15 @@ const NOT_JSON = fail(
   'Send the request as "Content-Type: application/json"',
 );
 const NO_SOCKET = fail("INVALID_ARGUMENT", "PROTOCOL_UNSUPPORTED", 'A WebSocket must speak "graphql-transport-ws"');
+const STATUS: Readonly<Record<string, number>> = { DEADLINE_EXCEEDED: 408, RESOURCE_EXHAUSTED: 413 };
 const SAFE_CONTENT_TYPE = /^\s*application\/(json|graphql|graphql\+json)\s*(;|$)/i;
 
 export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlEndpoint {
   const { mediator, identify, schemas, graphiql, upgrade } = options;
   const supported = [...schemas.keys()];
   const persisted = options.allowList ? useAllowList(options.allowList) : useAutomaticPersistedQueries();
-  const tooLarge = fail("RESOURCE_EXHAUSTED", "BODY_TOO_LARGE", `The body has more than ${options.maxBodyBytes} bytes`);
+  // The guards limit the nesting of variables, and nothing walks the rest.
+  const bodyLimits = { values: options.messageLimits.values, nesting: Infinity };
   const unversioned = versionHeaders(mediator.routes, undefined);
   const versions = new Map([...schemas].map(([version, schema]): [number, Version] => {
     const direct = options.direct && !options.plugins?.length
@@ -66,7 +77,7 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     const yoga: Yoga = createYoga<GraphqlContext>({
       schema,
       graphqlEndpoint: "*",
-      plugins: [persisted, useGuards(options.limits), ...added, useErrorFormat()],
+      plugins: [persisted, useGuards(options), ...added, useSubscriptionLimit(options.streams), useErrorFormat()],
       maskedErrors: { maskError: (error, _message, _isDev, context) => maskError(error, context, mediator.log) },
       maxRequestBodySize: options.maxBodyBytes,
       fetchAPI: { Request, Response, ReadableStream, TransformStream, URL, TextEncoder },
@@ -91,6 +102,7 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
       return acceptWebSocket(request, arrival, {
         ...options,
         upgrade,
+        bodyLimits,
         schema,
         log: mediator.log,
         async run(params, origin, signal) {
@@ -111,13 +123,19 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
       return refusal(NOT_JSON, arrival.requestId, 415);
     }
     if (method === "POST" && Number(headers.get("content-length")) > options.maxBodyBytes) {
-      return refusal(tooLarge, arrival.requestId, 413);
+      return refusal(tooLarge(options.maxBodyBytes), arrival.requestId, 413);
     }
     const origin = await identify(arrival);
     if (!origin.ok) return refusal(origin, arrival.requestId);
     const context = createContext(mediator, origin.value, request);
-    return await (direct?.serve(request, context, (again) => yoga.fetch(again, context)) ??
-      yoga.fetch(request, context));
+    if (method !== "POST" && method !== "QUERY") return await yoga.fetch(request, context);
+
+    const bytes = await readBody(request, options.maxBodyBytes, options.bodyTimer);
+    if (!(bytes instanceof Uint8Array)) return refusal(bytes, arrival.requestId, STATUS[bytes.failure.code]);
+    const refused = checkJson(bytes, bodyLimits);
+    if (refused) return refusal(refused, arrival.requestId, 413);
+    const stock = (): Response | Promise<Response> => yoga.fetch(withBody(request, bytes), context);
+    return await (direct && method === "POST" ? direct.serve({ headers, bytes }, context, stock) : stock());
   };
 
   return async (request, arrival, pathVersion) => {

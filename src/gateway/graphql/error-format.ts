@@ -39,6 +39,8 @@ export function completeErrors<R extends ExecutionResult>(result: R, requestId: 
       const { status = 400, headers } = extensions.http ?? {};
       Object.assign(extensions, { code, reason: "MALFORMED_REQUEST", http: { status, headers } });
     }
+    // What it calls the wrong variables of a subscription.
+    if (extensions.code === "BAD_USER_INPUT" && !error.path) extensions.code = code;
     if (extensions.code === "REQUEST_ENTITY_TOO_LARGE") {
       Object.assign(extensions, { code: "RESOURCE_EXHAUSTED", reason: "BODY_TOO_LARGE" });
     }

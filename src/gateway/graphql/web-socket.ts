@@ -5,9 +5,12 @@ import type { Origin } from "../../mediator/caller.ts";
 import type { Logger } from "../../mediator/log.ts";
 import { fail } from "../../mediator/result.ts";
 import { sleep } from "../../mediator/sleep.ts";
+import type { Admission } from "../admission.ts";
 import type { Arrival, Identify } from "../identify.ts";
+import { checkJson, type MessageLimits } from "../message-size.ts";
+import type { OpenStreams } from "../open-streams.ts";
 import { completeErrors } from "./error-format.ts";
-import { toGraphqlError } from "./errors.ts";
+import { refusal, toGraphqlError } from "./errors.ts";
 
 /** The host's way to accept a WebSocket, which the fetch standard does not have. */
 export type Upgrade = (request: Request, options: { protocol: string }) => { socket: WebSocket; response: Response };
@@ -15,7 +18,11 @@ export type Upgrade = (request: Request, options: { protocol: string }) => { soc
 export interface SocketOptions {
   readonly upgrade: Upgrade;
   readonly identify: Identify;
+  readonly admission: Admission;
+  readonly streams: OpenStreams;
+  readonly maxSocketOperations: number;
   readonly maxBodyBytes: number;
+  readonly bodyLimits: MessageLimits;
   readonly stopping: AbortSignal;
   readonly log: Logger;
   readonly schema: GraphQLSchema;
@@ -29,21 +36,26 @@ export interface SocketOptions {
 
 /** A stream waits while this much is unsent, so a slow reader holds no more than this and one item. */
 const MAX_UNSENT_BYTES = 1 << 20;
-const MAX_OPERATIONS = 100;
-const TOO_MANY = fail(
-  "RESOURCE_EXHAUSTED",
-  "TOO_MANY_SUBSCRIPTIONS",
-  `One connection runs at most ${MAX_OPERATIONS} operations`,
-);
+const BAD_HANDSHAKE = fail("INVALID_ARGUMENT", "MALFORMED_REQUEST", "The WebSocket handshake is not complete");
 const STAND_IN = parse("{ __typename }");
 
 /** Serves the `graphql-transport-ws` protocol. A browser cannot set headers here, so `connectionParams` stands in for them. */
 export function acceptWebSocket(request: Request, arrival: Arrival, options: SocketOptions): Response {
-  const { identify, stopping, schema } = options;
+  const { identify, stopping, schema, admission, streams, maxSocketOperations } = options;
   // The request cannot be read after the upgrade.
   const handshake = new Headers(request.headers);
   handshake.delete("idempotency-key");
-  const { socket, response } = options.upgrade(request, { protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL });
+  const release = streams.take();
+  if (!release) return refusal(streams.full, arrival.requestId);
+  let upgraded: ReturnType<Upgrade>;
+  try {
+    upgraded = options.upgrade(request, { protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL });
+  } catch {
+    release();
+    return refusal(BAD_HANDSHAKE, arrival.requestId);
+  }
+  const { socket, response } = upgraded;
+  for (const event of ["close", "error"]) socket.addEventListener(event, release);
   const running = new Map<string, AbortController>();
   const identifyWith = (params: unknown): ReturnType<Identify> =>
     identify({ headers: withParams(handshake, params), requestId: crypto.randomUUID(), peer: arrival.peer });
@@ -51,14 +63,19 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
   const server = makeServer({
     onConnect: async ({ connectionParams }) => (await identifyWith(connectionParams)).ok,
     async onSubscribe({ connectionParams }, id, { query, variables, operationName, extensions }) {
-      if (running.size >= MAX_OPERATIONS) return [toGraphqlError(TOO_MANY, arrival.requestId)];
+      if (running.size >= maxSocketOperations) {
+        const message = `One connection runs at most ${maxSocketOperations} operations`;
+        return [toGraphqlError(fail("RESOURCE_EXHAUSTED", "TOO_MANY_SUBSCRIPTIONS", message), arrival.requestId)];
+      }
       const controller = new AbortController();
       running.set(id, controller);
       // For each operation, since the token may have expired since the connection was made.
       const origin = await identifyWith(connectionParams);
       if (!origin.ok) return [toGraphqlError(origin, arrival.requestId)];
       const params = { query, variables, operationName, extensions } as GraphQLParams;
-      const result = await options.run(params, origin.value, controller.signal);
+      const refused = admission.enter();
+      if (refused) return [toGraphqlError(refused, origin.value.requestId)];
+      const result = await options.run(params, origin.value, controller.signal).finally(admission.leave);
       // The library wants something to execute. What it executes hands back this result.
       if (isAsyncIterable(result)) return { schema, document: STAND_IN, rootValue: asGenerator(result, controller) };
       const complete = completeErrors(result, origin.value.requestId);
@@ -91,7 +108,7 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
       close: (code, reason) => socket.close(code, reason?.slice(0, 40)),
       onMessage(receive) {
         socket.onmessage = ({ data }) => {
-          if (typeof data !== "string" || data.length > options.maxBodyBytes) {
+          if (typeof data !== "string" || isTooLarge(data, options)) {
             return socket.close(CloseCode.BadRequest, "A message must be text within the size limit");
           }
           // A client that sends without reading would pile up answers.
@@ -112,6 +129,12 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
     };
   };
   return response;
+}
+
+function isTooLarge(text: string, { maxBodyBytes, bodyLimits }: SocketOptions): boolean {
+  if (text.length > maxBodyBytes) return true;
+  const bytes = new TextEncoder().encode(text);
+  return bytes.length > maxBodyBytes || checkJson(bytes, bodyLimits) !== undefined;
 }
 
 /** The library ends a stream only if it looks like a generator. Aborting first lets a waiting one end at once. */

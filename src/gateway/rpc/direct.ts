@@ -4,6 +4,7 @@ import type { Route } from "../../mediator/mediator.ts";
 import type { Result } from "../../mediator/result.ts";
 import type { HeaderList } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
+import { checkBinary, checkJson, type MessageLimits } from "../message-size.ts";
 
 /** The library compresses a response of this size, if the client accepts that. */
 export const COMPRESS_MIN_BYTES = 1024;
@@ -37,14 +38,21 @@ const decoder = new TextDecoder();
 
 export function directUnary(
   { method: { input, output } }: Route,
-  registry: Registry,
+  { registry, limits }: { readonly registry: Registry; readonly limits: MessageLimits },
   dispatch: (request: Message, call: UnaryCall) => Promise<Result<unknown>>,
 ): DirectUnary["run"] {
   const json = { registry, ignoreUnknownFields: true };
+  const binary = { recursionLimit: limits.nesting };
   return async (call) => {
+    const { bytes } = call;
+    // A value takes at least a byte, and the binary decoder limits nesting itself.
+    const refused = call.binary
+      ? bytes.length > limits.values && checkBinary(input, bytes, limits)
+      : checkJson(bytes, limits);
+    if (refused) return { settled: undefined };
     let request: Message;
     try {
-      request = call.binary ? fromBinary(input, call.bytes) : fromJsonString(input, decoder.decode(call.bytes), json);
+      request = call.binary ? fromBinary(input, bytes, binary) : fromJsonString(input, decoder.decode(bytes), json);
     } catch {
       return { settled: undefined };
     }

@@ -7,9 +7,9 @@ import {
   createContextKey,
   createContextValues,
   type HandlerContext,
+  type Interceptor,
 } from "@connectrpc/connect";
 import {
-  type Compression,
   createAsyncIterable,
   readAllBytes,
   type UniversalServerRequest,
@@ -26,22 +26,25 @@ import type { ResultStream } from "../../mediator/streams.ts";
 import type { Admission } from "../admission.ts";
 import { type HeaderList, versionHeaders } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
+import type { BodyTimer } from "../body-timer.ts";
+import { MALFORMED } from "../message-size.ts";
+import type { OpenStreams } from "../open-streams.ts";
 import { registryOf } from "../registry.ts";
 import type { IdentifyRpc } from "./between-processes.ts";
 import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
 import { fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
+import { type BodyOptions, checkUrl, guardedBody } from "./guarded-body.ts";
 import { routeHealth } from "./health.ts";
 import { routeReflection } from "./reflection.ts";
 
-export interface RpcOptions {
+export interface RpcOptions extends BodyOptions {
   readonly mediator: Mediator;
   readonly admission: Admission;
   readonly identifyRpc: IdentifyRpc;
-  readonly maxBodyBytes: number;
+  readonly streams: OpenStreams;
   readonly reflection: boolean;
   /** Whether plain unary calls may skip the library's adapters. */
   readonly direct: boolean;
-  readonly compression: readonly Compression[];
   /** Aborts when the application begins to stop. */
   readonly stopping: AbortSignal;
   isReady(): Promise<boolean>;
@@ -60,6 +63,7 @@ export interface RpcEndpoint {
   ): Promise<UniversalServerResponse>;
   /** The unary methods, by path. */
   readonly direct: ReadonlyMap<string, DirectUnary>;
+  readonly bodyTimer: BodyTimer;
 }
 
 interface Exchange {
@@ -70,7 +74,6 @@ interface Exchange {
   state: "decoding" | "running" | "failed";
 }
 
-const MALFORMED = fail("INVALID_ARGUMENT", "MALFORMED_REQUEST", "The request is not a valid Protobuf message");
 const UTF8_PARAMETER = /;\s*charset="?utf-?8"?$/i;
 
 const EXCHANGE = createContextKey<Exchange | undefined>(undefined);
@@ -83,6 +86,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     acceptCompression: [...options.compression],
     compressMinBytes: COMPRESS_MIN_BYTES,
     jsonOptions: { registry },
+    interceptors: [countStreams(options.streams)],
   });
   const direct = new Map<string, DirectUnary>();
   const headersByPath = new Map<string, HeaderList>();
@@ -96,7 +100,11 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
       headersByPath.set(path, headers);
       routeOperation(router, route, module.name, options);
       if (!options.direct || route.method.methodKind !== "unary") continue;
-      const run = directUnary(route, registry, (request, call) => admit(route, request, call, options));
+      const run = directUnary(
+        route,
+        { registry, limits: options.messageLimits },
+        (request, call) => admit(route, request, call, options),
+      );
       direct.set(path, { headers, maxBodyBytes: options.maxBodyBytes, run });
     }
   }
@@ -114,7 +122,11 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     }
     const exchange: Exchange = { arrival, signal: request.signal, settled, state: "decoding" };
     const contextValues = createContextValues().set(EXCHANGE, exchange);
-    let response = await handler({ ...request, header: withoutCharset(request.header), contextValues });
+    const refused = request.method === "GET" && await checkUrl(request.url, handler.method, options);
+    const body = guardedBody(request, handler.method, arrival.requestId, options);
+    let response = refused
+      ? refuse(request.header, refused, arrival.requestId)
+      : await handler({ ...request, header: withoutCharset(request.header), body, contextValues });
     if (response.status === 500 && exchange.state !== "failed") {
       const failed = await explainLibraryError(response, exchange, options.mediator.log);
       response = refuse(request.header, failed, arrival.requestId);
@@ -127,7 +139,15 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     if (request.method === "GET") header.set("cache-control", "private, no-cache");
     return { ...response, header };
   };
-  return { serve, direct };
+  return { serve, direct, bodyTimer: options.bodyTimer };
+}
+
+/** Counts each response stream, those of health and reflection too. The library aborts `signal` however a call ends. */
+function countStreams(streams: OpenStreams): Interceptor {
+  return (next) => (request) => {
+    if (!answersWithStream(request.method) || streams.take(request.signal)) return next(request);
+    throw toConnectError(streams.full, request.contextValues.get(EXCHANGE)!.arrival.requestId);
+  };
 }
 
 /** Every RPC's way into the mediator. */

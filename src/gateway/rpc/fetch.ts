@@ -2,7 +2,7 @@ import { universalServerRequestFromFetch, universalServerResponseToFetch } from 
 import { fail, type Failed, type Result } from "../../mediator/result.ts";
 import { withHeaders } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
-import { hasPlainBody, plainResponse, withBody } from "../plain-body.ts";
+import { hasPlainBody, plainResponse, readBody, withBody } from "../plain-body.ts";
 import { refuse, type RpcEndpoint } from "./endpoint.ts";
 
 const NO_TRAILERS = fail(
@@ -32,14 +32,16 @@ export async function serveOverFetch(
     return isNative ? rpcRefusal(request, NO_TRAILERS, arrival.requestId) : await stock(request);
   }
 
-  const bytes = await request.bytes();
-  if (bytes.length > unary.maxBodyBytes) return await stock(withBody(request, bytes));
+  // The client's time runs from the start of its request.
+  const deadline = timeout === null ? undefined : performance.now() + Number(timeout);
+  const bytes = await readBody(request, unary.maxBodyBytes, rpc.bodyTimer);
+  if (!(bytes instanceof Uint8Array)) return rpcRefusal(request, bytes, arrival.requestId);
   const answer = await unary.run({
     bytes,
     binary: type === "application/proto",
     arrival,
     client: request,
-    timeoutMs: timeout === null ? undefined : Number(timeout),
+    timeoutMs: deadline === undefined ? undefined : deadline - performance.now(),
     compressible: headers.get("accept-encoding") !== null,
   });
   if (answer.body === undefined) return await stock(withBody(request, bytes), answer.settled);

@@ -1,0 +1,31 @@
+import { MAX_TIMER_MS } from "../mediator/cancellation.ts";
+import { fail, type Failed } from "../mediator/result.ts";
+import type { Watchlist } from "../mediator/watchlist.ts";
+
+/** Limits how long a request's body may take to arrive. With a watchlist, only a slow one costs a timer. */
+export class BodyTimer {
+  readonly tooSlow: Failed;
+  readonly #watchlist: Watchlist | undefined;
+
+  constructor(readonly timeoutMs: number, watchlist: Watchlist | undefined) {
+    this.#watchlist = watchlist;
+    this.tooSlow = fail("DEADLINE_EXCEEDED", "BODY_TOO_SLOW", `The request did not arrive within ${timeoutMs} ms`);
+  }
+
+  /** Calls `expire` when the time is up, unless the function that it returns is called first. */
+  start(expire: () => void, leftMs = this.timeoutMs): () => void {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const arm = (): void => void (timer = setTimeout(expire, Math.max(0, Math.min(leftMs, MAX_TIMER_MS))));
+    if (this.#watchlist) this.#watchlist.add(arm);
+    else arm();
+    return () => timer === undefined ? this.#watchlist!.delete(arm) : clearTimeout(timer);
+  }
+
+  /** What `reading` gives, or `tooSlow`. */
+  race<T>(reading: Promise<T>, leftMs?: number): Promise<T | Failed> {
+    return new Promise((resolve, reject) => {
+      const stop = this.start(() => resolve(this.tooSlow), leftMs);
+      reading.then((value) => (stop(), resolve(value)), (error) => (stop(), reject(error)));
+    });
+  }
+}
