@@ -12,7 +12,7 @@ export function decodeText(bytes: Uint8Array): string {
 }
 
 const COMMENT = String.raw`(?:[^\S\n]*#.*|[^\S\n]*)`;
-const QUOTED = String.raw`(?<quote>["'\x60])(?<quoted>(?:(?!\k<quote>)[^]|(?<=\\)")*?)\k<quote>${COMMENT}`;
+const QUOTED = String.raw`(?<quote>["'\x60])(?<quoted>(?:(?!\k<quote>)[^]|(?<=\\)(?=")\k<quote>)*?)\k<quote>${COMMENT}`;
 const PLAIN = String.raw`(?<plain>(?![^\S\n]*["'\x60“”‘’]).*?)(?:[^\S\n]+#.*)?`;
 const NAME = String.raw`[^\S\n]*(?:export[^\S\n]+)?(?<name>[A-Za-z_][\w.-]*)[^\S\n]*=`;
 const ENTRY = String.raw`(?:${NAME}(?:[^\S\n]*${QUOTED}|${PLAIN})|${COMMENT})(?:\n|$)`;

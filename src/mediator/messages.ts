@@ -197,12 +197,12 @@ function copyJson(value: unknown): JsonObject {
 }
 
 /** Whether the runtime holds this field's wrapper message, such as `Int32Value`, as a bare value. */
-export function isUnwrapped(field: DescField): boolean {
+function isUnwrapped(field: DescField): boolean {
   return field.fieldKind === "message" && !field.oneof && isWrapperDesc(field.message);
 }
 
 /** Whether the runtime holds this field's `Struct` as plain JSON. */
-export function isJsonObject(field: DescField): boolean {
+function isJsonObject(field: DescField): boolean {
   return field.message?.typeName === "google.protobuf.Struct" && field.parent.typeName !== "google.protobuf.Value";
 }
 

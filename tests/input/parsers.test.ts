@@ -137,3 +137,7 @@ Deno.test("any timeout header is honored or refused as the caller's mistake", as
   assert.ok(seen.has("OK") && seen.has("INVALID_ARGUMENT"));
   assert.deepEqual(app.logs.filter(({ level }) => level === "error"), []);
 });
+
+Deno.test("an unclosed quote before many escaped ones is refused, and does not hang the start", () => {
+  assert.throws(() => parseDotEnv(`A='${'\\"a'.repeat(1000)}`), /Line 1/);
+});

@@ -25,8 +25,6 @@ const RUNS = { seed: Number(Deno.env.get("FUZZ_SEED") ?? 1), numRuns: Number(Den
 const ANSWERS = [
   ...["OK", "INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "FAILED_PRECONDITION", "RESOURCE_EXHAUSTED"],
   ...["UNAUTHENTICATED", "PERMISSION_DENIED", "NOT_IN_GRAPHQL"],
-  // Yoga's own code for a subscription's variable of the wrong type.
-  "BAD_USER_INPUT",
 ];
 const methods = shop.modules.flatMap((module) => operationsOf(module).map(({ method }) => method));
 

@@ -45,7 +45,7 @@ export async function withWork<T>(
 }
 
 /** The work of the command of the same module that made this call, unless that has committed already. */
-export function enclosingWork({ dispatch: { outer } }: Invocation): Work | undefined {
+function enclosingWork({ dispatch: { outer } }: Invocation): Work | undefined {
   const work = outer?.frame.work;
   return work?.closed ? undefined : work;
 }
