@@ -1,7 +1,7 @@
 import { CANCELLED } from "../mediator/cancellation.ts";
 import type { Mediator } from "../mediator/mediator.ts";
 import { fail, type Failed, internalError } from "../mediator/result.ts";
-import { Watchlist } from "../mediator/watchlist.ts";
+import type { Watchlist } from "../mediator/watchlist.ts";
 import { BodyTimer } from "./body-timer.ts";
 import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
 import { createGraphqlEndpoint, type GraphqlEndpointOptions } from "./graphql/endpoint.ts";
@@ -26,6 +26,8 @@ export interface GatewayOptions extends
     GraphqlEndpointOptions & RpcOptions,
     "isReady" | "messageLimits" | "bodyTimer" | "streams" | "maxSocketOperations"
   > {
+  readonly requestLimits: RequestLimits;
+  readonly watchlist: Watchlist | undefined;
   readonly mediator: Mediator;
   readonly corsOrigins: readonly string[];
   /** Whether the application passes a probe, and what it may tell of its dependencies. */
@@ -59,19 +61,11 @@ const BAD_HOST = fail("INVALID_ARGUMENT", "HOST_MALFORMED", "The Host header doe
 /** Routes requests to the transports, which translate them for the mediator. */
 export function createGateway(options: GatewayOptions): Gateway {
   const { mediator, corsOrigins, probe, admission } = options;
-  const requestLimits: RequestLimits = {
-    values: 50_000,
-    nesting: 100,
-    bodyTimeoutMs: 30_000,
-    streams: 10_000,
-    socketOperations: 100,
-  };
-  // A host that keeps WebSockets also has timers that outlive a request, which a watchlist needs.
-  const watchlist = options.upgrade && new Watchlist();
+  const { requestLimits } = options;
   const shared = {
     ...options,
     messageLimits: requestLimits,
-    bodyTimer: new BodyTimer(requestLimits.bodyTimeoutMs, watchlist),
+    bodyTimer: new BodyTimer(requestLimits.bodyTimeoutMs, options.watchlist),
     streams: new OpenStreams(requestLimits.streams),
   };
   const graphql = createGraphqlEndpoint({ ...shared, maxSocketOperations: requestLimits.socketOperations });
