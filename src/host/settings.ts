@@ -58,8 +58,12 @@ const flag = setting(
   (text) => /^(true|1|yes|on)$/i.test(text) ? true : /^(false|0|no|off)$/i.test(text) ? false : undefined,
 );
 const secrets = setting("at least 32 characters, such as the output of `openssl rand -hex 32`", (text) => {
-  const several = text.split(",").map((part) => part.trim());
-  return several.every((part) => part.length >= 32) ? several : text.length >= 32 ? [text] : undefined;
+  const several = text.split(",").map((part) => part.trim()).filter(Boolean);
+  return several.length > 0 && several.every((part) => part.length >= 32)
+    ? several
+    : text.length >= 32
+    ? [text]
+    : undefined;
 });
 
 function parseOrigin(text: string): string | undefined {

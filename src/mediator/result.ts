@@ -80,7 +80,7 @@ export function isFailed(value: unknown): value is Failed {
 }
 
 /** Over gRPC the violations travel in a header, which has a limit. */
-const MAX_VIOLATIONS = 200;
+export const MAX_VIOLATIONS = 200;
 
 /** The failure of a request with bad fields. */
 export function invalid(violations: readonly Violation[]): Failed {

@@ -1,7 +1,7 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import * as v from "valibot";
 import { isSecretPath } from "./redaction.ts";
-import { type Awaitable, invalid, ok, type Result, type Violation } from "./result.ts";
+import { type Awaitable, invalid, MAX_VIOLATIONS, ok, type Result, type Violation } from "./result.ts";
 
 export type Validator = v.GenericSchema<unknown, unknown> | v.GenericSchemaAsync<unknown, unknown>;
 
@@ -36,12 +36,13 @@ export function validate(validator: Validator, desc: DescMessage, request: unkno
   const conclude = (parsed: v.SafeParseResult<Validator>): Result<unknown> =>
     parsed.success
       ? ok({ ...request as object, ...parsed.output as object })
-      : invalid(parsed.issues.map((issue) => toViolation(issue, desc)));
+      : invalid(parsed.issues.map((issue, index) => index < MAX_VIOLATIONS ? toViolation(issue, desc) : ONLY_COUNTED));
   return validator.async
     ? v.safeParseAsync(validator, request, CONFIG).then(conclude)
     : conclude(v.safeParse(validator, request, CONFIG));
 }
 
+const ONLY_COUNTED: Violation = { path: "", code: "INVALID", message: "is not valid" };
 const CONFIG = { message: defaultMessage };
 
 function toViolation(issue: v.GenericIssue, desc: DescMessage): Violation {

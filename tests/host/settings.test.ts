@@ -111,3 +111,11 @@ Deno.test("development makes one signing secret for each data directory, also wh
   const answers = await Promise.all(apps.map((app) => app.graphql("{ read { text } }", { token })));
   assert.deepEqual(answers.map(({ errors }) => errors?.[0].extensions.code), [undefined, undefined, "UNAUTHENTICATED"]);
 });
+
+Deno.test("a list of secrets may end in a comma", async () => {
+  const [old, next] = ["o".repeat(32), "n".repeat(32)];
+  await using before = await startApp({ modules: [alpha()] }, { env: { JWT_SECRET: old } });
+  await using after = await startApp({ modules: [alpha()] }, { env: { JWT_SECRET: `${next}, ${old},` } });
+  const { errors } = await after.graphql("{ read { text } }", { token: await before.issueToken({ id: "ann" }) });
+  assert.equal(errors, undefined);
+});

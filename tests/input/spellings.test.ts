@@ -1,5 +1,6 @@
 // Spellings of the request itself, such as a byte order mark or a charset, are in gateway/bad-requests.test.ts.
 import assert from "node:assert/strict";
+import { forLibrary } from "../../src/gateway/rpc/headers.ts";
 import { shop } from "../../src/main.ts";
 import { addProduct, ADMIN, Catalog, Identity, PRODUCTION, Reports, violationsOf } from "../modules/shop.ts";
 import { outcomeOf, valueOf } from "../support/apps.ts";
@@ -73,4 +74,10 @@ Deno.test("the shop understands what ordinary clients and people send", async (t
       assert.deepEqual(violationsOf(await sales(day)), ["to DATE"]);
     }
   });
+});
+
+Deno.test("a timeout that no timer can hold counts as none", () => {
+  const kept = (name, value) => forLibrary(new Headers({ [name]: value })).has(name);
+  assert.deepEqual([kept("connect-timeout-ms", "9999999999"), kept("grpc-timeout", "99999999H")], [false, false]);
+  assert.deepEqual([kept("connect-timeout-ms", "soon"), kept("grpc-timeout", "24H")], [true, true]);
 });

@@ -34,6 +34,7 @@ import type { IdentifyRpc } from "./between-processes.ts";
 import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
 import { fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
 import { type BodyOptions, checkUrl, guardedBody } from "./guarded-body.ts";
+import { forLibrary } from "./headers.ts";
 import { routeHealth } from "./health.ts";
 import { routeReflection } from "./reflection.ts";
 
@@ -73,8 +74,6 @@ interface Exchange {
   /** `"failed"` means that the answer is a failure of Tenon's, and not of the library's. */
   state: "decoding" | "running" | "failed";
 }
-
-const UTF8_PARAMETER = /;\s*charset="?utf-?8"?$/i;
 
 const EXCHANGE = createContextKey<Exchange | undefined>(undefined);
 
@@ -126,7 +125,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     const body = guardedBody(request, handler.method, arrival.requestId, options);
     let response = refused
       ? refuse(request.header, refused, arrival.requestId)
-      : await handler({ ...request, header: withoutCharset(request.header), body, contextValues });
+      : await handler({ ...request, header: forLibrary(request.header), body, contextValues });
     if (response.status === 500 && exchange.state !== "failed") {
       const failed = await explainLibraryError(response, exchange, options.mediator.log);
       response = refuse(request.header, failed, arrival.requestId);
@@ -210,15 +209,6 @@ async function* failingAsResults(requests: AsyncIterable<Message>, broken: Abort
     broken.abort();
     throw new FailureError(CANCELLED);
   }
-}
-
-/** JSON is always UTF-8, and the library accepts only some of the ways to say so. */
-function withoutCharset(header: Headers): Headers {
-  const type = header.get("content-type");
-  if (!type?.includes(";")) return header;
-  const copy = new Headers(header);
-  copy.set("content-type", type.replace(UTF8_PARAMETER, "").trimEnd());
-  return copy;
 }
 
 /** The library answers 500 both to a request that it cannot decode and for a response that it cannot encode. */
