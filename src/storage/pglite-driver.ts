@@ -1,4 +1,5 @@
 import { PGlite, types } from "@electric-sql/pglite";
+import { setImmediate } from "node:timers/promises";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import { FailureError } from "../mediator/result.ts";
 import {
@@ -173,7 +174,8 @@ export class PgliteDriver implements Driver {
   /** Waits until no other transaction is open. Resolves to the function that lets the next one in. */
   #takeTurn(): Promise<() => void> {
     const { promise, resolve } = Promise.withResolvers<void>();
-    const turn = this.#turns.then(() => resolve);
+    // PGlite never yields by itself, so a chain of events would hold up every answer and every other wait.
+    const turn = this.#turns.then(() => setImmediate(resolve));
     this.#turns = promise;
     return turn;
   }

@@ -1,5 +1,6 @@
 import postgres from "postgres";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
+import { sleep } from "../mediator/sleep.ts";
 import { StartupError } from "../mediator/startup-error.ts";
 import {
   type AdminQuery,
@@ -12,11 +13,15 @@ import {
   TEXT_TYPES,
 } from "./driver.ts";
 import { errorCode } from "./errors.ts";
+import { Heartbeat } from "./postgres-heartbeat.ts";
 
 const ADMIN_LOCK = 0x74_65_6e_6f_6e;
 const MAX_PREPARED = 500;
 const JSON_TYPES = [114, 3802];
 const BYTEA = 17;
+const RELISTEN_MS = 250;
+/** Left to its defaults, the server keeps the locks of a client that has vanished for over two hours. */
+const KEEPALIVE = { tcp_keepalives_idle: "10", tcp_keepalives_interval: "5", tcp_keepalives_count: "3" };
 
 type Pending = postgres.PendingQuery<postgres.Row[]>;
 
@@ -29,13 +34,18 @@ export class PostgresDriver implements Driver {
   readonly #url: string;
   readonly #size: number;
   readonly #prepared = new Set<string>();
+  readonly #subscriptions: (readonly [string, Subscriber])[] = [];
+  readonly #closing = new AbortController();
+  #role: Record<string, string> = {};
+  #heartbeat: Heartbeat;
   #writers: postgres.Sql;
   #readers: postgres.Sql;
 
   constructor(url: string, poolSize: number) {
     this.#url = url;
     this.#size = poolSize;
-    [this.#writers, this.#readers] = this.#pools({});
+    [this.#writers, this.#readers] = this.#pools();
+    this.#heartbeat = this.#watch();
     const { host, port, database } = this.#writers.options;
     this.description = `PostgreSQL at ${host[0]}:${port[0]}/${database}`;
   }
@@ -44,7 +54,7 @@ export class PostgresDriver implements Driver {
     let driver: PostgresDriver | undefined;
     try {
       driver = new PostgresDriver(url, poolSize);
-      await driver.#writers`select 1`;
+      await driver.#heartbeat.beat();
       return driver;
     } catch (cause) {
       await driver?.close();
@@ -57,7 +67,7 @@ export class PostgresDriver implements Driver {
   async read(statement: Statement, { tenant, cancellation }: Client): Promise<unknown[]> {
     for (let attempt = 1;; attempt++) {
       const query = this.#query(this.#readers, statement);
-      const leave = cancellation.onCancel(() => query.cancel());
+      const leave = cancellation.onCancel(() => interrupt(query));
       try {
         if (tenant === DEFAULT_TENANT) return [...await query];
         // A batch is one transaction, which is as long as the setting lasts.
@@ -81,7 +91,7 @@ export class PostgresDriver implements Driver {
     let running: Pending | undefined;
     const session: Session = {
       query: async (statement) => [...await (running = this.#query(connection, statement))],
-      cancel: () => running?.cancel(),
+      cancel: () => running && interrupt(running),
       async end(commit) {
         try {
           const { command } = await connection.unsafe(commit ? "commit" : "rollback");
@@ -119,38 +129,77 @@ export class PostgresDriver implements Driver {
   }
 
   async assumeRole(role: string): Promise<void> {
-    await this.close();
-    [this.#writers, this.#readers] = this.#pools({ role });
+    this.#role = { role };
+    await this.#replacePools();
   }
 
   async listen(channel: string, subscriber: Subscriber): Promise<void> {
-    await this.#writers.listen(
-      channel,
-      (payload) => subscriber.message(payload),
-      () => subscriber.gap(),
-      () => subscriber.gap(),
-    );
+    const writers = this.#writers;
+    await listenOn(writers, channel, subscriber);
+    this.#subscriptions.push([channel, subscriber]);
+    if (writers !== this.#writers) this.#listenAgain(channel, subscriber);
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#writers.end({ timeout: 1 }), this.#readers.end({ timeout: 1 })]);
+    this.#closing.abort();
+    await Promise.all([this.#heartbeat.stop(), this.#writers.end({ timeout: 1 }), this.#readers.end({ timeout: 1 })]);
   }
 
-  #pools(settings: Record<string, string>): [postgres.Sql, postgres.Sql] {
+  #watch(): Heartbeat {
+    return new Heartbeat((options) => this.#connect(1, { application_name: "tenon heartbeat" }, options), () => {
+      this.#heartbeat.stop();
+      this.#heartbeat = this.#watch();
+      this.#replacePools();
+    });
+  }
+
+  /** Whatever waits for one of the old connections fails as if the server had closed it. */
+  async #replacePools(): Promise<void> {
+    const old = [this.#writers, this.#readers];
+    [this.#writers, this.#readers] = this.#pools();
+    for (const [channel, subscriber] of this.#subscriptions) this.#listenAgain(channel, subscriber);
+    await Promise.all(old.map((pool) => pool.end({ timeout: 0 })));
+  }
+
+  /** The library reconnects by itself only once it has listened. */
+  async #listenAgain(channel: string, subscriber: Subscriber): Promise<void> {
+    const { signal } = this.#closing;
+    for (const writers = this.#writers; writers === this.#writers && !signal.aborted;) {
+      subscriber.gap();
+      if (await listenOn(writers, channel, subscriber).then(() => true, () => false)) return;
+      await sleep(RELISTEN_MS, signal);
+    }
+  }
+
+  #pools(): [postgres.Sql, postgres.Sql] {
     return [
-      this.#connect(Math.ceil(this.#size / 2), settings),
-      this.#connect(Math.floor(this.#size / 2), { ...settings, default_transaction_read_only: "on" }),
+      this.#connect(Math.ceil(this.#size / 2), this.#role),
+      this.#connect(Math.floor(this.#size / 2), { ...this.#role, default_transaction_read_only: "on" }),
     ];
   }
 
-  #connect(max: number, settings: Record<string, string>): postgres.Sql {
+  #connect(
+    max: number,
+    settings: Record<string, string>,
+    options?: postgres.Options<Record<string, never>>,
+  ): postgres.Sql {
     const sql = postgres(this.#url, {
+      ...options,
       max,
       connect_timeout: 5,
       backoff: (attempt) => Math.min(0.05 * 2 ** attempt, 1),
       onnotice: () => {},
-      connection: { application_name: "tenon", TimeZone: "UTC", DateStyle: "ISO", bytea_output: "hex", ...settings },
+      connection: {
+        application_name: "tenon",
+        TimeZone: "UTC",
+        DateStyle: "ISO",
+        bytea_output: "hex",
+        ...KEEPALIVE,
+        ...settings,
+      },
     });
+    // No server would do for the readers, which make themselves read-only.
+    if (sql.options.target_session_attrs === "read-write") sql.options.target_session_attrs = "primary";
     for (const type of TEXT_TYPES) sql.options.parsers[type] = (text) => text;
     // A Uint8Array, as PGlite gives, and not a Buffer.
     sql.options.parsers[BYTEA] = (text: string) => Uint8Array.fromHex(text.slice(2));
@@ -170,4 +219,13 @@ export class PostgresDriver implements Driver {
     const query = sql.unsafe<postgres.Row[]>(text, params as never[], options);
     return arrays ? query.values() as unknown as Pending : query;
   }
+}
+
+function listenOn(sql: postgres.Sql, channel: string, subscriber: Subscriber): Promise<unknown> {
+  return sql.listen(channel, (payload) => subscriber.message(payload), () => subscriber.gap(), () => subscriber.gap());
+}
+
+/** The request takes a new connection. If that fails, the library ends the statement's own in time. */
+function interrupt(query: Pending): void {
+  query.cancel().catch(() => {});
 }

@@ -52,6 +52,8 @@ export class RedisStore implements KeyValueStore {
       commandTimeout: COMMAND_TIMEOUT_MS,
       socketTimeout: SILENCE_MS,
       retryStrategy: (attempt: number) => Math.min(attempt * 100, 1000),
+      // After a failover the old primary keeps its connections, as a replica.
+      reconnectOnError: (error: Error) => error.message.includes("READONLY"),
     });
     this.#redis.on("error", (error: Error) => this.#report(error));
     // Other instances read the cache too, so kept invalidations cannot wait for this one's next request.
