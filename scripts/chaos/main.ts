@@ -6,11 +6,10 @@ import { Client } from "./client.ts";
 import { startFleet, type Topology } from "./fleet.ts";
 import { startLossyLink } from "./lossy-link.ts";
 import { Market } from "./market.ts";
-import { Ports } from "./ports.ts";
 import { startPostgres } from "./postgres-server.ts";
 import { startRabbitmq } from "./rabbitmq-server.ts";
 import { Random } from "./random.ts";
-import type { Site } from "./site.ts";
+import { runOnSite, type Site } from "./site.ts";
 
 const USAGE = "Usage: deno task chaos [--short] [--seed TEXT] [--topology monolith|split] [--no-inbox]";
 const FULL: Size = { orders: 2000, kills: 20, brokerRestarts: 3, cuts: 6, lostAnswers: 4 };
@@ -72,17 +71,4 @@ async function run(site: Site, { size, seed, topology, inbox }: Options): Promis
 }
 
 const options = readOptions();
-const folder = await Deno.makeTempDir({ prefix: "tenon-chaos-" });
-const cleanup = new AsyncDisposableStack();
-const interrupted = new Promise<never>((_resolve, reject) => {
-  setTimeout(() => reject(new Error("The campaign has run out of time")), LIMIT_MS);
-  for (const signal of ["SIGINT", "SIGTERM"] as const) Deno.addSignalListener(signal, () => reject(new Error(signal)));
-  addEventListener("unhandledrejection", (event) => (event.preventDefault(), reject(event.reason)));
-  addEventListener("error", (event) => (event.preventDefault(), reject(event.error)));
-});
-const passed = await Promise.race([run({ folder, cleanup, ports: new Ports() }, options), interrupted])
-  .catch((error) => console.error(error));
-await cleanup.disposeAsync();
-if (passed) await Deno.remove(folder, { recursive: true });
-else console.log(`\nThe logs and the data are in ${folder}`);
-Deno.exit(passed ? 0 : 1);
+await runOnSite("chaos", LIMIT_MS, (site) => run(site, options));
