@@ -50,8 +50,8 @@ export async function openBench(options: Options, signal: AbortSignal, cleanup: 
 
 /** The contenders of a workload all keep their connections from round to round. */
 async function checkConnections({ workloads, pool }: Options, database: Database): Promise<void> {
-  // A workload fills one half of Tenon's pool, and its relay takes a little of the other.
-  const ofTenon = Math.ceil(pool / 2) + 2;
+  // A workload fills one half of Tenon's pool, its relay takes a little of the other, and its heartbeat one more.
+  const ofTenon = Math.ceil(pool / 2) + 3;
   const free = await database.freeConnections();
   for (const { name, contenders } of workloads.filter(({ database }) => database)) {
     const needed = contenders.reduce((sum, name) => sum + (name === "tenon" ? ofTenon : pool), 0);

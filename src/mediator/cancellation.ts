@@ -1,4 +1,5 @@
 import { fail, type Failed, FailureError } from "./result.ts";
+import { after } from "./timer.ts";
 import { WATCH_DELAY_MS, type Watchlist } from "./watchlist.ts";
 
 /** The other end of a request. Its signal aborts when it leaves, and is costly to get. */
@@ -46,18 +47,18 @@ export class Cancellation {
     const leaveSignal = signal && this.#follow(signal);
     const leaveParent = parent?.onCancel((failed) => this.cancel(failed));
     let leaveClient: (() => void) | undefined;
-    let timer: ReturnType<typeof setTimeout> | undefined;
+    let stopTimer: (() => void) | undefined;
     const arm = (): void => {
       leaveClient = client && this.#follow(client.signal);
       const left = this.deadline - performance.now();
       // Also where the deadline is the parent's, since a call can outlive the one that made it.
-      if (left < MAX_TIMER_MS) timer = setTimeout(() => this.#expire(), Math.max(0, left));
+      if (left < Infinity) stopTimer = after(left, () => this.#expire());
     };
     if (this.#watchlist && this.deadline - performance.now() > 2 * WATCH_DELAY_MS) this.#watchlist.add(arm);
     else arm();
     return () => {
       this.#watchlist?.delete(arm);
-      if (timer !== undefined) clearTimeout(timer);
+      stopTimer?.();
       leaveClient?.();
       leaveParent?.();
       leaveSignal?.();

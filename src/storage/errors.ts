@@ -12,6 +12,7 @@ const EXPECTED: Readonly<Record<string, Failed>> = {
   "22P05": BAD_TEXT,
   "40001": CONFLICT,
   "40P01": CONFLICT,
+  "55P03": CONFLICT,
   "57014": fail("DEADLINE_EXCEEDED", "STATEMENT_TIMEOUT", "The database did not answer in time"),
 };
 
@@ -20,7 +21,7 @@ export function errorCode(error: unknown): string {
 }
 
 export function isConnectionError(error: unknown): boolean {
-  return /^(08|57P0|53300|CONNECT|ERR_(SOCKET|STREAM|TLS|SSL)|E(?!RR_)[A-Z_]{4,}$)/.test(errorCode(error));
+  return /^(08|25P0[34]|57P0|53300|CONNECT|ERR_(SOCKET|STREAM|TLS|SSL)|E(?!RR_)[A-Z_]{4,}$)/.test(errorCode(error));
 }
 
 /** A driver's error as handlers and logs see it: with its SQL, and without its parameters. */

@@ -1,8 +1,9 @@
 import type { Attach, Step } from "../behavior.ts";
-import { Cancellation, CANCELLED, MAX_TIMER_MS } from "../cancellation.ts";
+import { Cancellation, CANCELLED } from "../cancellation.ts";
 import { toMilliseconds } from "../duration.ts";
 import { fail, OUTCOME_UNKNOWN, type Result } from "../result.ts";
 import { wrapStream } from "../streams.ts";
+import { after } from "../timer.ts";
 
 /** How long a commit that has begun, or an `onCancel` finalizer, may go on after a cancellation. */
 export const GRACE_MS = 5000;
@@ -75,11 +76,9 @@ function streamDeadline(timeoutMs: number | undefined, next: Step): Step {
     cancellation.shorten(timeoutMs);
     const unwatch = cancellation.watch();
     const left = (caller?.expiresAt ?? Infinity) - Date.now();
-    const expiry = left < Infinity
-      ? setTimeout(() => cancellation.cancel(TOKEN_EXPIRED), Math.max(0, Math.min(left, MAX_TIMER_MS)))
-      : undefined;
+    const stopExpiry = left < Infinity ? after(left, () => cancellation.cancel(TOKEN_EXPIRED)) : undefined;
     const end = (): void => {
-      clearTimeout(expiry);
+      stopExpiry?.();
       unwatch();
       // However the stream ended, this lets a handler that waits on `signal` go.
       cancellation.cancel(CANCELLED);

@@ -1,0 +1,13 @@
+import assert from "node:assert/strict";
+import { translateError } from "../../src/storage/errors.ts";
+
+Deno.test("the server's own time limits reach callers as failures that they can retry", () => {
+  const codeOf = (code) =>
+    translateError(Object.assign(new Error("timeout"), { code }), "select 1").failed?.failure.code;
+  assert.deepEqual(["55P03", "25P03", "25P04", "25P02"].map(codeOf), [
+    "ABORTED",
+    "UNAVAILABLE",
+    "UNAVAILABLE",
+    undefined,
+  ]);
+});
