@@ -87,6 +87,8 @@ const sql = new TextDecoder().decode(dump.stdout).replace(
   /^--\n(-- .*\n)+--\n|^\\(un)?restrict .*\n|^-- Dumped .*\n/gm,
   "",
 )
+  // Dead letters keep their stacks, which name the checkout's folder.
+  .replaceAll(new URL("../../", import.meta.url).href, "file:///app/")
   .replace(/;\n{3,}/g, ";\n\n").trim();
 const write = (extension, text) =>
   Deno.writeTextFile(new URL(`fixtures/${release}.${extension}`, import.meta.url), `${text}\n`, { createNew: true });
