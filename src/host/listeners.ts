@@ -8,6 +8,8 @@ import { errorCode } from "../storage/errors.ts";
 import { GrpcStream } from "./grpc-streams.ts";
 import type { HostSettings } from "./settings.ts";
 
+const PING_TIMEOUT_MS = 1000;
+
 export interface Addresses {
   /** GraphQL, Connect and gRPC-Web, such as `http://127.0.0.1:4000`. */
   readonly http: string;
@@ -79,11 +81,26 @@ async function listenGrpc(
 
   return {
     port: (server.address() as AddressInfo).port,
-    drain: () =>
-      new Promise((resolve) => {
-        server.close(() => resolve());
+    async drain() {
+      await Promise.all([...sessions].map(caughtUp));
+      await new Promise((resolve) => {
+        server.close(resolve);
         for (const session of sessions) session.close();
-      }),
+      });
+    },
     destroy: () => sessions.forEach((session) => session.destroy()),
   };
+}
+
+/**
+ * Waits until a client has read its last answers, since a `node:http2` client drops one that it reads together with the
+ * end of the connection. It takes two pings, since the first may overtake an answer that is still being written.
+ */
+async function caughtUp(session: http2.ServerHttp2Session): Promise<void> {
+  for (let trip = 0; trip < 2 && !session.closed && !session.destroyed; trip++) {
+    const { promise, resolve } = Promise.withResolvers<unknown>();
+    const silent = setTimeout(resolve, PING_TIMEOUT_MS);
+    session.ping(resolve);
+    await promise.finally(() => clearTimeout(silent));
+  }
 }

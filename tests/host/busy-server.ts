@@ -9,6 +9,8 @@ async function work(text, { db }) {
   await db.insert(alphaRows).values({ text });
   console.log(`began ${text}`);
   await until(() => existsSync(Deno.env.get("RELEASE")), "the release", 120_000);
+  // The last answer before the connection closes is the one most easily lost.
+  if (text === "grpc") await new Promise((resolve) => setTimeout(resolve, 100));
   return ok({ text });
 }
 
