@@ -1,5 +1,5 @@
-import { MAX_TIMER_MS } from "../mediator/cancellation.ts";
 import { fail, type Failed } from "../mediator/result.ts";
+import { after } from "../mediator/timer.ts";
 import type { Watchlist } from "../mediator/watchlist.ts";
 
 /** Limits how long a request's body may take to arrive. With a watchlist, only a slow one costs a timer. */
@@ -14,11 +14,11 @@ export class BodyTimer {
 
   /** Calls `expire` when the time is up, unless the function that it returns is called first. */
   start(expire: () => void, leftMs = this.timeoutMs): () => void {
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    const arm = (): void => void (timer = setTimeout(expire, Math.max(0, Math.min(leftMs, MAX_TIMER_MS))));
+    let stopTimer: (() => void) | undefined;
+    const arm = (): void => void (stopTimer = after(leftMs, expire));
     if (this.#watchlist) this.#watchlist.add(arm);
     else arm();
-    return () => timer === undefined ? this.#watchlist!.delete(arm) : clearTimeout(timer);
+    return () => stopTimer ? stopTimer() : this.#watchlist!.delete(arm);
   }
 
   /** What `reading` gives, or `tooSlow`. */

@@ -12,7 +12,7 @@ import { EverythingSchema, PlaceSchema } from "../../gen/shapes/v1/shapes_pb.ts"
 import { arbitraryMessage } from "../../support/arbitrary-messages.ts";
 import { alpha } from "../../support/probe.ts";
 import { schemaOf, shapesApplication } from "../graphql/shapes.ts";
-import { obey, startTwins, takeLogs } from "./twins.ts";
+import { obey, rarely, startTwins, takeLogs } from "./twins.ts";
 
 const via = Authors.method.batchGetAuthors;
 const BOOKS = ["ann", "gone", "secret", "", "bob"].map((authorId, index) => (
@@ -73,7 +73,6 @@ const OTHERS = [
   "",
 ];
 
-const rarely = (usual, ...odd) => fc.oneof({ weight: 12, arbitrary: usual }, fc.constantFrom(...odd));
 const item = fc.record({ name: fc.string(), quantity: rarely(fc.nat(), "1") }, { requiredKeys: [] });
 const variables = fc.record({
   text: rarely(fc.constantFrom("hello", "fail", "throw", '"\u2028😀', null), 7, "\ud800", {}),

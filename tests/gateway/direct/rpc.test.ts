@@ -10,14 +10,13 @@ import { until } from "../../support/apps.ts";
 import { arbitraryMessage } from "../../support/arbitrary-messages.ts";
 import { envelope, pathOf } from "../../support/clients.ts";
 import { Alpha, alpha } from "../../support/probe.ts";
-import { obey, startTwins, takeLogs } from "./twins.ts";
+import { obey, rarely, startTwins, takeLogs } from "./twins.ts";
 
 const application = {
   modules: [alpha({ read: { handle: obey }, write: { handle: obey }, writeMore: { access: role("admin") } })],
 };
 const env = { TENON_MAX_BODY_BYTES: "2048" };
 
-const rarely = (usual, ...odd) => fc.oneof({ weight: 12, arbitrary: usual }, fc.constantFrom(...odd));
 const path = rarely(
   fc.constantFrom(Alpha.read, Alpha.write, Alpha.writeMore).map(pathOf),
   `${pathOf(Alpha.read)}/`,

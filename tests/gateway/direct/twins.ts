@@ -1,9 +1,13 @@
 // The same application twice: as it runs by default, and with the direct paths off.
 import { fail, ok } from "@tenon/core";
+import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { startApp } from "../../support/apps.ts";
 
-export const JWT_SECRET = "the secret that both twins share, for tests";
+/** Mostly `usual`, and now and then one of the odd values. */
+export const rarely = (usual, ...odd) => fc.oneof({ weight: 12, arbitrary: usual }, fc.constantFrom(...odd));
+
+const JWT_SECRET = "the secret that both twins share, for tests";
 
 /** Answers as its request's text says. */
 export function obey(request) {
