@@ -12,12 +12,14 @@ import { CliError } from "./cli-error.ts";
 import { type Contracts, toContracts } from "./contracts.ts";
 import { repairDescriptors } from "./repair-descriptors.ts";
 
+const MAX_DESCRIPTOR_BYTES = 64 << 20;
+
 type Question = MessageInitShape<typeof ServerReflectionRequestSchema>["messageRequest"];
 type Ask = (question: Question) => Promise<ServerReflectionResponse["messageResponse"]>;
 
 /** Reads a server's contracts through gRPC reflection. */
 export async function reflectProtos(url: URL): Promise<Contracts> {
-  const { transport, close } = dial(url);
+  const { transport, close } = dial(url, MAX_DESCRIPTOR_BYTES);
   try {
     return await readAll(asker(ServerReflection, transport)).catch((error) => {
       if (ConnectError.from(error).code !== Code.Unimplemented) throw error;

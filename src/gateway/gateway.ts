@@ -18,13 +18,12 @@ export interface RequestLimits {
   readonly nesting: number;
   readonly bodyTimeoutMs: number;
   readonly streams: number;
-  readonly socketOperations: number;
 }
 
 export interface GatewayOptions extends
   Omit<
     GraphqlEndpointOptions & RpcOptions,
-    "isReady" | "messageLimits" | "bodyTimer" | "streams" | "maxSocketOperations"
+    "isReady" | "messageLimits" | "bodyTimer" | "streams"
   > {
   readonly requestLimits: RequestLimits;
   readonly watchlist: Watchlist | undefined;
@@ -68,7 +67,7 @@ export function createGateway(options: GatewayOptions): Gateway {
     bodyTimer: new BodyTimer(requestLimits.bodyTimeoutMs, options.watchlist),
     streams: new OpenStreams(requestLimits.streams),
   };
-  const graphql = createGraphqlEndpoint({ ...shared, maxSocketOperations: requestLimits.socketOperations });
+  const graphql = createGraphqlEndpoint(shared);
   const rpc = createRpcEndpoint({ ...shared, isReady: async () => (await probe("ready", { report: false })).ok });
 
   const route = async (request: Request, path: string, arrival: Arrival): Promise<Response> => {

@@ -15,18 +15,14 @@ const TYPE = "tenon-service+jwt";
 /** Short-lived proof that a call comes from a process of this application. Each is good for one target module. */
 export class ServiceCredentials {
   readonly #secrets: Secrets;
-  readonly #signed = new LRUCache<string, Promise<string>>({
-    maxSize: 2_000_000,
-    sizeCalculation: (_, key) => key.length,
-    ttl: REUSE_MS,
-  });
-  readonly #verified = new LRUCache<string, { vouched: Vouched; until: number }>({
-    maxSize: 4_000_000,
-    sizeCalculation: (_, key) => key.length,
-  });
+  readonly #signed: LRUCache<string, Promise<string>>;
+  readonly #verified: LRUCache<string, { vouched: Vouched; until: number }>;
 
-  constructor(secrets: readonly string[]) {
+  constructor(secrets: readonly string[], cacheBytes: number) {
     this.#secrets = new Secrets(secrets);
+    // A credential is about twice as long as what it vouches for.
+    this.#signed = new LRUCache({ maxSize: cacheBytes, sizeCalculation: (_, key) => 3 * key.length, ttl: REUSE_MS });
+    this.#verified = new LRUCache({ maxSize: cacheBytes, sizeCalculation: (_, key) => key.length });
   }
 
   sign(target: string, vouched: Vouched): Promise<string> {

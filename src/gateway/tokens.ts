@@ -32,6 +32,7 @@ export interface TokenOptions {
   readonly issuer: string;
   readonly audience: string;
   readonly ttlMs: number;
+  readonly cacheBytes: number;
   readonly provider?: { readonly issuer: string; readonly audience: string; readonly jwksUrl: string };
   readonly claims?: ClaimsMapping;
   readonly log: Logger;
@@ -69,14 +70,12 @@ export class TokenService {
   readonly #options: TokenOptions;
   readonly #secrets: Secrets | undefined;
   readonly #providerKeys: ReturnType<typeof createRemoteJWKSet> | undefined;
-  readonly #verified = new LRUCache<string, { identity: Result<Identity>; until: number }>({
-    maxSize: 4_000_000,
-    sizeCalculation: (_value, token) => token.length,
-  });
+  readonly #verified: LRUCache<string, { identity: Result<Identity>; until: number }>;
 
   constructor(options: TokenOptions) {
     const { secrets, provider } = options;
     this.#options = options;
+    this.#verified = new LRUCache({ maxSize: options.cacheBytes, sizeCalculation: (_value, token) => token.length });
     this.#secrets = secrets && new Secrets(secrets);
     // A token with an unknown key id makes it fetch the keys again, at most once a second.
     this.#providerKeys = provider && createRemoteJWKSet(new URL(provider.jwksUrl), { cooldownDuration: 1000 });

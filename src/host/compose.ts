@@ -3,7 +3,7 @@ import { Admission } from "../gateway/admission.ts";
 import { createGateway, type Gateway, type GatewayOptions } from "../gateway/gateway.ts";
 import { createIdentify } from "../gateway/identify.ts";
 import { forwardTo, identifyRpc } from "../gateway/rpc/between-processes.ts";
-import { type Dial, RemoteTarget } from "../gateway/rpc/remote-target.ts";
+import { type Connection, type Dial, RemoteTarget } from "../gateway/rpc/remote-target.ts";
 import { ServiceCredentials } from "../gateway/service-credentials.ts";
 import { Signer, TokenService } from "../gateway/tokens.ts";
 import { provide, type Provision } from "../mediator/dependency.ts";
@@ -20,7 +20,7 @@ export interface Platform
     Pick<MediatorOptions, "store" | "idempotency" | "extensions" | "tracer" | "watchlist">,
     Partial<Pick<GatewayOptions, "graphiql" | "upgrade" | "allowList">> {
   readonly log: Logger;
-  readonly dial: Dial;
+  dial(url: URL, maxResponseBytes: number): Connection;
   readonly compression: readonly Compression[];
   readonly provisions: readonly Provision[];
   readonly dependencies: Dependencies;
@@ -42,7 +42,8 @@ export interface Composition {
 /** Puts the mediator and the gateway together. It uses web-standard APIs only, and opens nothing. */
 export function compose(application: Application, plan: Plan, platform: Platform): Composition {
   const { settings, topology } = plan;
-  const { log, dial, secrets } = platform;
+  const { log, secrets } = platform;
+  const dial: Dial = (url) => platform.dial(url, settings.TENON_MAX_RESPONSE_BYTES);
   const { OIDC_ISSUER: issuer, OIDC_AUDIENCE: audience, OIDC_JWKS_URL: jwksUrl } = settings;
   const provider = issuer && audience && jwksUrl ? { issuer, audience, jwksUrl } : undefined;
   const tokens = new TokenService({
@@ -50,11 +51,12 @@ export function compose(application: Application, plan: Plan, platform: Platform
     issuer: settings.JWT_ISSUER,
     audience: settings.JWT_AUDIENCE,
     ttlMs: settings.JWT_TTL,
+    cacheBytes: settings.TENON_TOKEN_CACHE_BYTES,
     claims: application.claims,
     provider,
     log,
   });
-  const credentials = secrets.service && new ServiceCredentials(secrets.service);
+  const credentials = secrets.service && new ServiceCredentials(secrets.service, settings.TENON_TOKEN_CACHE_BYTES);
   const targets = new Map(
     [...topology.remotes].map(([{ name }, urls]) => [name, new RemoteTarget(name, urls, { dial, log })]),
   );
@@ -110,8 +112,10 @@ export function compose(application: Application, plan: Plan, platform: Platform
       nesting: settings.TENON_MAX_NESTING,
       bodyTimeoutMs: settings.TENON_BODY_TIMEOUT,
       streams: settings.TENON_MAX_STREAMS,
-      socketOperations: settings.TENON_GRAPHQL_MAX_SOCKET_OPERATIONS,
     },
+    maxSocketOperations: settings.TENON_GRAPHQL_MAX_SOCKET_OPERATIONS,
+    maxUnsentBytes: settings.TENON_GRAPHQL_MAX_UNSENT_BYTES,
+    cacheBytes: settings.TENON_GRAPHQL_CACHE_BYTES,
     watchlist: platform.watchlist,
     corsOrigins: settings.TENON_CORS_ORIGINS,
     reflection: plan.development,

@@ -58,7 +58,7 @@ function create(application: Application, variables: Variables): Gateway {
   return compose(application, plan, {
     log: new Logger((record) => console.log("%s", formatJson(record)), settings.TENON_LOG_LEVEL),
     dial: connectOverFetch,
-    store: new MemoryStore(1),
+    store: new MemoryStore({ cacheBytes: 1, counters: 1 }),
     extensions: {},
     provisions: [],
     compression: [],

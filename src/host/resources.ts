@@ -24,7 +24,8 @@ export function databaseOptions(
     url,
     modules: entries.map(([module]) => module),
   }));
-  return { places, log, poolSize: settings.DATABASE_POOL_SIZE, dataDir: settings.TENON_DATA_DIR };
+  const pool = { connections: settings.DATABASE_POOL_SIZE, preparedStatements: settings.DATABASE_PREPARED_STATEMENTS };
+  return { places, log, pool, dataDir: settings.TENON_DATA_DIR };
 }
 
 /** The messaging of each database, by the names of its modules. Its buses have yet to be started. */

@@ -1,5 +1,5 @@
 import { compressionGzip } from "@connectrpc/connect-node";
-import type { Provision } from "../mediator/dependency.ts";
+import { provide, type Provision } from "../mediator/dependency.ts";
 import { Logger, type LogSink } from "../mediator/log.ts";
 import { sleep } from "../mediator/sleep.ts";
 import type { Tracer } from "../mediator/tracing.ts";
@@ -7,6 +7,7 @@ import { Watchlist } from "../mediator/watchlist.ts";
 import { outboxLagMs } from "../messaging/dead-letters.ts";
 import type { EventBus } from "../messaging/event-bus.ts";
 import { messagingExtensions } from "../messaging/extensions.ts";
+import { MaxEventBytes } from "../messaging/outbox.ts";
 import { developmentSecret } from "../storage/data-directory.ts";
 import { databaseExtensions } from "../storage/database.ts";
 import { type DatabaseOptions, openStorage, type Storage } from "../storage/open.ts";
@@ -78,6 +79,8 @@ export async function launch(
     redisUrl: settings.REDIS_URL,
     redisPrefix: settings.REDIS_PREFIX,
     cacheBytes: settings.TENON_CACHE_BYTES,
+    counters: settings.TENON_RATE_LIMIT_COUNTERS,
+    idempotencyBytes: settings.TENON_IDEMPOTENCY_BYTES,
   }, cleanup);
   const messaging = await createMessaging(application, plan, storage.databases);
   const buses = [...new Set([...messaging.values()].flatMap(({ bus }) => bus ?? []))];
@@ -90,7 +93,7 @@ export async function launch(
     idempotency: storage.idempotency,
     extensions: { ...databaseExtensions(storage.driverOf), ...messagingExtensions((module) => messaging.get(module)) },
     tracer: attachments.tracer?.(exported) ?? exported,
-    provisions: options.provide ?? [],
+    provisions: [provide(MaxEventBytes, settings.TENON_EVENTS_MAX_BYTES), ...options.provide ?? []],
     dependencies: dependenciesOf(application, plan, storage, buses),
     secrets: await secretsOf(application, plan),
     compression: [compressionGzip],

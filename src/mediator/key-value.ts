@@ -21,20 +21,21 @@ export interface KeyValueStore {
   refund(key: string): Promise<void>;
 }
 
-const MAX_COUNTERS = 100_000;
+export interface StoreLimits {
+  readonly cacheBytes: number;
+  readonly counters: number;
+}
 
 /** The store of one process. The least recently used entries make room for new ones. */
 export class MemoryStore implements KeyValueStore {
   readonly #values: LRUCache<string, string>;
   // Apart from the values, so that a flood of cached answers cannot reset a rate limit.
-  readonly #counters = new LRUCache<string, { count: number; endsAt: number }>({
-    maxSize: MAX_COUNTERS,
-    sizeCalculation: () => 1,
-  });
+  readonly #counters: LRUCache<string, { count: number; endsAt: number }>;
 
-  constructor(maxBytes: number) {
+  constructor({ cacheBytes, counters }: StoreLimits) {
     const sizeCalculation = (value: string, key: string): number => value.length + key.length + 128;
-    this.#values = new LRUCache({ maxSize: maxBytes, sizeCalculation, ttlResolution: 0 });
+    this.#values = new LRUCache({ maxSize: cacheBytes, sizeCalculation, ttlResolution: 0 });
+    this.#counters = new LRUCache({ maxSize: counters, sizeCalculation: () => 1 });
   }
 
   get(key: string): Promise<string | undefined> {

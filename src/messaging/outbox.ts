@@ -1,5 +1,5 @@
 import { type DescMessage, type Message, type MessageShape, ScalarType, toBinary } from "@bufbuild/protobuf";
-import { Clock } from "../mediator/dependency.ts";
+import { Clock, type Dependency, dependency } from "../mediator/dependency.ts";
 import { type Duration, toMilliseconds } from "../mediator/duration.ts";
 import type { Invocation } from "../mediator/invocation.ts";
 import { type AnyMessage, buildMessage, type Init } from "../mediator/messages.ts";
@@ -28,9 +28,13 @@ export interface Outgoing {
   readonly dueAt: Date | undefined;
 }
 
-// A broker refuses what is much larger, and one refused event would hold up all behind it.
 const MAX_KEY_LENGTH = 1024;
-const MAX_PAYLOAD_BYTES = 4 << 20;
+
+export const MaxEventBytes: Dependency<number> = dependency("MaxEventBytes", {
+  create(): never {
+    throw new Error("The host provides the limit on an event's size.");
+  },
+});
 
 export function declaredEvent(invocation: Invocation, event: DescMessage): DescMessage {
   const { name, emits } = invocation.dispatch.endpoint.module;
@@ -51,9 +55,13 @@ export function seal(invocation: Invocation, desc: DescMessage, fields: unknown,
   const id = EventId.create();
   const key = (options.key ?? defaultKey(desc, message)) || id;
   const payload = toBinary(desc, message);
-  if (key.length > MAX_KEY_LENGTH || payload.length > MAX_PAYLOAD_BYTES) {
+  if (key.length > MAX_KEY_LENGTH) {
+    throw new RangeError(`The key of ${desc.typeName} is too large: it has more than ${MAX_KEY_LENGTH} characters.`);
+  }
+  const maxBytes = invocation.use(MaxEventBytes);
+  if (payload.length > maxBytes) {
     throw new RangeError(
-      `${desc.typeName} is too large: an event has at most 4 MiB, and a key ${MAX_KEY_LENGTH} characters.`,
+      `${desc.typeName} is too large: it has ${payload.length} bytes, and TENON_EVENTS_MAX_BYTES is ${maxBytes}.`,
     );
   }
   const { after } = options;

@@ -2,8 +2,6 @@ import { LRUCache } from "lru-cache";
 import type { Claim, IdempotencyStore, Taken } from "../mediator/behaviors/idempotency.ts";
 import type { Dispatch, Invocation } from "../mediator/invocation.ts";
 
-const MAX_BYTES = 32 << 20;
-
 interface Entry extends Taken {
   /** Until the commit: the outermost call of the command. The entry ends with it, and only it sees the response. */
   readonly holder?: Dispatch;
@@ -11,11 +9,12 @@ interface Entry extends Taken {
 
 /** The keys of an application without a database. They end with the process, as all of its state does. */
 export class MemoryIdempotencyStore implements IdempotencyStore {
-  readonly #entries = new LRUCache<string, Entry>({
-    maxSize: MAX_BYTES,
-    sizeCalculation: ({ response }) => 256 + (response?.length ?? 0),
-    ttlResolution: 0,
-  });
+  readonly #entries: LRUCache<string, Entry>;
+
+  constructor(maxBytes: number) {
+    const sizeCalculation = ({ response }: Entry): number => 256 + (response?.length ?? 0);
+    this.#entries = new LRUCache({ maxSize: maxBytes, sizeCalculation, ttlResolution: 0 });
+  }
 
   claim(invocation: Invocation, record: { id: string; fingerprint: string; ttlMs: number }): Promise<Claim | Taken> {
     const { id, fingerprint, ttlMs } = record;

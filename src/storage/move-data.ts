@@ -40,7 +40,10 @@ export async function moveToPostgres({ dataDir, url, modules, log }: MoveOptions
   const sets = await migrationsOf(modules);
   await using cleanup = new AsyncDisposableStack();
   cleanup.use(await lockDataDirectory(dataDir));
-  const target = cleanup.adopt(await PostgresDriver.open(url, 2), (driver) => driver.close());
+  const target = cleanup.adopt(
+    await PostgresDriver.open(url, { connections: 2, preparedStatements: 0 }),
+    (driver) => driver.close(),
+  );
   try {
     const source = cleanup.adopt(await PGlite.create(`${dataDir}/pglite`), (database) => database.close());
     await checkSource(await PgliteDriver.over(source, `PGlite in ${dataDir}/pglite`), sets);

@@ -1,7 +1,7 @@
 import type { IdempotencyStore } from "../mediator/behaviors/idempotency.ts";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import { Cancellation } from "../mediator/cancellation.ts";
-import { type KeyValueStore, MemoryStore } from "../mediator/key-value.ts";
+import { type KeyValueStore, MemoryStore, type StoreLimits } from "../mediator/key-value.ts";
 import type { Logger } from "../mediator/log.ts";
 import { type Module, operationsOf } from "../mediator/module.ts";
 import { StartupError } from "../mediator/startup-error.ts";
@@ -12,6 +12,7 @@ import { SqlIdempotencyStore } from "./idempotency-store.ts";
 import { MemoryIdempotencyStore } from "./memory-idempotency-store.ts";
 import { type MigrationSet, readMigrations } from "./migration-files.ts";
 import { migrate, pendingMigrations } from "./migrator.ts";
+import type { PoolLimits } from "./postgres-driver.ts";
 import { SharedMemoryStore } from "./shared-memory-store.ts";
 import { enforceIsolation } from "./tenant-isolation.ts";
 
@@ -29,17 +30,17 @@ export interface DatabaseOptions {
   readonly places: readonly Place[];
   /** Whether pending migrations are applied. Otherwise they stop the start. */
   readonly migrates: boolean;
-  readonly poolSize: number;
+  readonly pool: PoolLimits;
   readonly dataDir: string;
   readonly log: Logger;
   /** Stands in for the embedded database in the data directory. */
   openEmbedded?(): Promise<Driver>;
 }
 
-export interface StorageOptions extends DatabaseOptions {
+export interface StorageOptions extends DatabaseOptions, StoreLimits {
   readonly redisUrl: string | undefined;
   readonly redisPrefix: string;
-  readonly cacheBytes: number;
+  readonly idempotencyBytes: number;
 }
 
 export interface Storage {
@@ -56,7 +57,7 @@ export async function openStorage(options: StorageOptions, cleanup: AsyncDisposa
   const databases = await openDatabases(options, cleanup);
   const drivers = new Map(databases.flatMap(({ driver, modules }) => modules.map(({ name }) => [name, driver])));
   const keyStores = new Map(databases.map(({ driver }) => [driver, new SqlIdempotencyStore(driver)]));
-  const inMemory = new MemoryIdempotencyStore();
+  const inMemory = new MemoryIdempotencyStore(options.idempotencyBytes);
   const prune = (): void =>
     keyStores.forEach((keys) =>
       keys.prune().catch((error) => options.log.warn("Pruning idempotency keys failed", { error }))
@@ -111,10 +112,10 @@ export async function isReachable(driver: Driver): Promise<boolean> {
 
 async function openDriver(
   { url }: Place,
-  { poolSize, dataDir, openEmbedded }: DatabaseOptions,
+  { pool, dataDir, openEmbedded }: DatabaseOptions,
   cleanup: AsyncDisposableStack,
 ): Promise<Driver> {
-  if (url) return await (await import("./postgres-driver.ts")).PostgresDriver.open(url, poolSize);
+  if (url) return await (await import("./postgres-driver.ts")).PostgresDriver.open(url, pool);
   if (openEmbedded) return await openEmbedded();
   cleanup.use(await lockDataDirectory(dataDir));
   const { PgliteDriver } = await import("./pglite-driver.ts");
@@ -131,15 +132,15 @@ async function openStore(
   databases: readonly Database[],
   cleanup: AsyncDisposableStack,
 ): Promise<KeyValueStore> {
-  const { redisUrl, redisPrefix, cacheBytes, log } = options;
+  const { redisUrl, redisPrefix: prefix } = options;
   if (redisUrl) {
     const { RedisStore } = await import("./redis-store.ts");
-    return cleanup.adopt(await RedisStore.open(redisUrl, redisPrefix, log), (store) => store.close());
+    return cleanup.adopt(await RedisStore.open(redisUrl, { ...options, prefix }), (store) => store.close());
   }
   const shared = databases.filter(({ url, modules }) =>
     url && modules.flatMap(operationsOf).some(({ spec }) => spec.cache)
   );
   return shared.length > 0
-    ? await SharedMemoryStore.open(shared.map(({ driver }) => driver), cacheBytes)
-    : new MemoryStore(cacheBytes);
+    ? await SharedMemoryStore.open(shared.map(({ driver }) => driver), options)
+    : new MemoryStore(options);
 }

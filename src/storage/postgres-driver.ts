@@ -16,12 +16,16 @@ import { errorCode } from "./errors.ts";
 import { Heartbeat } from "./postgres-heartbeat.ts";
 
 const ADMIN_LOCK = 0x74_65_6e_6f_6e;
-const MAX_PREPARED = 500;
 const JSON_TYPES = [114, 3802];
 const BYTEA = 17;
 const RELISTEN_MS = 250;
 /** Left to its defaults, the server keeps the locks of a client that has vanished for over two hours. */
 const KEEPALIVE = { tcp_keepalives_idle: "10", tcp_keepalives_interval: "5", tcp_keepalives_count: "3" };
+
+export interface PoolLimits {
+  readonly connections: number;
+  readonly preparedStatements: number;
+}
 
 type Pending = postgres.PendingQuery<postgres.Row[]>;
 
@@ -33,6 +37,7 @@ export class PostgresDriver implements Driver {
   readonly description: string;
   readonly #url: string;
   readonly #size: number;
+  readonly #maxPrepared: number;
   readonly #prepared = new Set<string>();
   readonly #subscriptions: (readonly [string, Subscriber])[] = [];
   readonly #closing = new AbortController();
@@ -41,19 +46,20 @@ export class PostgresDriver implements Driver {
   #writers: postgres.Sql;
   #readers: postgres.Sql;
 
-  constructor(url: string, poolSize: number) {
+  constructor(url: string, limits: PoolLimits) {
     this.#url = url;
-    this.#size = poolSize;
+    this.#size = limits.connections;
+    this.#maxPrepared = limits.preparedStatements;
     [this.#writers, this.#readers] = this.#pools();
     this.#heartbeat = this.#watch();
     const { host, port, database } = this.#writers.options;
     this.description = `PostgreSQL at ${host[0]}:${port[0]}/${database}`;
   }
 
-  static async open(url: string, poolSize: number): Promise<PostgresDriver> {
+  static async open(url: string, limits: PoolLimits): Promise<PostgresDriver> {
     let driver: PostgresDriver | undefined;
     try {
-      driver = new PostgresDriver(url, poolSize);
+      driver = new PostgresDriver(url, limits);
       await driver.#heartbeat.beat();
       return driver;
     } catch (cause) {
@@ -213,7 +219,7 @@ export class PostgresDriver implements Driver {
 
   #query(sql: postgres.ISql, { sql: text, params, arrays }: Statement): Pending {
     // The server keeps each prepared statement, and SQL with many parameters rarely comes twice.
-    if (this.#prepared.size < MAX_PREPARED && params.length <= 32) this.#prepared.add(text);
+    if (this.#prepared.size < this.#maxPrepared && params.length <= 32) this.#prepared.add(text);
     // The driver's types know neither `unknown` parameters nor `simple`, and tell array rows apart from objects.
     const options = { prepare: this.#prepared.has(text), simple: false };
     const query = sql.unsafe<postgres.Row[]>(text, params as never[], options);

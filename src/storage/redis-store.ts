@@ -1,5 +1,5 @@
 import { Redis } from "ioredis";
-import { type Counted, type KeyValueStore, MemoryStore } from "../mediator/key-value.ts";
+import { type Counted, type KeyValueStore, MemoryStore, type StoreLimits } from "../mediator/key-value.ts";
 import type { Logger } from "../mediator/log.ts";
 
 const COMMAND_TIMEOUT_MS = 250;
@@ -7,7 +7,8 @@ const COMMAND_TIMEOUT_MS = 250;
 const REST_MS = 1000;
 /** A connection that stays silent for this long is replaced, since the network may have lost it without a word. */
 const SILENCE_MS = 1500;
-const MAX_UNSENT = 100_000;
+/** Roughly what a kept invalidation takes. */
+const BYTES_PER_UNSENT = 256;
 const KEYS_PER_DELETE = 1000;
 
 const ENSURE = `
@@ -27,6 +28,11 @@ return { allowed and 1 or 0, redis.call('PTTL', KEYS[1]) }`;
 
 const REFUND = `if tonumber(redis.call('GET', KEYS[1]) or 0) > 0 then redis.call('DECR', KEYS[1]) end`;
 
+interface RedisOptions extends StoreLimits {
+  readonly prefix: string;
+  readonly log: Logger;
+}
+
 /**
  * Cache and counters in Redis. While Redis is down, cache calls fail at once, counters fall back to this process, and
  * invalidations are kept and sent before the cache is read again.
@@ -34,14 +40,17 @@ const REFUND = `if tonumber(redis.call('GET', KEYS[1]) or 0) > 0 then redis.call
 export class RedisStore implements KeyValueStore {
   readonly #redis: Redis;
   readonly #log: Logger;
-  readonly #local = new MemoryStore(1);
+  readonly #local: MemoryStore;
+  readonly #maxUnsent: number;
   readonly #unsent = new Set<string>();
   readonly #retry: ReturnType<typeof setInterval>;
   #restUntil = 0;
   #down = false;
 
-  private constructor(url: string, prefix: string, log: Logger) {
+  private constructor(url: string, { prefix, log, ...limits }: RedisOptions) {
     this.#log = log;
+    this.#local = new MemoryStore(limits);
+    this.#maxUnsent = limits.cacheBytes / BYTES_PER_UNSENT;
     this.#redis = new Redis(url, {
       keyPrefix: `${prefix}:`,
       lazyConnect: true,
@@ -61,8 +70,8 @@ export class RedisStore implements KeyValueStore {
   }
 
   /** Resolves whether or not Redis answers, since an application works without it. */
-  static async open(url: string, prefix: string, log: Logger): Promise<RedisStore> {
-    const store = new RedisStore(url, prefix, log);
+  static async open(url: string, options: RedisOptions): Promise<RedisStore> {
+    const store = new RedisStore(url, options);
     await store.#redis.connect().catch((error: Error) => store.#report(error));
     return store;
   }
@@ -127,7 +136,7 @@ export class RedisStore implements KeyValueStore {
     try {
       await this.#send((redis) => redis.del([...keys]));
     } catch (error) {
-      for (const key of keys) if (this.#unsent.size < MAX_UNSENT) this.#unsent.add(key);
+      for (const key of keys) if (this.#unsent.size < this.#maxUnsent) this.#unsent.add(key);
       throw error;
     }
   }

@@ -1,4 +1,4 @@
-import { MemoryStore } from "../mediator/key-value.ts";
+import { MemoryStore, type StoreLimits } from "../mediator/key-value.ts";
 import type { Driver } from "./driver.ts";
 
 const CHANNEL = "tenon_cache";
@@ -10,13 +10,13 @@ export class SharedMemoryStore extends MemoryStore {
   readonly #drivers: readonly Driver[];
   readonly #id = crypto.randomUUID();
 
-  private constructor(drivers: readonly Driver[], maxBytes: number) {
-    super(maxBytes);
+  private constructor(drivers: readonly Driver[], limits: StoreLimits) {
+    super(limits);
     this.#drivers = drivers;
   }
 
-  static async open(drivers: readonly Driver[], maxBytes: number): Promise<SharedMemoryStore> {
-    const store = new SharedMemoryStore(drivers, maxBytes);
+  static async open(drivers: readonly Driver[], limits: StoreLimits): Promise<SharedMemoryStore> {
+    const store = new SharedMemoryStore(drivers, limits);
     for (const driver of drivers) {
       await driver.listen(CHANNEL, {
         message: (payload) => store.#hear(payload),

@@ -24,12 +24,12 @@ export async function launchCluster(
   const attachments: Attachments = {
     openEmbedded: async () => borrowed(await (shared ??= openDatabase())),
     // A module's port is known only once it listens, so its URL is a name that is looked up at first use.
-    dial(url) {
-      if (!url.hostname.endsWith(".invalid")) return dial(url);
+    dial(url, maxBytes) {
+      if (!url.hostname.endsWith(".invalid")) return dial(url, maxBytes);
       let connection: ReturnType<typeof dial> | undefined;
       const open = (): ReturnType<typeof dial> => {
         const { http, grpc } = addresses.get(url.hostname)!;
-        return connection ??= dial(new URL(placement === "grpc" ? grpc.replace("http", "grpc") : http));
+        return connection ??= dial(new URL(placement === "grpc" ? grpc.replace("http", "grpc") : http), maxBytes);
       };
       return {
         transport: {

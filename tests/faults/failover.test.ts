@@ -76,7 +76,12 @@ testWith(["REDIS_URL"], "a Redis that has become a replica is left for the new p
     6379,
     (bytes, number) => demoted && number === 1 && /\r\ndel\r\n/i.test(bytes) ? "-READONLY This is a replica\r\n" : "",
   );
-  const store = await RedisStore.open(door.url, uniqueName(), new Logger(() => {}, "silent"));
+  const store = await RedisStore.open(door.url, {
+    prefix: uniqueName(),
+    log: new Logger(() => {}, "silent"),
+    cacheBytes: 1 << 20,
+    counters: 100,
+  });
   using _closing = { [Symbol.dispose]: () => store.close() };
   await until(() => store.set("key", "stale", 60_000).then(() => true, () => false));
   demoted = true;

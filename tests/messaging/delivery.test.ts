@@ -12,7 +12,7 @@ testEverywhere("delivery", async (rig, t) => {
   const notes = onEvent(Note, (note, context) => handle(note, context));
   const upgraded = upgradeEvent(Item, { to: notes, map: ({ name, quantity }) => ({ text: name, number: quantity }) });
   const app = await rig.start([consumer("notes", [notes, upgraded], { backoff: "2ms" })], {
-    env: { TENON_TENANTS: "acme", TENON_EVENTS_BATCH_SIZE: "7" },
+    env: { TENON_TENANTS: "acme", TENON_EVENTS_BATCH_SIZE: "7", TENON_EVENTS_MAX_BYTES: "3000000" },
     alphaHandlers: [consumer("notes", [onEvent(Note, ({ text }) => void heardByAlpha.push(text))])],
   });
   const step = (name, body) =>
@@ -152,7 +152,7 @@ testEverywhere("delivery", async (rig, t) => {
   await step("an event that is too large, undeclared or held until no time fails its command", async () => {
     for (
       const [body, cause] of [
-        [({ emit }) => emit(Note, { text: "x".repeat(4 << 20) }), /too large/],
+        [({ emit }) => emit(Note, { text: "x".repeat(3_000_000) }), /too large.*TENON_EVENTS_MAX_BYTES is 3000000/],
         [({ emit }) => emit(Note, {}, { key: "k".repeat(1025) }), /too large/],
         [({ emit }) => emit(Note, {}, { after: new Date(NaN) }), /invalid date/],
         [({ emit }) => emit({ ...Note, typeName: "probe.v1.Other" }, {}), /does not list it/],

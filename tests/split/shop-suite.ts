@@ -48,7 +48,7 @@ export function shopClient(http) {
 /** The server must know the tenant "acme", and trust this machine as a proxy. */
 export async function shopSuite(t, http) {
   const { data, mutate, error, login, register, addLamp, credit, order, watch } = shopClient(http);
-  const { transport } = connectOverFetch(new URL(http));
+  const { transport } = connectOverFetch(new URL(http), 1 << 20);
   const [admin, ann, bob] = await Promise.all([login("admin"), register("ann"), register("bob")]);
   const lamp = await addLamp(admin);
   const stock = async () => (await data(`{ product(id: "${lamp.id}") { stock } }`)).stock;

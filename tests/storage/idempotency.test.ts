@@ -200,7 +200,10 @@ testWith(["DATABASE_URL"], "pruning deletes every expired key and no other", asy
   await place.sql`insert into tenon.idempotency (id, fingerprint, holder, expires_at)
     select n, '', gen_random_uuid(), now() - n * interval '1 hour' from generate_series(-1, 2500) n`;
   await using cleanup = new AsyncDisposableStack();
-  const driver = cleanup.adopt(await PostgresDriver.open(place.env.DATABASE_URL, 2), (driver) => driver.close());
+  const driver = cleanup.adopt(
+    await PostgresDriver.open(place.env.DATABASE_URL, { connections: 2, preparedStatements: 0 }),
+    (driver) => driver.close(),
+  );
   await new SqlIdempotencyStore(driver).prune();
   assert.deepEqual((await place.sql`select id from tenon.idempotency`).map(({ id }) => id), ["-1"]);
 });

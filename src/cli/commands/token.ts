@@ -29,6 +29,7 @@ export const token: Command = defineCommand({
       issuer: settings.JWT_ISSUER,
       audience: settings.JWT_AUDIENCE,
       ttlMs: settings.JWT_TTL,
+      cacheBytes: settings.TENON_TOKEN_CACHE_BYTES,
       log: new Logger(() => {}, "silent"),
     });
     const list = (values: readonly string[]): string[] =>

@@ -9,11 +9,13 @@ import { type GuardOptions, hasDeepVariables } from "./guards.ts";
 import { measure } from "./measure.ts";
 import type { PersistedQueries } from "./persisted-queries.ts";
 import { type Plan, planOperation } from "./plan.ts";
+import { BYTES_PER_CHARACTER } from "./query-cache.ts";
 import { repeatedValues, type Repeats, repeatsOf } from "./repeated-variables.ts";
 import { bindArguments, runPlan } from "./run-plan.ts";
 
 export interface DirectOptions extends GuardOptions {
   readonly persisted: PersistedQueries;
+  readonly cacheBytes: number;
   readonly log: Logger;
 }
 
@@ -25,9 +27,6 @@ interface Known {
   readonly repeats: Repeats;
 }
 
-/** Roughly in bytes, for each API version. */
-const MAX_REMEMBERED = 8_000_000;
-const BYTES_PER_CHARACTER = 60;
 const BYTES_PER_FIELD = 300;
 
 const JSON_TYPE = /^application\/json(; ?charset=utf-8)?$/;
@@ -41,14 +40,15 @@ const decoder = new TextDecoder();
  */
 export class DirectPath {
   readonly #options: DirectOptions;
-  readonly #known = new LRUCache<string, Known>({
-    maxSize: MAX_REMEMBERED,
-    sizeCalculation: ({ plan }, key) => key.length * BYTES_PER_CHARACTER + (plan?.size ?? 0) * BYTES_PER_FIELD,
-  });
+  readonly #known: LRUCache<string, Known>;
   readonly #mediaTypes = new LRUCache<string, string>({ max: 100 });
 
   constructor(options: DirectOptions) {
     this.#options = options;
+    this.#known = new LRUCache({
+      maxSize: options.cacheBytes,
+      sizeCalculation: ({ plan }, key) => key.length * BYTES_PER_CHARACTER + (plan?.size ?? 0) * BYTES_PER_FIELD,
+    });
   }
 
   /** Learns the operations that reach execution. It must come after the guards. */

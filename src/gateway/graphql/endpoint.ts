@@ -16,6 +16,7 @@ import { refusal } from "./errors.ts";
 import { type GuardOptions, useGuards } from "./guards.ts";
 import type { GraphqlOptions } from "./options.ts";
 import { useAllowList, useAutomaticPersistedQueries } from "./persisted-queries.ts";
+import { parserCaches } from "./query-cache.ts";
 import { useSubscriptionLimit } from "./subscription-limit.ts";
 import { acceptWebSocket, type Upgrade } from "./web-socket.ts";
 
@@ -28,6 +29,8 @@ export interface GraphqlEndpointOptions extends GuardOptions {
   readonly admission: Admission;
   readonly streams: OpenStreams;
   readonly maxSocketOperations: number;
+  readonly maxUnsentBytes: number;
+  readonly cacheBytes: number;
   readonly bodyTimer: BodyTimer;
   readonly maxBodyBytes: number;
   /** Whether known operations may skip Yoga's plugin pipeline. They never do where the application has plugins. */
@@ -65,7 +68,9 @@ const SAFE_CONTENT_TYPE = /^\s*application\/(json|graphql|graphql\+json)\s*(;|$)
 export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlEndpoint {
   const { mediator, identify, schemas, graphiql, upgrade } = options;
   const supported = [...schemas.keys()];
-  const persisted = options.allowList ? useAllowList(options.allowList) : useAutomaticPersistedQueries();
+  const persisted = options.allowList
+    ? useAllowList(options.allowList)
+    : useAutomaticPersistedQueries(options.cacheBytes);
   // The guards limit the nesting of variables, and nothing walks the rest.
   const bodyLimits = { values: options.messageLimits.values, nesting: Infinity };
   const unversioned = versionHeaders(mediator.routes, undefined);
@@ -79,6 +84,7 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
       graphqlEndpoint: "*",
       plugins: [persisted, useGuards(options), ...added, useSubscriptionLimit(options.streams), useErrorFormat()],
       maskedErrors: { maskError: (error, _message, _isDev, context) => maskError(error, context, mediator.log) },
+      parserAndValidationCache: parserCaches(options.cacheBytes),
       maxRequestBodySize: options.maxBodyBytes,
       fetchAPI: { Request, Response, ReadableStream, TransformStream, URL, TextEncoder },
       // The gateway does these for every protocol.

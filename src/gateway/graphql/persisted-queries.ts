@@ -1,11 +1,9 @@
 import { GraphQLError } from "graphql";
 import type { GraphQLParams, Plugin } from "graphql-yoga";
-import { LRUCache } from "lru-cache";
 import { fail } from "../../mediator/result.ts";
 import { exchangeOf } from "./context.ts";
 import { toGraphqlError } from "./errors.ts";
-
-const MAX_REMEMBERED_CHARACTERS = 4_000_000;
+import { textCache } from "./query-cache.ts";
 
 const NOT_LISTED = fail(
   "PERMISSION_DENIED",
@@ -34,11 +32,8 @@ function hashOf({ extensions }: GraphQLParams): string | undefined {
 }
 
 /** Automatic persisted queries: a client sends a query's hash, and its text only when the server asks for it. */
-export function useAutomaticPersistedQueries(): PersistedQueries {
-  const queries = new LRUCache<string, string>({
-    maxSize: MAX_REMEMBERED_CHARACTERS,
-    sizeCalculation: (query) => query.length + 64,
-  });
+export function useAutomaticPersistedQueries(cacheBytes: number): PersistedQueries {
+  const queries = textCache<string>(cacheBytes, (query, hash) => query.length + hash.length);
   return {
     queryOf(params) {
       const hash = hashOf(params);

@@ -2,10 +2,12 @@ import { type ExecutionResult, GraphQLError, type GraphQLSchema, parse } from "g
 import { CloseCode, GRAPHQL_TRANSPORT_WS_PROTOCOL, makeServer } from "graphql-ws";
 import { type GraphQLParams, isAsyncIterable } from "graphql-yoga";
 import type { Origin } from "../../mediator/caller.ts";
+import { MAX_TIMER_MS } from "../../mediator/cancellation.ts";
 import type { Logger } from "../../mediator/log.ts";
 import { fail } from "../../mediator/result.ts";
 import { sleep } from "../../mediator/sleep.ts";
 import type { Admission } from "../admission.ts";
+import type { BodyTimer } from "../body-timer.ts";
 import type { Arrival, Identify } from "../identify.ts";
 import { checkJson, type MessageLimits } from "../message-size.ts";
 import type { OpenStreams } from "../open-streams.ts";
@@ -21,6 +23,8 @@ export interface SocketOptions {
   readonly admission: Admission;
   readonly streams: OpenStreams;
   readonly maxSocketOperations: number;
+  readonly maxUnsentBytes: number;
+  readonly bodyTimer: BodyTimer;
   readonly maxBodyBytes: number;
   readonly bodyLimits: MessageLimits;
   readonly stopping: AbortSignal;
@@ -34,14 +38,14 @@ export interface SocketOptions {
   ): Promise<ExecutionResult | AsyncIterable<ExecutionResult>>;
 }
 
-/** A stream waits while this much is unsent, so a slow reader holds no more than this and one item. */
-const MAX_UNSENT_BYTES = 1 << 20;
+/** Streams wait from this share of the limit on, so that a reader who is only slow never reaches it. */
+const WAITING_SHARE = 1 / 16;
 const BAD_HANDSHAKE = fail("INVALID_ARGUMENT", "MALFORMED_REQUEST", "The WebSocket handshake is not complete");
 const STAND_IN = parse("{ __typename }");
 
 /** Serves the `graphql-transport-ws` protocol. A browser cannot set headers here, so `connectionParams` stands in for them. */
 export function acceptWebSocket(request: Request, arrival: Arrival, options: SocketOptions): Response {
-  const { identify, stopping, schema, admission, streams, maxSocketOperations } = options;
+  const { identify, stopping, schema, admission, streams, maxSocketOperations, maxUnsentBytes } = options;
   // The request cannot be read after the upgrade.
   const handshake = new Headers(request.headers);
   handshake.delete("idempotency-key");
@@ -61,6 +65,7 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
     identify({ headers: withParams(handshake, params), requestId: crypto.randomUUID(), peer: arrival.peer });
 
   const server = makeServer({
+    connectionInitWaitTimeout: Math.min(options.bodyTimer.timeoutMs, MAX_TIMER_MS),
     onConnect: async ({ connectionParams }) => (await identifyWith(connectionParams)).ok,
     async onSubscribe({ connectionParams }, id, { query, variables, operationName, extensions }) {
       if (running.size >= maxSocketOperations) {
@@ -103,7 +108,9 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
       protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL,
       async send(data) {
         if (socket.readyState === WebSocket.OPEN) socket.send(data);
-        while (socket.readyState === WebSocket.OPEN && socket.bufferedAmount > MAX_UNSENT_BYTES) await sleep(20);
+        while (socket.readyState === WebSocket.OPEN && socket.bufferedAmount > maxUnsentBytes * WAITING_SHARE) {
+          await sleep(20);
+        }
       },
       close: (code, reason) => socket.close(code, reason?.slice(0, 40)),
       onMessage(receive) {
@@ -112,7 +119,7 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
             return socket.close(CloseCode.BadRequest, "A message must be text within the size limit");
           }
           // A client that sends without reading would pile up answers.
-          if (socket.bufferedAmount > 16 * MAX_UNSENT_BYTES) {
+          if (socket.bufferedAmount > maxUnsentBytes) {
             return socket.close(CloseCode.BadRequest, "The client does not read");
           }
           receive(data).catch((error) => {

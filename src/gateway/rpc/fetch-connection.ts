@@ -2,11 +2,8 @@ import type { UniversalClientFn } from "@connectrpc/connect/protocol";
 import { createTransport } from "@connectrpc/connect/protocol-connect";
 import type { Connection } from "./remote-target.ts";
 
-/** The largest answer that is read from another process. */
-export const MAX_RESPONSE_BYTES = 64 << 20;
-
 /** Connect over the runtime's `fetch`, which pools its connections itself. */
-export function connectOverFetch(url: URL): Connection {
+export function connectOverFetch(url: URL, readMaxBytes: number): Connection {
   const transport = createTransport({
     baseUrl: url.href,
     httpClient: send,
@@ -15,7 +12,7 @@ export function connectOverFetch(url: URL): Connection {
     acceptCompression: [],
     sendCompression: null,
     compressMinBytes: Infinity,
-    readMaxBytes: MAX_RESPONSE_BYTES,
+    readMaxBytes,
     writeMaxBytes: 0xffff_ffff,
   });
   return { transport, close: () => {} };
