@@ -91,8 +91,8 @@ function emitting(count: number, handlers: { event(): Promise<void> | void; mark
       consumer("marker", [onEvent(EmptySchema, () => handlers.marker?.())]),
     ],
     setup({ emit }) {
-      for (let index = 0; index < count; index++) emit(StringValueSchema, { value: `event ${index}` });
-      emit(EmptySchema, {});
+      for (let index = 0; index < count; index++) emit(StringValueSchema, { value: `event ${index}` }, { key: null });
+      emit(EmptySchema, {}, { key: null });
     },
   });
   return { modules: [module] };

@@ -2,7 +2,7 @@ import type { DescMessage } from "@bufbuild/protobuf";
 import type { Invocation } from "../mediator/invocation.ts";
 import type { ChangeFeed } from "./change-feed.ts";
 import type { EventBus } from "./event-bus.ts";
-import { declaredEvent, type EmitOptions, seal } from "./outbox.ts";
+import { declaredEvent, type EmitOptions, keyField, seal } from "./outbox.ts";
 
 export interface Messaging {
   readonly bus: EventBus | undefined;
@@ -20,9 +20,19 @@ export function messagingExtensions(
     }
     return feed;
   };
+  const warned = new Set<string>();
+  const warnOfNoKey = (invocation: Invocation, { typeName }: DescMessage): void => {
+    if (warned.has(typeName)) return;
+    warned.add(typeName);
+    invocation.log.warn(
+      `${typeName} has no key, so consumers get it in any order. Make its first field an id, or give emit a key, ` +
+        "which is null if the order does not matter.",
+    );
+  };
   return {
     emit: (invocation) => (event: DescMessage, fields: unknown, options?: EmitOptions) => {
       const outgoing = seal(invocation, declaredEvent(invocation, event), fields, options);
+      if (options?.key === undefined && !keyField(event)) warnOfNoKey(invocation, event);
       messagingOf(invocation.operation.module)!.bus!.emit(invocation, outgoing);
     },
     announce: (invocation) => (topic: string) => feedOf(invocation).announce(invocation, topic),

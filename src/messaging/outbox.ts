@@ -1,4 +1,11 @@
-import { type DescMessage, type Message, type MessageShape, ScalarType, toBinary } from "@bufbuild/protobuf";
+import {
+  type DescField,
+  type DescMessage,
+  type Message,
+  type MessageShape,
+  ScalarType,
+  toBinary,
+} from "@bufbuild/protobuf";
 import { Clock, type Dependency, dependency } from "../mediator/dependency.ts";
 import { type Duration, toMilliseconds } from "../mediator/duration.ts";
 import type { Invocation } from "../mediator/invocation.ts";
@@ -8,8 +15,8 @@ import { queryIn } from "../storage/statements.ts";
 import { type Envelope, EventId, toJsonParameter, toStored } from "./envelope.ts";
 
 export interface EmitOptions {
-  /** Default: the event's first field, if that is a string named `id` or `..._id`. Without a key, there is no order. */
-  readonly key?: string;
+  /** Events of one key keep their order, and `null` asks for none. Default: the first field, if it is an id. */
+  readonly key?: string | null;
   /** Holds the event back for this long, or until this time. */
   readonly after?: Duration | Date;
 }
@@ -44,16 +51,26 @@ export function declaredEvent(invocation: Invocation, event: DescMessage): DescM
   );
 }
 
-export function defaultKey({ fields: [first] }: DescMessage, message: Message): string {
-  const namesId = first?.fieldKind === "scalar" && first.scalar === ScalarType.STRING && /(^|_)id$/.test(first.name);
-  return namesId ? (message as AnyMessage)[first.localName] as string : "";
+const NOT_IDS = [ScalarType.BOOL, ScalarType.BYTES, ScalarType.FLOAT, ScalarType.DOUBLE];
+
+/** An event's first field, if that is a string or an integer named `id` or `..._id`. */
+export function keyField({ fields: [first] }: DescMessage): DescField | undefined {
+  const plain = first?.fieldKind === "scalar" && !first.oneof && !NOT_IDS.includes(first.scalar);
+  return plain && /^id$|Id$/.test(first.localName) ? first : undefined;
+}
+
+/** Empty for an event that needs no order. */
+export function keyOf(desc: DescMessage, message: Message, { key }: EmitOptions): string {
+  if (key !== undefined) return key ?? "";
+  const field = keyField(desc);
+  return String((field && (message as AnyMessage)[field.localName]) ?? "");
 }
 
 /** An event of the current call, ready to be stored. */
 export function seal(invocation: Invocation, desc: DescMessage, fields: unknown, options: EmitOptions = {}): Outgoing {
   const message = buildMessage(desc, fields);
   const id = EventId.create();
-  const key = (options.key ?? defaultKey(desc, message)) || id;
+  const key = keyOf(desc, message, options) || id;
   const payload = toBinary(desc, message);
   if (key.length > MAX_KEY_LENGTH) {
     throw new RangeError(`The key of ${desc.typeName} is too large: it has more than ${MAX_KEY_LENGTH} characters.`);

@@ -4,7 +4,7 @@ import { buildMessage } from "../mediator/messages.ts";
 import { sleep } from "../mediator/sleep.ts";
 import { listDeadLetters } from "../messaging/dead-letters.ts";
 import { EventId, toJsonParameter, toStored } from "../messaging/envelope.ts";
-import { defaultKey } from "../messaging/outbox.ts";
+import { type EmitOptions, keyOf } from "../messaging/outbox.ts";
 import type { Driver } from "../storage/driver.ts";
 
 const SETTLE_LIMIT_MS = 30_000;
@@ -44,7 +44,7 @@ export async function inject(
   runtimes: readonly Runtime[],
   desc: DescMessage,
   fields: unknown,
-  options: { readonly key?: string; readonly tenant: string; readonly now: Date },
+  options: Pick<EmitOptions, "key"> & { readonly tenant: string; readonly now: Date },
 ): Promise<void> {
   const [driver] = driversOf(runtimes);
   if (!driver) throw new Error("No module of this test emits or consumes events.");
@@ -53,7 +53,7 @@ export async function inject(
   const envelope = {
     id,
     type: desc.typeName,
-    key: (options.key ?? defaultKey(desc, message)) || id,
+    key: keyOf(desc, message, options) || id,
     tenant: options.tenant,
     requestId: crypto.randomUUID(),
     emittedAt: options.now.toISOString(),

@@ -13,6 +13,7 @@ import type { Init } from "../mediator/messages.ts";
 import type { Module } from "../mediator/module.ts";
 import type { Result } from "../mediator/result.ts";
 import type { Envelope } from "../messaging/envelope.ts";
+import type { EmitOptions } from "../messaging/outbox.ts";
 import { databaseTransport, type TransportFactory } from "../messaging/transport.ts";
 import { launchCluster, type Placement } from "./cluster.ts";
 import { inject, settle } from "./events.ts";
@@ -48,7 +49,11 @@ export interface TestClient {
   // deno-lint-ignore no-explicit-any
   graphql<Data = any>(query: string, options?: GraphqlOptions): Promise<FormattedExecutionResult<Data>>;
   /** Delivers an event of this caller's tenant as if a module had emitted it, and settles. */
-  emit<D extends DescMessage>(event: D, fields: Init<MessageShape<D>>, options?: { key?: string }): Promise<void>;
+  emit<D extends DescMessage>(
+    event: D,
+    fields: Init<MessageShape<D>>,
+    options?: Pick<EmitOptions, "key">,
+  ): Promise<void>;
 }
 
 /** A running application. By itself it is an anonymous caller of the default tenant. */
