@@ -56,7 +56,7 @@ const NOT_IDS = [ScalarType.BOOL, ScalarType.BYTES, ScalarType.FLOAT, ScalarType
 /** An event's first field, if that is a string or an integer named `id` or `..._id`. */
 export function keyField({ fields: [first] }: DescMessage): DescField | undefined {
   const plain = first?.fieldKind === "scalar" && !first.oneof && !NOT_IDS.includes(first.scalar);
-  return plain && /^id$|Id$/.test(first.localName) ? first : undefined;
+  return plain && /^id$|I[dD]$/.test(first.localName) ? first : undefined;
 }
 
 /** Empty for an event that needs no order. */
