@@ -1,3 +1,4 @@
+import { parseEnv } from "node:util";
 import { StartupError } from "../mediator/startup-error.ts";
 import type { Variables } from "./environment.ts";
 
@@ -11,31 +12,38 @@ export function decodeText(bytes: Uint8Array): string {
   return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
 }
 
-const COMMENT = String.raw`(?:[^\S\n]*#.*|[^\S\n]*)`;
-const QUOTED = String.raw`(?<quote>["'\x60])(?<quoted>(?:(?!\k<quote>)[^]|(?<=\\)(?=")\k<quote>)*?)\k<quote>${COMMENT}`;
-const PLAIN = String.raw`(?<plain>(?![^\S\n]*["'\x60“”‘’]).*?)(?:[^\S\n]+#.*)?`;
-const NAME = String.raw`[^\S\n]*(?:export[^\S\n]+)?(?<name>[A-Za-z_][\w.-]*)[^\S\n]*=`;
-const ENTRY = String.raw`(?:${NAME}(?:[^\S\n]*${QUOTED}|${PLAIN})|${COMMENT})(?:\n|$)`;
-
 /**
- * The variables of a `.env` file. `parseEnv` of `node:util` is not used, since it skips the lines that it cannot read
- * and cuts a value at any `#`: either would start the application with other settings than were written.
+ * The variables of a `.env` file. `parseEnv` skips what it cannot read and cuts a value at any `#`, either of which
+ * would start the application with other settings than were written. So it gets one entry at a time, and is checked.
  */
 export function parseDotEnv(text: string): Variables {
   const variables = new Map<string, string>();
-  for (const entry = new RegExp(ENTRY, "y"); entry.lastIndex < text.length;) {
-    const start = entry.lastIndex;
-    const { name, quote, quoted, plain } = entry.exec(text)?.groups ?? refuse(text.slice(0, start).split("\n").length);
-    if (name === undefined) continue;
-    variables.set(name, quote === '"' ? quoted.replaceAll("\\n", "\n").replaceAll('\\"', '"') : quoted ?? plain.trim());
+  const lines = text.split("\n");
+  for (let first = 0, last = 0; first < lines.length; first = ++last) {
+    let entry = lines[first];
+    if (/^\s*(#|$)/.test(entry)) continue;
+    const quote = /^[^=]*=\s*(["'`])/.exec(entry)?.[1];
+    while (quote && entry.indexOf(quote) === entry.lastIndexOf(quote) && ++last < lines.length) {
+      entry += `\n${lines[last]}`;
+    }
+    const [name, value = ""] = Object.entries(parseEnv(entry))[0] ?? [""];
+    if (!/^[A-Za-z_][\w.-]*$/.test(name) || !isWhole(value, entry, quote)) refuse(first + 1);
+    variables.set(name, value);
   }
   return Object.fromEntries(variables);
+}
+
+/** Whether the value is all that was written after the name, but for a comment. */
+function isWhole(value: string, entry: string, quote = ""): boolean {
+  const written = entry.slice(entry.indexOf("=") + 1);
+  const rest = (quote === '"' ? written.replaceAll("\\n", "\n") : written).replace(quote + value + quote, "");
+  return /^(\s+#|\s*$)/.test(rest) && !(quote ? value.includes(quote) : /^[“”‘’]/.test(value));
 }
 
 /** The line is not shown, since it may hold a secret. */
 function refuse(line: number): never {
   throw new StartupError([
-    `Line ${line} of .env cannot be read. Write NAME=value, close any quote with a straight one, or begin it with #.`,
+    `Line ${line} of .env cannot be read. Write NAME=value, with straight quotes around a value that holds a #.`,
   ]);
 }
 

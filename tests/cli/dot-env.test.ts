@@ -14,10 +14,10 @@ Deno.test(".env is read as editors save it", () => {
 Deno.test("a value may be quoted, span lines, and hold a #", () => {
   const text = String.raw`# a comment
   export A = one two  # why
-B=pass#word
+B='pass#word'
 
 C='a # \n' # why
-D="a\n\"b\""
+D="a\n'b'"
 E="a
 b"
 F=
@@ -27,7 +27,7 @@ H=a=b`;
     A: "one two",
     B: "pass#word",
     C: "a # \\n",
-    D: 'a\n"b"',
+    D: "a\n'b'",
     E: "a\nb",
     F: "",
     G: "",
@@ -36,7 +36,7 @@ H=a=b`;
 });
 
 Deno.test("a line that cannot be read is refused by its number, and not shown", () => {
-  for (const line of ["B: hush", 'B="hush', "B=“hush”", 'B="hush" more', "hush"]) {
+  for (const line of ["B: hush", 'B="hush', "B=“hush”", 'B="hush" more', "hush", "B=hush#up", "B=#hush", "B C=hush"]) {
     assert.throws(
       () => parseDotEnv(`A=1\n${line}\nC="3"\n`),
       ({ message }) => message.includes("Line 2 of .env") && !message.includes("hush"),

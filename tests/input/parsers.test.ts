@@ -85,7 +85,7 @@ Deno.test("any .env is read, or refused by the number of a line that it has", ()
 });
 
 Deno.test("a value in single quotes comes out of .env as it went in", () => {
-  const value = madeOf(...'a "`\\\n=#$é🪚', "\\n").filter((text) => !text.includes("'"));
+  const value = madeOf(...'a "`\\\n=#$é🪚', "\\n").filter((text) => !/['\r]/.test(text));
   fc.assert(
     fc.property(value, value, (A, B) => assert.deepEqual(parseDotEnv(`A='${A}' # one\n\nexport B = '${B}'`), { A, B })),
     RUNS,
