@@ -62,6 +62,9 @@ Deno.test("from the tarball", async (t) => {
 
   await t.step("the package has no shop, and shares its libraries", () => assertContents(shell));
   await t.step("the application answers over GraphQL and gRPC", () => assertServes(shell, "first_app"));
+  await t.step("npx installs nothing unasked", async () => {
+    assert.equal((await shell.run("env -u npm_config_yes npm config get yes")).trim(), "false");
+  });
   await t.step(
     "its gateway bundles",
     async () => assert.match(await shell.run("npx tenon bundle"), /Wrote dist\/edge\.js/),

@@ -48,6 +48,8 @@ export function projectFiles(
       lint: { exclude: ["src/gen"] },
     }),
     "buf.yaml": "version: v2\nmodules:\n  - path: proto\nlint:\n  use: [STANDARD]\n",
+    ".npmrc":
+      "# Before `npm install`, `npx tenon` would otherwise fetch an unrelated package of that name.\nyes=false\n",
     ".gitignore": "node_modules/\ndist/\n.data/\n.env\n.tenon-*/\n",
     "src/main.ts": `import { defineApp, serve } from "@tenon/core";
 import { comments } from "./gen/comments.ts";
