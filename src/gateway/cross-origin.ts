@@ -10,6 +10,8 @@ const EXPOSED = [
   "Sunset",
   "Link",
   "Retry-After",
+  "WWW-Authenticate",
+  "Grpc-Encoding",
 ].join(", ");
 
 /**
@@ -38,8 +40,9 @@ export function corsHeaders(request: Request, allowed: readonly string[]): Heade
   if (request.method !== "OPTIONS") return headers;
   return [
     ...headers,
-    ["access-control-allow-methods", "GET, POST"],
+    ["access-control-allow-methods", "GET, POST, QUERY"],
     ["access-control-allow-headers", request.headers.get("access-control-request-headers") ?? ""],
     ["access-control-max-age", "7200"],
+    ["vary", "Access-Control-Request-Headers"],
   ];
 }

@@ -98,11 +98,11 @@ export function checkBinary(desc: DescMessage, bytes: Uint8Array, limits: Messag
 
 const END = Symbol("end of a group");
 
-export const MALFORMED: Failed = fail(
-  "INVALID_ARGUMENT",
-  "MALFORMED_REQUEST",
-  "The request is not a valid Protobuf message",
-);
+export function malformed(message: string): Failed {
+  return fail("INVALID_ARGUMENT", "MALFORMED_REQUEST", message);
+}
+
+export const MALFORMED: Failed = malformed("The request is not a valid Protobuf message");
 
 /** An enum has no scalar type. */
 function wireTypeOf(type: ScalarType | undefined): WireType {

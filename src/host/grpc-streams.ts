@@ -8,11 +8,10 @@ import { type Arrival, requestIdOf } from "../gateway/identify.ts";
 import type { DirectUnary } from "../gateway/rpc/direct.ts";
 import { refuse, type RpcEndpoint } from "../gateway/rpc/endpoint.ts";
 import { withPlainPunctuation } from "../gateway/rpc/errors.ts";
+import { PREFIX_BYTES } from "../gateway/rpc/guarded-body.ts";
 import type { Requester } from "../mediator/cancellation.ts";
 import type { Result } from "../mediator/result.ts";
 
-/** A message's frame starts with a flag for compression and its length. */
-const PREFIX_BYTES = 5;
 /** How long the last frames of an answer get to leave, before a stream whose request has not ended is reset. */
 const LINGER_MS = 1000;
 const ACCEPTS_GZIP = /(^|,)\s*gzip\s*(,|$)/;
@@ -54,7 +53,8 @@ export class GrpcStream implements Requester {
     const type = headers.get("content-type");
     const timeout = parseTimeout(headers.get("grpc-timeout"), Number.MAX_SAFE_INTEGER);
     const plain = this.#headers[":method"] === "POST" && (headers.get("grpc-encoding") ?? "identity") === "identity" &&
-      (type === "application/grpc" || type === "application/grpc+proto") && ":authority" in this.#headers;
+      (type === "application/grpc" || type === "application/grpc+proto") && ":authority" in this.#headers &&
+      !("content-encoding" in this.#headers);
     if (!unary || !plain || timeout.error) return this.#guard(this.#serveStock());
 
     const deadline = timeout.timeoutMs === undefined ? undefined : performance.now() + timeout.timeoutMs;
@@ -147,7 +147,9 @@ export class GrpcStream implements Requester {
     }
     const answer = await this.#rpc.serve(universal, pathOf(universal.url), this.#arrival, settled);
     answer.header?.set("x-request-id", this.#arrival.requestId);
-    if (answer.body) {
+    // A call that fails before its first message has only trailers. Clients do not retry one that has sent headers.
+    const failedAtOnce = answer.trailer && answer.trailer.get("grpc-status") !== "0";
+    if (answer.body && !failedAtOnce) {
       await universalResponseToNodeResponse({
         ...answer,
         // The trailers are filled in when the body has ended, and read after that.
@@ -156,7 +158,7 @@ export class GrpcStream implements Requester {
         },
       }, response);
     } else {
-      this.#respondWithTrailers(answer.status, answer.header);
+      this.#respondWithTrailers(answer.status, new Headers([...answer.header ?? [], ...answer.trailer ?? []]));
       request.resume();
     }
     this.#hangUp();

@@ -22,7 +22,8 @@ Deno.test("a request that is odd or wrong gets its protocol's answer", async (t)
   const summary = async (sent) => {
     const response = await sent;
     assert.ok(response.headers.get("x-request-id"));
-    const body = JSON.parse(await response.text() || "{}");
+    const text = await response.text();
+    const body = response.headers.get("content-type").includes("json") ? JSON.parse(text) : {};
     const said = body.errors?.[0].extensions.code ?? body.code ?? body.data?.read.text ?? body.text;
     return [response.status, said].join(" ").trim();
   };

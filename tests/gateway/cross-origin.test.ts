@@ -23,6 +23,7 @@ Deno.test("a page on another site is served only if its origin is listed", async
       assert.equal(preflight.status, 204);
       assert.equal(preflight.headers.get("access-control-allow-origin"), FRIEND);
       assert.equal(preflight.headers.get("access-control-allow-headers"), "authorization,x-tenant");
+      assert.equal(preflight.headers.get("vary"), "Access-Control-Request-Headers, Origin");
       for (const [status, extra] of [[200, {}], [401, { authorization: "Bearer x" }]]) {
         const response = await send(app, path, { origin: FRIEND, "sec-fetch-site": "cross-site", ...extra });
         assert.equal(response.status, status);

@@ -170,6 +170,10 @@ function overGrpcJs(client) {
       ];
       const answer = (error, value) => {
         if (!error) return resolve({ code: "OK", value, headers });
+        // A call that fails at once has its headers among its trailers.
+        Object.entries(error.metadata.getMap()).forEach(([name, value]) =>
+          name.endsWith("-bin") || headers.set(name, value)
+        );
         const details = detailsOf(error.metadata.get("grpc-status-details-bin")[0]);
         resolve(rpcFailure(codeName(error.code), error.details, details, headers));
       };

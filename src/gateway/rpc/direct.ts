@@ -5,6 +5,7 @@ import type { Result } from "../../mediator/result.ts";
 import type { HeaderList } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
 import { checkBinary, checkJson, type MessageLimits } from "../message-size.ts";
+import { mayBeDamaged } from "../utf8.ts";
 
 /** The library compresses a response of this size, if the client accepts that. */
 export const COMPRESS_MIN_BYTES = 1024;
@@ -52,7 +53,12 @@ export function directUnary(
     if (refused) return { settled: undefined };
     let request: Message;
     try {
-      request = call.binary ? fromBinary(input, bytes, binary) : fromJsonString(input, decoder.decode(bytes), json);
+      if (call.binary) request = fromBinary(input, bytes, binary);
+      else {
+        const text = decoder.decode(bytes);
+        if (mayBeDamaged(text)) return { settled: undefined };
+        request = fromJsonString(input, text, json);
+      }
     } catch {
       return { settled: undefined };
     }

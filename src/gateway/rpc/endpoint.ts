@@ -27,14 +27,14 @@ import type { Admission } from "../admission.ts";
 import { type HeaderList, versionHeaders } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
 import type { BodyTimer } from "../body-timer.ts";
-import { MALFORMED } from "../message-size.ts";
+import { MALFORMED, malformed } from "../message-size.ts";
 import type { OpenStreams } from "../open-streams.ts";
 import { registryOf } from "../registry.ts";
 import type { IdentifyRpc } from "./between-processes.ts";
 import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
-import { fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
+import { asInternal, fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
 import { type BodyOptions, checkUrl, guardedBody } from "./guarded-body.ts";
-import { forLibrary } from "./headers.ts";
+import { acceptedEncodings, checkHeaders, explainStatus, forLibrary, framingOf } from "./headers.ts";
 import { routeHealth } from "./health.ts";
 import { routeReflection } from "./reflection.ts";
 
@@ -71,6 +71,10 @@ interface Exchange {
   readonly arrival: Arrival;
   readonly signal: AbortSignal;
   readonly settled: Result<unknown> | undefined;
+  /** Why the headers or the URL keep the operation from starting. */
+  readonly refused: Failed | undefined;
+  /** Whether a stream of requests broke in a way for which its protocol prescribes `INTERNAL`. */
+  unreadable?: boolean;
   /** `"failed"` means that the answer is a failure of Tenon's, and not of the library's. */
   state: "decoding" | "running" | "failed";
 }
@@ -85,7 +89,11 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     acceptCompression: [...options.compression],
     compressMinBytes: COMPRESS_MIN_BYTES,
     jsonOptions: { registry },
-    interceptors: [countStreams(options.streams)],
+    interceptors: [countStreams(options.streams), blameUndecodable],
+    requestGate({ values }) {
+      const { refused, arrival } = values.get(EXCHANGE)!;
+      if (refused) throw toConnectError(refused, arrival.requestId);
+    },
   });
   const direct = new Map<string, DirectUnary>();
   const headersByPath = new Map<string, HeaderList>();
@@ -119,21 +127,27 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
       const unknown = fail("UNIMPLEMENTED", "NO_SUCH_ROUTE", "There is no such route. GraphQL is at /graphql.");
       return refuse(request.header, unknown, arrival.requestId, 404);
     }
-    const exchange: Exchange = { arrival, signal: request.signal, settled, state: "decoding" };
+    const asked = forLibrary(request.header);
+    const refused = checkHeaders(asked, options.compression) ??
+      (request.method === "GET" ? await checkUrl(request.url, handler.method, options) : undefined);
+    const exchange: Exchange = { arrival, signal: request.signal, settled, refused, state: "decoding" };
     const contextValues = createContextValues().set(EXCHANGE, exchange);
-    const refused = request.method === "GET" && await checkUrl(request.url, handler.method, options);
-    const body = guardedBody(request, handler.method, arrival.requestId, options);
-    let response = refused
-      ? refuse(request.header, refused, arrival.requestId)
-      : await handler({ ...request, header: forLibrary(request.header), body, contextValues });
+    const body = guardedBody({ header: asked, body: request.body }, handler.method, arrival.requestId, options);
+    let response = await handler({ ...request, header: asked, body, contextValues });
     if (response.status === 500 && exchange.state !== "failed") {
       const failed = await explainLibraryError(response, exchange, options.mediator.log);
       response = refuse(request.header, failed, arrival.requestId);
     }
     const header = response.header ?? new Headers();
-    for (const [name, value] of headersByPath.get(path) ?? []) header.set(name, value);
+    const added = [...headersByPath.get(path) ?? [], ...acceptedEncodings(asked, options.compression)];
+    if (response.status === 405 || response.status === 415) {
+      // Plain text, since the request is in none of the protocols, whose clients go by the status here.
+      const { headers, text } = explainStatus(response.status, handler, request.method);
+      added.push(...headers, ["content-type", "text/plain; charset=utf-8"]);
+      response = { ...response, body: createAsyncIterable([new TextEncoder().encode(`${text}\n`)]) };
+    }
+    for (const [name, value] of added) header.set(name, value);
     if (response.status === 401) header.set("www-authenticate", "Bearer");
-    if (response.status === 405) header.set("allow", handler.allowedMethods.join(", "));
     // Answers depend on the token and the tenant, which a cache in between does not know.
     if (request.method === "GET") header.set("cache-control", "private, no-cache");
     return { ...response, header };
@@ -148,6 +162,16 @@ function countStreams(streams: OpenStreams): Interceptor {
     throw toConnectError(streams.full, request.contextValues.get(EXCHANGE)!.arrival.requestId);
   };
 }
+
+/** The library calls it `internal` when a Connect stream's one request is not Protobuf. A unary call is `invalid_argument`. */
+const blameUndecodable: Interceptor = (next) => (request) => {
+  if (request.method.methodKind !== "server_streaming" || framingOf(request.header) !== "connect") return next(request);
+  // This waits for the request alone: the operation starts when its first item is read.
+  return next(request).catch((error) => {
+    if (!(error instanceof ConnectError) || error.code !== Code.Internal || error.details.length > 0) throw error;
+    throw toConnectError(MALFORMED, request.contextValues.get(EXCHANGE)!.arrival.requestId);
+  });
+};
 
 /** Every RPC's way into the mediator. */
 async function admit(
@@ -175,7 +199,10 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, opt
     if (result.ok) return result.value;
     const exchange = context.values.get(EXCHANGE)!;
     exchange.state = "failed";
-    const failed = context.protocolName === "grpc" ? fitTrailers(result) : result;
+    const sent = exchange.unreadable && result.failure.reason === MALFORMED.failure.reason
+      ? asInternal(result)
+      : result;
+    const failed = context.protocolName === "grpc" ? fitTrailers(sent) : sent;
     throw toConnectError(failed, exchange.arrival.requestId, domain);
   };
   const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
@@ -184,7 +211,7 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, opt
     let { signal } = exchange;
     if (takesStream(route.method)) {
       const broken = new AbortController();
-      request = failingAsResults(request as AsyncIterable<Message>, broken);
+      request = failingAsResults(request as AsyncIterable<Message>, context, broken);
       signal = AbortSignal.any([signal, broken.signal]);
     }
     const call = { arrival: exchange.arrival, signal, timeoutMs: context.timeoutMs() };
@@ -198,12 +225,20 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, opt
 }
 
 /** Keeps what goes wrong with a stream of requests from being taken for an error of the handler that reads it. */
-async function* failingAsResults(requests: AsyncIterable<Message>, broken: AbortController): AsyncIterable<Message> {
+async function* failingAsResults(
+  requests: AsyncIterable<Message>,
+  { values, protocolName }: HandlerContext,
+  broken: AbortController,
+): AsyncIterable<Message> {
   try {
     yield* requests;
   } catch (error) {
     if (error instanceof ConnectError) {
-      throw new FailureError(error.code === Code.Internal ? MALFORMED : fromConnectError(error));
+      if (error.code !== Code.Internal) throw new FailureError(fromConnectError(error));
+      // Only the guard's errors have details. The others are from the library's decoder.
+      const guarded = error.details.length > 0;
+      values.get(EXCHANGE)!.unreadable = guarded || protocolName !== "connect";
+      throw new FailureError(guarded ? malformed(error.rawMessage) : MALFORMED);
     }
     // The connection broke, which a read can learn before the request's signal does.
     broken.abort();

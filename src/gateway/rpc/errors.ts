@@ -25,6 +25,11 @@ export function toConnectError({ failure }: Failed, requestId: string, domain = 
   return new ConnectError(message.toWellFormed(), CODES.indexOf(code) + 1, headers, details);
 }
 
+/** For the wire alone, where a protocol has this code for a request that cannot be read. It is no fault of the server's. */
+export function asInternal({ failure }: Failed): Failed {
+  return { ok: false, failure: { ...failure, code: "INTERNAL" } };
+}
+
 const MAX_MESSAGE_LENGTH = 1000;
 const MAX_FIELDS_BYTES = 32_000;
 

@@ -1,4 +1,4 @@
-// The library limits a message's bytes only. This applies the other limits, before the library decodes anything.
+// The library limits a message's bytes only, and overlooks some broken frames. This checks the rest before it decodes.
 import type { DescMethod } from "@bufbuild/protobuf";
 import { base64Decode } from "@bufbuild/protobuf/wire";
 import { Code, ConnectError } from "@connectrpc/connect";
@@ -13,8 +13,10 @@ import {
 import { takesStream } from "../../mediator/operation.ts";
 import { type Failed, isFailed } from "../../mediator/result.ts";
 import type { BodyTimer } from "../body-timer.ts";
-import { checkBinary, checkJson, MALFORMED, type MessageLimits } from "../message-size.ts";
-import { toConnectError } from "./errors.ts";
+import { checkBinary, checkJson, MALFORMED, malformed, type MessageLimits } from "../message-size.ts";
+import { checkUrlText, checkUtf8 } from "../utf8.ts";
+import { asInternal, toConnectError } from "./errors.ts";
+import { encodingOf, framingOf } from "./headers.ts";
 
 export interface BodyOptions {
   readonly maxBodyBytes: number;
@@ -23,72 +25,101 @@ export interface BodyOptions {
   readonly compression: readonly Compression[];
 }
 
-const ENVELOPED = /^application\/(grpc|connect)/i;
+/** A message's frame starts with a byte of flags and its length. */
+export const PREFIX_BYTES = 5;
+
 const JSON_TYPE = /^application\/([\w-]+\+)?json/i;
+const CUT_SHORT = malformed("The request ends in the middle of a message");
+const BAD_FLAGS = malformed("A message's frame must start with the byte 0, or 1 if it is compressed");
+const UNDECLARED = malformed("A message has the compressed flag, but the request names no encoding");
 
 interface Encoded {
   readonly bytes: Uint8Array;
   readonly json: boolean;
-  readonly encoding: string | null;
+  readonly encoding: string | undefined;
 }
 
-/** The same body, which throws where it breaks a limit. */
+/** The same body, which throws where it is broken or breaks a limit. */
 export async function* guardedBody(
-  { header, body }: UniversalServerRequest,
+  { header, body }: Pick<UniversalServerRequest, "header" | "body">,
   method: DescMethod,
   requestId: string,
   options: BodyOptions,
 ): AsyncIterable<Uint8Array> {
-  const type = header.get("content-type") ?? "";
-  const json = JSON_TYPE.test(type);
-  const pass = async (bytes: Uint8Array, encoding: string | null): Promise<void> => {
-    const refused = await check({ bytes, json, encoding }, method, options);
-    // As the library reports it, which is what gRPC prescribes.
-    if (refused === MALFORMED) throw new ConnectError(refused.failure.message, Code.Internal);
-    if (refused) throw toConnectError(refused, requestId);
+  const json = JSON_TYPE.test(header.get("content-type") ?? "");
+  const framing = framingOf(header);
+  const encoding = encodingOf(header);
+  const errorOf = (failed: Failed): ConnectError => {
+    // gRPC prescribes INTERNAL for all that cannot be read, and Connect for this one case.
+    const internal = framing === "grpc" ? failed.failure.reason === MALFORMED.failure.reason : failed === UNDECLARED;
+    return toConnectError(internal ? asInternal(failed) : failed, requestId);
+  };
+  const pass = async (bytes: Uint8Array, encoding: string | undefined): Promise<Uint8Array> => {
+    const plain = await open({ bytes, json, encoding }, method, options);
+    if (plain instanceof Uint8Array) return plain;
+    throw errorOf(plain);
   };
   // Both listeners give a body as bytes.
   let chunks = body as AsyncIterable<Uint8Array>;
   // An upload has its operation's deadline, and a two-way stream may be silent for as long as it likes.
   if (!takesStream(method)) chunks = timed(chunks, options.bodyTimer, requestId);
-  const protocol = ENVELOPED.exec(type)?.[1].toLowerCase();
-  if (!protocol) {
+  if (framing === "none") {
     const bytes = await readAllBytes(chunks, options.maxBodyBytes, header.get("content-length"));
-    await pass(bytes, header.get("content-encoding"));
+    await pass(bytes, encoding);
     return yield bytes;
   }
-  const encoding = header.get(protocol === "grpc" ? "grpc-encoding" : "connect-content-encoding");
-  for await (const { flags, data } of transformSplitEnvelope(options.maxBodyBytes)(chunks)) {
-    await pass(data, flags & compressedFlag ? encoding : null);
-    yield encodeEnvelope(flags, data);
+  // The splitter's own count leaves out a prefix that it has read, so it would pass a request that ends after one.
+  let unsplit = 0;
+  async function* counted(): AsyncIterable<Uint8Array> {
+    for await (const chunk of chunks) {
+      unsplit += chunk.length;
+      yield chunk;
+    }
+    if (unsplit > 0) throw errorOf(CUT_SHORT);
+  }
+  for await (const { flags, data } of transformSplitEnvelope(options.maxBodyBytes)(counted())) {
+    unsplit -= PREFIX_BYTES + data.length;
+    if (flags > compressedFlag) throw errorOf(BAD_FLAGS);
+    if (flags === compressedFlag && !encoding) throw errorOf(UNDECLARED);
+    yield encodeEnvelope(0, await pass(data, flags === compressedFlag ? encoding : undefined));
   }
 }
 
-/** Why the message in the URL of a GET is too much, if it is. */
+/** Why the message in the URL of a GET is broken or too much, if it is. The library refuses what this leaves. */
 export async function checkUrl(url: string, method: DescMethod, options: BodyOptions): Promise<Failed | undefined> {
   const query = new URL(url).searchParams;
   const text = query.get("message") ?? "";
-  let bytes: Uint8Array;
+  const format = query.get("encoding");
+  if (format !== "json" && format !== "proto") return undefined;
   try {
-    bytes = query.get("base64") === "1" ? base64Decode(text) : new TextEncoder().encode(text);
+    const bytes = query.get("base64") === "1" ? base64Decode(text) : new TextEncoder().encode(text);
+    const encoding = query.get("compression") ?? undefined;
+    const plain = checkUrlText(url) ?? await open({ bytes, json: format === "json", encoding }, method, options);
+    return plain instanceof Uint8Array ? undefined : plain;
   } catch {
     return undefined;
   }
-  const encoding = query.get("encoding");
-  if (encoding !== "json" && encoding !== "proto") return undefined;
-  return await check({ bytes, json: encoding === "json", encoding: query.get("compression") }, method, options);
 }
 
-/** What cannot be decompressed is left for the library to refuse. */
-async function check(
+/** A message without its compression, or why it is refused. It throws the library's error for one that is too large. */
+async function open(
   { bytes, json, encoding }: Encoded,
   { input }: DescMethod,
   { compression, maxBodyBytes, messageLimits }: BodyOptions,
-): Promise<Failed | undefined> {
-  const plain = encoding === null || encoding === "identity"
-    ? bytes
-    : await compression.find(({ name }) => name === encoding)?.decompress(bytes, maxBodyBytes).catch(() => undefined);
-  return plain && (json ? checkJson(plain, messageLimits) : checkBinary(input, plain, messageLimits));
+): Promise<Uint8Array | Failed> {
+  let plain = bytes;
+  if (encoding !== undefined && encoding !== "identity") {
+    const algorithm = compression.find(({ name }) => name === encoding);
+    if (!algorithm) throw new ConnectError("Unknown compression", Code.Unimplemented);
+    try {
+      plain = await algorithm.decompress(bytes, maxBodyBytes);
+    } catch (error) {
+      if (ConnectError.from(error).code === Code.ResourceExhausted) throw error;
+      return malformed(`A message cannot be decompressed as ${encoding}`);
+    }
+  }
+  return (json ? checkJson(plain, messageLimits) ?? checkUtf8(plain) : checkBinary(input, plain, messageLimits)) ??
+    plain;
 }
 
 function timed(

@@ -11,7 +11,7 @@ export function routeHealth(
   routes: readonly MethodEndpoint[],
   { isReady, stopping }: { isReady(): Promise<boolean>; stopping: AbortSignal },
 ): void {
-  const known = new Set(["", ...routes.map(({ method }) => method.parent.typeName)]);
+  const known = new Set(["", Health.typeName, ...routes.map(({ method }) => method.parent.typeName)]);
   const statusOf = async (service: string): Promise<Status> =>
     !known.has(service) ? Status.SERVICE_UNKNOWN : await isReady() ? Status.SERVING : Status.NOT_SERVING;
 
@@ -26,6 +26,8 @@ export function routeHealth(
         if (status !== last) yield { status: last = status };
         if (stopping.aborted) return;
       }
+      // Its deadline has passed, or its client has left.
+      signal.throwIfAborted();
     },
   });
 }

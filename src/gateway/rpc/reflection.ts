@@ -1,6 +1,6 @@
-import { createRegistry, type DescFile, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
+import { createRegistry, type DescEnum, type DescFile, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
-import { Code, type ConnectRouter } from "@connectrpc/connect";
+import { Code, type ConnectRouter, type HandlerContext } from "@connectrpc/connect";
 import { file_google_rpc_error_details } from "../../gen/google/rpc/error_details_pb.ts";
 import { Health } from "../../gen/grpc/health/v1/health_pb.ts";
 import {
@@ -32,11 +32,21 @@ export function routeReflection(router: ConnectRouter, routes: readonly MethodEn
       },
     };
 
+  // An enum's values are named as its siblings.
+  const enumOfValue = (symbol: string): DescEnum | undefined =>
+    [...registry].filter((desc) => desc.kind === "enum").find(({ typeName, name, values }) =>
+      values.some((value) => typeName.slice(0, -name.length) + value.name === symbol)
+    );
+
   const fileOfSymbol = (symbol: string): DescFile | undefined => {
     const parent = registry.get(symbol.slice(0, Math.max(0, symbol.lastIndexOf("."))));
-    const members = parent?.kind === "service" ? parent.methods : parent?.kind === "message" ? parent.fields : [];
+    const members = parent?.kind === "service"
+      ? parent.methods
+      : parent?.kind === "message"
+      ? [...parent.fields, ...parent.oneofs]
+      : [];
     const isMember = members.some(({ name }) => `${parent?.typeName}.${name}` === symbol);
-    return (registry.get(symbol) ?? (isMember ? parent : undefined))?.file;
+    return (registry.get(symbol) ?? (isMember ? parent : enumOfValue(symbol)))?.file;
   };
 
   const answer = (request: ServerReflectionRequest["messageRequest"]): Answer => {
@@ -66,28 +76,32 @@ export function routeReflection(router: ConnectRouter, routes: readonly MethodEn
     }
   };
 
-  async function* serverReflectionInfo(requests: AsyncIterable<ServerReflectionRequest>): AsyncIterable<Response> {
-    for await (const request of untilAborted(requests, stopping)) {
+  async function* serverReflectionInfo(
+    requests: AsyncIterable<ServerReflectionRequest>,
+    { signal }: HandlerContext,
+  ): AsyncIterable<Response> {
+    for await (const request of untilAborted(requests, [stopping, signal])) {
       yield { validHost: request.host, originalRequest: request, messageResponse: answer(request.messageRequest) };
     }
+    signal.throwIfAborted();
   }
   router.service(ServerReflection, { serverReflectionInfo });
   router.service(OlderServerReflection, { serverReflectionInfo });
 }
 
-/** Tools keep their reflection stream open, which must not hold up a shutdown. */
-async function* untilAborted<T>(items: AsyncIterable<T>, signal: AbortSignal): AsyncIterable<T> {
+/** Tools keep their reflection stream open, which must not hold up a shutdown or outlast its deadline. */
+async function* untilAborted<T>(items: AsyncIterable<T>, signals: readonly AbortSignal[]): AsyncIterable<T> {
   const iterator = items[Symbol.asyncIterator]();
   const aborted = Promise.withResolvers<undefined>();
   const onAbort = (): void => aborted.resolve(undefined);
-  signal.addEventListener("abort", onAbort);
+  for (const signal of signals) signal.addEventListener("abort", onAbort);
   try {
-    while (!signal.aborted) {
+    while (!signals.some(({ aborted }) => aborted)) {
       const step = await Promise.race([iterator.next(), aborted.promise]);
       if (!step || step.done) return;
       yield step.value;
     }
   } finally {
-    signal.removeEventListener("abort", onAbort);
+    for (const signal of signals) signal.removeEventListener("abort", onAbort);
   }
 }

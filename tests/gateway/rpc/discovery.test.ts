@@ -48,6 +48,8 @@ Deno.test("reflection, health and the probes in development", async (t) => {
     const found = async (kind, value) => (await reflect(app, ServerReflection, kind, value)).errorCode ?? "found";
     assert.equal(await found("fileContainingSymbol", "probe.v1.AlphaService.Read"), "found");
     assert.equal(await found("fileContainingSymbol", "probe.v1.Request.text"), "found");
+    assert.equal(await found("fileContainingSymbol", "grpc.health.v1.HealthCheckResponse.SERVING"), "found");
+    assert.equal(await found("fileContainingSymbol", `${ServerReflection.typeName}Request.message_request`), "found");
     assert.equal(await found("fileByFilename", "probe/v1/probe.proto"), "found");
     assert.equal(await found("allExtensionNumbersOfType", "probe.v1.Request"), "found");
     assert.equal(await found("fileContainingSymbol", "probe.v1.AlphaService.Nothing"), 5);
@@ -59,7 +61,7 @@ Deno.test("reflection, health and the probes in development", async (t) => {
   await t.step("grpc.health.v1 knows the server and its services, and ignores tokens", async () => {
     const check = (service) =>
       app.clients["grpc-js"](Health.method.check, { service }, { headers: { authorization: "Bearer x" } });
-    for (const name of ["", "probe.v1.AlphaService"]) {
+    for (const name of ["", "probe.v1.AlphaService", Health.typeName]) {
       assert.deepEqual((await check(name)).value, { status: "SERVING" });
     }
     assert.equal((await check("no.Such")).code, "NOT_FOUND");
