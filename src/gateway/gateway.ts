@@ -74,7 +74,7 @@ export function createGateway(options: GatewayOptions): Gateway {
     const graphqlPath = GRAPHQL_PATH.exec(path);
     if (graphqlPath) {
       const refused = admission.enter();
-      if (refused) return refusal(refused, arrival.requestId);
+      if (refused) return refusal(refused, arrival);
       try {
         return await graphql(request, arrival, graphqlPath[1]);
       } finally {
@@ -96,7 +96,7 @@ export function createGateway(options: GatewayOptions): Gateway {
     const requestId = requestIdOf(headers);
     const path = pathOf(request.url);
     const refuse = (failed: Failed): Response =>
-      GRAPHQL_PATH.test(path) ? refusal(failed, requestId) : rpcRefusal(request, failed, requestId);
+      GRAPHQL_PATH.test(path) ? refusal(failed, { headers, requestId }) : rpcRefusal(request, failed, requestId);
     if (!hasValidHost(request)) return refuse(BAD_HOST);
     const crossOrigin = isCrossOrigin(request);
     const cors = crossOrigin ? corsHeaders(request, corsOrigins) : [];

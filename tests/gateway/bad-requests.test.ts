@@ -63,7 +63,7 @@ Deno.test("a request that is odd or wrong gets its protocol's answer", async (t)
     ["GraphQL: a bad token", () => graphql(QUERY, { authorization: "Bearer x" }), "401 UNAUTHENTICATED"],
     ["GraphQL: too large", () => graphqlStatus(largeQuery), "413"],
     ["GraphQL: too large, in chunks", () => graphqlStatus(chunked(largeQuery)), "413"],
-    ["GraphQL: gzip, which it does not read", () => graphqlStatus(gzipSync(largeQuery), gzip), "400"],
+    ["GraphQL: gzip, which it does not read", () => graphqlStatus(gzipSync(QUERY), gzip), "415"],
     ["GraphQL: a byte order mark", () => graphql(`\uFEFF${QUERY}`), "200 é"],
     ["GraphQL: a charset", () => graphql(QUERY, { type: "application/json;charset=UTF-8" }), "200 é"],
     ["GraphQL: a type in capitals", () => graphql(QUERY, { type: 'Application/JSON; charset="utf-8"' }), "200 é"],

@@ -3,10 +3,12 @@ import { type FetchAPI, type GraphQLParams, type Plugin, processRegularResult } 
 import { LRUCache } from "lru-cache";
 import type { Logger } from "../../mediator/log.ts";
 import { plainResponse } from "../plain-body.ts";
+import { mayBeDamaged } from "../utf8.ts";
 import type { GraphqlContext } from "./context.ts";
 import { completeErrors, maskError } from "./error-format.ts";
 import { type GuardOptions, hasDeepVariables } from "./guards.ts";
 import { measure } from "./measure.ts";
+import { PARAMETERS } from "./over-http.ts";
 import type { PersistedQueries } from "./persisted-queries.ts";
 import { type Plan, planOperation } from "./plan.ts";
 import { BYTES_PER_CHARACTER } from "./query-cache.ts";
@@ -31,7 +33,6 @@ const BYTES_PER_FIELD = 300;
 
 const JSON_TYPE = /^application\/json(; ?charset=utf-8)?$/;
 const JSON_RESPONSE = /^(application\/(?:graphql-response\+)?json); charset=utf-8$/;
-const PARAMETERS = new Set(["query", "operationName", "variables", "extensions"]);
 const decoder = new TextDecoder();
 
 /**
@@ -120,9 +121,11 @@ function keyOf(query: string, operationName: string | undefined): string {
 
 /** The parameters of a request, if they are all that they should be. */
 function readParams(bytes: Uint8Array): GraphQLParams | undefined {
+  const text = decoder.decode(bytes);
+  if (mayBeDamaged(text)) return undefined;
   let params: unknown;
   try {
-    params = JSON.parse(decoder.decode(bytes));
+    params = JSON.parse(text);
   } catch {
     return undefined;
   }

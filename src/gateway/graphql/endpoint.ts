@@ -8,13 +8,14 @@ import type { BodyTimer } from "../body-timer.ts";
 import type { Arrival, Identify } from "../identify.ts";
 import { checkJson } from "../message-size.ts";
 import type { OpenStreams } from "../open-streams.ts";
-import { readBody, tooLarge, withBody } from "../plain-body.ts";
+import { readBody, tooLarge } from "../plain-body.ts";
 import { createContext, type GraphqlContext } from "./context.ts";
 import { DirectPath } from "./direct.ts";
 import { maskError, useErrorFormat } from "./error-format.ts";
 import { refusal } from "./errors.ts";
 import { type GuardOptions, useGuards } from "./guards.ts";
 import type { GraphqlOptions } from "./options.ts";
+import { refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
 import { useAllowList, useAutomaticPersistedQueries } from "./persisted-queries.ts";
 import { parserCaches } from "./query-cache.ts";
 import { useSubscriptionLimit } from "./subscription-limit.ts";
@@ -55,15 +56,8 @@ interface Version {
 /** `version` is what the path says, if anything. */
 export type GraphqlEndpoint = (request: Request, arrival: Arrival, version: string | undefined) => Promise<Response>;
 
-// A page on another site can post the other content types without asking the server first.
-const NOT_JSON = fail(
-  "INVALID_ARGUMENT",
-  "CONTENT_TYPE_UNSUPPORTED",
-  'Send the request as "Content-Type: application/json"',
-);
 const NO_SOCKET = fail("INVALID_ARGUMENT", "PROTOCOL_UNSUPPORTED", 'A WebSocket must speak "graphql-transport-ws"');
 const STATUS: Readonly<Record<string, number>> = { DEADLINE_EXCEEDED: 408, RESOURCE_EXHAUSTED: 413 };
-const SAFE_CONTENT_TYPE = /^\s*application\/(json|graphql|graphql\+json)\s*(;|$)/i;
 
 export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlEndpoint {
   const { mediator, identify, schemas, graphiql, upgrade } = options;
@@ -82,7 +76,14 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     const yoga: Yoga = createYoga<GraphqlContext>({
       schema,
       graphqlEndpoint: "*",
-      plugins: [persisted, useGuards(options), ...added, useSubscriptionLimit(options.streams), useErrorFormat()],
+      plugins: [
+        persisted,
+        useGuards(options),
+        ...added,
+        useSubscriptionLimit(options.streams),
+        useHttpRules(),
+        useErrorFormat(),
+      ],
       maskedErrors: { maskError: (error, _message, _isDev, context) => maskError(error, context, mediator.log) },
       parserAndValidationCache: parserCaches(options.cacheBytes),
       maxRequestBodySize: options.maxBodyBytes,
@@ -94,6 +95,8 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
       graphiql: false,
       landingPage: false,
       multipart: false,
+      // Yoga answers any URL that ends in this as a health check, and no URL has a space.
+      healthCheckEndpoint: " ",
     });
     return [version, { schema, yoga, direct, headers: versionHeaders(mediator.routes, version) }];
   }));
@@ -102,7 +105,7 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     const { method, headers } = request;
     if (method === "GET" && upgrade && headers.get("upgrade")?.toLowerCase() === "websocket") {
       if (!headers.get("sec-websocket-protocol")?.includes("graphql-transport-ws")) {
-        return refusal(NO_SOCKET, arrival.requestId);
+        return refusal(NO_SOCKET, arrival);
       }
       const { url } = request;
       return acceptWebSocket(request, arrival, {
@@ -125,23 +128,26 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     if (method === "GET" && graphiql && headers.get("accept")?.includes("text/html")) {
       return new Response(await graphiql(), { headers: { "content-type": "text/html; charset=utf-8" } });
     }
-    if (method === "POST" && !SAFE_CONTENT_TYPE.test(headers.get("content-type") ?? "")) {
-      return refusal(NOT_JSON, arrival.requestId, 415);
-    }
-    if (method === "POST" && Number(headers.get("content-length")) > options.maxBodyBytes) {
-      return refusal(tooLarge(options.maxBodyBytes), arrival.requestId, 413);
+    const hasBody = method === "POST" || method === "QUERY";
+    const unsupported = hasBody && refuseFormat(arrival);
+    if (unsupported) return unsupported;
+    if (hasBody && Number(headers.get("content-length")) > options.maxBodyBytes) {
+      return refusal(tooLarge(options.maxBodyBytes), arrival, 413);
     }
     const origin = await identify(arrival);
-    if (!origin.ok) return refusal(origin, arrival.requestId);
+    if (!origin.ok) return refusal(origin, arrival);
     const context = createContext(mediator, origin.value, request);
-    if (method !== "POST" && method !== "QUERY") return await yoga.fetch(request, context);
+    const stock = (body?: Uint8Array<ArrayBuffer>): Promise<Response> =>
+      throughYoga((again) => yoga.fetch(again, context), request, body, arrival);
+    if (!hasBody) return await stock();
 
     const bytes = await readBody(request, options.maxBodyBytes, options.bodyTimer);
-    if (!(bytes instanceof Uint8Array)) return refusal(bytes, arrival.requestId, STATUS[bytes.failure.code]);
+    if (!(bytes instanceof Uint8Array)) return refusal(bytes, arrival, STATUS[bytes.failure.code]);
     const refused = checkJson(bytes, bodyLimits);
-    if (refused) return refusal(refused, arrival.requestId, 413);
-    const stock = (): Response | Promise<Response> => yoga.fetch(withBody(request, bytes), context);
-    return await (direct && method === "POST" ? direct.serve({ headers, bytes }, context, stock) : stock());
+    if (refused) return refusal(refused, arrival, 413);
+    return await (direct && method === "POST"
+      ? direct.serve({ headers, bytes }, context, () => stock(bytes))
+      : stock(bytes));
   };
 
   return async (request, arrival, pathVersion) => {
@@ -149,7 +155,7 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     const asked = url.includes("?") ? new URL(url).searchParams.getAll("api-version") : [];
     for (const text of [pathVersion, request.headers.get("x-api-version")]) if (text) asked.push(text);
     const version = chooseVersion(asked, supported, options.defaultVersion);
-    if (!version.ok) return withHeaders(refusal(version, arrival.requestId), unversioned);
+    if (!version.ok) return withHeaders(refusal(version, arrival), unversioned);
     const chosen = versions.get(version.value)!;
     const isGet = request.method === "GET";
     const response = await serve(request, arrival, chosen);

@@ -1,5 +1,5 @@
 import { type ExecutionResult, GraphQLError, type GraphQLSchema, parse } from "graphql";
-import { CloseCode, GRAPHQL_TRANSPORT_WS_PROTOCOL, makeServer } from "graphql-ws";
+import { CloseCode, GRAPHQL_TRANSPORT_WS_PROTOCOL, makeServer, type SubscribePayload } from "graphql-ws";
 import { type GraphQLParams, isAsyncIterable } from "graphql-yoga";
 import type { Origin } from "../../mediator/caller.ts";
 import { MAX_TIMER_MS } from "../../mediator/cancellation.ts";
@@ -40,6 +40,8 @@ export interface SocketOptions {
 
 /** Streams wait from this share of the limit on, so that a reader who is only slow never reaches it. */
 const WAITING_SHARE = 1 / 16;
+/** What a close frame can hold. */
+const MAX_REASON_BYTES = 123;
 const BAD_HANDSHAKE = fail("INVALID_ARGUMENT", "MALFORMED_REQUEST", "The WebSocket handshake is not complete");
 const STAND_IN = parse("{ __typename }");
 
@@ -50,53 +52,57 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
   const handshake = new Headers(request.headers);
   handshake.delete("idempotency-key");
   const release = streams.take();
-  if (!release) return refusal(streams.full, arrival.requestId);
+  if (!release) return refusal(streams.full, arrival);
   let upgraded: ReturnType<Upgrade>;
   try {
     upgraded = options.upgrade(request, { protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL });
   } catch {
     release();
-    return refusal(BAD_HANDSHAKE, arrival.requestId);
+    return refusal(BAD_HANDSHAKE, { ...arrival, headers: handshake });
   }
   const { socket, response } = upgraded;
   for (const event of ["close", "error"]) socket.addEventListener(event, release);
-  const running = new Map<string, AbortController>();
+  // By payload, since a client may use an id again while the operation that it has ended is still running.
+  const running = new Map<SubscribePayload, AbortController>();
   const identifyWith = (params: unknown): ReturnType<Identify> =>
     identify({ headers: withParams(handshake, params), requestId: crypto.randomUUID(), peer: arrival.peer });
 
   const server = makeServer({
     connectionInitWaitTimeout: Math.min(options.bodyTimer.timeoutMs, MAX_TIMER_MS),
     onConnect: async ({ connectionParams }) => (await identifyWith(connectionParams)).ok,
-    async onSubscribe({ connectionParams }, id, { query, variables, operationName, extensions }) {
+    async onSubscribe({ connectionParams }, _id, payload) {
       if (running.size >= maxSocketOperations) {
         const message = `One connection runs at most ${maxSocketOperations} operations`;
         return [toGraphqlError(fail("RESOURCE_EXHAUSTED", "TOO_MANY_SUBSCRIPTIONS", message), arrival.requestId)];
       }
       const controller = new AbortController();
-      running.set(id, controller);
+      running.set(payload, controller);
+      // The library calls no hook for the errors of an operation that its client has ended.
+      const ending = (errors: readonly GraphQLError[]): readonly GraphQLError[] => (running.delete(payload), errors);
       // For each operation, since the token may have expired since the connection was made.
       const origin = await identifyWith(connectionParams);
-      if (!origin.ok) return [toGraphqlError(origin, arrival.requestId)];
+      if (!origin.ok) return ending([toGraphqlError(origin, arrival.requestId)]);
+      const { query, variables, operationName, extensions } = payload;
       const params = { query, variables, operationName, extensions } as GraphQLParams;
       const refused = admission.enter();
-      if (refused) return [toGraphqlError(refused, origin.value.requestId)];
+      if (refused) return ending([toGraphqlError(refused, origin.value.requestId)]);
       const result = await options.run(params, origin.value, controller.signal).finally(admission.leave);
       // The library wants something to execute. What it executes hands back this result.
       if (isAsyncIterable(result)) return { schema, document: STAND_IN, rootValue: asGenerator(result, controller) };
       const complete = completeErrors(result, origin.value.requestId);
       return complete.errors && !("data" in complete)
-        ? complete.errors
+        ? ending(complete.errors)
         : { schema, document: STAND_IN, rootValue: complete };
     },
     execute: ({ rootValue }) => rootValue as ExecutionResult,
-    onError(_context, id, _payload, errors) {
-      running.delete(id);
+    onError(_context, _id, payload, errors) {
+      running.delete(payload);
       return errors.map((error) => {
         const { http: _status, ...extensions } = error.extensions;
         return new GraphQLError(error.message, { nodes: error.nodes, path: error.path, extensions }).toJSON();
       });
     },
-    onComplete: (_context, id) => void running.delete(id),
+    onComplete: (_context, _id, payload) => void running.delete(payload),
   });
 
   const goAway = (): void => socket.close(1001, "The server is stopping");
@@ -112,7 +118,7 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
           await sleep(20);
         }
       },
-      close: (code, reason) => socket.close(code, reason?.slice(0, 40)),
+      close: (code, reason) => socket.close(code, fitReason(reason)),
       onMessage(receive) {
         socket.onmessage = ({ data }) => {
           if (typeof data !== "string" || isTooLarge(data, options)) {
@@ -123,6 +129,9 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
             return socket.close(CloseCode.BadRequest, "The client does not read");
           }
           receive(data).catch((error) => {
+            if (String(error).includes("Unexpected message of type")) {
+              return socket.close(CloseCode.BadRequest, "Only a server sends messages of this type");
+            }
             options.log.error("A WebSocket message failed", { requestId: arrival.requestId, error });
             socket.close(CloseCode.InternalServerError, "Internal error");
           });
@@ -136,6 +145,10 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
     };
   };
   return response;
+}
+
+function fitReason(reason = ""): string {
+  return reason.slice(0, new TextEncoder().encodeInto(reason, new Uint8Array(MAX_REASON_BYTES)).read);
 }
 
 function isTooLarge(text: string, { maxBodyBytes, bodyLimits }: SocketOptions): boolean {
