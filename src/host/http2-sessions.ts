@@ -29,7 +29,8 @@ export class Http2Sessions {
   ): Promise<http2.ClientHttp2Stream> {
     return Promise.try(() => {
       if (!this.#current || this.#current.closed || this.#current.destroyed) this.#current = this.#connect();
-      return this.#current.request({ ...headers, ":method": method, ":path": path }, options).on("error", ignore);
+      return this.#current.request({ ...headers, ":method": method, ":path": path }, options).on("error", ignore)
+        .on("response", repairMessage).on("trailers", repairMessage);
     });
   }
 
@@ -60,6 +61,17 @@ export class Http2Sessions {
       this.#open.delete(session);
       socket.destroy();
     });
+  }
+}
+
+/** A `grpc-message` that is not rightly escaped must still arrive. The library would lose the whole failure over it. */
+function repairMessage(headers: http2.IncomingHttpHeaders): void {
+  const message = headers["grpc-message"];
+  if (typeof message !== "string") return;
+  try {
+    decodeURIComponent(message);
+  } catch {
+    headers["grpc-message"] = message.replaceAll("%", "%25");
   }
 }
 

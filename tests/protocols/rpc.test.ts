@@ -3,10 +3,13 @@ import { fail, ok } from "@tenon/core";
 import grpc from "@grpc/grpc-js";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { once } from "node:events";
+import http2 from "node:http2";
 import { gunzipSync, gzipSync } from "node:zlib";
+import { startApp } from "../support/apps.ts";
 import { envelope, pathOf } from "../support/clients.ts";
 import { Alpha, alpha } from "../support/probe.ts";
-import { serveBothWays, unframe } from "./raw.ts";
+import { overHttp2, serveBothWays, unframe } from "./raw.ts";
 
 const [READ, WRITE, WATCH, UPLOAD] = [Alpha.read, Alpha.write, Alpha.watch, Alpha.upload].map(pathOf);
 const textOf = (text) => Buffer.from([10, text.length, ...Buffer.from(text)]);
@@ -191,4 +194,19 @@ Deno.test("RPC follows its specifications", async (t) => {
   await step("none of it was logged as the server's fault", ({ logs }) => {
     assert.deepEqual(logs.filter(({ level, outcome }) => level === "error" || outcome === "INTERNAL"), []);
   });
+});
+
+Deno.test("stopping sends a GOAWAY that covers the calls in flight, and answers them", async () => {
+  const [running, finish] = [Promise.withResolvers(), Promise.withResolvers()];
+  const handle = () => (running.resolve(), finish.promise.then(() => ok({})));
+  await using app = await startApp({ modules: [alpha({ write: { handle } })] });
+  const session = http2.connect((await app.listen()).grpc);
+  const [goAway, closed] = [once(session, "goaway"), once(session, "close")];
+  const answer = overHttp2(session)(WRITE, GRPC, [FRAME]);
+  await running.promise;
+  const stopped = app.stop();
+  finish.resolve();
+  assert.equal(unframe(await answer).code, "OK");
+  assert.deepEqual((await goAway).slice(0, 2), [http2.constants.NGHTTP2_NO_ERROR, 1]);
+  await Promise.all([stopped, closed]);
 });

@@ -15,6 +15,7 @@ import { takesStream } from "../../mediator/operation.ts";
 import { fail, type Failed, FailureError, ok, type Result } from "../../mediator/result.ts";
 import { sleep } from "../../mediator/sleep.ts";
 import { fromConnectError } from "./errors.ts";
+import { failureOfOddAnswer, notOneAnswer, wasNotStarted } from "./odd-answers.ts";
 
 /** A reusable way to one address. */
 export interface Connection {
@@ -45,6 +46,8 @@ interface Attempt {
   readonly result: Result<unknown>;
   /** Whether the address is at fault, rather than the request. Another may answer. */
   readonly lost: boolean;
+  /** Whether the server is known to have done nothing, so that even a command may be sent again. */
+  readonly notStarted?: boolean;
 }
 
 const MIN_ATTEMPTS = 3;
@@ -83,7 +86,7 @@ export class RemoteTarget {
   /** Calls a method that answers once. */
   async call(call: RemoteCall): Promise<Result<unknown>> {
     const { cancellation } = call;
-    const attempts = call.repeatable && !takesStream(call.method) ? Math.max(MIN_ATTEMPTS, this.#addresses.length) : 1;
+    const attempts = takesStream(call.method) ? 1 : Math.max(MIN_ATTEMPTS, this.#addresses.length);
     // A circuit on trial makes calls wait for its verdict, which a stalled address is slow to give.
     let order = this.#inTurn((state) => state === CircuitState.HalfOpen);
     let result: Result<unknown> = this.#unreachable;
@@ -108,6 +111,7 @@ export class RemoteTarget {
       }
       // An open circuit sent nothing, so even a command may go to the next address.
       [made, open, result] = attempt ? [made + 1, 0, attempt.result] : [made, open + 1, result];
+      if (attempt && !call.repeatable && !attempt.notStarted) break;
     }
     // Passed on as it is, another module's shutdown would open the circuit of this process in its own callers.
     const stopping = !result.ok && result.failure.reason === "SHUTTING_DOWN";
@@ -153,16 +157,18 @@ export class RemoteTarget {
     const started = performance.now();
     try {
       // The casts follow the method's kind.
-      const message = method.methodKind === "unary"
-        ? (await transport.unary(
-          method as DescMethodUnary,
-          cancellation.signal,
-          timeLeft(cancellation),
-          headers,
-          request as Message,
-        )).message
-        : (await Array.fromAsync(await open(transport, call)))[0];
-      return { result: ok(message), lost: false };
+      const messages = method.methodKind === "unary"
+        ? [
+          (await transport.unary(
+            method as DescMethodUnary,
+            cancellation.signal,
+            timeLeft(cancellation),
+            headers,
+            request as Message,
+          )).message,
+        ]
+        : await Array.fromAsync(await open(transport, call));
+      return { result: messages.length === 1 ? ok(messages[0]) : notOneAnswer(this.#name), lost: false };
     } catch (error) {
       const attempt = this.#judge(error, call, performance.now() - started);
       if (attempt.lost && cancellation.check()) address.renew?.();
@@ -203,7 +209,8 @@ export class RemoteTarget {
       return { result: fail("RESOURCE_EXHAUSTED", "RESPONSE_TOO_LARGE", message), lost: false };
     }
     this.#log.warn("A remote call failed", { module: this.#name, cause: connectError.message });
-    return { result: this.#unreachable, lost: true };
+    const odd = failureOfOddAnswer(connectError, this.#name);
+    return { result: odd ?? this.#unreachable, lost: !odd, notStarted: wasNotStarted(connectError) };
   }
 }
 
