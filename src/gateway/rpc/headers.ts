@@ -39,15 +39,15 @@ export function forLibrary(header: Headers): Headers {
     if (changed !== value) (copy ??= new Headers(header)).set(name, changed);
   };
   const framing = framingOf(header);
-  const { encoding, accept, timeout } = HEADERS[framing];
+  const { encoding, accept } = HEADERS[framing];
   // JSON is always UTF-8, and the library accepts only some of the ways to say so.
   rewrite("content-type", (type) => type.replace(UTF8_PARAMETER, "").trimEnd());
   rewrite(encoding, (name) => name.toLowerCase() || "identity");
   // Connect's list is in order of preference, and gRPC's is not.
   if (framing !== "grpc") rewrite(accept, (names) => names.replace(FROM_IDENTITY, "identity"));
   // A timer for more than 24 days fires at once.
-  if ((timeout.parse(header.get(timeout.name), Infinity).timeoutMs ?? 0) > MAX_TIMER_MS) {
-    (copy ??= new Headers(header)).delete(timeout.name);
+  for (const { name, parse } of [CONNECT_TIMEOUT, GRPC_TIMEOUT]) {
+    if ((parse(header.get(name), Infinity).timeoutMs ?? 0) > MAX_TIMER_MS) (copy ??= new Headers(header)).delete(name);
   }
   return copy ?? header;
 }
