@@ -5,6 +5,8 @@
  * `due_at`, so finding work never reads the rows that wait behind it. Adding a row looks for one in front, and finishing
  * a row looks for one behind. An advisory lock for each consumer keeps those two from missing each other.
  *
+ * Ids and names are compared as bytes, so that neither the order of delayed events nor an index depends on a locale.
+ *
  * These tables grow from empty faster than their statistics do, so the functions rule out the planner's table scans.
  */
 export const EVENTS_MIGRATION = `
@@ -15,22 +17,22 @@ create table tenon.outbox (
 );
 
 create table tenon.delayed (
-  id text primary key,
+  id text collate "C" primary key,
   due_at timestamptz not null,
   envelope jsonb not null
 );
 create index on tenon.delayed (due_at);
 
 create table tenon.subscriptions (
-  type text not null,
-  consumer text not null,
+  type text collate "C" not null,
+  consumer text collate "C" not null,
   primary key (type, consumer)
 );
 
 create table tenon.inbox (
   seq bigint generated always as identity primary key,
-  consumer text not null,
-  event_id text not null,
+  consumer text collate "C" not null,
+  event_id text collate "C" not null,
   lane uuid not null,
   state text not null default 'pending' check (state in ('pending', 'done', 'dead')),
   envelope jsonb,
@@ -47,7 +49,7 @@ create index on tenon.inbox (lane, seq) where state = 'pending';
 create index on tenon.inbox (state, finished_at) where state <> 'pending';
 
 create table tenon.jobs (
-  name text primary key,
+  name text collate "C" primary key,
   schedule text not null,
   -- Null once the schedule has run out.
   next_at timestamptz
@@ -123,6 +125,10 @@ language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
 declare
   finished record;
 begin
+  -- An older snapshot would miss a row that has arrived behind this one, and the lane would stop for good.
+  if current_setting('transaction_isolation') <> 'read committed' then
+    raise 'A consumer must run at the isolation level read committed';
+  end if;
   select consumer into finished from tenon.inbox where seq = its_seq;
   perform pg_advisory_xact_lock_shared(hashtext('tenon.inbox'), hashtext(finished.consumer));
   update tenon.inbox

@@ -10,7 +10,7 @@ create function tenon.current_tenant() returns text language sql stable parallel
 
   "0001_idempotency": `
 create table tenon.idempotency (
-  id text primary key,
+  id text collate "C" primary key,
   fingerprint text not null,
   holder uuid not null,
   response bytea,

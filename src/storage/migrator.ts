@@ -52,7 +52,9 @@ export function pendingMigrations(
   }).catch((cause) => {
     if (cause instanceof StartupError) throw cause;
     const problem = `Cannot read the migration ledgers of ${driver.description}: ${cause?.message}`;
-    throw new StartupError([`${problem}. Connect as the user who owns the modules' schemas.`], { cause });
+    throw new StartupError([
+      `${problem}. Connect as the user who owns the modules' schemas, or grant this one their use.`,
+    ], { cause });
   });
 }
 
@@ -68,8 +70,10 @@ async function apply(query: AdminQuery, set: MigrationSet, { tag, hash, statemen
   if (ledger.has(tag)) return false;
   const schema = quoteName(set.schema);
   if (ledger.size === 0) {
+    // IF NOT EXISTS would need the right to create schemas, also where one has been made for this user.
+    const [{ found }] = await query("select to_regnamespace($1) is not null as found", [schema]);
+    if (!found) await query(`create schema ${schema}`);
     await query(`
-      create schema if not exists ${schema};
       create table if not exists ${ledgerOf(set)} (
         tag text primary key, hash text not null, applied_at timestamptz not null default now()
       )`);

@@ -11,9 +11,10 @@ import { migrate } from "./migrator.ts";
 import { migrationsOf, refusePending } from "./open.ts";
 import { PgliteDriver } from "./pglite-driver.ts";
 import { PostgresDriver } from "./postgres-driver.ts";
+import { NO_TIME_LIMITS, SESSION_SETTINGS } from "./postgres-session.ts";
 import { listSequences, listTables, refreshViews, suspendRules, type Table } from "./whole-database.ts";
 
-export interface MoveOptions {
+interface MoveOptions {
   readonly dataDir: string;
   readonly url: string;
   readonly modules: readonly Module[];
@@ -23,7 +24,7 @@ export interface MoveOptions {
 /** PGlite hands over the output of a COPY in one piece, so a table is read 2 MiB of its pages at a time. */
 const PAGES_PER_COPY = 256;
 
-/** Both sides must write and read values alike, whatever the server's defaults are. */
+/** The source must write values as the target's session reads them. */
 const TEXT_FORMAT = "set datestyle = 'ISO'; set intervalstyle = 'postgres'; set client_encoding = 'UTF8'";
 
 /**
@@ -51,7 +52,8 @@ export async function moveToPostgres({ dataDir, url, modules, log }: MoveOptions
     const tables = await listTables(queryOf(source));
     await target.administer((query) => refuseData(query, tables, target.description));
     await migrate(target, sets, log);
-    const connection = cleanup.adopt(postgres(url, { max: 1, onnotice: () => {} }), (sql) => sql.end({ timeout: 1 }));
+    const options = { max: 1, onnotice: () => {}, connection: SESSION_SETTINGS };
+    const connection = cleanup.adopt(postgres(url, options), (sql) => sql.end({ timeout: 1 }));
     return await connection.begin((sql) => copyAll(source, sql, tables));
   } catch (cause) {
     if (cause instanceof StartupError) throw cause;
@@ -102,7 +104,7 @@ async function copyAll(
   tables: readonly Table[],
 ): Promise<Map<string, number>> {
   const query: AdminQuery = (text, params) => sql.unsafe(text, params as never[]) as never;
-  await query(`${TEXT_FORMAT}; set statement_timeout = 0; lock table ${tables.map(({ name }) => name).join(", ")}`);
+  await query(`${NO_TIME_LIMITS}; lock table ${tables.map(({ name }) => name).join(", ")}`);
   // No migration puts rows in the framework's tables, so any there come from an application that has started since.
   await refuseData(query, tables.filter(({ name }) => name.startsWith("tenon.")), "The target");
   const resumeRules = await suspendRules(query, tables.map(({ name }) => name));

@@ -15,6 +15,8 @@ import {
 } from "./driver.ts";
 
 const INT8_ARRAY = 1016;
+/** As on PostgreSQL. PGlite would let the count overflow. */
+const MAX_PARAMETERS = 65_533;
 
 const parsers = {
   ...Object.fromEntries(TEXT_TYPES.map((type) => [type, (text: string): string => text])),
@@ -161,6 +163,7 @@ export class PgliteDriver implements Driver {
   }
 
   async #query({ sql, params, arrays }: Statement): Promise<unknown[]> {
+    if (params.length > MAX_PARAMETERS) throw new RangeError(`A statement has at most ${MAX_PARAMETERS} parameters`);
     return (await this.#database.query(sql, [...params], { rowMode: arrays ? "array" : "object", parsers })).rows;
   }
 

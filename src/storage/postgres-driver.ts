@@ -14,6 +14,7 @@ import {
 } from "./driver.ts";
 import { errorCode } from "./errors.ts";
 import { Heartbeat } from "./postgres-heartbeat.ts";
+import { checkSession, NO_TIME_LIMITS, SESSION_SETTINGS } from "./postgres-session.ts";
 
 const ADMIN_LOCK = 0x74_65_6e_6f_6e;
 const JSON_TYPES = [114, 3802];
@@ -26,6 +27,13 @@ export interface PoolLimits {
   readonly connections: number;
   readonly preparedStatements: number;
 }
+const READ_ONLY = { default_transaction_read_only: "on" };
+/** The server's `lock_timeout` holds for the locks that a migration takes, and not for the wait for another process. */
+const TAKE_ADMIN_LOCK = `
+  ${NO_TIME_LIMITS};
+  set local lock_timeout = 0;
+  select pg_advisory_xact_lock(${ADMIN_LOCK});
+  set local lock_timeout to default`;
 
 type Pending = postgres.PendingQuery<postgres.Row[]>;
 
@@ -61,10 +69,12 @@ export class PostgresDriver implements Driver {
     try {
       driver = new PostgresDriver(url, limits);
       await driver.#heartbeat.beat();
+      await checkSession(driver.#readers, READ_ONLY, driver.description);
       return driver;
     } catch (cause) {
       await driver?.close();
-      const why = (cause instanceof Error && cause.message) || errorCode(cause);
+      if (cause instanceof StartupError) throw cause;
+      const why = whyNotConnected(cause);
       const problem = `${driver ? `Cannot connect to ${driver.description}` : "Cannot use DATABASE_URL"}: ${why}`;
       throw new StartupError([`${problem}. Check DATABASE_URL, or unset it to use the embedded database.`], { cause });
     }
@@ -125,7 +135,7 @@ export class PostgresDriver implements Driver {
     const owner = this.#connect(1, {});
     try {
       const [result] = await owner.begin(async (sql) => {
-        await sql.unsafe(`set local statement_timeout = 0; select pg_advisory_xact_lock(${ADMIN_LOCK})`);
+        await sql.unsafe(TAKE_ADMIN_LOCK);
         return [await body((text, params) => sql.unsafe(text, params as never[]) as never)];
       });
       return result;
@@ -137,6 +147,7 @@ export class PostgresDriver implements Driver {
   async assumeRole(role: string): Promise<void> {
     this.#role = { role };
     await this.#replacePools();
+    await checkSession(this.#readers, this.#role, this.description);
   }
 
   async listen(channel: string, subscriber: Subscriber): Promise<void> {
@@ -180,7 +191,7 @@ export class PostgresDriver implements Driver {
   #pools(): [postgres.Sql, postgres.Sql] {
     return [
       this.#connect(Math.ceil(this.#size / 2), this.#role),
-      this.#connect(Math.floor(this.#size / 2), { ...this.#role, default_transaction_read_only: "on" }),
+      this.#connect(Math.floor(this.#size / 2), { ...this.#role, ...READ_ONLY }),
     ];
   }
 
@@ -195,17 +206,13 @@ export class PostgresDriver implements Driver {
       connect_timeout: 5,
       backoff: (attempt) => Math.min(0.05 * 2 ** attempt, 1),
       onnotice: () => {},
-      connection: {
-        application_name: "tenon",
-        TimeZone: "UTC",
-        DateStyle: "ISO",
-        bytea_output: "hex",
-        ...KEEPALIVE,
-        ...settings,
-      },
+      connection: { application_name: "tenon", ...SESSION_SETTINGS, ...KEEPALIVE, ...settings },
     });
-    // No server would do for the readers, which make themselves read-only.
-    if (sql.options.target_session_attrs === "read-write") sql.options.target_session_attrs = "primary";
+    // After a failover, the name may lead to a standby for a while, and the pool would stay there. For "read-write",
+    // no server would do for the readers, which make themselves read-only.
+    if ((sql.options.target_session_attrs || "read-write") === "read-write") {
+      sql.options.target_session_attrs = "primary";
+    }
     for (const type of TEXT_TYPES) sql.options.parsers[type] = (text) => text;
     // A Uint8Array, as PGlite gives, and not a Buffer.
     sql.options.parsers[BYTEA] = (text: string) => Uint8Array.fromHex(text.slice(2));
@@ -225,6 +232,13 @@ export class PostgresDriver implements Driver {
     const query = sql.unsafe<postgres.Row[]>(text, params as never[], options);
     return arrays ? query.values() as unknown as Pending : query;
   }
+}
+
+function whyNotConnected(error: unknown): string {
+  const message = (error instanceof Error && error.message) || errorCode(error);
+  // The library has no other word for a server that it has turned down.
+  if (errorCode(error) === "CONNECTION_DESTROYED") return "it is a standby, or not what target_session_attrs asks for";
+  return /unsupported startup parameter/i.test(message) ? `${message}. Tenon does not work through a pooler` : message;
 }
 
 function listenOn(sql: postgres.Sql, channel: string, subscriber: Subscriber): Promise<unknown> {

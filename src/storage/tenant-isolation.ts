@@ -79,15 +79,19 @@ export async function enforceIsolation(driver: Driver, schemas: readonly string[
     for (const schema of schemas) scoped ||= (await tenantTables(query, schema)).length > 0;
     if (!above || !scoped) return false;
     // Roles belong to the whole server, where the lock of this database does not reach.
+    // Since PostgreSQL 16, whoever creates a role is a member that may not act as it.
     await query(`
-      do $$ begin
+      do $$ declare
+        needed text := case when current_setting('server_version_num')::int < 160000 then 'member' else 'set' end;
+      begin
         if not exists (select from pg_roles where rolname = '${ROLE}') then create role ${ROLE} nologin; end if;
-        if not pg_has_role('${ROLE}', 'member') then grant ${ROLE} to current_user; end if;
+        if not pg_has_role('${ROLE}', needed) then grant ${ROLE} to current_user; end if;
       exception when duplicate_object or unique_violation then null; end $$`);
     for (const schema of schemas.map(quoteName)) {
       await query(`
         grant usage on schema ${schema} to ${ROLE};
         grant select, insert, update, delete on all tables in schema ${schema} to ${ROLE};
+        grant execute on all routines in schema ${schema} to ${ROLE};
         grant usage, select on all sequences in schema ${schema} to ${ROLE}`);
     }
     return true;

@@ -1,40 +1,12 @@
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
-import { once } from "node:events";
-import net from "node:net";
 import { Logger } from "../../src/mediator/log.ts";
 import { RedisStore } from "../../src/storage/redis-store.ts";
 import { outcomeOf, until } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
+import { relay } from "../support/relay.ts";
 import { startScripted } from "../support/scripts.ts";
 import { redisUrl, testWith, uniqueName } from "../support/servers.ts";
-
-/** A loopback relay to `target`. `answer(bytes, number)` may reply in the server's place on the numbered connection. */
-async function relay(target, defaultPort, answer = () => undefined) {
-  const url = new URL(target);
-  const upstream = { host: url.hostname, port: Number(url.port) || defaultPort };
-  const sockets = [];
-  let connections = 0;
-  const listener = net.createServer((client) => {
-    const [server, number] = [net.connect(upstream), ++connections];
-    sockets.push(client, server);
-    const cut = () => (client.destroy(), server.destroy());
-    for (const socket of [client, server]) socket.on("error", cut).on("close", cut).setNoDelay(true);
-    server.pipe(client);
-    client.on("data", (bytes) => {
-      const reply = answer(bytes, number);
-      reply ? client.write(reply) : server.write(bytes);
-    });
-  });
-  await once(listener.listen(0, "127.0.0.1"), "listening");
-  url.host = `127.0.0.1:${listener.address().port}`;
-  return {
-    url: url.href,
-    /** Refuses new connections, and keeps the open ones. */
-    refuse: () => void listener.close(),
-    [Symbol.dispose]: () => (listener.close(), sockets.forEach((socket) => socket.destroy())),
-  };
-}
 
 testWith(["DATABASE_URL"], "a URL that asks for a writable server serves queries too", async () => {
   await using place = await freshPlace("postgres");
@@ -71,11 +43,10 @@ testWith(["DATABASE_URL"], "a cancel request that cannot reach PostgreSQL is no 
 
 testWith(["REDIS_URL"], "a Redis that has become a replica is left for the new primary", async () => {
   let demoted = false;
-  using door = await relay(
-    redisUrl,
-    6379,
-    (bytes, number) => demoted && number === 1 && /\r\ndel\r\n/i.test(bytes) ? "-READONLY This is a replica\r\n" : "",
-  );
+  using door = await relay(redisUrl, 6379, {
+    answer: (bytes, number) =>
+      demoted && number === 1 && /\r\ndel\r\n/i.test(bytes) ? "-READONLY This is a replica\r\n" : "",
+  });
   const store = await RedisStore.open(door.url, {
     prefix: uniqueName(),
     log: new Logger(() => {}, "silent"),

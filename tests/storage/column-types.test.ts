@@ -81,6 +81,13 @@ testOnBothDatabases("column types", async (database, t) => {
     assert.deepEqual(found, [{ a: [1] }]);
   });
 
+  await t.step("too many parameters are a mistake in the code, and no outage", async () => {
+    const numbers = sql.join(Array.from({ length: 65_536 }, (_, index) => sql.param(index)), sql`,`);
+    const { failure } = await app.query(({ db }) => db.execute(sql`select 1 where 1 in (${numbers})`));
+    assert.equal(failure.code, "INTERNAL");
+    assert.match(app.lastError(), /6553\d.*parameters|parameters.*6553\d/);
+  });
+
   await t.step("raw SQL gives a plain array of rows, with exact values", async () => {
     const rows = await app.read(({ db }) =>
       db.execute(sql`select count(*), ${2n ** 62n}::bigint as big, array[${2n ** 62n}::bigint] as bigs, 1.50 as price,

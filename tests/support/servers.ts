@@ -15,11 +15,11 @@ export function uniqueName() {
 }
 
 /** An empty PostgreSQL database, dropped on disposal. `sql` is a connection to it with all rights. */
-export async function freshDatabase() {
+export async function freshDatabase(settings = "") {
   const name = uniqueName();
   const options = { max: 1, onnotice: () => {} };
   const server = postgres(postgresUrl, options);
-  await server.unsafe(`create database ${name}`);
+  await server.unsafe(`create database ${name} ${settings}`);
   const url = new URL(postgresUrl);
   url.pathname = `/${name}`;
   const sql = postgres(url.href, options);
