@@ -9,6 +9,10 @@ const REST_MS = 1000;
 const SILENCE_MS = 1500;
 /** Roughly what a kept invalidation takes. */
 const BYTES_PER_UNSENT = 256;
+const FULL_WARNING_EVERY_MS = 60_000;
+/** Replies that waiting will not cure. */
+const REFUSAL = /^(WRONGPASS|NOAUTH|NOPERM|ERR (DB index|value is not|SELECT|unknown command))/;
+const CLUSTER = /^(CROSSSLOT|MOVED)/;
 const KEYS_PER_DELETE = 1000;
 
 const ENSURE = `
@@ -45,7 +49,9 @@ export class RedisStore implements KeyValueStore {
   readonly #unsent = new Set<string>();
   readonly #retry: ReturnType<typeof setInterval>;
   #restUntil = 0;
-  #down = false;
+  #reported: "away" | "refusing" | undefined;
+  #warnOfFullAt = 0;
+  #checked: Promise<unknown> | undefined;
 
   private constructor(url: string, { prefix, log, ...limits }: RedisOptions) {
     this.#log = log;
@@ -54,6 +60,8 @@ export class RedisStore implements KeyValueStore {
     this.#redis = new Redis(url, {
       keyPrefix: `${prefix}:`,
       lazyConnect: true,
+      // It needs the right to INFO, and prints to the console without that.
+      enableReadyCheck: false,
       enableOfflineQueue: false,
       autoResendUnfulfilledCommands: false,
       maxRetriesPerRequest: 0,
@@ -64,7 +72,7 @@ export class RedisStore implements KeyValueStore {
       // After a failover the old primary keeps its connections, as a replica.
       reconnectOnError: (error: Error) => error.message.includes("READONLY"),
     });
-    this.#redis.on("error", (error: Error) => this.#report(error));
+    this.#redis.on("error", (error: Error) => this.#report(error)).on("close", () => this.#checked = undefined);
     // Other instances read the cache too, so kept invalidations cannot wait for this one's next request.
     this.#retry = setInterval(() => this.#replayUnsent().catch(() => {}), REST_MS / 4);
   }
@@ -72,7 +80,9 @@ export class RedisStore implements KeyValueStore {
   /** Resolves whether or not Redis answers, since an application works without it. */
   static async open(url: string, options: RedisOptions): Promise<RedisStore> {
     const store = new RedisStore(url, options);
-    await store.#redis.connect().catch((error: Error) => store.#report(error));
+    await store.#redis.connect().then(() => store.#send(() => Promise.resolve())).catch((error: Error) =>
+      store.#report(error)
+    );
     return store;
   }
 
@@ -144,19 +154,48 @@ export class RedisStore implements KeyValueStore {
   async #send<T>(command: (redis: Redis) => Promise<T>): Promise<T> {
     this.#throwIfDown();
     try {
+      await (this.#checked ??= this.#check());
       const reply = await command(this.#redis);
-      if (this.#down) this.#log.info("Redis answers again");
-      this.#down = false;
+      if (this.#reported) this.#log.info("Redis answers again");
+      this.#reported = undefined;
       return reply;
     } catch (error) {
-      this.#restUntil = performance.now() + REST_MS;
-      this.#report(error as Error);
+      // A full Redis still answers other instances, so invalidations must go on.
+      if (/\bOOM\b/.test(String(error))) this.#warnOfFull();
+      else {
+        this.#checked = undefined;
+        this.#restUntil = performance.now() + REST_MS;
+        this.#report(error as Error);
+      }
       throw error;
     }
   }
 
-  #report(error: Error): void {
-    if (!this.#down) this.#log.warn("Redis does not answer: going on without the cache", { cause: error.message });
-    this.#down = true;
+  /**
+   * ioredis goes on in database 0 when the one in the URL is refused. A cluster would keep answers, and refuse the
+   * commands of several keys that drop them.
+   */
+  async #check(): Promise<void> {
+    const { db = 0 } = this.#redis.options;
+    if (db !== 0) await this.#redis.select(db);
+    await this.#redis.eval("return 1", 2, "check:a", "check:b");
+  }
+
+  #warnOfFull(): void {
+    if (performance.now() < this.#warnOfFullAt) return;
+    this.#warnOfFullAt = performance.now() + FULL_WARNING_EVERY_MS;
+    this.#log.warn("Redis is full, and keeps no new answers or counters. Set a maxmemory-policy that evicts keys.");
+  }
+
+  #report({ message }: Error): void {
+    if (this.#reported === "refusing") return;
+    if (REFUSAL.test(message) || CLUSTER.test(message)) {
+      const cause = CLUSTER.test(message) ? `Redis Cluster is not supported: ${message}` : message;
+      this.#log.error("Redis refuses Tenon: going on without the cache", { cause });
+      this.#reported = "refusing";
+    } else if (!this.#reported) {
+      this.#log.warn("Redis does not answer: going on without the cache", { cause: message });
+      this.#reported = "away";
+    }
   }
 }
