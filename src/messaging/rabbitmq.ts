@@ -1,4 +1,4 @@
-import type { ChannelModel, ConfirmChannel, ConsumeMessage, Options } from "amqplib";
+import type { ChannelModel, ConfirmChannel, ConsumeMessage, Message, Options } from "amqplib";
 import { Buffer } from "node:buffer";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import type { Logger } from "../mediator/log.ts";
@@ -46,18 +46,36 @@ export function rabbitmqTransport(url: string, prefix: string): TransportFactory
     });
     await Promise.all([publisher.tried, reader?.tried]);
 
+    // The broker also confirms what no queue has taken. Connecting again declares whatever is missing.
+    const send = async (channel: ConfirmChannel, envelopes: readonly Envelope[]): Promise<true> => {
+      const sent = new Set(envelopes.map(({ type }) => type));
+      const readers = subscriptions.filter(({ types }) => types.some((type) => sent.has(type)));
+      for (const subscription of readers) await channel.checkQueue(queueOf(subscription));
+      const wanted = new Set(readers.flatMap(({ types }) => types));
+      let unbound: Error | undefined;
+      const onReturn = ({ fields }: Message): void =>
+        void (unbound ??= new Error(`No queue takes ${fields.routingKey}`));
+      channel.on("return", onReturn);
+      for (const envelope of envelopes) {
+        const options = { ...propertiesOf(envelope), mandatory: wanted.has(envelope.type) };
+        channel.publish(exchange, envelope.type, Buffer.from(envelope.payload), options);
+      }
+      await channel.waitForConfirms().finally(() => channel.off("return", onReturn));
+      if (!unbound) return true;
+      publisher.drop(unbound);
+      throw unbound;
+    };
+
     return {
       async publish(envelopes) {
         const { channel, drop } = publisher;
         if (!channel) throw new Error("RabbitMQ is not connected");
-        for (const envelope of envelopes) {
-          channel.publish(exchange, envelope.type, Buffer.from(envelope.payload), propertiesOf(envelope));
-        }
-        if (await within(CONFIRM_TIMEOUT_MS, channel.waitForConfirms().then(() => true))) return;
-        drop();
+        if (await within(CONFIRM_TIMEOUT_MS, send(channel, envelopes))) return;
+        // The broker would not notice the end of a blocked connection, and would block the next one too.
+        if (!publisher.blocked) drop();
         throw new Error("RabbitMQ did not confirm in time");
       },
-      isUp: () => publisher.channel !== undefined,
+      isUp: () => publisher.channel !== undefined && !publisher.blocked,
       close: async () => void await Promise.all([publisher.close(), reader?.close()]),
     };
   };
