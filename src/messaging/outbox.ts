@@ -12,7 +12,7 @@ import type { Invocation } from "../mediator/invocation.ts";
 import { type AnyMessage, buildMessage, type Init } from "../mediator/messages.ts";
 import type { Driver } from "../storage/driver.ts";
 import { queryIn } from "../storage/statements.ts";
-import { type Envelope, EventId, toJsonParameter, toStored } from "./envelope.ts";
+import { type Envelope, EventId, storable, toJsonParameter, toStored } from "./envelope.ts";
 
 export interface EmitOptions {
   /** Events of one key keep their order, and `null` asks for none. Default: the first field, if it is an id. */
@@ -35,7 +35,9 @@ export interface Outgoing {
   readonly dueAt: Date | undefined;
 }
 
-const MAX_KEY_LENGTH = 1024;
+/** A key is also a saga's id, and PostgreSQL indexes no more than 2,704 bytes of a row. */
+const MAX_KEY_BYTES = 1024;
+const utf8 = new TextEncoder();
 
 export const MaxEventBytes: Dependency<number> = dependency("MaxEventBytes", {
   create(): never {
@@ -70,10 +72,10 @@ export function keyOf(desc: DescMessage, message: Message, { key }: EmitOptions)
 export function seal(invocation: Invocation, desc: DescMessage, fields: unknown, options: EmitOptions = {}): Outgoing {
   const message = buildMessage(desc, fields);
   const id = EventId.create();
-  const key = keyOf(desc, message, options) || id;
+  const key = storable(keyOf(desc, message, options)) || id;
   const payload = toBinary(desc, message);
-  if (key.length > MAX_KEY_LENGTH) {
-    throw new RangeError(`The key of ${desc.typeName} is too large: it has more than ${MAX_KEY_LENGTH} characters.`);
+  if (key.length * 3 > MAX_KEY_BYTES && utf8.encode(key).length > MAX_KEY_BYTES) {
+    throw new RangeError(`The key of ${desc.typeName} is too large: it has more than ${MAX_KEY_BYTES} bytes in UTF-8.`);
   }
   const maxBytes = invocation.use(MaxEventBytes);
   if (payload.length > maxBytes) {

@@ -154,3 +154,19 @@ testOn(["PostgreSQL"], "a timeout that no step would hear is refused", async (ri
   await app.settle();
   assert.match((await app.admin.list({ limit: 1 }))[0].error, /has no onTimeout step/);
 });
+
+testOn(["PostgreSQL"], "every key that emit takes can name a saga and a compensation", async (rig) => {
+  const migrations = await migrationFolder(rig.env.TENON_DATA_DIR, { "0000_runs": TABLE });
+  const steps = saga("steps", runs, ({ start }) => [
+    start(Item, { state: () => ({}) }, (_item, { saga }) => saga.undoWith(Reply, {}, { key: "\0\ud800" })),
+  ], { attempts: 1 });
+  const app = await rig.start([steps], { migrations });
+  // Too varied for PostgreSQL to compress.
+  const text = (length, first) => String.fromCodePoint(...range(length).map((n) => first + n ** 3 % 20_011));
+  const keys = [text(341, 0x4e00), text(256, 0x2_0000), "\0\ud800", text(1024, 0x4e00)];
+  const taken = [];
+  for (const key of keys) taken.push((await app.command(({ emit }) => emit(Item, {}, { key }))).ok);
+  await app.settle();
+  assert.deepEqual(await app.admin.list({ limit: 9 }), []);
+  assert.deepEqual([taken, (await app.sql("select from beta.runs")).length], [[true, true, true, false], 3]);
+});
