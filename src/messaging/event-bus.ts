@@ -11,9 +11,10 @@ import { registerJob, takeDueJobs } from "./jobs.ts";
 import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox.ts";
 import { Pump } from "./pump.ts";
 import type { Subscription, Transport, TransportFactory } from "./transport.ts";
+import { watchUnattended } from "./unattended.ts";
 import { Worker } from "./worker.ts";
 
-export interface EventBusOptions {
+interface EventBusOptions {
   /** All modules of the application. */
   readonly modules: readonly Module[];
   /** Those that this process hosts on this database. */
@@ -27,7 +28,7 @@ export interface EventBusOptions {
 
 /** So that a batch of large events fits in memory, and in the time that a transaction has. */
 const BATCH_BYTES = 8 << 20;
-const PRUNE_EVERY_MS = 60_000;
+const CHORES_EVERY_MS = 60_000;
 const PRUNE_BATCH = 1000;
 
 /** The events of one database: it relays the outbox to the transport, and runs the consumers on their inboxes. */
@@ -37,7 +38,7 @@ export class EventBus {
   readonly #id = crypto.randomUUID();
   readonly #workers = new Map<string, Worker>();
   readonly #jobs = new Map<string, Schedule>();
-  #pumps: { readonly relay: Pump; readonly clock: Pump; readonly prune: Pump } | undefined;
+  #pumps: Readonly<Record<"relay" | "clock" | "prune" | "watch", Pump>> | undefined;
   #transport: Transport | undefined;
   #timers: ReturnType<typeof setInterval>[] = [];
 
@@ -72,10 +73,12 @@ export class EventBus {
     }
     const subscriptions = await this.#subscribe();
     const transport = this.#transport = await this.#options.transport({ subscriptions, log });
+    const unattended = watchUnattended(queryAlone(driver), (name) => this.#workers.has(name), log);
     const pumps = this.#pumps = {
       relay: new Pump("Relaying the outbox", log, () => this.#relay(transport)),
       clock: new Pump("Releasing delayed events and jobs", log, () => this.#releaseDue(now())),
       prune: new Pump("Pruning the inbox", log, () => this.#prune()),
+      watch: new Pump("Looking for events that nothing takes", log, unattended),
     };
     if (this.#workers.size > 0) {
       await driver.listen("tenon_inbox", {
@@ -83,8 +86,9 @@ export class EventBus {
         gap: () => this.#wake(this.#workers.keys()),
       });
     }
-    this.#timers = [setInterval(() => this.poll(), pollMs), setInterval(pumps.prune.wake, PRUNE_EVERY_MS)];
-    pumps.prune.wake();
+    const doChores = (): void => [pumps.prune, pumps.watch].forEach((pump) => pump.wake());
+    this.#timers = [setInterval(() => this.poll(), pollMs), setInterval(doChores, CHORES_EVERY_MS)];
+    doChores();
     this.poll();
   }
 
