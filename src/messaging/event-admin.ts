@@ -17,7 +17,7 @@ import {
 import { fromStored } from "./envelope.ts";
 
 /** A dead letter for people. Its payload is shown without secrets, or as bytes if it cannot be read. */
-export interface ShownDeadLetter extends Omit<DeadLetter, "envelope">, Omit<DeadLetter["envelope"], "payload"> {
+interface ShownDeadLetter extends Omit<DeadLetter, "envelope">, Omit<DeadLetter["envelope"], "payload"> {
   readonly payload: string;
 }
 

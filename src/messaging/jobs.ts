@@ -12,7 +12,7 @@ import {
 } from "./consumer.ts";
 import { type Envelope, EventId } from "./envelope.ts";
 
-export const JOB_TYPE = "tenon.Job";
+const JOB_TYPE = "tenon.Job";
 
 export type JobOptions =
   & Omit<ConsumerOptions, "concurrency">

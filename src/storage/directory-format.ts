@@ -1,7 +1,7 @@
 import { StartupError } from "../mediator/startup-error.ts";
 
 /** The layout of the data directory. A release that raises it must convert the directories of every earlier one. */
-export const DIRECTORY_FORMAT = 1;
+const DIRECTORY_FORMAT = 1;
 
 /** The PostgreSQL behind PGlite. It cannot read the files of another major version, so this is part of the format. */
 export const POSTGRES_MAJOR = 19;

@@ -17,7 +17,7 @@ import { SharedMemoryStore } from "./shared-memory-store.ts";
 import { enforceIsolation } from "./tenant-isolation.ts";
 
 /** A database and the modules that keep their data in it. Without a URL, it is the embedded one. */
-export interface Place {
+interface Place {
   readonly url: string | undefined;
   readonly modules: readonly Module[];
 }
@@ -37,7 +37,7 @@ export interface DatabaseOptions {
   openEmbedded?(): Promise<Driver>;
 }
 
-export interface StorageOptions extends DatabaseOptions, StoreLimits {
+interface StorageOptions extends DatabaseOptions, StoreLimits {
   readonly redisUrl: string | undefined;
   readonly redisPrefix: string;
   readonly idempotencyBytes: number;

@@ -42,7 +42,7 @@ async function run(driver: Driver, invocation: Invocation, statement: Statement)
   }
 }
 
-export function transactionOf(work: Work, driver: Driver, client: Client): SqlTransaction {
+function transactionOf(work: Work, driver: Driver, client: Client): SqlTransaction {
   work.throwIfClosed();
   if (work.transaction instanceof SqlTransaction) return work.transaction;
   const outside = work.outsideCommands();
