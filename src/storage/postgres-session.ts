@@ -7,6 +7,8 @@ const OLDEST_VERSION = 15;
 export const SESSION_SETTINGS: Readonly<Record<string, string>> = {
   // A statement that follows an advisory lock must see what the lock's last holder committed.
   default_transaction_isolation: "read committed",
+  // The server would close a connection just as the pool hands it out, and fail that call.
+  idle_session_timeout: "0",
   row_security: "on",
   // Tenant-scoped tables are found by how the server prints a default.
   quote_all_identifiers: "off",

@@ -85,7 +85,7 @@ testOnBothDatabases("column types", async (database, t) => {
     const numbers = sql.join(Array.from({ length: 65_536 }, (_, index) => sql.param(index)), sql`,`);
     const { failure } = await app.query(({ db }) => db.execute(sql`select 1 where 1 in (${numbers})`));
     assert.equal(failure.code, "INTERNAL");
-    assert.match(app.lastError(), /6553\d.*parameters|parameters.*6553\d/);
+    assert.match(app.lastError(), /at most 65533 parameters|parameters \(65534\) exceeded/);
   });
 
   await t.step("raw SQL gives a plain array of rows, with exact values", async () => {

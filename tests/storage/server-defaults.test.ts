@@ -29,6 +29,7 @@ testOn(["PostgreSQL"], "a database with other defaults", async (rig, t) => {
     "datestyle = 'German, DMY'",
     "timezone = 'Asia/Tokyo'",
     "bytea_output = escape",
+    "idle_session_timeout = '1h'",
   ]);
   const steps = {};
   const notes = onEvent(Note, async ({ text, number }, context) => {
@@ -54,6 +55,12 @@ testOn(["PostgreSQL"], "a database with other defaults", async (rig, t) => {
     assert.deepEqual(await inCommand((db) => db.execute(select)), [
       { sum: 0.1 + 0.2, span: "1 day", bytes: Uint8Array.of(0, 255), time: "2020-01-02 00:00:00+00" },
     ]);
+  });
+
+  await t.step("does not close idle connections, which the pool may be about to use", async () => {
+    assert.deepEqual(await inCommand((db) => db.execute(sql`show idle_session_timeout`)), [{
+      idle_session_timeout: "0",
+    }]);
   });
 
   await t.step("delivers an event that arrives while the one before it is being applied", async () => {
