@@ -1,9 +1,8 @@
 import { anyone, ok, query, textLine } from "@tenon/core";
-import { and, gt, sql } from "drizzle-orm";
 import * as v from "valibot";
 import { CatalogService } from "../../gen/shop/catalog/v2/catalog_pb.ts";
-import { searchWords, withPrice } from "./domain.ts";
-import { onSale, products } from "./tables.ts";
+import { withPrice } from "./domain.ts";
+import { searchProducts } from "./search.ts";
 
 export const listProducts = query(CatalogService.method.listProducts, {
   access: anyone,
@@ -11,11 +10,7 @@ export const listProducts = query(CatalogService.method.listProducts, {
   paging: { by: ["id"] },
   graphql: { name: "products" },
   async handle({ search }, { db, page }) {
-    const matches = searchWords(search).map((word) => sql`strpos(${products.searchText}, ${word}) > 0`);
-    const found = await db.select().from(products)
-      .where(and(onSale, page.after && gt(products.id, page.after.id), ...matches))
-      .orderBy(products.id)
-      .limit(page.limit);
+    const found = await searchProducts(db, search, page);
     return ok({ products: found.map(withPrice) });
   },
 });

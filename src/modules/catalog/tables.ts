@@ -1,6 +1,18 @@
 import { tenantColumn } from "@tenon/core";
 import { isNull, sql } from "drizzle-orm";
-import { bigint, boolean, check, index, integer, jsonb, pgSchema, text, timestamp } from "drizzle-orm/pg-core";
+import {
+  bigint,
+  boolean,
+  check,
+  customType,
+  index,
+  integer,
+  jsonb,
+  pgSchema,
+  primaryKey,
+  text,
+  timestamp,
+} from "drizzle-orm/pg-core";
 
 const schema = pgSchema("catalog");
 
@@ -20,6 +32,23 @@ export const products = schema.table("products", {
 ]);
 
 export const onSale = isNull(products.deletedAt);
+
+/** Sorted by code point in any locale, so that all texts with one beginning lie together. */
+const plainText = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' });
+
+/** The words of each product on sale. A trigger on `products` writes this table and the next. */
+export const searchTerms = schema.table("search_terms", {
+  tenant: tenantColumn(),
+  term: plainText("term").notNull(),
+  productId: text("product_id").notNull(),
+}, (table) => [primaryKey({ columns: [table.tenant, table.term, table.productId] })]);
+
+/** The endings of every term that a product has ever had: "saw", "aw" and "w" for "saw". */
+export const searchSuffixes = schema.table("search_suffixes", {
+  tenant: tenantColumn(),
+  suffix: plainText("suffix").notNull(),
+  term: plainText("term").notNull(),
+}, (table) => [primaryKey({ columns: [table.tenant, table.suffix, table.term] })]);
 
 /** What was taken from stock for an order, by product id. */
 export const reservations = schema.table("reservations", {
