@@ -3,7 +3,7 @@ import { OrderStatus, RejectionReason } from "../../src/gen/shop/orders/v1/order
 import { shop } from "../../src/main.ts";
 import { range, testEverywhere, testOn, testOnServers } from "../messaging/rig.ts";
 import { until, valueOf } from "../support/apps.ts";
-import { addCustomer, addProduct, ADMIN, Catalog, Orders, Reports, Wallets } from "./shop.ts";
+import { addCustomer, addProduct, ADMIN, Catalog, Orders, Reports, violationsOf, Wallets } from "./shop.ts";
 
 /** Starts the shop. Its `hold` keeps a step of checkout waiting. */
 async function openShop(rig) {
@@ -139,6 +139,55 @@ testEverywhere("checkout", async (rig, t) => {
     release();
     await until(async () => (await app.sales(plane, "acme"))[0]?.[1] === 2n);
     assert.deepEqual(await app.sales(plane), []);
+  });
+
+  const MAX = 2n ** 63n - 1n;
+  const noEventFails = async () => {
+    await app.settle();
+    assert.deepEqual(await app.sql("select consumer, error from tenon.inbox where error is not null"), []);
+  };
+
+  await t.step("takes no credit that would leave a wallet without room for its refunds", async () => {
+    const [cy, gem] = [await app.customer(2n ** 62n), await addProduct(app, { cents: 2n ** 62n })];
+    const credit = (amountCents) =>
+      app.call(Wallets.creditWallet, { userId: cy.caller.id, amountCents }, { caller: ADMIN });
+    const order = await cy.buy([gem, 1]);
+    assert.equal(await cy.outcome(order), "CONFIRMED");
+    const answers = [await credit(2n ** 62n), await credit(2n ** 62n - 1n), await credit(1n)];
+    valueOf(await cy.cancel(order));
+    await noEventFails();
+    const REFUSED = ["amountCents BALANCE_TOO_LARGE"];
+    assert.deepEqual(answers.map(violationsOf), [REFUSED, undefined, REFUSED]);
+    await becomes(cy.balance, MAX);
+  });
+
+  await t.step("reports revenue beyond 64 bits as the most that they hold, and loses none of it", async () => {
+    const [price, buyers] = [2n ** 62n - 1n, []];
+    const gem = await addProduct(app, { cents: price });
+    // The orders must fall on one day.
+    rig.advance(86_400_000 - rig.clock.now() % 86_400_000);
+    for (const _ of range(3)) {
+      const buyer = await app.customer(price);
+      const order = await buyer.buy([gem, 1]);
+      assert.equal(await buyer.outcome(order), "CONFIRMED");
+      buyers.push(() => buyer.cancel(order));
+    }
+    await noEventFails();
+    const sold = async () => (await app.sales(gem))[0].slice(1);
+    await becomes(sold, [3n, MAX]);
+    valueOf(await buyers[0]());
+    await becomes(sold, [2n, 2n * price]);
+  });
+
+  await t.step("releases stock up to the most that 32 bits hold", async () => {
+    const [di, nail] = [await app.customer(1000n), await addProduct(app, { cents: 1n })];
+    const order = await di.buy([nail, 1000]);
+    assert.equal(await di.outcome(order), "CONFIRMED");
+    // As after a restock to the limit, and the return of 23,000 large orders.
+    await app.sql("update catalog.products set stock = $1 where id = $2", 2 ** 31 - 10, nail.id);
+    valueOf(await di.cancel(order));
+    await noEventFails();
+    await becomes(() => app.stock(nail), 2 ** 31 - 1);
   });
 
   await t.step("keeps a ledger that cannot be changed, and leaves no dead letter", async () => {

@@ -5,6 +5,8 @@ import { RestockRequestedSchema, StockRequestedSchema } from "../../gen/shop/ord
 import { quantitiesOf, shortProducts } from "./domain.ts";
 import { products, reservations } from "./tables.ts";
 
+const MAX_INT32 = 2 ** 31 - 1;
+
 const reserve = onEvent(StockRequestedSchema, async ({ orderId, items }, { db, emit, invalidate }) => {
   const quantities = quantitiesOf(items);
   const productIds = shortProducts(quantities, await lockProducts(db, quantities));
@@ -37,6 +39,8 @@ function lockProducts(db: Database, quantities: Record<string, number>): Promise
 
 async function changeStock(db: Database, quantities: Record<string, number>, sign: 1 | -1): Promise<void> {
   for (const [id, quantity] of Object.entries(quantities)) {
-    await db.update(products).set({ stock: sql`${products.stock} + ${sign * quantity}` }).where(eq(products.id, id));
+    // A release cannot be refused, and the product may have been restocked since, so the count stops at its limit.
+    const stock = sql`least(${products.stock}::bigint + ${sign * quantity}, ${MAX_INT32})`;
+    await db.update(products).set({ stock }).where(eq(products.id, id));
   }
 }

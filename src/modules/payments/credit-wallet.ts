@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { IdentityService } from "../../gen/shop/identity/v1/identity_pb.ts";
 import { WalletService } from "../../gen/shop/payments/v1/payments_pb.ts";
 import { credit, UserId } from "./domain.ts";
-import { lockBalance, post } from "./wallet-store.ts";
+import { lockWallet, post } from "./wallet-store.ts";
 
 export const creditWallet = command(WalletService.method.creditWallet, {
   access: permission("wallets:credit"),
@@ -12,10 +12,10 @@ export const creditWallet = command(WalletService.method.creditWallet, {
   async handle({ userId, amountCents }, { call, db }) {
     const user = await call(IdentityService.method.getUser, { id: userId });
     if (!user.ok) return user;
-    const balanceCents = await lockBalance(db, userId);
-    const entry = credit(userId, balanceCents, amountCents);
+    const wallet = await lockWallet(db, userId);
+    const entry = credit(wallet, amountCents);
     if (!entry.ok) return entry;
     await post(db, entry.value);
-    return ok({ wallet: { userId, balanceCents: balanceCents + amountCents } });
+    return ok({ wallet: { userId, balanceCents: wallet.balanceCents + amountCents } });
   },
 });

@@ -14,15 +14,23 @@ export interface Entry {
   readonly orderId?: string;
 }
 
-/** Half of what 64 bits hold, which leaves room for refunds. */
-const MAX_BALANCE_CENTS = 2n ** 62n;
+export interface Wallet {
+  readonly userId: string;
+  readonly balanceCents: bigint;
+  /** The sum of its credits, which is what the balance would be if every order were refunded. */
+  readonly creditedCents: bigint;
+}
 
-export function credit(userId: string, balanceCents: bigint, amountCents: bigint): Result<Entry> {
-  if (balanceCents + amountCents <= MAX_BALANCE_CENTS) return ok({ userId, kind: "CREDIT", amountCents });
-  return invalid([{ path: "amountCents", code: "BALANCE_TOO_LARGE", message: "is more than the wallet can hold" }]);
+const MAX_BALANCE_CENTS = 2n ** 63n - 1n;
+
+/** A refund cannot be refused, so a credit must leave room for all that may come back. */
+export function credit({ userId, creditedCents }: Wallet, amountCents: bigint): Result<Entry> {
+  if (creditedCents + amountCents <= MAX_BALANCE_CENTS) return ok({ userId, kind: "CREDIT", amountCents });
+  const message = "is more than the wallet could hold if its orders were refunded";
+  return invalid([{ path: "amountCents", code: "BALANCE_TOO_LARGE", message }]);
 }
 
 /** A wallet is never overdrawn. */
-export function canPay(balanceCents: bigint, amountCents: bigint): boolean {
+export function canPay({ balanceCents }: Wallet, amountCents: bigint): boolean {
   return balanceCents >= amountCents;
 }

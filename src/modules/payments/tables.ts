@@ -9,6 +9,7 @@ export const wallets = schema.table("wallets", {
   tenant: tenantColumn(),
   userId: text("user_id").notNull(),
   balanceCents: bigint("balance_cents", { mode: "bigint" }).notNull(),
+  creditedCents: bigint("credited_cents", { mode: "bigint" }).notNull(),
 }, (table) => [primaryKey({ columns: [table.tenant, table.userId] }), check("not_overdrawn", sql`balance_cents >= 0`)]);
 
 /** A trigger refuses every update and delete. */
@@ -19,5 +20,5 @@ export const ledger = schema.table("ledger", {
   kind: text("kind", { enum: KINDS }).notNull(),
   amountCents: bigint("amount_cents", { mode: "bigint" }).notNull(),
   orderId: text("order_id"),
-  at: timestamp("at", { withTimezone: true }).notNull().defaultNow(),
+  createdAt: timestamp("created_at", { withTimezone: true }).notNull().defaultNow(),
 }, (table) => [unique().on(table.orderId, table.kind)]);

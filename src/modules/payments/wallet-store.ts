@@ -1,20 +1,23 @@
 import type { Database } from "@tenon/core";
 import { eq, sql } from "drizzle-orm";
-import { type Entry, EntryId } from "./domain.ts";
+import { type Entry, EntryId, type Wallet } from "./domain.ts";
 import { ledger, wallets } from "./tables.ts";
 
-/** A user's balance, held until the transaction ends. A wallet is made at its first use. */
-export async function lockBalance(db: Database, userId: string): Promise<bigint> {
-  const [wallet] = await db.insert(wallets).values({ userId, balanceCents: 0n })
+/** A user's wallet, held until the transaction ends. It is made at its first use. */
+export async function lockWallet(db: Database, userId: string): Promise<Wallet> {
+  const [wallet] = await db.insert(wallets).values({ userId, balanceCents: 0n, creditedCents: 0n })
     .onConflictDoUpdate({ target: [wallets.tenant, wallets.userId], set: { userId } })
     .returning();
-  return wallet.balanceCents;
+  return wallet;
 }
 
 /** The only way that a balance changes. */
 export async function post(db: Database, entry: Entry): Promise<void> {
   await db.insert(ledger).values({ id: EntryId.create(), ...entry });
   await db.update(wallets)
-    .set({ balanceCents: sql`${wallets.balanceCents} + ${entry.amountCents}` })
+    .set({
+      balanceCents: sql`${wallets.balanceCents} + ${entry.amountCents}`,
+      creditedCents: sql`${wallets.creditedCents} + ${entry.kind === "CREDIT" ? entry.amountCents : 0n}`,
+    })
     .where(eq(wallets.userId, entry.userId));
 }

@@ -11,6 +11,13 @@ function isDay(text: string): boolean {
 
 const Day = v.optional(v.pipe(v.string(), v.trim(), v.check(isDay, coded("DATE", "must be a day such as 2030-01-31"))));
 
+const MAX_INT64 = 2n ** 63n - 1n;
+
+/** The nearest that the contract can carry. A sum is negative if cancellations were counted before their sales. */
+function toInt64(sum: bigint): bigint {
+  return sum > MAX_INT64 ? MAX_INT64 : sum < -MAX_INT64 ? -MAX_INT64 : sum;
+}
+
 export const listSales = query(ReportingService.method.listSales, {
   access: permission("reports:read"),
   input: v.object({ productId: v.optional(idType("prod").schema), from: Day, to: Day }),
@@ -27,6 +34,6 @@ export const listSales = query(ReportingService.method.listSales, {
       ))
       .orderBy(sales.day, sales.productId)
       .limit(limit);
-    return ok({ sales: found });
+    return ok({ sales: found.map((row) => ({ ...row, revenueCents: toInt64(row.revenueCents) })) });
   },
 });

@@ -1,5 +1,5 @@
 import { tenantColumn } from "@tenon/core";
-import { bigint, pgSchema, primaryKey, text } from "drizzle-orm/pg-core";
+import { bigint, numeric, pgSchema, primaryKey, text } from "drizzle-orm/pg-core";
 
 export const sales = pgSchema("reporting").table("sales", {
   tenant: tenantColumn(),
@@ -7,5 +7,6 @@ export const sales = pgSchema("reporting").table("sales", {
   day: text("day").notNull(),
   productId: text("product_id").notNull(),
   quantity: bigint("quantity", { mode: "bigint" }).notNull(),
-  revenueCents: bigint("revenue_cents", { mode: "bigint" }).notNull(),
+  /** One order alone can fill 64 bits, and a sum that lost anything could not be counted down again. */
+  revenueCents: numeric("revenue_cents", { mode: "bigint" }).notNull(),
 }, (table) => [primaryKey({ columns: [table.tenant, table.day, table.productId] })]);

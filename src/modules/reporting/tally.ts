@@ -13,7 +13,7 @@ export const tally = consumer("tally", [
 async function count(db: Database, order: Pick<OrderConfirmed, "lines" | "placedAt">, sign: bigint): Promise<void> {
   const day = timestampDate(order.placedAt!).toISOString().slice(0, 10);
   // In one order on every instance, so that two of them cannot each hold a row that the other waits for.
-  for (const line of order.lines.toSorted((a, b) => a.productId.localeCompare(b.productId))) {
+  for (const line of order.lines.toSorted((a, b) => a.productId.localeCompare(b.productId, "en"))) {
     const quantity = sign * BigInt(line.quantity);
     const revenueCents = quantity * line.unitPriceCents;
     await db.insert(sales).values({ day, productId: line.productId, quantity, revenueCents }).onConflictDoUpdate({

@@ -3,6 +3,6 @@ CREATE TABLE "reporting"."sales" (
 	"day" text NOT NULL,
 	"product_id" text NOT NULL,
 	"quantity" bigint NOT NULL,
-	"revenue_cents" bigint NOT NULL,
+	"revenue_cents" numeric NOT NULL,
 	CONSTRAINT "sales_tenant_day_product_id_pk" PRIMARY KEY("tenant","day","product_id")
 );
