@@ -180,6 +180,7 @@ testOnBothDatabases("the catalog", async (database, t) => {
       [OldCatalog.createProduct, { name: "A" }, "priceCents MIN_VALUE"],
       [OldCatalog.updateProduct, { id, priceCents: -1n }, "priceCents MIN_VALUE"],
       [OldCatalog.updateProduct, { id, updateMask: { paths: ["price_cents"] } }, "priceCents REQUIRED"],
+      [OldCatalog.updateProduct, { id, updateMask: { paths: ["priceCents"] } }, "priceCents REQUIRED"],
       [
         OldCatalog.importProducts,
         { products: [{ name: "A", priceCents: 1n }, { name: "B" }] },

@@ -21,6 +21,10 @@ function newPrice<T extends { priceCents?: bigint }>(request: T): T & { price?: 
   return { ...request, price: request.priceCents === undefined ? undefined : { amountMinor: request.priceCents } };
 }
 
+function newPath(path: string): string {
+  return path === "price_cents" || path === "priceCents" ? "price" : path;
+}
+
 function oldProduct(product: v2.Product): Init<v1.Product> {
   return { ...product, priceCents: product.price?.amountMinor };
 }
@@ -41,7 +45,7 @@ export const version1: readonly Operation[] = [
     to: updateProduct,
     request: (request) => ({
       ...newPrice(request),
-      updateMask: { paths: request.updateMask?.paths.map((path) => path === "price_cents" ? "price" : path) },
+      updateMask: { paths: request.updateMask?.paths.map(newPath) },
     }),
     response: oneProduct,
     fields,

@@ -26,13 +26,13 @@ export interface Order {
   readonly rejectionReason?: Rejection | null;
 }
 
-export interface Wish {
+interface Wish {
   readonly customerId: string;
   readonly lines: readonly Pick<Line, "productId" | "quantity">[];
   readonly at: Date;
 }
 
-export interface Offer {
+interface Offer {
   readonly id: string;
   readonly name: string;
   readonly price?: { readonly amountMinor: bigint };

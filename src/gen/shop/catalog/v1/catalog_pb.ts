@@ -67,21 +67,29 @@ export const ProductSchema: GenMessage<Product> = /*@__PURE__*/
  */
 export type CreateProductRequest = Message<"shop.catalog.v1.CreateProductRequest"> & {
   /**
+   * 1 to 200 characters.
+   *
    * @generated from field: string name = 1;
    */
   name: string;
 
   /**
+   * Up to 5,000 characters.
+   *
    * @generated from field: optional string description = 2;
    */
   description?: string | undefined;
 
   /**
+   * In US cents, at least 1.
+   *
    * @generated from field: int64 price_cents = 3;
    */
   priceCents: bigint;
 
   /**
+   * 0 to 1,000,000,000.
+   *
    * @generated from field: int32 stock = 4;
    */
   stock: number;
@@ -361,7 +369,7 @@ export type ListProductsRequest = Message<"shop.catalog.v1.ListProductsRequest">
   pageToken: string;
 
   /**
-   * Words that must all occur in the name or the description, in any letter case.
+   * Words that must all occur in the name or the description, whole or as part of a word. Case and accents do not count.
    *
    * @generated from field: string search = 3;
    */
@@ -400,6 +408,8 @@ export const ListProductsResponseSchema: GenMessage<ListProductsResponse> = /*@_
   messageDesc(file_shop_catalog_v1_catalog, 15);
 
 /**
+ * Whether a product of an import was added.
+ *
  * @generated from enum shop.catalog.v1.ImportStatus
  */
 export enum ImportStatus {
@@ -484,7 +494,7 @@ export const CatalogService: GenService<{
     output: typeof GetProductResponseSchema;
   },
   /**
-   * Up to 1,000 products at once. Those that do not exist are left out.
+   * Up to 1,000 products at once, oldest first. Those that are not on sale are left out.
    *
    * @generated from rpc shop.catalog.v1.CatalogService.BatchGetProducts
    */

@@ -95,21 +95,29 @@ export const ProductSchema: GenMessage<Product> = /*@__PURE__*/
  */
 export type CreateProductRequest = Message<"shop.catalog.v2.CreateProductRequest"> & {
   /**
+   * 1 to 200 characters.
+   *
    * @generated from field: string name = 1;
    */
   name: string;
 
   /**
+   * Up to 5,000 characters.
+   *
    * @generated from field: optional string description = 2;
    */
   description?: string | undefined;
 
   /**
+   * Required, and more than zero.
+   *
    * @generated from field: shop.catalog.v2.Money price = 3;
    */
   price?: Money | undefined;
 
   /**
+   * 0 to 1,000,000,000.
+   *
    * @generated from field: int32 stock = 4;
    */
   stock: number;
@@ -389,7 +397,7 @@ export type ListProductsRequest = Message<"shop.catalog.v2.ListProductsRequest">
   pageToken: string;
 
   /**
-   * Words that must all occur in the name or the description, in any letter case.
+   * Words that must all occur in the name or the description, whole or as part of a word. Case and accents do not count.
    *
    * @generated from field: string search = 3;
    */
@@ -428,6 +436,8 @@ export const ListProductsResponseSchema: GenMessage<ListProductsResponse> = /*@_
   messageDesc(file_shop_catalog_v2_catalog, 16);
 
 /**
+ * Whether a product of an import was added.
+ *
  * @generated from enum shop.catalog.v2.ImportStatus
  */
 export enum ImportStatus {
@@ -512,7 +522,7 @@ export const CatalogService: GenService<{
     output: typeof GetProductResponseSchema;
   },
   /**
-   * Up to 1,000 products at once. Those that do not exist are left out.
+   * Up to 1,000 products at once, oldest first. Those that are not on sale are left out.
    *
    * @generated from rpc shop.catalog.v2.CatalogService.BatchGetProducts
    */

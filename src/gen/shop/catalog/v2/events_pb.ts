@@ -13,6 +13,8 @@ export const file_shop_catalog_v2_events: GenFile = /*@__PURE__*/
   fileDesc("ChxzaG9wL2NhdGFsb2cvdjIvZXZlbnRzLnByb3RvEg9zaG9wLmNhdGFsb2cudjIiIQoNU3RvY2tSZXNlcnZlZBIQCghvcmRlcl9pZBgBIAEoCSI1CgxTdG9ja1JlZnVzZWQSEAoIb3JkZXJfaWQYASABKAkSEwoLcHJvZHVjdF9pZHMYAiADKAliBnByb3RvMw");
 
 /**
+ * All that an order asked for was set aside.
+ *
  * @generated from message shop.catalog.v2.StockReserved
  */
 export type StockReserved = Message<"shop.catalog.v2.StockReserved"> & {

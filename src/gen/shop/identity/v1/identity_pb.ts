@@ -74,6 +74,8 @@ export type RegisterRequest = Message<"shop.identity.v1.RegisterRequest"> & {
   password: string;
 
   /**
+   * 1 to 100 characters.
+   *
    * @generated from field: string name = 3;
    */
   name: string;

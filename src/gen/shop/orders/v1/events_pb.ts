@@ -17,6 +17,8 @@ export const file_shop_orders_v1_events: GenFile = /*@__PURE__*/
   fileDesc("ChtzaG9wL29yZGVycy92MS9ldmVudHMucHJvdG8SDnNob3Aub3JkZXJzLnYxInMKC09yZGVyUGxhY2VkEhAKCG9yZGVyX2lkGAEgASgJEhMKC2N1c3RvbWVyX2lkGAIgASgJEigKBWl0ZW1zGAMgAygLMhkuc2hvcC5vcmRlcnMudjEuT3JkZXJJdGVtEhMKC3RvdGFsX2NlbnRzGAQgASgDInsKDk9yZGVyQ29uZmlybWVkEhAKCG9yZGVyX2lkGAEgASgJEigKBWxpbmVzGAIgAygLMhkuc2hvcC5vcmRlcnMudjEuT3JkZXJMaW5lEi0KCXBsYWNlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAikgEKDk9yZGVyQ2FuY2VsbGVkEhAKCG9yZGVyX2lkGAEgASgJEigKBWxpbmVzGAIgAygLMhkuc2hvcC5vcmRlcnMudjEuT3JkZXJMaW5lEi0KCXBsYWNlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFQoNd2FzX2NvbmZpcm1lZBgEIAEoCCJMCg5TdG9ja1JlcXVlc3RlZBIQCghvcmRlcl9pZBgBIAEoCRIoCgVpdGVtcxgCIAMoCzIZLnNob3Aub3JkZXJzLnYxLk9yZGVySXRlbSIkChBSZXN0b2NrUmVxdWVzdGVkEhAKCG9yZGVyX2lkGAEgASgJIk8KEFBheW1lbnRSZXF1ZXN0ZWQSEAoIb3JkZXJfaWQYASABKAkSEwoLY3VzdG9tZXJfaWQYAiABKAkSFAoMYW1vdW50X2NlbnRzGAMgASgDIjgKD1JlZnVuZFJlcXVlc3RlZBIQCghvcmRlcl9pZBgBIAEoCRITCgtjdXN0b21lcl9pZBgCIAEoCWIGcHJvdG8z", [file_google_protobuf_timestamp, file_shop_orders_v1_orders]);
 
 /**
+ * An order was priced, and is pending.
+ *
  * @generated from message shop.orders.v1.OrderPlaced
  */
 export type OrderPlaced = Message<"shop.orders.v1.OrderPlaced"> & {
@@ -49,6 +51,8 @@ export const OrderPlacedSchema: GenMessage<OrderPlaced> = /*@__PURE__*/
   messageDesc(file_shop_orders_v1_events, 0);
 
 /**
+ * An order has its stock, and is paid for.
+ *
  * @generated from message shop.orders.v1.OrderConfirmed
  */
 export type OrderConfirmed = Message<"shop.orders.v1.OrderConfirmed"> & {
@@ -76,6 +80,8 @@ export const OrderConfirmedSchema: GenMessage<OrderConfirmed> = /*@__PURE__*/
   messageDesc(file_shop_orders_v1_events, 1);
 
 /**
+ * A pending or confirmed order was cancelled.
+ *
  * @generated from message shop.orders.v1.OrderCancelled
  */
 export type OrderCancelled = Message<"shop.orders.v1.OrderCancelled"> & {
@@ -95,6 +101,8 @@ export type OrderCancelled = Message<"shop.orders.v1.OrderCancelled"> & {
   placedAt?: Timestamp | undefined;
 
   /**
+   * Whether an OrderConfirmed came before.
+   *
    * @generated from field: bool was_confirmed = 4;
    */
   wasConfirmed: boolean;

@@ -89,6 +89,8 @@ export type OrderLine = Message<"shop.orders.v1.OrderLine"> & {
   quantity: number;
 
   /**
+   * In US cents.
+   *
    * @generated from field: int64 unit_price_cents = 4;
    */
   unitPriceCents: bigint;
@@ -132,7 +134,7 @@ export const OrderItemSchema: GenMessage<OrderItem> = /*@__PURE__*/
  */
 export type PlaceOrderRequest = Message<"shop.orders.v1.PlaceOrderRequest"> & {
   /**
-   * 1 to 50.
+   * 1 to 50. Their total must fit in 64 bits.
    *
    * @generated from field: repeated shop.orders.v1.OrderItem lines = 1;
    */
@@ -316,6 +318,8 @@ export const ListOrdersResponseSchema: GenMessage<ListOrdersResponse> = /*@__PUR
   messageDesc(file_shop_orders_v1_orders, 12);
 
 /**
+ * How far an order has come. A rejected or cancelled one never changes again.
+ *
  * @generated from enum shop.orders.v1.OrderStatus
  */
 export enum OrderStatus {
@@ -354,6 +358,8 @@ export const OrderStatusSchema: GenEnum<OrderStatus> = /*@__PURE__*/
   enumDesc(file_shop_orders_v1_orders, 0);
 
 /**
+ * Why an order was rejected.
+ *
  * @generated from enum shop.orders.v1.RejectionReason
  */
 export enum RejectionReason {
@@ -363,6 +369,8 @@ export enum RejectionReason {
   UNSPECIFIED = 0,
 
   /**
+   * A product was short, or no longer on sale.
+   *
    * @generated from enum value: REJECTION_REASON_OUT_OF_STOCK = 1;
    */
   OUT_OF_STOCK = 1,

@@ -13,6 +13,8 @@ export const file_shop_payments_v1_events: GenFile = /*@__PURE__*/
   fileDesc("Ch1zaG9wL3BheW1lbnRzL3YxL2V2ZW50cy5wcm90bxIQc2hvcC5wYXltZW50cy52MSIgCgxQYXltZW50VGFrZW4SEAoIb3JkZXJfaWQYASABKAkiIwoPUGF5bWVudERlY2xpbmVkEhAKCG9yZGVyX2lkGAEgASgJYgZwcm90bzM");
 
 /**
+ * The order's total was taken from the wallet.
+ *
  * @generated from message shop.payments.v1.PaymentTaken
  */
 export type PaymentTaken = Message<"shop.payments.v1.PaymentTaken"> & {

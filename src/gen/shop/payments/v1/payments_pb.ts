@@ -48,7 +48,7 @@ export type CreditWalletRequest = Message<"shop.payments.v1.CreditWalletRequest"
   userId: string;
 
   /**
-   * At least 1.
+   * In US cents, at least 1. All credits of a wallet together must fit in 64 bits.
    *
    * @generated from field: int64 amount_cents = 2;
    */

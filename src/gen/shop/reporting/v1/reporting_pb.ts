@@ -36,6 +36,8 @@ export type Sales = Message<"shop.reporting.v1.Sales"> & {
   quantity: bigint;
 
   /**
+   * In US cents. A sum beyond 64 bits is given as 9223372036854775807.
+   *
    * @generated from field: int64 revenue_cents = 4;
    */
   revenueCents: bigint;
@@ -67,6 +69,8 @@ export type ListSalesRequest = Message<"shop.reporting.v1.ListSalesRequest"> & {
   pageToken: string;
 
   /**
+   * Only this product.
+   *
    * @generated from field: optional string product_id = 3;
    */
   productId?: string | undefined;
@@ -79,7 +83,7 @@ export type ListSalesRequest = Message<"shop.reporting.v1.ListSalesRequest"> & {
   from?: string | undefined;
 
   /**
-   * The last day.
+   * The last day, which is included.
    *
    * @generated from field: optional string to = 5;
    */
