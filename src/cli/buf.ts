@@ -44,3 +44,9 @@ export function annotationsOf({ stdout, stderr }: Output): Annotation[] {
     },
   );
 }
+
+/** Why a project's contracts do not compile, with a line for each place. */
+export function compileError(output: Output): CliError {
+  const lines = annotationsOf(output).map(({ path, line, column, message }) => `${path}:${line}:${column}: ${message}`);
+  return new CliError(lines.join("\n") || output.stderr.trim());
+}

@@ -2,18 +2,18 @@ import { fromBinary } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { dirname, join } from "node:path";
 import { decodeText } from "../host/dot-env.ts";
-import { annotationsOf, buf } from "./buf.ts";
+import { annotationsOf, buf, compileError } from "./buf.ts";
 import { CliError } from "./cli-error.ts";
 import { type Contracts, toContracts } from "./contracts.ts";
+import { refuseMisread } from "./generate.ts";
+
+const BUILD = ["build", "--as-file-descriptor-set", "--error-format", "json", "-o", "-"];
 
 /**
  * Compiles every `.proto` file under some import roots. They are copied into one folder first, as UTF-8, so that a
  * `buf.yaml` near them does not change how their imports are read.
  */
-export async function compileProtos(
-  roots: readonly string[],
-  { shownAs }: { shownAs?: string } = {},
-): Promise<Contracts> {
+export async function compileProtos(roots: readonly string[]): Promise<Contracts> {
   const sources = new Map<string, string>();
   for (const root of roots) {
     const stat = await Deno.stat(root).catch(() => undefined);
@@ -35,7 +35,7 @@ export async function compileProtos(
       await Deno.writeTextFile(join(folder, path), decodeText(await Deno.readFile(source)));
     }
     await Deno.writeTextFile(join(folder, "buf.yaml"), "version: v2\n");
-    const output = await buf(["build", "--as-file-descriptor-set", "--error-format", "json", "-o", "-"], folder);
+    const output = await buf(BUILD, folder);
     if (output.success) {
       const contracts = toContracts(fromBinary(FileDescriptorSetSchema, output.stdout).file);
       if (contracts.services.length > 0) return contracts;
@@ -43,12 +43,20 @@ export async function compileProtos(
     }
     const problems = annotationsOf(output).map(({ path, line, column, message }) => {
       const hint = /does not exist/.test(message) ? ". Add the folder that holds it with another --proto." : "";
-      return `${shownAs ? `${shownAs}/${path}` : sources.get(path) ?? path}:${line}:${column}: ${message}${hint}`;
+      return `${sources.get(path) ?? path}:${line}:${column}: ${message}${hint}`;
     });
     throw new CliError(problems.join("\n") || output.stderr.trim());
   } finally {
     await Deno.remove(folder, { recursive: true });
   }
+}
+
+/** Compiles a project's contracts as its `buf.yaml` says, so with its other modules and its `deps`. */
+export async function compileProject(root: string): Promise<Contracts> {
+  await refuseMisread(root);
+  const output = await buf(BUILD, root);
+  if (!output.success) throw compileError(output);
+  return toContracts(fromBinary(FileDescriptorSetSchema, output.stdout).file);
 }
 
 async function* protoFiles(root: string, inner: string, visited: Set<string>): AsyncIterable<string> {

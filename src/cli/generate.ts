@@ -1,6 +1,6 @@
 import { cp } from "node:fs/promises";
 import { join } from "node:path";
-import { annotationsOf, buf, contractFiles } from "./buf.ts";
+import { buf, compileError, contractFiles } from "./buf.ts";
 import { CliError } from "./cli-error.ts";
 import { exists, filesUnder, type Scratch, scratchFolder } from "./files.ts";
 import { dependencyFile, ownFile } from "./package.ts";
@@ -17,6 +17,8 @@ function defaultTemplate(): string {
         local: [...deno, dependencyFile("@bufbuild/protoc-gen-es", "bin/protoc-gen-es")],
         out: GENERATED,
         opt: ["target=ts", "import_extension=ts"],
+        // The generated code imports that of the `deps` in `buf.yaml`.
+        include_imports: true,
       },
       { local: [...deno, ownFile("cli/comments-plugin")], out: GENERATED, strategy: "all" },
     ],
@@ -24,7 +26,7 @@ function defaultTemplate(): string {
 }
 
 /** buf reports no error for these forms of text, and generates something else than they say. */
-async function refuseMisread(root: string): Promise<void> {
+export async function refuseMisread(root: string): Promise<void> {
   for (const path of await contractFiles(root)) {
     const text = await Deno.readTextFile(join(root, path));
     if (text.includes("\0")) throw new CliError(`${path}:1:1: It is not UTF-8 text. Save it as UTF-8.`);
@@ -45,11 +47,7 @@ export async function generateAside(root: string): Promise<Scratch> {
   const output = await buf(["generate", ...template, "--output", scratch.path, "--error-format", "json"], root);
   if (output.success) return scratch;
   await scratch[Symbol.asyncDispose]();
-  throw new CliError(
-    annotationsOf(output).map(({ path, line, column, message }) => `${path}:${line}:${column}: ${message}`).join(
-      "\n",
-    ) || output.stderr.trim(),
-  );
+  throw compileError(output);
 }
 
 /** The files of `src/gen` that differ between two projects, or that only one has. Line endings do not count. */

@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Schemas } from "../gateway/graphql/schema.ts";
 import type { Application } from "../host/application.ts";
@@ -18,12 +18,22 @@ export async function findApplication(
   }
   const path = resolve(file);
   const exported: Record<string, Application | null> = await import(pathToFileURL(path).href).catch((error) => {
-    throw new CliError(`Cannot load ${shownAs}: ${error?.message ?? error}`);
+    throw new CliError(`Cannot load ${shownAs}: ${error?.message ?? error}${placeOf(error, dirname(path))}`);
   });
   const names = Object.keys(exported).filter((name) => Array.isArray(exported[name]?.modules));
   const count = new Set(names.map((name) => exported[name])).size;
   if (count !== 1) throw new CliError(`${shownAs} must export one defineApp(...), and it exports ${count}.`);
   return { application: exported[names[0]]!, path, name: names[0] };
+}
+
+/** Where in the application's own files an error was thrown, unless its message names a place. */
+function placeOf(error: unknown, folder: string): string {
+  if (!(error instanceof Error) || error.message.includes("file:")) return "";
+  const own = `${pathToFileURL(folder).href}/`;
+  const place = error.stack?.match(/file:\S+:\d+:\d+/g)?.find((url) =>
+    url.startsWith(own) && !url.includes("/node_modules/")
+  );
+  return place ? ` (at ${place})` : "";
 }
 
 export async function loadApplication(file?: string, shownAs?: string): Promise<Application> {

@@ -24,6 +24,12 @@ const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   bundle: async () => (await import("./commands/bundle.ts")).bundle,
 };
 
+/** What other frameworks call these commands. */
+const ELSEWHERE = new Map([["new", "init"], ["create", "init"], ["generate", "add"], ["g", "add"], ["start", "dev"], [
+  "serve",
+  "dev",
+]]);
+
 async function overview(): Promise<string> {
   const rows = await Promise.all(Object.entries(COMMANDS).map(async ([name, load]) => [name, (await load()).summary]));
   return `Usage: tenon <command> [options]\n\nCommands:\n${
@@ -38,10 +44,9 @@ async function run([first = "--help", ...args]: readonly string[]): Promise<void
   if (first === "--version" || first === "-v" || first === "version") return console.log(readManifest().version);
   const name = first.toLowerCase();
   if (!Object.hasOwn(COMMANDS, name)) {
-    throw new CliError(
-      `There is no command "${first}".${suggestion(name, Object.keys(COMMANDS))} See "tenon --help".`,
-      2,
-    );
+    const meant = ELSEWHERE.get(name);
+    const hint = meant ? ` Did you mean "${meant}"?` : suggestion(name, Object.keys(COMMANDS));
+    throw new CliError(`There is no command "${first}".${hint} See "tenon --help".`, 2);
   }
   const command = await COMMANDS[name]();
   if (args.some(isHelp)) console.log(helpOf(name, command));

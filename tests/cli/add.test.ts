@@ -56,4 +56,36 @@ Deno.test("tenon add", async (t) => {
     assert.doesNotMatch(project.read(contract), /[^\r]\n/);
     assert.match(project.read(module), /handlers: \[openTicket\]/);
   });
+
+  await t.step(
+    "a contract that imports from its own package and from another buf module gets a new version",
+    async () => {
+      const header = (name) => `syntax = "proto3";\npackage ${name};\n`;
+      Deno.mkdirSync(`${project.path}/third_party/money`, { recursive: true });
+      project.write("third_party/money/money.proto", `${header("money")}message Money {}\n`);
+      project.replace("buf.yaml", "  - path: proto\n", "  - path: proto\n  - path: third_party\n");
+      project.write(
+        "proto/my_app/help_desk/v1/ticket.proto",
+        `${header("my_app.help_desk.v1")}import "money/money.proto";\nmessage Ticket { money.Money fee = 1; }\n`,
+      );
+      project.replace(contract, "service ", 'import "my_app/help_desk/v1/ticket.proto";\r\nservice ');
+      project.replace(contract, "message OpenTicketResponse {", "message OpenTicketResponse { Ticket ticket = 2;");
+      project.write(
+        "src/modules/help-desk/mine.ts",
+        'export type { Ticket } from "../../gen/my_app/help_desk/v1/ticket_pb.ts";\n',
+      );
+      await project.succeed("add", "version");
+      assert.match(
+        project.read("src/gen/my_app/help_desk/v2/help_desk_pb.ts"),
+        /my_app.help_desk.v2.Ticket ticket = 2/,
+      );
+      assert.match(project.read("src/modules/help-desk/mine.ts"), /v2\/ticket_pb/);
+    },
+  );
+
+  await t.step("a declaration that is refused is named with its place", async () => {
+    project.replace(module, "handlers:", "imports: [],\n  handlers:");
+    const { stderr } = await project.tenon("list");
+    assert.match(stderr, new RegExp(`unknown option "imports".*${module}:${project.lineOf(module, "defineModule(")}:`));
+  });
 });

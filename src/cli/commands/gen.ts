@@ -1,4 +1,5 @@
 import { type Command, defineCommand } from "../command.ts";
+import { exists, filesUnder } from "../files.ts";
 import { generate, GENERATED } from "../generate.ts";
 
 export const gen: Command = defineCommand({
@@ -7,10 +8,11 @@ export const gen: Command = defineCommand({
   flags: {},
   examples: ["gen"],
   async run() {
+    const before = new Set((await filesUnder(GENERATED)).map((name) => `${GENERATED}/${name}`));
     const changed = await generate(Deno.cwd());
-    console.log(
-      "%s",
-      changed.length > 0 ? changed.map((path) => `update ${path}`).join("\n") : `${GENERATED} is up to date.`,
-    );
+    for (const path of changed) {
+      console.log("%s", `${!before.has(path) ? "create" : await exists(path) ? "update" : "remove"} ${path}`);
+    }
+    if (changed.length === 0) console.log("%s", `${GENERATED} is up to date.`);
   },
 });

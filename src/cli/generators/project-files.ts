@@ -15,7 +15,7 @@ export function projectFiles(
     dev: "deno task -q tenon dev",
     test: "deno test --parallel --allow-net --allow-env --allow-read --allow-write --allow-sys src",
     gen: "deno task -q tenon gen",
-    check: "deno task -q tenon check",
+    check: "deno check -q src && deno task -q tenon check",
     token: "deno task -q tenon token",
     tenon: "deno run --allow-all node_modules/@tenon/core/lib/cli/main.js",
   };
@@ -80,7 +80,7 @@ curl http://127.0.0.1:4000/graphql -H "authorization: Bearer $TOKEN" -H 'content
 | \`npx tenon dev\` | Serves the application, and regenerates and restarts when a file changes |
 | \`npx tenon add\` | Adds a module, an operation, an entity, an event and more |
 | \`npx tenon gen\` | Generates \`src/gen\` from the contracts |
-| \`npx tenon check\` | Checks boundaries, migrations and breaking changes, for CI |
+| \`npm run check\` | Checks types, boundaries, migrations and breaking changes, for CI |
 
 \`package.json\` names the copy of Tenon that made this application. If that is in \`vendor/\`, commit it. In a fresh clone, run \`npm install\` first.
 `,

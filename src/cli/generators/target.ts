@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { versionOfPackage } from "../../mediator/versions.ts";
 import { suggestion } from "../arguments.ts";
 import { CliError } from "../cli-error.ts";
-import { compileProtos } from "../compile-protos.ts";
+import { compileProject } from "../compile-protos.ts";
 import type { Draft } from "../draft.ts";
 import { addToProto, type ProtoAddition } from "../edit-proto.ts";
 import { addImport, addToList, isIdentifier, usesName } from "../edit-source.ts";
@@ -46,7 +46,7 @@ export class Target {
     const folder = folders.find((each) => toNames(each).snake === names.snake);
     if (!folder) throw new CliError(`There is no module "${typed}".${suggestion(names.kebab, folders)}`);
     const own = await filesUnder(join(draft.root, "proto"));
-    const { files } = await compileProtos([join(draft.root, "proto")], { shownAs: "proto" });
+    const { files } = await compileProject(draft.root);
     return new Target(draft, names, `${MODULES}/${folder}`, files.filter(({ proto }) => own.includes(proto.name)));
   }
 

@@ -8,7 +8,7 @@ import { generate } from "../generate.ts";
 import { exportsUnder } from "../project.ts";
 import { generatedFile, type Target } from "./target.ts";
 
-/** Copies the service's file to the next version, moves the handlers there, and serves the old version through them. */
+/** Copies the service's files to the next version, moves the handlers there, and serves the old version through them. */
 export async function addVersion(target: Target, project: string, typed: string | undefined): Promise<void> {
   const { draft, folder, service } = target;
   const { name, package: oldPackage } = service.file.proto;
@@ -18,15 +18,23 @@ export async function addVersion(target: Target, project: string, typed: string 
     throw new CliError(`The newest version of "${target.names.snake}" is ${old}. Name a higher one, or none.`, 2);
   }
   const newPackage = oldPackage.replace(/[^.]+$/, `v${version}`);
-  const newName = name.replace(/[^/]+(?=\/[^/]+$)/, `v${version}`);
-  if (service.file.dependencies.some((file) => file.proto.package === oldPackage) || service.file.services.length > 1) {
+  const moved = (path: string): string => path.replace(/[^/]+(?=\/[^/]+$)/, `v${version}`);
+  const copied = new Set([service.file]);
+  // The set grows while it is walked.
+  for (const { dependencies } of copied) {
+    for (const file of dependencies) if (file.proto.package === oldPackage) copied.add(file);
+  }
+  const paths = [...copied].map((file) => file.proto.name);
+  if ([...copied].flatMap((file) => file.services).length > 1 || paths.some((path) => path.endsWith("/events.proto"))) {
     throw new CliError(
-      `proto/${name} has several services, or imports files of its own package. Copy that package by hand.`,
+      `proto/${name} brings several services, or its package's events, with it. Copy that package by hand.`,
     );
   }
 
-  const text = await draft.read(`proto/${name}`);
-  await draft.create(`proto/${newName}`, text.replaceAll(oldPackage, newPackage));
+  for (const path of paths) {
+    const text = (await draft.read(`proto/${path}`)).replaceAll(oldPackage, newPackage);
+    await draft.create(`proto/${moved(path)}`, paths.reduce((text, each) => text.replaceAll(each, moved(each)), text));
+  }
 
   // From the project, since the draft's files are about to change, and a file can be loaded only once.
   const operations = (await exportsUnder(project, folder)).filter(({ value }) =>
@@ -39,24 +47,26 @@ export async function addVersion(target: Target, project: string, typed: string 
     throw new CliError(`No file in ${folder} exports the handler of ${missing.name}. Export it. Nothing was changed.`);
   }
 
-  const oldImport = generatedFile(service.file).replace(/^src\//, "");
-  const newImport = `gen/${newName.replace(/\.proto$/, "_pb.ts")}`;
+  const imports = [...copied].map((file) => generatedFile(file).replace(/^src\//, ""));
+  const moveImports = (source: string): string =>
+    imports.reduce((source, each) => source.replaceAll(each, moved(each)), source);
   for (const file of await filesUnder(join(draft.root, folder))) {
     // Older adapters describe the versions that they were written for, and joins on old types must stay for old clients.
-    if (
-      !file.endsWith(".ts") || /^(version-\d+|module)\.ts$/.test(file) ||
-      !(await draft.read(`${folder}/${file}`)).includes(oldImport)
-    ) continue;
-    await draft.edit(`${folder}/${file}`, (source) => source.replaceAll(oldImport, newImport));
+    if (!file.endsWith(".ts") || /^(version-\d+|module)\.ts$/.test(file)) continue;
+    const source = await draft.read(`${folder}/${file}`);
+    if (moveImports(source) !== source) await draft.edit(`${folder}/${file}`, moveImports);
   }
 
   const file = `${folder}/version-${old}.ts`;
+  const handlerImports = [...Map.groupBy(operations, (each) => each.file)].map(([from, same]) =>
+    `import { ${same.map((each) => each.name).join(", ")} } from "${importPath(file, from)}";`
+  );
   await draft.create(
     file,
     `// Version ${old}, served by the handlers of a newer one. Where their messages come to differ, give \`request\` and \`response\`.
 import { ${operations.length > 0 ? "adapt, " : ""}type Operation } from "@tenon/core";
 ${operations.length > 0 ? target.importOf(service.name) : ""}
-${operations.map((each) => `import { ${each.name} } from "${importPath(file, each.file)}";`).join("\n")}
+${handlerImports.join("\n")}
 
 export const version${old}: readonly Operation[] = [
 ${
