@@ -5,7 +5,8 @@ export { command, type Operation, query, stream } from "./mediator/operation.ts"
 export { adapt } from "./mediator/versions.ts";
 export { defineModule, type Module } from "./mediator/module.ts";
 export type { CommandContext, Context, OperationInfo } from "./mediator/context.ts";
-export type { Init } from "./mediator/messages.ts";
+export type { Duration } from "./mediator/duration.ts";
+export type { Fields, Init } from "./mediator/messages.ts";
 export {
   type Code,
   fail,
@@ -30,8 +31,8 @@ export {
   role,
 } from "./mediator/access.ts";
 export type { Caller } from "./mediator/caller.ts";
-export { resource } from "./mediator/declarations.ts";
-export { Tokens } from "./gateway/tokens.ts";
+export { type RateLimit, resource } from "./mediator/declarations.ts";
+export { type Claims, Tokens } from "./gateway/tokens.ts";
 
 // Input
 export { type Id, idType } from "./mediator/ids.ts";
@@ -42,7 +43,7 @@ export { coded, textLine } from "./mediator/validator.ts";
 export { type Behavior, behavior, errorHandler, postProcessor, preProcessor } from "./mediator/behavior.ts";
 export { Clock, type Dependency, dependency, provide } from "./mediator/dependency.ts";
 export { notification, on, type PublishHook } from "./mediator/notification.ts";
-export type { LogRecord } from "./mediator/log.ts";
+export type { Logger, LogRecord } from "./mediator/log.ts";
 
 // Storage
 export type { Database, ReadDatabase } from "./storage/database.ts";

@@ -3,6 +3,7 @@ import type { Context, OperationInfo } from "./context.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { Invocation } from "./invocation.ts";
 import { buildMessage } from "./messages.ts";
+import { type OptionNames, refuseOther, refuseUnknown } from "./options.ts";
 import { type Awaitable, type Failed, type Failure, isFailed, isResult, ok, type Result } from "./result.ts";
 import { asStream, mapResponses, wrapStream } from "./streams.ts";
 
@@ -40,6 +41,14 @@ export interface Placement {
   when?(operation: OperationInfo): boolean;
 }
 
+const PLACEMENT: OptionNames<Placement> = { name: true, before: true, when: true };
+
+/** The options that a special kind of behavior shares with all others. `own` names its function. */
+function placementOf(options: Placement, own: string): Placement {
+  refuseUnknown(`The behavior "${options.name}"`, options, { ...PLACEMENT, [own]: true });
+  return { name: options.name, before: options.before, when: options.when?.bind(options) };
+}
+
 /** Runs the rest of the pipeline. It may be called again, with another request, and with a signal that also cancels it. */
 export type Next<Request> = (request?: Request, options?: { signal?: AbortSignal }) => Promise<Result<unknown>>;
 
@@ -50,9 +59,8 @@ export interface BehaviorOptions<Request> extends Placement {
 /** Code that runs around operations. List it in the `behaviors` of an application or a module. */
 export function behavior<Request = Record<string, unknown>>(options: BehaviorOptions<Request>): Behavior {
   const { name, before = "resource" } = options;
-  if (!STAGES.includes(before)) {
-    throw new TypeError(`The behavior "${name}" has before: "${before}". Use one of ${STAGES.join(", ")}.`);
-  }
+  refuseUnknown(`The behavior "${name}"`, options, { ...PLACEMENT, handle: true });
+  refuseOther(`The behavior "${name}"`, "before", before, STAGES);
   const attach: Attach = ({ info }, next) => {
     if (options.when && !options.when(info)) return next;
     const streaming = info.kind === "stream";
@@ -112,7 +120,7 @@ export function preProcessor<Request = Record<string, unknown>>(
   options: Placement & { run(request: Request, context: Context): Awaitable<Failed | void> },
 ): Behavior {
   return behavior<Request>({
-    ...options,
+    ...placementOf(options, "run"),
     async handle(request, context, next) {
       const verdict = await options.run(request, context);
       return isFailed(verdict) ? verdict : await next();
@@ -125,7 +133,7 @@ export function postProcessor<Request = Record<string, unknown>, Response = unkn
   options: Placement & { run(request: Request, response: Response, context: Context): Awaitable<void> },
 ): Behavior {
   return behavior<Request>({
-    ...options,
+    ...placementOf(options, "run"),
     async handle(request, context, next) {
       const process = async <Item extends Result<unknown> | undefined>(item: Item): Promise<Item> => {
         if (item?.ok) await options.run(request, item.value as Response, context);
@@ -154,7 +162,7 @@ export function errorHandler<Request = Record<string, unknown>>(
   },
 ): Behavior {
   return behavior<Request>({
-    ...options,
+    ...placementOf(options, "recover"),
     async handle(request, context, next) {
       let recovered = false;
       const recover = async (problem: Problem): Promise<Result<unknown> | undefined> => {

@@ -110,6 +110,9 @@ function* checkOperation({ kind, method, spec, adapters }: Operation): Iterable<
     yield "has no access rule. Give one, such as access: authenticated, or access: anyone to open it.";
   }
   if (typeof spec.handle !== "function") yield "has no handle function. Write one.";
+  if (spec.input && spec.input.kind !== "schema") {
+    yield "has an input that is no Valibot schema. Use v.object({ ... }).";
+  }
   if ((kind === "stream") !== answersWithStream(method)) {
     yield `is ${method.methodKind}. Declare it with ${kind === "stream" ? "command() or query()" : "stream()"}.`;
   }
@@ -127,7 +130,14 @@ function* checkOperation({ kind, method, spec, adapters }: Operation): Iterable<
   if (spec.paging) yield* checkPaging(method, spec.paging);
 
   const limits = [spec.rateLimit ?? []].flat();
-  for (const { limit } of limits) {
+  for (const { limit, per, by, count = "calls" } of limits) {
+    if (per === undefined) yield 'has a rate limit with no window. Give one, such as per: "1m".';
+    if (by !== "caller" && by !== "address" && typeof by !== "function") {
+      yield `has a rate limit by ${JSON.stringify(by)}. Use "caller", "address" or a function.`;
+    }
+    if (count !== "calls" && count !== "failures") {
+      yield `has a rate limit that counts ${JSON.stringify(count)}. Use "calls" or "failures".`;
+    }
     if (!Number.isInteger(limit) || limit < 1) yield `has the rate limit ${limit}. Give a whole number above zero.`;
   }
   const durations: (Duration | undefined)[] = [

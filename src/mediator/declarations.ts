@@ -7,7 +7,7 @@ import type { Fields, RequestOf } from "./messages.ts";
 import type { Awaitable, Failed, Violation } from "./result.ts";
 import type { Validator } from "./validator.ts";
 
-export interface RateLimit<Request = never> {
+export interface RateLimit<Request = unknown> {
   readonly limit: number;
   readonly per: Duration;
   /**
@@ -40,7 +40,8 @@ export interface IdempotencyOptions {
 export interface Resource<Request = never, Loaded = unknown> {
   /** Such as `"order"`, which gives the reason `ORDER_NOT_FOUND`. */
   readonly name: string;
-  load(request: Request, context: Context): Awaitable<Loaded | undefined>;
+  /** A failure that it returns, such as that of a `call`, is the answer. */
+  load(request: Request, context: Context): Awaitable<Loaded | Failed | null | undefined>;
   /** Default: whoever passes the operation's `access`. */
   allow?(resource: NoInfer<Loaded>, context: Context): Awaitable<boolean | Failed>;
   /** Answers `NOT_FOUND` in place of `PERMISSION_DENIED`, so that a refusal does not prove that it exists. */
@@ -62,6 +63,7 @@ type Widened<T> = T extends string ? string
 /** A sentence for each field that a validator expects and the request does not have, or has with another type. */
 type Mismatch<Expected, Actual, Path extends string> = unknown extends Expected ? never
   : Expected extends undefined | null ? never
+  : Expected extends Date ? `input: the field ${Path} is no Date in the request, where a time is a Timestamp`
   : Expected extends Primitive | Uint8Array
     ? Widened<Expected> extends Widened<Actual> ? never : `input: the field ${Path} has another type in the request`
   : Expected extends readonly (infer Item)[]

@@ -1,4 +1,5 @@
 import type { Context } from "./context.ts";
+import { refuseOther, refuseUnknown } from "./options.ts";
 import type { Awaitable } from "./result.ts";
 
 /** Hands out dependencies. */
@@ -20,6 +21,8 @@ export type Dependency<T> = DependencyOptions<T> & { readonly name: string };
 
 /** Declares something that handlers get with `use`. It is created at first use, once per application or request. */
 export function dependency<T>(name: string, options: DependencyOptions<T>): Dependency<T> {
+  refuseUnknown(`The dependency "${name}"`, options, { scope: true, create: true, dispose: true });
+  refuseOther(`The dependency "${name}"`, "scope", options.scope, ["application", "request"]);
   return { ...options, name };
 }
 

@@ -8,7 +8,7 @@ import type { Logger } from "./log.ts";
 import type { Mediator } from "./mediator.ts";
 import type { Notification } from "./notification.ts";
 import type { Page } from "./paging.ts";
-import { type Failed, FailureError, internalError, type Result } from "./result.ts";
+import { type Failed, FailureError, internalError, isFailed, type Result } from "./result.ts";
 import type { Attributes } from "./tracing.ts";
 import type { Work } from "./work.ts";
 
@@ -85,7 +85,7 @@ export class Invocation {
     const { dispatch } = this;
     // Node's APIs wrap the reason of an aborted signal.
     const wrapped = thrown instanceof Error && thrown.name === "AbortError" && thrown.cause instanceof FailureError;
-    const error = wrapped ? thrown.cause : thrown;
+    const error = wrapped ? thrown.cause : isFailed(thrown) ? thrownFailure(thrown) : thrown;
     const expected = error instanceof FailureError;
     if (!expected || error.cause !== undefined) {
       this.frame.onError?.(error);
@@ -175,4 +175,8 @@ export class Invocation {
       work.afterCommit(() => this.dispatch.mediator.cache.invalidate(this, tags), { evenIfUnsure: true });
     };
   }
+}
+
+function thrownFailure({ failure: { code, reason } }: Failed): TypeError {
+  return new TypeError(`The failure ${code} ${reason} was thrown. Write "return fail(...)", not "throw fail(...)".`);
 }

@@ -17,7 +17,7 @@ import type { Logger } from "./log.ts";
 import { buildMessage, FieldValueError } from "./messages.ts";
 import { listenersOf, type Module, operationsOf } from "./module.ts";
 import type { Listener, Notification, PublishHook } from "./notification.ts";
-import { answersWithStream, methodName, type Spec, takesStream } from "./operation.ts";
+import { answersWithStream, methodName, requireMethod, type Spec, takesStream } from "./operation.ts";
 import { composePipeline, type Pipeline, type PipelineOptions } from "./pipeline.ts";
 import { publish } from "./publishing.ts";
 import { fail, type Failed, FailureError, invalid, ok, type Result } from "./result.ts";
@@ -145,6 +145,7 @@ export class Mediator {
     init: unknown,
     options: CallOptions & ({ readonly from: Invocation } | { readonly origin: Origin }),
   ): Promise<Result<unknown>> | ResultStream {
+    requireMethod("call", method);
     const route = this.find(method);
     const from = "from" in options ? options.from : undefined;
     const base = "from" in options ? options.from.dispatch.origin : options.origin;

@@ -2,6 +2,7 @@ import type { Behavior } from "./behavior.ts";
 import type { CommandContext } from "./context.ts";
 import type { Listener, PublishHook } from "./notification.ts";
 import type { Operation } from "./operation.ts";
+import { type OptionNames, refuseUnknown } from "./options.ts";
 import type { Awaitable, Result } from "./result.ts";
 import type { Deprecation } from "./versions.ts";
 
@@ -27,7 +28,40 @@ export interface Module {
   setup?(context: CommandContext): Awaitable<Result<unknown> | void>;
 }
 
+const OPTIONS: OptionNames<Module> = {
+  name: true,
+  handlers: true,
+  dependsOn: true,
+  emits: true,
+  migrations: true,
+  grants: true,
+  behaviors: true,
+  publishHooks: true,
+  deprecations: true,
+  graphql: true,
+  protoFiles: true,
+  settings: true,
+  setup: true,
+};
+
 export function defineModule(module: Module): Module {
+  const subject = `Module "${module.name}"`;
+  refuseUnknown(subject, module, OPTIONS);
+  if (module.dependsOn?.some((name) => typeof name !== "string")) {
+    throw new TypeError(`${subject} has something other than a name in dependsOn. List names, such as ["catalog"].`);
+  }
+  const stray = module.handlers.findIndex((handler) => typeof handler?.kind !== "string");
+  if (stray >= 0) {
+    throw new TypeError(
+      `${subject} has no handler at handlers[${stray}]. ` +
+        "List what command, query, stream, adapt, on, consumer, job and saga return.",
+    );
+  }
+  for (const [role, permissions] of Object.entries(module.grants ?? {})) {
+    if (!Array.isArray(permissions)) {
+      throw new TypeError(`${subject} grants "${role}" no list. Give a list of permissions.`);
+    }
+  }
   return module;
 }
 

@@ -1,4 +1,5 @@
 import type { CommandContext } from "./context.ts";
+import { refuseOther, refuseUnknown } from "./options.ts";
 import type { Awaitable, Result } from "./result.ts";
 
 /**
@@ -9,6 +10,8 @@ import type { Awaitable, Result } from "./result.ts";
  */
 export type Delivery = "sequence" | "parallel" | "detached" | "afterCommit";
 
+const DELIVERIES: readonly Delivery[] = ["sequence", "parallel", "detached", "afterCommit"];
+
 /** A message between the parts of one module. It is not stored: events are what survives a crash. */
 export interface Notification<T> {
   readonly name: string;
@@ -18,6 +21,8 @@ export interface Notification<T> {
 }
 
 export function notification<T>(name: string, options: { delivery?: Delivery } = {}): Notification<T> {
+  refuseUnknown(`The notification "${name}"`, options, { delivery: true });
+  refuseOther(`The notification "${name}"`, "delivery", options.delivery, DELIVERIES);
   return { name, delivery: options.delivery ?? "sequence" };
 }
 

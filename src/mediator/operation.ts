@@ -13,6 +13,7 @@ import type {
 } from "./declarations.ts";
 import type { Duration } from "./duration.ts";
 import type { Init, ResponseOf } from "./messages.ts";
+import { refuseUnknownOptions } from "./operation-options.ts";
 import type { Page, PagingOptions } from "./paging.ts";
 import type { Awaitable, Failed, Result, Violation } from "./result.ts";
 import type { Validator } from "./validator.ts";
@@ -124,7 +125,7 @@ export function command<M extends Answering, NeedsUser extends boolean, V = unde
   method: M,
   options: CommandOptions<M, NeedsUser, V, Loaded, Done>,
 ): Operation<M> {
-  return operation("command", method, options);
+  return declared("command", method, options);
 }
 
 /** A use case that only reads. */
@@ -135,7 +136,7 @@ export function query<
   Loaded = never,
   Key extends keyof ListItem<ResponseOf<M>> = never,
 >(method: M, options: QueryOptions<M, NeedsUser, V, Loaded, Key>): Operation<M> {
-  return operation("query", method, options);
+  return declared("query", method, options);
 }
 
 /** A use case that only reads, and answers with a stream. In GraphQL it is a subscription. */
@@ -143,7 +144,21 @@ export function stream<M extends Streaming, NeedsUser extends boolean, V = undef
   method: M,
   options: StreamOptions<M, NeedsUser, V, Loaded>,
 ): Operation<M> {
-  return operation("stream", method, options);
+  return declared("stream", method, options);
+}
+
+function declared<M extends DescMethod>(kind: Operation["kind"], method: M, options: object): Operation<M> {
+  requireMethod(kind, method);
+  refuseUnknownOptions(kind, methodName(method), options as Spec);
+  return operation(kind, method, options);
+}
+
+/** A method is `undefined` where the generated code is older than the contract. */
+export function requireMethod(taker: string, method: DescMethod | undefined): void {
+  if (method?.kind === "rpc") return;
+  throw new TypeError(
+    `${taker}() needs a method of a contract, such as NotesService.method.getNote. If that is new, run "tenon gen".`,
+  );
 }
 
 export function operation<M extends DescMethod>(kind: Operation["kind"], method: M, options: object): Operation<M> {

@@ -65,6 +65,9 @@ export function fail(
   message: string,
   details: { fields?: readonly Violation[]; retryAfterMs?: number } = {},
 ): Failed {
+  if (!CODES.includes(code) || typeof reason !== "string" || typeof message !== "string") {
+    throw new TypeError(`fail() takes a code, a reason and a message. The codes are ${CODES.join(", ")}.`);
+  }
   const failure: Failure = { code, reason, message, fields: details.fields ?? [] };
   const { retryAfterMs } = details;
   return { ok: false, failure: retryAfterMs === undefined ? failure : { ...failure, retryAfterMs } };
@@ -75,8 +78,9 @@ export function isResult(value: unknown): value is Result<unknown> {
   return typeof (value as Result | undefined)?.ok === "boolean";
 }
 
+/** It is false for a database row that merely has a column named `ok`. */
 export function isFailed(value: unknown): value is Failed {
-  return isResult(value) && !value.ok;
+  return isResult(value) && !value.ok && typeof value.failure?.code === "string";
 }
 
 /** Over gRPC the violations travel in a header, which has a limit. */

@@ -1,4 +1,4 @@
-import type { DescMessage } from "@bufbuild/protobuf";
+import type { DescField, DescMessage, DescOneof } from "@bufbuild/protobuf";
 import * as v from "valibot";
 import { isSecretPath } from "./redaction.ts";
 import { type Awaitable, invalid, MAX_VIOLATIONS, ok, type Result, type Violation } from "./result.ts";
@@ -47,7 +47,7 @@ const CONFIG = { message: defaultMessage };
 
 function toViolation(issue: v.GenericIssue, desc: DescMessage): Violation {
   const keys = issue.path?.map((item) => item.key) ?? [];
-  const path = keys.map((key, index) =>
+  const path = fieldKeys(issue, desc).map((key, index) =>
     typeof key === "string" && /^[a-z_$][\w$]*$/i.test(key) ? (index ? `.${key}` : key) : `[${JSON.stringify(key)}]`
   ).join("");
   const { input } = issue;
@@ -56,6 +56,30 @@ function toViolation(issue: v.GenericIssue, desc: DescMessage): Violation {
   const code = "code" in issue ? String(issue.code) : isMissing(issue) ? "REQUIRED" : issue.type.toUpperCase();
   return { path, code, message: leaks ? "is not valid" : issue.message };
 }
+
+/** To a validator a oneof is `{ case, value }`. A client knows only the member that it sent. */
+function fieldKeys({ path }: v.GenericIssue, root: DescMessage): unknown[] {
+  const keys: unknown[] = [];
+  let desc: DescMessage | undefined = root;
+  let oneof: DescOneof | undefined;
+  let inCollection = false;
+  for (const { key, input } of path ?? []) {
+    const chosen = key === "value" && oneof?.fields.find(({ localName }) => localName === (input as Chosen).case);
+    if (chosen) keys.pop();
+    keys.push(chosen ? chosen.localName : key);
+    if (inCollection) {
+      inCollection = false;
+      continue;
+    }
+    const field: DescField | undefined = chosen || desc?.fields.find(({ localName }) => localName === key);
+    oneof = chosen ? undefined : desc?.oneofs.find(({ localName }) => localName === key);
+    inCollection = field?.fieldKind === "list" || field?.fieldKind === "map";
+    desc = field?.message;
+  }
+  return keys;
+}
+
+type Chosen = { readonly case?: string };
 
 function isMissing(issue: v.GenericIssue): boolean {
   return issue.kind === "schema" && issue.input === undefined;

@@ -1,7 +1,8 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
 import type { Exposure } from "./declarations.ts";
 import type { Init, RequestOf, ResponseOf } from "./messages.ts";
-import type { Adapter, Operation } from "./operation.ts";
+import { type Adapter, methodName, type Operation, requireMethod } from "./operation.ts";
+import { refuseUnknown } from "./options.ts";
 
 export interface Deprecation {
   readonly version: number;
@@ -40,6 +41,9 @@ export function adapt<Old extends DescMethod, New extends DescMethod>(
   method: Old,
   options: AdaptOptions<Old, New>,
 ): Operation<Old> {
+  requireMethod("adapt", method);
+  const known = { to: true, request: true, response: true, fields: true, graphql: true } as const;
+  refuseUnknown(`The adapter of ${methodName(method)}`, options, known);
   const same = (message: unknown): unknown => message;
   const { to, request = same, response = same, fields = {}, ...exposure } = options as Partial<Omit<Adapter, "to">> & {
     to: Operation;

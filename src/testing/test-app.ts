@@ -11,6 +11,7 @@ import { formatReadable } from "../mediator/log-format.ts";
 import type { LogRecord } from "../mediator/log.ts";
 import type { Init } from "../mediator/messages.ts";
 import type { Module } from "../mediator/module.ts";
+import { type OptionNames, refuseUnknown } from "../mediator/options.ts";
 import type { Result } from "../mediator/result.ts";
 import type { Envelope } from "../messaging/envelope.ts";
 import type { EmitOptions } from "../messaging/outbox.ts";
@@ -67,11 +68,14 @@ export interface TestApp extends TestClient, Pick<RunningApp, "fetch" | "listen"
   emitted<D extends DescMessage>(event: D): Promise<MessageShape<D>[]>;
 }
 
+const OPTIONS: OptionNames<TestOptions> = { fakes: true, provide: true, env: true, now: true, placement: true };
+
 /** Starts an application, or some modules, on a fresh database in memory. Dispose of it with `await using`. */
 export async function testApp(
   subject: Application | Module | readonly Module[],
   options: TestOptions = {},
 ): Promise<TestApp> {
+  refuseUnknown("testApp()", options, OPTIONS);
   const base: Application = "modules" in subject ? subject : { modules: [subject].flat() };
   const clock = new TestClock(options.now ?? new Date());
   const logs: LogRecord[] = [];
@@ -124,9 +128,14 @@ export async function testApp(
         headers.set("authorization", `Bearer ${await app.issueToken({ id, roles, permissions, tenant })}`);
       }
       const url = `http://localhost${version === undefined ? "" : `/v${version}`}/graphql`;
-      return await (await app.fetch(
+      const response = await app.fetch(
         new Request(url, { method: "POST", headers, body: JSON.stringify({ query, variables }) }),
-      )).json();
+      );
+      if (!response.headers.get("content-type")?.startsWith("text/event-stream")) return await response.json();
+      await response.body?.cancel();
+      throw new TypeError(
+        "graphql() gives one answer, so it cannot follow a subscription. Read its stream with call().",
+      );
     },
     emit: (event, fields, options) =>
       inject(runtimes, event, fields, { ...options, tenant, now: clock.now() }).then(settled),
@@ -135,7 +144,10 @@ export async function testApp(
   const owned = cleanup.move();
   return {
     ...as({}),
-    as,
+    as(user) {
+      if (user.id !== undefined || !(user.roles?.length || user.permissions?.length)) return as(user);
+      throw new TypeError("A caller without an id is anonymous, and has no roles or permissions. Give it an id.");
+    },
     clock,
     logs,
     fetch: app.fetch,

@@ -93,6 +93,15 @@ Deno.test("a resource is loaded once and handed on, and a hidden one answers as 
   assert.deepEqual(await app.call(Alpha.write, { text: "bob" }), missing);
 });
 
+Deno.test("a failure to load a resource is the answer, and a row that looks like one is a row", async () => {
+  const loads = { failure: NO, denied: fail("PERMISSION_DENIED", "NO", "No"), row: { ok: false, failure: "late" } };
+  const resource = { name: "salesNote", load: ({ text }) => loads[text], hide: true };
+  await using app = await startApp({ modules: [alpha({ read: { resource } })] });
+  assert.deepEqual(await app.call(Alpha.read, { text: "failure" }), NO);
+  assert.equal(reasonOf(await app.call(Alpha.read, { text: "denied" })), "SALES_NOTE_NOT_FOUND");
+  assert.equal(reasonOf(await app.call(Alpha.read, { text: "row" })), "OK");
+});
+
 testOnBothDatabases(
   "a command's resource is loaded in its transaction, so racing commands lose no update",
   async (database) => {

@@ -1,4 +1,18 @@
-import { anyone, command, defineModule, ok, query, settings, StartupError, stream } from "@tenon/core";
+import {
+  adapt,
+  anyone,
+  command,
+  defineModule,
+  dependency,
+  fail,
+  notification,
+  ok,
+  preProcessor,
+  query,
+  settings,
+  StartupError,
+  stream,
+} from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
 import { CatalogService } from "../../src/gen/shop/catalog/v2/catalog_pb.ts";
@@ -55,6 +69,7 @@ Deno.test("every problem of an application is listed at once, each with its fix"
 const only = (operation) => [empty("solo", { handlers: [operation] })];
 const paged = (paging) => only(query(CatalogService.method.listProducts, { ...open, paging }));
 const deprecating = (entry) => [alpha({ deprecations: [{ version: 1, since: new Date(9), ...entry }] })];
+const limited = (rule) => [alpha({ read: { rateLimit: { limit: 1, per: "1m", by: "caller", ...rule } } })];
 const faults = [
   ["a module name that is no schema name", [empty("My-Module")], /"My-Module" is not valid/],
   ["a reserved module name", [empty("public")], /"public" is reserved/],
@@ -67,6 +82,10 @@ const faults = [
   ["a resource on a client stream", [alpha({ upload: { resource: { name: "row" } } })], /cannot have resource/],
   ["a bad timeout", [alpha({ read: { timeout: "0s" } })], /the duration "0s"/],
   ["a bad rate limit", [alpha({ read: { rateLimit: { limit: 0, per: "1m", by: "caller" } } })], /the rate limit 0/],
+  ["a rate limit by nothing known", limited({ by: "ip" }), /rate limit by "ip"/],
+  ["a rate limit with no window", limited({ per: undefined }), /no window/],
+  ["a rate limit that counts nothing known", limited({ count: "errors" }), /counts "errors"/],
+  ["an input that is no schema", [alpha({ read: { input: { text: v.string() } } })], /no Valibot schema/],
   ["paging without its fields", [alpha({ read: { paging: { by: ["name"] } } })], /int32 page_size/],
   ["paging by an unknown field", paged({ by: ["rank"] }), /pages by "rank"/],
   ["a page size of zero", paged({ by: ["id"], defaultSize: 0 }), /the page size 0/],
@@ -86,4 +105,38 @@ Deno.test("a module calls itself freely, and is set up for each tenant after tho
     env: { TENON_TENANTS: "acme" },
   });
   assert.deepEqual(seen, ["beta default", "beta acme", "alpha default", "alpha acme"]);
+});
+
+Deno.test("what would be ignored is refused where it is declared, since a start checks no types", () => {
+  const limit = { limit: 1, per: "1m", by: "caller" };
+  const run = () => {};
+  for (
+    const [declare, message] of [
+      [
+        () => query(Alpha.read, { ...open, ratelimit: limit }),
+        /query .*\/Read has the unknown option "ratelimit".* rateLimit/,
+      ],
+      [
+        () => command(Alpha.write, { ...open, cache: { ttl: "1s" } }),
+        /command .*\/Write has the unknown option "cache"/,
+      ],
+      [() => stream(Alpha.watch, { ...open, paging: {} }), /unknown option "paging"/],
+      [() => query(Alpha.read, { ...open, resource: { name: "row", load: run, alow: run } }), /resource of .* "alow"/],
+      [() => query(Alpha.read, { ...open, rateLimit: [limit, { ...limit, ttl: 1 }] }), /rateLimit of .* "ttl"/],
+      [() => query(Alpha.reed, open), /query\(\) needs a method.*tenon gen/],
+      [() => adapt(Alpha.read, { to: query(Alpha.read, open), access: anyone }), /unknown option "access"/],
+      [() => empty("m", { imports: [] }), /Module "m" has the unknown option "imports"/],
+      [() => empty("m", { dependsOn: [empty("other")] }), /List names/],
+      [() => empty("m", { handlers: [preProcessor({ name: "p", run })] }), /no handler at handlers\[0\]/],
+      [() => empty("m", { grants: { admin: "rows:write" } }), /grants "admin" no list/],
+      [() => preProcessor({ name: "p", after: "access", run }), /"p" has the unknown option "after"/],
+      [
+        () => dependency("D", { scope: "transient", create: run }),
+        /scope: "transient". Use one of application, request/,
+      ],
+      [() => notification("N", { delivery: "async" }), /delivery: "async"/],
+      [() => fail("NotFound", "GONE", "Gone"), /The codes are .*NOT_FOUND/],
+      [() => fail("NOT_FOUND", "Gone"), /a code, a reason and a message/],
+    ]
+  ) assert.throws(declare, { name: "TypeError", message });
 });

@@ -1,6 +1,9 @@
+import { fromJson } from "@bufbuild/protobuf";
+import { ValueSchema } from "@bufbuild/protobuf/wkt";
 import { coded, ok, textLine } from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
+import { validate } from "../../src/mediator/validator.ts";
 import { startApp, valueOf } from "../support/apps.ts";
 import { Alpha, alpha } from "../support/probe.ts";
 import { NO } from "./fixtures.ts";
@@ -99,4 +102,23 @@ Deno.test("a failure lists at most 200 violations", async () => {
 Deno.test("a line of text holds no line break or control character", () => {
   for (const inner of ["\n", "\0", "\u0085", "\u2028", "\u2029"]) assert.ok(!v.is(textLine({ max: 9 }), `a${inner}b`));
   assert.ok(v.is(textLine({ max: 9 }), "李 👩‍🔧"));
+});
+
+Deno.test("a validate that answers with something else than violations lets nothing through", async () => {
+  for (const verdict of [false, { path: "text", code: "TAKEN", message: "is in use" }]) {
+    assert.equal((await check({ validate: () => verdict }, {})).failure?.code, "INTERNAL");
+  }
+  for (const verdict of [undefined, [], ok()]) assert.ok((await check({ validate: () => verdict }, {})).ok);
+});
+
+Deno.test("a violation inside a oneof names the member that was sent", () => {
+  const Text = v.object({ kind: v.object({ value: v.pipe(v.string(), v.nonEmpty()) }) });
+  const List = v.object({ kind: v.object({ value: v.object({ values: v.array(Text) }) }) });
+  const paths = (schema, json) =>
+    validate(schema, ValueSchema, fromJson(ValueSchema, json)).failure.fields.map(({ path }) => path);
+  assert.deepEqual(paths(Text, ""), ["stringValue"]);
+  assert.deepEqual(paths(List, ["a", ""]), ["listValue.values[1].stringValue"]);
+  const Struct = v.object({ kind: v.object({ value: v.object({ fields: v.record(v.string(), Text) }) }) });
+  assert.deepEqual(paths(Struct, { kind: "" }), ["structValue.fields.kind.stringValue"]);
+  assert.deepEqual(paths(v.object({ kind: v.object({ case: v.literal("boolValue") }) }), ""), ["kind.case"]);
 });

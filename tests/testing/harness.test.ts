@@ -7,6 +7,7 @@ import { catalog } from "../../src/modules/catalog/module.ts";
 import { folderWith } from "../cli/tenon.ts";
 import { AlphaService } from "../gen/probe/v1/probe_pb.ts";
 import { ROOT } from "../support/places.ts";
+import { alpha } from "../support/probe.ts";
 import { runDeno } from "../support/processes.ts";
 
 const { read, write, watch } = AlphaService.method;
@@ -91,4 +92,17 @@ Deno.test("settling does not wait for retries, and throws once for a dead letter
 Deno.test("valueOf says which failure it got", () => {
   assert.throws(() => valueOf(fail("NOT_FOUND", "GONE", "It left")), /NOT_FOUND GONE: It left/);
   assert.throws(() => valueOf(invalid([{ path: "name", code: "EMPTY", message: "Say one" }])), /name: Say one/);
+});
+
+Deno.test("a test's own mistakes, and a failure that was thrown, are named", async () => {
+  await assert.rejects(testApp([], { providers: [] }), /unknown option "providers"/);
+  const handle = () => {
+    throw fail("NOT_FOUND", "GONE", "Gone");
+  };
+  await using app = await testApp(alpha({ read: { handle } }), { placement: "local" });
+  assert.throws(() => app.as({ roles: ["admin"] }), /Give it an id/);
+  await assert.rejects(app.call(AlphaService.read, {}), /call\(\) needs a method/);
+  await assert.rejects(app.graphql("subscription { watch { text } }"), /Read its stream with call/);
+  assert.equal((await app.call(read, {})).failure.code, "INTERNAL");
+  assert.match(app.logs.at(-1).error.message, /NOT_FOUND GONE was thrown. Write "return fail/);
 });

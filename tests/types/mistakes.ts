@@ -8,20 +8,28 @@ import {
   Clock,
   command,
   fail,
+  type Fields,
+  type Init,
   internal,
   notification,
   ok,
   on,
   provide,
   query,
+  type RateLimit,
   resource,
+  type Result,
   role,
   stream,
 } from "@tenon/core";
 import type { ValueSchema } from "@bufbuild/protobuf/wkt";
 import * as v from "valibot";
 import * as v1 from "../../src/gen/shop/catalog/v1/catalog_pb.ts";
-import { CatalogService } from "../../src/gen/shop/catalog/v2/catalog_pb.ts";
+import {
+  CatalogService,
+  type GetProductRequest,
+  type GetProductResponse,
+} from "../../src/gen/shop/catalog/v2/catalog_pb.ts";
 import { products } from "../../src/modules/catalog/tables.ts";
 import { AlphaService } from "../gen/probe/v1/probe_pb.ts";
 
@@ -45,6 +53,8 @@ query(read, { ...open, input: v.object({ text: v.string(), txet: v.optional(v.st
 query(read, { ...open, input: v.object({ items: v.array(v.object({ nmae: v.string() })) }) });
 // error: the field number has another type
 query(read, { ...open, input: v.object({ number: v.string() }) });
+// error: the field text is no Date
+query(read, { ...open, input: v.object({ text: v.date() }) });
 // error: the field text is not a list
 query(read, { ...open, input: v.object({ text: v.array(v.string()) }) });
 // error: the field items has another type
@@ -116,3 +126,24 @@ adapt(v1.CatalogService.method.getProduct, { to: query(getProduct, open) });
 on(Noted, ({ di }) => void di);
 // error: Type 'number' is not assignable to type 'Date'
 provide(Clock, { now: () => 0 });
+
+// A helper can name what a handler gets and gives.
+function describe({ id }: Fields<GetProductRequest>): Result<Init<GetProductResponse>> {
+  return ok({ product: { id } });
+}
+query(getProduct, { access: anyone, input: v.object({ id: v.string() }), handle: (request) => describe(request) });
+
+// A failure to load is no resource.
+const called = resource({
+  name: "product",
+  async load({ text }: { text: string }, { call }) {
+    const found = await call(getProduct, { id: text });
+    return found.ok ? found.value.product : found;
+  },
+  allow: ({ stock }) => stock > 0,
+});
+query(read, { access: anyone, resource: called, handle: (_request, { resource }) => ok({ text: resource.name }) });
+
+// A limit that reads no request fits any operation.
+const rateLimit: RateLimit = { limit: 1, per: "1m", by: "caller" };
+query(read, { ...open, rateLimit });

@@ -6,7 +6,7 @@ const MISTAKES = "tests/types/mistakes.ts";
 
 Deno.test("mistakes are short compile errors, and the manual's examples compile", async () => {
   const examples = readdirSync(`${ROOT}tests/examples`)
-    .filter((name) => name.endsWith(".ts") && !name.endsWith(".test.ts"))
+    .filter((name) => name === "testing.test.ts" || !name.endsWith(".test.ts"))
     .map((name) => `tests/examples/${name}`);
   const { stderr } = await new Deno.Command(Deno.execPath(), {
     args: ["check", "--quiet", MISTAKES, ...examples],

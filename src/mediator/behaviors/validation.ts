@@ -10,7 +10,7 @@ import {
   pagedItems,
   type PagingOptions,
 } from "../paging.ts";
-import { FailureError, invalid, isFailed, ok, type Result, type Violation } from "../result.ts";
+import { FailureError, invalid, isFailed, isResult, ok, type Result, type Violation } from "../result.ts";
 import { mapRequests } from "../streams.ts";
 import { validate } from "../validator.ts";
 
@@ -24,9 +24,12 @@ export const validation: Attach = ({ info: { method }, spec }, next): Step => {
     const parsed = input ? await validate(input, method.input, request) : ok(request);
     if (found.length > 0) return invalid(parsed.ok ? found : [...parsed.failure.fields, ...found]);
     if (!parsed.ok || !spec.validate) return parsed;
-    const verdict = await spec.validate(parsed.value, invocation.context);
+    const verdict: unknown = await spec.validate(parsed.value, invocation.context);
     if (isFailed(verdict)) return verdict;
-    return Array.isArray(verdict) && verdict.length > 0 ? invalid(verdict) : parsed;
+    if (Array.isArray(verdict)) return verdict.length > 0 ? invalid(verdict) : parsed;
+    if (verdict === undefined || verdict === null || (isResult(verdict) && verdict.ok)) return parsed;
+    // Such as `false`, or a violation outside a list, which must not pass for consent.
+    throw new TypeError(`The validate of ${method.name} must return a list of violations, a failure or nothing.`);
   };
 
   if (takesStream(method)) {
