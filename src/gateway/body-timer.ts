@@ -1,4 +1,4 @@
-import { fail, type Failed } from "../mediator/result.ts";
+import { fail, type Failed, isFailed } from "../mediator/result.ts";
 import { after } from "../mediator/timer.ts";
 import type { Watchlist } from "../mediator/watchlist.ts";
 
@@ -27,5 +27,18 @@ export class BodyTimer {
       const stop = this.start(() => resolve(this.tooSlow), leftMs);
       reading.then((value) => (stop(), resolve(value)), (error) => (stop(), reject(error)));
     });
+  }
+
+  /** The same chunks, which throw `errorOf(tooSlow)` when the time is up. Leaving early does not cancel them. */
+  timed(chunks: AsyncIterable<Uint8Array>, errorOf: (failed: Failed) => Error): AsyncIterable<Uint8Array> {
+    const source = chunks[Symbol.asyncIterator]();
+    const end = performance.now() + this.timeoutMs;
+    const next = async (): Promise<IteratorResult<Uint8Array>> => {
+      const left = end - performance.now();
+      const step = left > 0 ? await this.race(source.next(), left) : this.tooSlow;
+      if (isFailed(step)) throw errorOf(step);
+      return step;
+    };
+    return { [Symbol.asyncIterator]: () => ({ next }) };
   }
 }

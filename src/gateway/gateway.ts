@@ -2,10 +2,12 @@ import { CANCELLED } from "../mediator/cancellation.ts";
 import type { Mediator } from "../mediator/mediator.ts";
 import { fail, type Failed, internalError } from "../mediator/result.ts";
 import type { Watchlist } from "../mediator/watchlist.ts";
+import { ArrivingBytes } from "./arriving-bytes.ts";
 import { BodyTimer } from "./body-timer.ts";
 import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
 import { createGraphqlEndpoint, type GraphqlEndpointOptions } from "./graphql/endpoint.ts";
 import { refusal } from "./graphql/errors.ts";
+import { headerCheck } from "./header-size.ts";
 import { type Arrival, requestIdOf } from "./identify.ts";
 import { OpenStreams } from "./open-streams.ts";
 import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "./rpc/endpoint.ts";
@@ -17,13 +19,15 @@ export interface RequestLimits {
   readonly values: number;
   readonly nesting: number;
   readonly bodyTimeoutMs: number;
+  readonly headerBytes: number;
+  readonly arrivingBytes: number;
   readonly streams: number;
 }
 
 export interface GatewayOptions extends
   Omit<
     GraphqlEndpointOptions & RpcOptions,
-    "isReady" | "messageLimits" | "bodyTimer" | "streams"
+    "isReady" | "messageLimits" | "bodyTimer" | "arriving" | "checkHeaders" | "streams"
   > {
   readonly requestLimits: RequestLimits;
   readonly watchlist: Watchlist | undefined;
@@ -65,6 +69,8 @@ export function createGateway(options: GatewayOptions): Gateway {
     ...options,
     messageLimits: requestLimits,
     bodyTimer: new BodyTimer(requestLimits.bodyTimeoutMs, options.watchlist),
+    arriving: new ArrivingBytes(requestLimits.arrivingBytes),
+    checkHeaders: headerCheck(requestLimits.headerBytes),
     streams: new OpenStreams(requestLimits.streams),
   };
   const graphql = createGraphqlEndpoint(shared);
@@ -95,14 +101,18 @@ export function createGateway(options: GatewayOptions): Gateway {
     const { headers } = request;
     const requestId = requestIdOf(headers);
     const path = pathOf(request.url);
-    const refuse = (failed: Failed): Response =>
-      GRAPHQL_PATH.test(path) ? refusal(failed, { headers, requestId }) : rpcRefusal(request, failed, requestId);
+    const refuse = (failed: Failed, status?: number): Response =>
+      GRAPHQL_PATH.test(path)
+        ? refusal(failed, { headers, requestId }, status)
+        : rpcRefusal(request, failed, requestId, status);
     if (!hasValidHost(request)) return refuse(BAD_HOST);
     const crossOrigin = isCrossOrigin(request);
     const cors = crossOrigin ? corsHeaders(request, corsOrigins) : [];
+    const oversized = shared.checkHeaders?.(headers, request.url);
     let response: Response;
     try {
       if (!cors) response = refuse(FOREIGN);
+      else if (oversized) response = refuse(oversized, 431);
       else if (crossOrigin && request.method === "OPTIONS") response = new Response(null, { status: 204 });
       else response = await route(request, path, { headers, requestId, peer: info?.remoteAddr?.hostname });
     } catch (error) {

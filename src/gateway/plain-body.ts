@@ -1,23 +1,27 @@
 import { CANCELLED } from "../mediator/cancellation.ts";
-import { fail, type Failed } from "../mediator/result.ts";
+import { fail, type Failed, FailureError } from "../mediator/result.ts";
+import { type ArrivingBytes, FREE_BYTES } from "./arriving-bytes.ts";
 import type { BodyTimer } from "./body-timer.ts";
 
-/** Whether a request says that its body is plain and within the limit, so that it may be read in one go. */
+export interface BodyLimits {
+  readonly maxBodyBytes: number;
+  readonly bodyTimer: BodyTimer;
+  readonly arriving: ArrivingBytes;
+}
+
+/** Whether a request says that its body is plain and within the limit. */
 export function hasPlainBody({ method, headers }: Request, maxBytes: number): boolean {
   const length = Number(headers.get("content-length"));
   return method === "POST" && length > 0 && length <= maxBytes && headers.get("content-encoding") === null &&
     headers.get("transfer-encoding") === null;
 }
 
-/** A request's whole body, or why not: it is too large, too slow, or cut off. */
-export function readBody(
-  request: Request,
-  maxBytes: number,
-  timer: BodyTimer,
-): Promise<Uint8Array<ArrayBuffer> | Failed> {
-  const reading = hasPlainBody(request, maxBytes) ? request.bytes() : readChunks(request, maxBytes);
-  return timer.race<Uint8Array<ArrayBuffer> | Failed>(reading).then(
-    (body) => body instanceof Uint8Array && body.length > maxBytes ? tooLarge(maxBytes) : body,
+/** A request's whole body, or why not: it is too large, too slow, cut off, or there is no room for it. */
+export function readBody(request: Request, limits: BodyLimits): Promise<Uint8Array<ArrayBuffer> | Failed> {
+  const { maxBodyBytes, bodyTimer } = limits;
+  if (!hasPlainBody(request, Math.min(maxBodyBytes, FREE_BYTES))) return readChunks(request, limits);
+  return bodyTimer.race(request.bytes()).then(
+    (body) => body instanceof Uint8Array && body.length > maxBodyBytes ? tooLarge(maxBodyBytes) : body,
     () => CANCELLED,
   );
 }
@@ -26,21 +30,31 @@ export function tooLarge(maxBytes: number): Failed {
   return fail("RESOURCE_EXHAUSTED", "BODY_TOO_LARGE", `The body has more than ${maxBytes} bytes`);
 }
 
-async function readChunks({ body }: Request, maxBytes: number): Promise<Uint8Array<ArrayBuffer> | Failed> {
+async function readChunks({ body }: Request, limits: BodyLimits): Promise<Uint8Array<ArrayBuffer> | Failed> {
+  const { maxBodyBytes, bodyTimer, arriving } = limits;
+  const hold = arriving.share();
   // One buffer that doubles, since a list of one-byte chunks would take far more room than its bytes.
   let bytes = new Uint8Array(1024);
   let size = 0;
-  for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
-    if (size + chunk.length > maxBytes) return tooLarge(maxBytes);
-    if (size + chunk.length > bytes.length) {
-      const larger = new Uint8Array(Math.min(2 * (size + chunk.length), maxBytes));
-      larger.set(bytes);
-      bytes = larger;
+  try {
+    for await (const chunk of body ? bodyTimer.timed(body, (failed) => new FailureError(failed)) : []) {
+      const grown = size + chunk.length;
+      const refused = grown > maxBodyBytes ? tooLarge(maxBodyBytes) : hold(grown);
+      if (refused) return refused;
+      if (grown > bytes.length) {
+        const larger = new Uint8Array(Math.min(2 * grown, maxBodyBytes));
+        larger.set(bytes);
+        bytes = larger;
+      }
+      bytes.set(chunk, size);
+      size = grown;
     }
-    bytes.set(chunk, size);
-    size += chunk.length;
+    return bytes.subarray(0, size);
+  } catch (error) {
+    return error instanceof FailureError ? error.failed : CANCELLED;
+  } finally {
+    hold(0);
   }
-  return bytes.subarray(0, size);
 }
 
 /** The same request again, after its body has been read. */

@@ -111,6 +111,9 @@ export function compose(application: Application, plan: Plan, platform: Platform
       values: settings.TENON_MAX_VALUES,
       nesting: settings.TENON_MAX_NESTING,
       bodyTimeoutMs: settings.TENON_BODY_TIMEOUT,
+      headerBytes: settings.TENON_MAX_HEADER_BYTES,
+      // One request of the largest size always fits.
+      arrivingBytes: Math.max(settings.TENON_MAX_ARRIVING_BYTES, settings.TENON_MAX_BODY_BYTES),
       streams: settings.TENON_MAX_STREAMS,
     },
     maxSocketOperations: settings.TENON_GRAPHQL_MAX_SOCKET_OPERATIONS,

@@ -10,7 +10,7 @@ import { refuse, type RpcEndpoint } from "../gateway/rpc/endpoint.ts";
 import { withPlainPunctuation } from "../gateway/rpc/errors.ts";
 import { PREFIX_BYTES } from "../gateway/rpc/guarded-body.ts";
 import type { Requester } from "../mediator/cancellation.ts";
-import type { Result } from "../mediator/result.ts";
+import type { Failed, Result } from "../mediator/result.ts";
 
 /** How long the last frames of an answer get to leave, before a stream whose request has not ended is reset. */
 const LINGER_MS = 1000;
@@ -22,6 +22,7 @@ export class GrpcStream implements Requester {
   readonly #stream: http2.ServerHttp2Stream;
   readonly #headers: http2.IncomingHttpHeaders;
   readonly #arrival: Arrival;
+  readonly #oversized: Failed | undefined;
   readonly #dropped: (error: unknown) => void;
 
   constructor(
@@ -34,6 +35,7 @@ export class GrpcStream implements Requester {
     this.#stream = stream.on("error", connection.dropped);
     this.#headers = headers;
     this.#dropped = connection.dropped;
+    this.#oversized = rpc.checkHeaders?.(Object.entries(headers));
     const view = { get: (name: string): string | null => headers[name]?.toString() ?? null };
     this.#arrival = { headers: view, requestId: requestIdOf(view), peer: connection.peer };
   }
@@ -55,11 +57,12 @@ export class GrpcStream implements Requester {
     const plain = this.#headers[":method"] === "POST" && (headers.get("grpc-encoding") ?? "identity") === "identity" &&
       (type === "application/grpc" || type === "application/grpc+proto") && ":authority" in this.#headers &&
       !("content-encoding" in this.#headers);
-    if (!unary || !plain || timeout.error) return this.#guard(this.#serveStock());
+    if (!unary || !plain || timeout.error || this.#oversized) return this.#guard(this.#serveStock());
 
     const deadline = timeout.timeoutMs === undefined ? undefined : performance.now() + timeout.timeoutMs;
+    const { bodyTimer, maxBodyBytes } = this.#rpc.limits;
     let frame: Buffer | undefined;
-    const stopTimer = this.#rpc.bodyTimer.start(() => {
+    const stopTimer = bodyTimer.start(() => {
       stream.off("data", onData).off("end", onEnd);
       if (!stream.closed && !stream.destroyed) this.#refuseAsSlow();
     });
@@ -71,7 +74,7 @@ export class GrpcStream implements Requester {
     };
     const onData = (chunk: Buffer): void => {
       const length = chunk.length - PREFIX_BYTES;
-      if (!frame && length >= 0 && length <= unary.maxBodyBytes && chunk[0] === 0 && chunk.readUInt32BE(1) === length) {
+      if (!frame && length >= 0 && length <= maxBodyBytes && chunk[0] === 0 && chunk.readUInt32BE(1) === length) {
         frame = chunk;
         return;
       }
@@ -86,7 +89,7 @@ export class GrpcStream implements Requester {
     const { requestId } = this.#arrival;
     const { header } = refuse(
       new Headers({ "content-type": "application/grpc" }),
-      this.#rpc.bodyTimer.tooSlow,
+      this.#rpc.limits.bodyTimer.tooSlow,
       requestId,
     );
     header!.set("x-request-id", requestId);
@@ -104,6 +107,8 @@ export class GrpcStream implements Requester {
   #hangUp(): void {
     const stream = this.#stream;
     if (stream.closed || stream.readableEnded) return;
+    // What is left is thrown away. Unread, it would keep the stream alive at both ends even after a reset.
+    stream.removeAllListeners("data").resume();
     const timer = setTimeout(() => stream.close(http2.constants.NGHTTP2_NO_ERROR), LINGER_MS);
     stream.once("close", () => clearTimeout(timer)).once("end", () => clearTimeout(timer));
   }
@@ -145,7 +150,9 @@ export class GrpcStream implements Requester {
       request.read(0);
       this.#stream.resume();
     }
-    const answer = await this.#rpc.serve(universal, pathOf(universal.url), this.#arrival, settled);
+    const answer = this.#oversized
+      ? refuse(universal.header, this.#oversized, this.#arrival.requestId, 431)
+      : await this.#rpc.serve(universal, pathOf(universal.url), this.#arrival, settled);
     answer.header?.set("x-request-id", this.#arrival.requestId);
     // A call that fails before its first message has only trailers. Clients do not retry one that has sent headers.
     const failedAtOnce = answer.trailer && answer.trailer.get("grpc-status") !== "0";
@@ -159,7 +166,6 @@ export class GrpcStream implements Requester {
       }, response);
     } else {
       this.#respondWithTrailers(answer.status, new Headers([...answer.header ?? [], ...answer.trailer ?? []]));
-      request.resume();
     }
     this.#hangUp();
   }

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { type Network, parseNetwork } from "../gateway/client-address.ts";
 import { parseVersion } from "../gateway/api-versions.ts";
+import { MOST_HEADER_BYTES } from "../gateway/header-size.ts";
 import { TENANT_NAME } from "../gateway/identify.ts";
 import { parseDuration } from "../mediator/duration.ts";
 import { LOG_LEVELS } from "../mediator/log.ts";
@@ -139,6 +140,8 @@ export const SETTINGS = {
   TENON_RATE_LIMIT_COUNTERS: v.optional(integer(100), "100000"),
   TENON_TOKEN_CACHE_BYTES: v.optional(integer(1024), String(4 << 20)),
   TENON_MAX_BODY_BYTES: v.optional(integer(1024, 2 ** 32 - 1), String(4 << 20)),
+  TENON_MAX_ARRIVING_BYTES: v.optional(integer(1024), String(256 << 20)),
+  TENON_MAX_HEADER_BYTES: v.optional(integer(1024, MOST_HEADER_BYTES), String(MOST_HEADER_BYTES)),
   TENON_MAX_RESPONSE_BYTES: v.optional(integer(1024, 2 ** 32 - 1), String(64 << 20)),
   TENON_MAX_VALUES: v.optional(integer(100), "50000"),
   TENON_MAX_NESTING: v.optional(integer(8, 100), "100"),

@@ -4,11 +4,10 @@ import type { Mediator } from "../../mediator/mediator.ts";
 import { fail } from "../../mediator/result.ts";
 import type { Admission } from "../admission.ts";
 import { chooseVersion, type HeaderList, versionHeaders, withHeaders } from "../api-versions.ts";
-import type { BodyTimer } from "../body-timer.ts";
 import type { Arrival, Identify } from "../identify.ts";
 import { checkJson } from "../message-size.ts";
 import type { OpenStreams } from "../open-streams.ts";
-import { readBody, tooLarge } from "../plain-body.ts";
+import { type BodyLimits, readBody, tooLarge } from "../plain-body.ts";
 import { createContext, type GraphqlContext } from "./context.ts";
 import { DirectPath } from "./direct.ts";
 import { maskError, useErrorFormat } from "./error-format.ts";
@@ -21,7 +20,7 @@ import { parserCaches } from "./query-cache.ts";
 import { useSubscriptionLimit } from "./subscription-limit.ts";
 import { acceptWebSocket, type Upgrade } from "./web-socket.ts";
 
-export interface GraphqlEndpointOptions extends GuardOptions {
+export interface GraphqlEndpointOptions extends GuardOptions, BodyLimits {
   readonly mediator: Mediator;
   readonly identify: Identify;
   readonly schemas: ReadonlyMap<number, GraphQLSchema>;
@@ -32,8 +31,6 @@ export interface GraphqlEndpointOptions extends GuardOptions {
   readonly maxSocketOperations: number;
   readonly maxUnsentBytes: number;
   readonly cacheBytes: number;
-  readonly bodyTimer: BodyTimer;
-  readonly maxBodyBytes: number;
   /** Whether known operations may skip Yoga's plugin pipeline. They never do where the application has plugins. */
   readonly direct: boolean;
   /** The only queries that may run, by their ids. */
@@ -141,7 +138,7 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
       throughYoga((again) => yoga.fetch(again, context), request, body, arrival);
     if (!hasBody) return await stock();
 
-    const bytes = await readBody(request, options.maxBodyBytes, options.bodyTimer);
+    const bytes = await readBody(request, options);
     if (!(bytes instanceof Uint8Array)) return refusal(bytes, arrival, STATUS[bytes.failure.code]);
     const refused = checkJson(bytes, bodyLimits);
     if (refused) return refusal(refused, arrival, 413);

@@ -31,7 +31,6 @@ export type UnaryAnswer =
 /** One unary method, without the library's streams, signals and header objects. */
 export interface DirectUnary {
   readonly headers: HeaderList;
-  readonly maxBodyBytes: number;
   run(call: UnaryCall): Promise<UnaryAnswer>;
 }
 

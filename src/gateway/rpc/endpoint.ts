@@ -26,9 +26,10 @@ import type { ResultStream } from "../../mediator/streams.ts";
 import type { Admission } from "../admission.ts";
 import { type HeaderList, versionHeaders } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
-import type { BodyTimer } from "../body-timer.ts";
+import type { HeaderCheck } from "../header-size.ts";
 import { MALFORMED, malformed } from "../message-size.ts";
 import type { OpenStreams } from "../open-streams.ts";
+import type { BodyLimits } from "../plain-body.ts";
 import { registryOf } from "../registry.ts";
 import type { IdentifyRpc } from "./between-processes.ts";
 import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
@@ -43,6 +44,7 @@ export interface RpcOptions extends BodyOptions {
   readonly admission: Admission;
   readonly identifyRpc: IdentifyRpc;
   readonly streams: OpenStreams;
+  readonly checkHeaders: HeaderCheck | undefined;
   readonly reflection: boolean;
   /** Whether plain unary calls may skip the library's adapters. */
   readonly direct: boolean;
@@ -64,7 +66,9 @@ export interface RpcEndpoint {
   ): Promise<UniversalServerResponse>;
   /** The unary methods, by path. */
   readonly direct: ReadonlyMap<string, DirectUnary>;
-  readonly bodyTimer: BodyTimer;
+  readonly limits: BodyLimits;
+  /** For the listener to call, before either path. */
+  readonly checkHeaders: HeaderCheck | undefined;
 }
 
 interface Exchange {
@@ -112,7 +116,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
         { registry, limits: options.messageLimits },
         (request, call) => admit(route, request, call, options),
       );
-      direct.set(path, { headers, maxBodyBytes: options.maxBodyBytes, run });
+      direct.set(path, { headers, run });
     }
   }
   // An application that serves one of these itself, such as a gateway for it, keeps its own.
@@ -152,7 +156,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     if (request.method === "GET") header.set("cache-control", "private, no-cache");
     return { ...response, header };
   };
-  return { serve, direct, bodyTimer: options.bodyTimer };
+  return { serve, direct, limits: options, checkHeaders: options.checkHeaders };
 }
 
 /** Counts each response stream, those of health and reflection too. The library aborts `signal` however a call ends. */

@@ -27,14 +27,16 @@ export async function serveOverFetch(
     universalServerResponseToFetch(await rpc.serve(universalServerRequestFromFetch(again, {}), path, arrival, settled));
   const unary = rpc.direct.get(path);
   const timeout = headers.get("connect-timeout-ms");
-  if (!unary || !UNARY_TYPE.test(type) || !hasPlainBody(request, unary.maxBodyBytes) || !TIMEOUT.test(timeout ?? "0")) {
+  if (
+    !unary || !UNARY_TYPE.test(type) || !hasPlainBody(request, rpc.limits.maxBodyBytes) || !TIMEOUT.test(timeout ?? "0")
+  ) {
     const isNative = /^application\/grpc($|[+;])/i.test(type);
     return isNative ? rpcRefusal(request, NO_TRAILERS, arrival.requestId) : await stock(request);
   }
 
   // The client's time runs from the start of its request.
   const deadline = timeout === null ? undefined : performance.now() + Number(timeout);
-  const bytes = await readBody(request, unary.maxBodyBytes, rpc.bodyTimer);
+  const bytes = await readBody(request, rpc.limits);
   if (!(bytes instanceof Uint8Array)) return rpcRefusal(request, bytes, arrival.requestId);
   const answer = await unary.run({
     bytes,
@@ -48,6 +50,6 @@ export async function serveOverFetch(
   return withHeaders(plainResponse(answer.body, type), unary.headers);
 }
 
-export function rpcRefusal(request: Request, failed: Failed, requestId: string): Response {
-  return universalServerResponseToFetch(refuse(request.headers, failed, requestId));
+export function rpcRefusal(request: Request, failed: Failed, requestId: string, status?: number): Response {
+  return universalServerResponseToFetch(refuse(request.headers, failed, requestId, status));
 }

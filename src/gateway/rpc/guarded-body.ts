@@ -11,17 +11,15 @@ import {
   type UniversalServerRequest,
 } from "@connectrpc/connect/protocol";
 import { takesStream } from "../../mediator/operation.ts";
-import { type Failed, isFailed } from "../../mediator/result.ts";
-import type { BodyTimer } from "../body-timer.ts";
+import type { Failed } from "../../mediator/result.ts";
 import { checkBinary, checkJson, MALFORMED, malformed, type MessageLimits } from "../message-size.ts";
+import type { BodyLimits } from "../plain-body.ts";
 import { checkUrlText, checkUtf8 } from "../utf8.ts";
 import { asInternal, toConnectError } from "./errors.ts";
 import { encodingOf, framingOf } from "./headers.ts";
 
-export interface BodyOptions {
-  readonly maxBodyBytes: number;
+export interface BodyOptions extends BodyLimits {
   readonly messageLimits: MessageLimits;
-  readonly bodyTimer: BodyTimer;
   readonly compression: readonly Compression[];
 }
 
@@ -62,26 +60,35 @@ export async function* guardedBody(
   // Both listeners give a body as bytes.
   let chunks = body as AsyncIterable<Uint8Array>;
   // An upload has its operation's deadline, and a two-way stream may be silent for as long as it likes.
-  if (!takesStream(method)) chunks = timed(chunks, options.bodyTimer, requestId);
-  if (framing === "none") {
-    const bytes = await readAllBytes(chunks, options.maxBodyBytes, header.get("content-length"));
-    await pass(bytes, encoding);
-    return yield bytes;
-  }
-  // The splitter's own count leaves out a prefix that it has read, so it would pass a request that ends after one.
+  if (!takesStream(method)) chunks = options.bodyTimer.timed(chunks, errorOf);
+  const hold = options.arriving.share();
   let unsplit = 0;
   async function* counted(): AsyncIterable<Uint8Array> {
     for await (const chunk of chunks) {
-      unsplit += chunk.length;
+      const full = hold(unsplit += chunk.length);
+      if (full) throw errorOf(full);
       yield chunk;
     }
-    if (unsplit > 0) throw errorOf(CUT_SHORT);
+    // The splitter's own count leaves out a prefix that it has read, so it would pass a request that ends after one.
+    if (framing !== "none" && unsplit > 0) throw errorOf(CUT_SHORT);
   }
-  for await (const { flags, data } of transformSplitEnvelope(options.maxBodyBytes)(counted())) {
-    unsplit -= PREFIX_BYTES + data.length;
-    if (flags > compressedFlag) throw errorOf(BAD_FLAGS);
-    if (flags === compressedFlag && !encoding) throw errorOf(UNDECLARED);
-    yield encodeEnvelope(0, await pass(data, flags === compressedFlag ? encoding : undefined));
+  // Nothing is held across a `yield`, since the library may never come back.
+  const release = (): void => void hold(0);
+  if (framing === "none") {
+    const bytes = await readAllBytes(counted(), options.maxBodyBytes, header.get("content-length")).finally(release);
+    await pass(bytes, encoding);
+    return yield bytes;
+  }
+  try {
+    for await (const { flags, data } of transformSplitEnvelope(options.maxBodyBytes)(counted())) {
+      unsplit -= PREFIX_BYTES + data.length;
+      release();
+      if (flags > compressedFlag) throw errorOf(BAD_FLAGS);
+      if (flags === compressedFlag && !encoding) throw errorOf(UNDECLARED);
+      yield encodeEnvelope(0, await pass(data, flags === compressedFlag ? encoding : undefined));
+    }
+  } finally {
+    release();
   }
 }
 
@@ -120,20 +127,4 @@ async function open(
   }
   return (json ? checkJson(plain, messageLimits) ?? checkUtf8(plain) : checkBinary(input, plain, messageLimits)) ??
     plain;
-}
-
-function timed(
-  chunks: AsyncIterable<Uint8Array>,
-  timer: BodyTimer,
-  requestId: string,
-): AsyncIterable<Uint8Array> {
-  const source = chunks[Symbol.asyncIterator]();
-  const end = performance.now() + timer.timeoutMs;
-  const next = async (): Promise<IteratorResult<Uint8Array>> => {
-    const left = end - performance.now();
-    const step = left > 0 ? await timer.race(source.next(), left) : timer.tooSlow;
-    if (isFailed(step)) throw toConnectError(step, requestId);
-    return step;
-  };
-  return { [Symbol.asyncIterator]: () => ({ next }) };
 }
