@@ -1,8 +1,9 @@
 // Yoga takes the first type of an `Accept` header that it knows, whatever its weight.
+import { isTokenValid, parse } from "content-type";
+
 const LEGACY_JSON = "application/json";
 const GRAPHQL_JSON = "application/graphql-response+json";
 const STREAMS = ["text/event-stream", "multipart/mixed"];
-const PLAIN_PARAMETER = /^(q=|charset=)/;
 
 interface Range {
   readonly type: string;
@@ -20,12 +21,7 @@ export interface Accepted {
 }
 
 export function readAccept(header: string | null): Accepted {
-  const ranges = (header || "*/*").toLowerCase().replaceAll(/[\s"]/g, "").split(",").flatMap((text, position) => {
-    const [type, ...parameters] = text.split(";");
-    if (parameters.some((parameter) => /^charset=(?!utf-?8$)/.test(parameter))) return [];
-    const weight = Number(parameters.find((parameter) => parameter.startsWith("q="))?.slice(2) || 1);
-    return [{ type, weight, position, parameters: parameters.filter((parameter) => !PLAIN_PARAMETER.test(parameter)) }];
-  });
+  const ranges = [...rangesOf(header || "*/*")];
   /** The most exact range decides. */
   const acceptable = (type: string): Range[] => {
     const [range] = [type, `${type.split("/")[0]}/*`, "*/*"].flatMap((name) => ranges.filter((it) => it.type === name));
@@ -40,4 +36,17 @@ export function readAccept(header: string | null): Accepted {
     json: json?.type ?? LEGACY_JSON,
     forYoga: listed.map(({ type, parameters }) => [type, ...parameters].join(";")).join(", "),
   };
+}
+
+function* rangesOf(header: string): Iterable<Range> {
+  for (let position = 0; position < header.length;) {
+    const { type, index, parameters: { q, charset = "utf-8", ...others } } = parse(header, {
+      comma: true,
+      start: position,
+    });
+    const parameters = Object.entries(others).filter((parts) => parts.every((part) => isTokenValid(part)))
+      .map((parts) => parts.join("=").toLowerCase());
+    if (/^utf-?8$/i.test(charset)) yield { type, weight: Number(q || 1), position, parameters };
+    position = index + 1;
+  }
 }
