@@ -153,7 +153,7 @@ testOnBothDatabases("search", async (database, t) => {
   });
 
   await t.step("indexes racing products with the same new words, in any order", async () => {
-    const words = Array.from({ length: 30 }, (_, n) => `race${n}`);
+    const words = Array.from({ length: 600 }, (_, n) => `race${n}`);
     const orders = [words, words.toReversed(), words, words.toReversed()];
     await Promise.all(orders.map((each) => addProduct(app, { description: each.join(" ") })));
     assert.equal((await list({ search: "ace0 ace29" })).products.length, 4);
