@@ -1,6 +1,7 @@
 import http2 from "node:http2";
 import net from "node:net";
 import tls from "node:tls";
+import { destroyLate } from "./late-destroy.ts";
 
 const CONNECT_TIMEOUT_MS = 3000;
 /** TCP's own probes find a peer that has vanished. HTTP/2 pings this often would make gRPC servers hang up. */
@@ -54,6 +55,7 @@ export class Http2Sessions {
       : net.connect({ host, port });
     socket.on("error", ignore).setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     const session = http2.connect(this.authority, { createConnection: () => socket });
+    destroyLate(session);
     const timer = setTimeout(() => session.destroy(new Error("Connecting timed out")), CONNECT_TIMEOUT_MS);
     this.#open.add(session);
     return session.on("error", ignore).once("connect", () => clearTimeout(timer)).once("close", () => {

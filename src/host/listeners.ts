@@ -6,6 +6,7 @@ import type { Logger } from "../mediator/log.ts";
 import { StartupError } from "../mediator/startup-error.ts";
 import { errorCode } from "../storage/errors.ts";
 import { GrpcStream } from "./grpc-streams.ts";
+import { destroyLate } from "./late-destroy.ts";
 import type { HostSettings } from "./settings.ts";
 
 const PING_TIMEOUT_MS = 1000;
@@ -72,6 +73,7 @@ async function listenGrpc(
   server.on("connection", (socket) => socket.on("error", dropped).setNoDelay(true));
   server.on("sessionError", dropped);
   server.on("session", (session) => {
+    destroyLate(session);
     sessions.add(session.on("error", dropped).on("close", () => sessions.delete(session)));
     const connection = { peer: session.socket.remoteAddress, dropped };
     session.on("stream", (stream, headers) => new GrpcStream(gateway.rpc, stream, headers, connection).serve());
