@@ -1,6 +1,6 @@
 -- The words of a text. A long one is cut into overlapping terms, so that any 16 characters of it lie within one.
 CREATE FUNCTION "catalog"."terms_of"(search_text text) RETURNS TABLE (term text) LANGUAGE sql IMMUTABLE AS $$
-  SELECT DISTINCT substr(word, start, 31) COLLATE "C"
+  SELECT substr(word, start, 31)
     FROM string_to_table(search_text, ' ') AS word, generate_series(1, length(word), 16) AS start
 $$;
 --> statement-breakpoint
@@ -34,7 +34,8 @@ CREATE TRIGGER "index_product" AFTER INSERT OR DELETE OR UPDATE OF search_text, 
   FOR EACH ROW EXECUTE FUNCTION "catalog"."index_product"();
 --> statement-breakpoint
 INSERT INTO "catalog"."search_terms"
-  SELECT tenant, term, id FROM "catalog"."products", "catalog"."terms_of"(search_text) WHERE deleted_at IS NULL;
+  SELECT tenant, term, id FROM "catalog"."products", "catalog"."terms_of"(search_text) WHERE deleted_at IS NULL
+  ON CONFLICT DO NOTHING;
 --> statement-breakpoint
 INSERT INTO "catalog"."search_suffixes"
   SELECT tenant, suffix, term
