@@ -7,11 +7,14 @@ const OPAQUE = new Set([
   "Behavior",
   "Consumer",
   "Dependency",
+  "EventHandler",
   "Join",
   "Listener",
   "Notification",
   "Operation",
   "Provision",
+  "Settings",
+  "TypeOverride",
 ]);
 
 const printer = ts.createPrinter({ removeComments: true });
@@ -76,6 +79,10 @@ export function describeExports(root: string, entries: Readonly<Record<string, s
     }
     if (!ts.isClassDeclaration(node)) return print(node);
     const members = node.members.flatMap((member) => {
+      if (ts.isConstructorDeclaration(member)) {
+        return member.parameters.filter((it) => ts.isParameterPropertyDeclaration(it, member))
+          .map((it) => `    ${it.name.getText()}: ${typeOf(it)};\n`);
+      }
       if (!member.name || ts.isPrivateIdentifier(member.name)) return [];
       const rest = ts.isMethodDeclaration(member) ? signature(member) : `: ${typeOf(member)}`;
       return [`    ${member.name.getText()}${rest};\n`];
@@ -86,7 +93,7 @@ export function describeExports(root: string, entries: Readonly<Record<string, s
   const declarations: [string, string][] = [];
   // The set grows while it is walked.
   for (const { name, declarations: nodes = [], flags } of reached) {
-    const opaque = OPAQUE.has(name) && flags & ts.SymbolFlags.Interface;
+    const opaque = OPAQUE.has(name) && flags & (ts.SymbolFlags.Interface | ts.SymbolFlags.TypeAlias);
     const texts = opaque ? [`opaque type ${name};`] : nodes.map((node) => describe(node, name));
     declarations.push([name, (flags & ts.SymbolFlags.Interface ? texts.sort() : texts).join("\n")]);
   }

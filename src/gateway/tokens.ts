@@ -12,7 +12,7 @@ import { LRUCache } from "lru-cache";
 import { type Caller, DEFAULT_TENANT } from "../mediator/caller.ts";
 import { type Dependency, dependency } from "../mediator/dependency.ts";
 import type { Logger } from "../mediator/log.ts";
-import { fail, ok, type Result } from "../mediator/result.ts";
+import { fail, type Failed, ok, type Result } from "../mediator/result.ts";
 import { Secrets } from "./secrets.ts";
 
 /** Who a token says that its bearer is. */
@@ -46,6 +46,7 @@ export interface Identity {
 const INVALID = fail("UNAUTHENTICATED", "TOKEN_INVALID", "The token is not valid. Sign in again.");
 const EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The token has expired. Sign in again.");
 const NO_KEYS = fail("UNAVAILABLE", "IDENTITY_PROVIDER_UNAVAILABLE", "The identity provider's keys cannot be fetched");
+const BAD_CLAIMS = "The id and the tenant must be text, and the roles and the permissions lists of text";
 
 const PROVIDER_ALGORITHMS = [
   "RS256",
@@ -106,6 +107,8 @@ export class TokenService {
 
   async #verify(token: string): Promise<Result<Identity>> {
     const { issuer, audience, provider, claims = standardClaims, log } = this.#options;
+    // The caller is told less. The library's messages name a claim, and never quote the token.
+    const refused = (cause: string): Failed => (log.debug("A token was refused", { cause }), INVALID);
     let payload: JWTPayload | undefined;
     try {
       // The unverified issuer only picks the keys. Each set has algorithms of its own, so neither can pose as the other.
@@ -117,16 +120,18 @@ export class TokenService {
           clockTolerance: CLOCK_AHEAD_SECONDS,
         });
         // The tolerance is for a token's start only.
-        return payload.exp! * 1000 <= Date.now() ? EXPIRED : toIdentity(claims(payload), payload);
+        return payload.exp! * 1000 <= Date.now()
+          ? EXPIRED
+          : toIdentity(claims(payload), payload) ?? refused(BAD_CLAIMS);
       }
-      if (!this.#secrets) return INVALID;
+      if (!this.#secrets) return refused("Its issuer is not OIDC_ISSUER");
       payload = await this.#secrets.verify(token, { issuer, audience });
-      return toIdentity(standardClaims(payload), payload);
+      return toIdentity(standardClaims(payload), payload) ?? refused(BAD_CLAIMS);
     } catch (error) {
       if (error instanceof errors.JWTExpired) return EXPIRED;
       const aboutKeys = !(error instanceof errors.JOSEError) ||
         /^ERR_(JOSE_GENERIC|JWKS_(TIMEOUT|INVALID))$/.test(error.code);
-      if (!aboutKeys || !provider) return INVALID;
+      if (!aboutKeys || !provider) return refused((error as Error).message);
       log.warn(payload ? "The mapping of claims failed" : "Fetching the identity provider's keys failed", { error });
       return payload ? INVALID : NO_KEYS;
     }
@@ -155,13 +160,13 @@ function standardClaims({ sub, roles, permissions, tenant }: Readonly<Record<str
   return { id: sub, roles, permissions, tenant } as Claims;
 }
 
-function toIdentity(claims: Claims, { exp }: JWTPayload): Result<Identity> {
+function toIdentity(claims: Claims, { exp }: JWTPayload): Result<Identity> | undefined {
   const { id, roles = [], permissions = [], tenant = DEFAULT_TENANT } = claims;
   // Handlers put these into messages and tables, which cannot hold a lone surrogate or a NUL.
   const isText = (value: unknown): boolean =>
     typeof value === "string" && value !== "" && value.isWellFormed() && !value.includes("\0");
   const areTexts = (values: unknown): boolean => Array.isArray(values) && values.every(isText);
-  if (!isText(id) || !isText(tenant) || !areTexts(roles) || !areTexts(permissions)) return INVALID;
+  if (!isText(id) || !isText(tenant) || !areTexts(roles) || !areTexts(permissions)) return undefined;
   // Frozen, since every request with this token shares it.
   const caller = {
     id,

@@ -5,6 +5,7 @@ import type { Behavior } from "../mediator/behavior.ts";
 import type { Provision } from "../mediator/dependency.ts";
 import type { Module } from "../mediator/module.ts";
 import type { PublishHook } from "../mediator/notification.ts";
+import { type OptionNames, refuseUnknown } from "../mediator/options.ts";
 import type { Awaitable } from "../mediator/result.ts";
 import type { TransportFactory } from "../messaging/transport.ts";
 
@@ -25,6 +26,19 @@ export interface Application {
   isTenant?(name: string): Awaitable<boolean>;
 }
 
+const OPTIONS: OptionNames<Application> = {
+  modules: true,
+  comments: true,
+  behaviors: true,
+  publishHooks: true,
+  provide: true,
+  graphql: true,
+  transport: true,
+  claims: true,
+  isTenant: true,
+};
+
 export function defineApp(application: Application): Application {
+  refuseUnknown("The application", application, OPTIONS);
   return application;
 }

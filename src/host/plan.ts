@@ -1,3 +1,4 @@
+import { refuseUnknownGraphqlOptions } from "../gateway/graphql/option-names.ts";
 import { buildSchemas, type Schemas } from "../gateway/graphql/schema.ts";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import { checkModules } from "../mediator/checks.ts";
@@ -6,7 +7,7 @@ import { type MethodEndpoint, toEndpoint } from "../mediator/endpoint.ts";
 import { type Module, operationsOf } from "../mediator/module.ts";
 import { StartupError } from "../mediator/startup-error.ts";
 import { checkConsumers } from "../messaging/checks.ts";
-import type { Application } from "./application.ts";
+import { type Application, defineApp } from "./application.ts";
 import { Environment, parseVariables, type Variables } from "./environment.ts";
 import { checkSettings, type HostSettings, SETTINGS } from "./settings.ts";
 import { checkTopology, readTopology, type Topology } from "./topology.ts";
@@ -30,7 +31,8 @@ export function endpointsOf(modules: readonly Module[]): MethodEndpoint[] {
 
 /** The GraphQL schemas of an application. Problems of its modules and of its schemas are added to `problems`. */
 export function planSchemas(application: Application, problems: string[]): Schemas {
-  const { modules, comments = {}, graphql = {} } = application;
+  const { modules, comments = {}, graphql = {} } = defineApp(application);
+  refuseUnknownGraphqlOptions(graphql, modules);
   problems.push(...checkModules(modules), ...checkConsumers(modules));
   return buildSchemas({ routes: endpointsOf(modules), modules, comments, graphql }, problems);
 }

@@ -1,6 +1,7 @@
 import { compressionGzip } from "@connectrpc/connect-node";
 import { provide, type Provision } from "../mediator/dependency.ts";
 import { Logger, type LogSink } from "../mediator/log.ts";
+import type { OptionNames } from "../mediator/options.ts";
 import { sleep } from "../mediator/sleep.ts";
 import type { Tracer } from "../mediator/tracing.ts";
 import { Watchlist } from "../mediator/watchlist.ts";
@@ -19,6 +20,7 @@ import { processVariables } from "./dot-env.ts";
 import type { Variables } from "./environment.ts";
 import { renderGraphiql } from "./graphiql.ts";
 import { type Addresses, listen, type Listeners } from "./listeners.ts";
+import { misspeltSettings } from "./misspelt-settings.ts";
 import { type Plan, planApplication } from "./plan.ts";
 import { createMessaging, databaseOptions, dependenciesOf } from "./resources.ts";
 import { runSetup } from "./setup.ts";
@@ -31,6 +33,8 @@ export interface StartOptions {
   readonly log?: LogSink;
   readonly provide?: readonly Provision[];
 }
+
+export const START_OPTIONS: OptionNames<StartOptions> = { env: true, log: true, provide: true };
 
 /** Where the layers above the host attach. */
 export interface Attachments extends Pick<DatabaseOptions, "openEmbedded">, Partial<Pick<Platform, "dial">> {
@@ -65,7 +69,7 @@ export async function launch(
   const output = (): LogSink =>
     development || settings.OTEL_DENO ? standardOutput(development) : cleanup.use(bufferedOutput()).sink;
   const log = new Logger(options.log ?? output(), settings.TENON_LOG_LEVEL);
-  for (const notice of plan.schemas.notices) log.warn(notice);
+  for (const notice of [...misspeltSettings(application.modules, variables), ...plan.schemas.notices]) log.warn(notice);
   const allowList = settings.TENON_GRAPHQL_ALLOW_LIST
     ? await readAllowList(settings.TENON_GRAPHQL_ALLOW_LIST)
     : undefined;

@@ -1,9 +1,10 @@
+import { refuseUnknown } from "../mediator/options.ts";
 import { StartupError } from "../mediator/startup-error.ts";
 import type { Application } from "./application.ts";
 import { processVariables } from "./dot-env.ts";
 import { parseVariables } from "./environment.ts";
 import type { Addresses } from "./listeners.ts";
-import { type Attachments, launch, type Runtime, type StartOptions } from "./runtime.ts";
+import { type Attachments, launch, type Runtime, START_OPTIONS, type StartOptions } from "./runtime.ts";
 import { SETTINGS } from "./settings.ts";
 
 /** The development console, as the host sees it. */
@@ -18,6 +19,7 @@ export async function runAsProcess(
   options: StartOptions,
   loadConsole: () => Promise<DevelopmentConsole>,
 ): Promise<void> {
+  refuseUnknown("serve()", options, START_OPTIONS);
   let app: Runtime | undefined;
   try {
     const env = options.env ?? processVariables();

@@ -4,9 +4,10 @@ import type { Claims } from "../gateway/tokens.ts";
 import { type Caller, DEFAULT_TENANT } from "../mediator/caller.ts";
 import type { CallOptions, CallRequest, CallResult } from "../mediator/context.ts";
 import { answersWithStream } from "../mediator/operation.ts";
+import { refuseUnknown } from "../mediator/options.ts";
 import type { Application } from "./application.ts";
 import type { Addresses } from "./listeners.ts";
-import { launch, type Runtime, type StartOptions } from "./runtime.ts";
+import { launch, type Runtime, START_OPTIONS, type StartOptions } from "./runtime.ts";
 
 export interface RunningApp extends AsyncDisposable {
   /** Serves GraphQL, Connect, gRPC-Web and the probes. It mounts in `Deno.serve`, `deno serve` or another framework. */
@@ -30,6 +31,7 @@ export interface RunningApp extends AsyncDisposable {
  * @throws StartupError
  */
 export async function start(application: Application, options: StartOptions = {}): Promise<RunningApp> {
+  refuseUnknown("start()", options, START_OPTIONS);
   return toRunningApp(await launch(application, options));
 }
 

@@ -7,7 +7,9 @@ import { dependency } from "../mediator/dependency.ts";
 import type { Invocation } from "../mediator/invocation.ts";
 import { buildMessage, type RequestOf } from "../mediator/messages.ts";
 import type { Module } from "../mediator/module.ts";
-import { type Operation, operation, takesStream } from "../mediator/operation.ts";
+import { methodName, type Operation, operation, takesStream } from "../mediator/operation.ts";
+import { refuseUnknownOptions } from "../mediator/operation-options.ts";
+import { type OptionNames, refuseUnknown } from "../mediator/options.ts";
 import { fail, internalError, type Result } from "../mediator/result.ts";
 import { mapRequests } from "../mediator/streams.ts";
 import type { Validator } from "../mediator/validator.ts";
@@ -39,9 +41,41 @@ export interface UpstreamOptions<S extends DescService>
   readonly version?: number;
 }
 
+const OPTIONS: OptionNames<UpstreamOptions<DescService>> = {
+  name: true,
+  url: true,
+  defaults: true,
+  methods: true,
+  forwardToken: true,
+  version: true,
+  grants: true,
+  behaviors: true,
+  deprecations: true,
+  graphql: true,
+  protoFiles: true,
+};
+const DEFAULTS: OptionNames<Required<UpstreamOptions<DescService>>["defaults"]> = {
+  access: true,
+  timeout: true,
+  graphql: true,
+};
+const METHOD_OPTIONS: OptionNames<UpstreamMethod> = {
+  access: true,
+  input: true,
+  kind: true,
+  cache: true,
+  graphql: true,
+  rateLimit: true,
+  timeout: true,
+  logPayloads: true,
+};
+
 /** A module without handlers, whose calls pass the pipeline and then go to an existing gRPC or Connect service. */
 export function upstream<S extends DescService>(services: S | readonly S[], options: UpstreamOptions<S>): Module {
   const { url, defaults, methods = {}, forwardToken = false, version, ...module } = options;
+  const subject = `The upstream "${module.name}"`;
+  refuseUnknown(subject, options, OPTIONS);
+  refuseUnknown(`${subject}, in defaults,`, defaults, DEFAULTS);
   const variable = `TENON_UPSTREAM_${module.name.toUpperCase()}`;
   const where = settings({ [variable]: url === undefined ? Urls : v.optional(Urls, url) });
   const Target = dependency(`upstream ${module.name}`, {
@@ -50,6 +84,7 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
   });
 
   const all = ([services].flat() as DescService[]).flatMap((service) => service.methods);
+  refuseUnknown(`${subject}, in methods,`, methods, Object.fromEntries(all.map(({ localName }) => [localName, true])));
   const byVersion = Map.groupBy(all, (method) => version ?? versionOf(method));
   const names = new Map([...byVersion.values()].flatMap((same) => [...distinctNames(same)]));
 
@@ -58,6 +93,8 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
       ? (methods as Record<string, UpstreamMethod>)[method.localName]
       : {};
     const { kind = kindOf(method), graphql, input, ...declared } = { ...defaults, ...own };
+    refuseUnknown(`The upstream method ${methodName(method)}`, own, METHOD_OPTIONS);
+    refuseUnknownOptions(kind, methodName(method), declared);
     const handle = (request: unknown, invocation: Invocation): unknown => {
       const { requestId, token, idempotencyKey } = invocation.dispatch.origin;
       const headers = new Headers({ "x-request-id": requestId });

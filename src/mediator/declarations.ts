@@ -72,8 +72,8 @@ type Mismatch<Expected, Actual, Path extends string> = unknown extends Expected 
   : [ObjectsIn<Actual>] extends [never] ? `input: the field ${Path} has another type in the request`
   : {
     [K in NamedKeys<Expected>]: [FieldOf<ObjectsIn<Actual>, K>] extends [never]
-      ? `input: the request has no field ${Join<Path, K>}`
-      : Mismatch<Expected[K & keyof Expected], FieldOf<ObjectsIn<Actual>, K>, Join<Path, K>>;
+      ? `input: the request has no field ${Dotted<Path, K>}`
+      : Mismatch<Expected[K & keyof Expected], FieldOf<ObjectsIn<Actual>, K>, Dotted<Path, K>>;
   }[NamedKeys<Expected>];
 
 // These look into each member of a union, which is what a oneof or a JSON value is.
@@ -84,7 +84,7 @@ type FieldOf<T, Key> = T extends unknown ? Key extends keyof T ? T[Key] : never 
 /** Without the index signature of a record or a loose object. */
 type NamedKeys<T> = keyof { [K in keyof T as string extends K ? never : K]: unknown } & string;
 
-type Join<Path extends string, Key extends string> = Path extends "" ? Key : `${Path}.${Key}`;
+type Dotted<Path extends string, Key extends string> = Path extends "" ? Key : `${Path}.${Key}`;
 
 type Fitting<V, Request> = V extends Validator
   ? [Mismatch<v.InferInput<V>, Request, "">] extends [never] ? V : Mismatch<v.InferInput<V>, Request, "">

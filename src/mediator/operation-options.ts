@@ -35,10 +35,10 @@ const NESTED: {
   idempotency: { required: true, ttl: true },
 };
 
-export function refuseUnknownOptions(kind: Operation["kind"], name: string, spec: Spec): void {
+export function refuseUnknownOptions(kind: Operation["kind"], name: string, spec: object): void {
   refuseUnknown(`The ${kind} ${name}`, spec, BY_KIND[kind]);
   for (const [option, known] of Object.entries(NESTED)) {
-    for (const each of [spec[option as keyof typeof NESTED]].flat()) {
+    for (const each of [(spec as Spec)[option as keyof typeof NESTED]].flat()) {
       refuseUnknown(`The ${option} of ${name}`, each, known);
     }
   }

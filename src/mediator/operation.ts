@@ -149,7 +149,7 @@ export function stream<M extends Streaming, NeedsUser extends boolean, V = undef
 
 function declared<M extends DescMethod>(kind: Operation["kind"], method: M, options: object): Operation<M> {
   requireMethod(kind, method);
-  refuseUnknownOptions(kind, methodName(method), options as Spec);
+  refuseUnknownOptions(kind, methodName(method), options);
   return operation(kind, method, options);
 }
 

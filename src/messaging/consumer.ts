@@ -4,6 +4,7 @@ import type { Duration } from "../mediator/duration.ts";
 import type { Invocation } from "../mediator/invocation.ts";
 import { buildMessage, type Init } from "../mediator/messages.ts";
 import type { Module } from "../mediator/module.ts";
+import { type OptionNames, refuseUnknown } from "../mediator/options.ts";
 import type { Awaitable, Result } from "../mediator/result.ts";
 import type { Outgoing } from "./outbox.ts";
 
@@ -66,6 +67,13 @@ export interface ConsumerOptions {
   readonly timeout?: Duration;
 }
 
+export const CONSUMER_OPTIONS: OptionNames<ConsumerOptions> = {
+  attempts: true,
+  backoff: true,
+  concurrency: true,
+  timeout: true,
+};
+
 export interface Schedule {
   readonly every?: Duration;
   readonly cron?: string;
@@ -83,6 +91,7 @@ export interface Consumer extends ConsumerOptions {
 
 /** A named reader of events with an inbox of its own. List it in a module's `handlers`. */
 export function consumer(name: string, events: readonly EventHandler[], options: ConsumerOptions = {}): Consumer {
+  refuseUnknown(`The consumer "${name}"`, options, CONSUMER_OPTIONS);
   return { ...options, kind: "consumer", name, events };
 }
 

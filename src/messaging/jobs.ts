@@ -1,6 +1,7 @@
 import { EmptySchema } from "@bufbuild/protobuf/wkt";
 import { Cron } from "croner";
 import { type Duration, toMilliseconds } from "../mediator/duration.ts";
+import { type OptionNames, refuseUnknown } from "../mediator/options.ts";
 import type { Query } from "../storage/statements.ts";
 import {
   type Consumer,
@@ -19,8 +20,19 @@ export type JobOptions =
   & ({ readonly every: Duration } | { readonly cron: string; readonly timezone?: string })
   & { handle(context: ConsumerContext): Outcome };
 
+const OPTIONS: OptionNames<JobOptions & Schedule> = {
+  every: true,
+  cron: true,
+  timezone: true,
+  attempts: true,
+  backoff: true,
+  timeout: true,
+  handle: true,
+};
+
 /** Work that recurs, once for each tenant and on one instance. List it in a module's `handlers`. */
 export function job(name: string, options: JobOptions): Consumer {
+  refuseUnknown(`The job "${name}"`, options, OPTIONS);
   const { every, cron, timezone, handle, ...rest } = options as JobOptions & Schedule;
   const run = {
     type: JOB_TYPE,

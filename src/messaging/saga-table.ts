@@ -29,7 +29,15 @@ function define<State>(schema: PgSchema, name: string) {
 
 export type SagaTable<State> = ReturnType<typeof define<State>>;
 
+/** `never` where JSON would change a value or refuse it. */
+type Json<T> = T extends bigint | symbol | ((...parameters: never[]) => unknown) ? never
+  : T extends object ? { [K in keyof T]: Json<T[K]> }
+  : T;
+
 /** The table of a saga, with a row for each correlation id. Export it with the module's tables. `State` must be plain JSON. */
-export function sagaTable<State extends object>(schema: PgSchema, name: string): SagaTable<State> {
+export function sagaTable<State extends object & { [K in keyof State]: Json<State[K]> }>(
+  schema: PgSchema,
+  name: string,
+): SagaTable<State> {
   return define<State>(schema, name);
 }

@@ -4,10 +4,12 @@ import { eq } from "drizzle-orm";
 import { getTableConfig } from "drizzle-orm/pg-core";
 import { Clock } from "../mediator/dependency.ts";
 import { type Duration, toMilliseconds } from "../mediator/duration.ts";
+import { refuseUnknown } from "../mediator/options.ts";
 import { fail } from "../mediator/result.ts";
 import {
   type Consumer,
   consumer,
+  CONSUMER_OPTIONS,
   type ConsumerContext,
   type ConsumerOptions,
   type EventHandler,
@@ -64,12 +66,14 @@ declare module "./consumer.ts" {
 /** A consumer that keeps state for each correlation id. Its steps hold that row's lock, so racing events take turns. */
 export function saga<State>(
   name: string,
-  typed: SagaTable<State>,
+  stateTable: SagaTable<State>,
   define: (steps: SagaSteps<State>) => readonly EventHandler[],
-  { retention = "7d", ...options }: SagaOptions = {},
+  options: SagaOptions = {},
 ): Consumer {
+  refuseUnknown(`The saga "${name}"`, options, { ...CONSUMER_OPTIONS, retention: true });
+  const { retention = "7d", ...ofConsumer } = options;
   // Drizzle cannot check statements against a table whose column has a generic type.
-  const table = typed as unknown as SagaTable<unknown>;
+  const table = stateTable as unknown as SagaTable<unknown>;
   const config = {
     table,
     retentionMs: toMilliseconds(retention),
@@ -110,7 +114,7 @@ export function saga<State>(
     }),
   });
   config.hearsTimeouts = events.some(({ type }) => type === config.timeoutType);
-  return { ...consumer(name, events, options), table };
+  return { ...consumer(name, events, ofConsumer), table };
 }
 
 function timeoutTypeOf(table: SagaTable<unknown>): string {

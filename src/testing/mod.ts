@@ -4,4 +4,4 @@
  * @module
  */
 export { fakeModule } from "./fakes.ts";
-export { type TestApp, testApp, type TestClient, type TestOptions, type TestUser, valueOf } from "./test-app.ts";
+export { type TestApp, testApp, type TestCaller, type TestClient, type TestOptions, valueOf } from "./test-app.ts";

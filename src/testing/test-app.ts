@@ -35,9 +35,9 @@ export interface TestOptions {
 }
 
 /** A caller. Without `id`, an anonymous one of that tenant. */
-export type TestUser = Partial<Claims>;
+export type TestCaller = Partial<Claims>;
 
-export interface GraphqlOptions {
+export interface GraphqlRequest {
   readonly variables?: Readonly<Record<string, unknown>>;
   readonly version?: number;
   readonly headers?: Readonly<Record<string, string>>;
@@ -48,7 +48,7 @@ export interface TestClient {
   call<M extends DescMethod>(method: M, request: CallRequest<M>, options?: CallOptions): CallResult<M>;
   // A test knows the shape of what it asked for, and should not have to declare it.
   // deno-lint-ignore no-explicit-any
-  graphql<Data = any>(query: string, options?: GraphqlOptions): Promise<FormattedExecutionResult<Data>>;
+  graphql<Data = any>(query: string, options?: GraphqlRequest): Promise<FormattedExecutionResult<Data>>;
   /** Delivers an event of this caller's tenant as if a module had emitted it, and settles. */
   emit<D extends DescMessage>(
     event: D,
@@ -59,7 +59,7 @@ export interface TestClient {
 
 /** A running application. By itself it is an anonymous caller of the default tenant. */
 export interface TestApp extends TestClient, Pick<RunningApp, "fetch" | "listen" | "issueToken">, AsyncDisposable {
-  as(user: TestUser): TestClient;
+  as(user: TestCaller): TestClient;
   readonly clock: TestClock;
   readonly logs: readonly LogRecord[];
   /** Waits until all events that are due, and all detached work, are done. It throws if an event became a dead letter. */
@@ -115,7 +115,7 @@ export async function testApp(
   const deadLetters = new Set<string>();
   const settled = (): Promise<void> => settle(runtimes, deadLetters);
 
-  const as = ({ id, roles = [], permissions, tenant = DEFAULT_TENANT }: TestUser): TestClient => ({
+  const as = ({ id, roles = [], permissions, tenant = DEFAULT_TENANT }: TestCaller): TestClient => ({
     call: (method, request, options) =>
       app.call(method, request, {
         ...options,

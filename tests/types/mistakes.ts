@@ -20,8 +20,10 @@ import {
   resource,
   type Result,
   role,
+  sagaTable,
   stream,
 } from "@tenon/core";
+import { pgSchema } from "drizzle-orm/pg-core";
 import type { ValueSchema } from "@bufbuild/protobuf/wkt";
 import * as v from "valibot";
 import * as v1 from "../../src/gen/shop/catalog/v1/catalog_pb.ts";
@@ -126,6 +128,12 @@ adapt(v1.CatalogService.method.getProduct, { to: query(getProduct, open) });
 on(Noted, ({ di }) => void di);
 // error: Type 'number' is not assignable to type 'Date'
 provide(Clock, { now: () => 0 });
+
+// error: does not satisfy the constraint
+sagaTable<{ steps: { at: Date }[] }>(pgSchema("m"), "a");
+// error: does not satisfy the constraint
+sagaTable<{ total: bigint }>(pgSchema("m"), "b");
+sagaTable<{ steps: readonly { at?: string }[]; counts: Record<string, number | null> }>(pgSchema("m"), "c");
 
 // A helper can name what a handler gets and gives.
 function describe({ id }: Fields<GetProductRequest>): Result<Init<GetProductResponse>> {

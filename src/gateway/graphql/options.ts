@@ -3,6 +3,7 @@ import type {} from "@pothos/core";
 import type { Plugin } from "graphql-yoga";
 import type { Caller } from "../../mediator/caller.ts";
 import type { Init, RequestOf, ResponseOf } from "../../mediator/messages.ts";
+import { type OptionNames, refuseUnknown } from "../../mediator/options.ts";
 
 type FieldOf<T> = Exclude<keyof T, keyof Message> & string;
 
@@ -34,12 +35,15 @@ type MemberOf<T> = {
   [K in FieldOf<T>]: NonNullable<T[K]> extends { case: infer Case } ? Case & string : K;
 }[FieldOf<T>];
 
+const TYPE_OPTIONS: OptionNames<TypeOptions> = { name: true, rename: true, hide: true };
+
 export function graphqlType<D extends DescMessage>(
   message: D,
   options: TypeOptions<MemberOf<MessageShape<D>>>,
 ): TypeOverride;
 export function graphqlType(enumeration: { kind: "enum"; typeName: string }, options: { name: string }): TypeOverride;
 export function graphqlType({ typeName }: { typeName: string }, options: TypeOptions): TypeOverride {
+  refuseUnknown(`The GraphQL type of ${typeName}`, options, TYPE_OPTIONS);
   return { ...options, typeName };
 }
 
@@ -60,8 +64,17 @@ export interface Join extends JoinOptions {
   readonly name: string;
 }
 
+const JOIN_OPTIONS: OptionNames<JoinOptions> = {
+  via: true,
+  key: true,
+  match: true,
+  batchSize: true,
+  description: true,
+};
+
 /** Adds a field that another module resolves in batches, as the same caller and under that operation's access rule. */
 export function join<D extends DescMessage>(on: D, name: string, options: JoinOptions<FieldOf<MessageShape<D>>>): Join {
+  refuseUnknown(`The join "${name}"`, options, JOIN_OPTIONS);
   return { ...options, on, name };
 }
 
