@@ -28,9 +28,9 @@ export function oversized(server) {
     `${repeat(40, (n) => `fragment F${n} on ${type} { ${body(`...F${n + 1}`)} }`)} fragment F40 on ${type} { ${last} }`;
 
   return [
-    ["Connect: 5 MB", json(READ, " ".repeat(5e6)), "resource_exhausted"],
-    ["Connect: 100 MB in gzip", json(READ, bomb, gzip), "resource_exhausted"],
-    ["gRPC: 100 MB in gzip", native(READ, frame(bomb, 1), { "grpc-encoding": "gzip" }), "status 8"],
+    ["Connect: 5 MB", json(READ, " ".repeat(5e6)), "BODY_TOO_LARGE"],
+    ["Connect: 100 MB in gzip", json(READ, bomb, gzip), "BODY_TOO_LARGE"],
+    ["gRPC: 100 MB in gzip", native(READ, frame(bomb, 1), { "grpc-encoding": "gzip" }), "BODY_TOO_LARGE"],
     ["GraphQL: 5 MB", json("/graphql", " ".repeat(5e6)), "BODY_TOO_LARGE"],
 
     ["Connect: 1.3 million elements in JSON", json(WRITE, manyJson), "TOO_MANY_VALUES"],

@@ -99,7 +99,7 @@ export class DirectPath {
     const params = readParams(bytes);
     const query = params && persisted.queryOf(params);
     if (!query) return undefined;
-    const operationName = params.operationName ?? undefined;
+    const operationName = params.operationName || undefined;
     const known = this.#known.get(keyOf(query, operationName));
     if (!known?.plan || known.operationName !== operationName) return undefined;
     if (hasDeepVariables(params, messageLimits)) return undefined;

@@ -82,8 +82,10 @@ export function useHttpRules(): Plugin {
       });
     },
     onParams({ params, setParams }) {
-      if (Object.keys(params).every((name) => PARAMETERS.has(name))) return;
-      setParams(Object.fromEntries(Object.entries(params).filter(([name]) => PARAMETERS.has(name))));
+      const given = Object.entries(params);
+      // Clients without null, such as those in Go, send an empty text for what they leave out.
+      const meant = given.filter(([name, value]) => PARAMETERS.has(name) && value !== "");
+      if (meant.length < given.length) setParams(Object.fromEntries(meant));
     },
     onResultProcess({ request, result, resultProcessor, setResult, setResultProcessor, serverContext }) {
       if (resultProcessor || !isAsyncIterable(result)) return;

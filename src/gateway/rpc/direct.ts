@@ -6,6 +6,7 @@ import type { HeaderList } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
 import { checkBinary, checkJson, type MessageLimits } from "../message-size.ts";
 import { mayBeDamaged } from "../utf8.ts";
+import { mayBeRounded } from "./exact-numbers.ts";
 
 /** The library compresses a response of this size, if the client accepts that. */
 export const COMPRESS_MIN_BYTES = 1024;
@@ -55,7 +56,7 @@ export function directUnary(
       if (call.binary) request = fromBinary(input, bytes, binary);
       else {
         const text = decoder.decode(bytes);
-        if (mayBeDamaged(text)) return { settled: undefined };
+        if (mayBeDamaged(text) || mayBeRounded(text)) return { settled: undefined };
         request = fromJsonString(input, text, json);
       }
     } catch {

@@ -88,6 +88,7 @@ const EXCHANGE = createContextKey<Exchange | undefined>(undefined);
 export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
   const { routes } = options.mediator;
   const registry = registryOf(routes);
+  const reading = { ...options, registry };
   const router = createConnectRouter({
     readMaxBytes: options.maxBodyBytes,
     acceptCompression: [...options.compression],
@@ -133,10 +134,10 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     }
     const asked = forLibrary(request.header);
     const refused = checkHeaders(asked, options.compression) ??
-      (request.method === "GET" ? await checkUrl(request.url, handler.method, options) : undefined);
+      (request.method === "GET" ? await checkUrl(request.url, handler.method, reading) : undefined);
     const exchange: Exchange = { arrival, signal: request.signal, settled, refused, state: "decoding" };
     const contextValues = createContextValues().set(EXCHANGE, exchange);
-    const body = guardedBody({ header: asked, body: request.body }, handler.method, arrival.requestId, options);
+    const body = guardedBody({ header: asked, body: request.body }, handler.method, arrival.requestId, reading);
     let response = await handler({ ...request, header: asked, body, contextValues });
     if (response.status === 500 && exchange.state !== "failed") {
       const failed = await explainLibraryError(response, exchange, options.mediator.log);

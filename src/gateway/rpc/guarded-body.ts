@@ -1,5 +1,5 @@
 // The library limits a message's bytes only, and overlooks some broken frames. This checks the rest before it decodes.
-import type { DescMethod } from "@bufbuild/protobuf";
+import type { DescMethod, Registry } from "@bufbuild/protobuf";
 import { base64Decode } from "@bufbuild/protobuf/wire";
 import { Code, ConnectError } from "@connectrpc/connect";
 import {
@@ -13,14 +13,19 @@ import {
 import { takesStream } from "../../mediator/operation.ts";
 import type { Failed } from "../../mediator/result.ts";
 import { checkBinary, checkJson, MALFORMED, malformed, type MessageLimits } from "../message-size.ts";
-import type { BodyLimits } from "../plain-body.ts";
+import { type BodyLimits, tooLarge } from "../plain-body.ts";
 import { checkUrlText, checkUtf8 } from "../utf8.ts";
 import { asInternal, toConnectError } from "./errors.ts";
+import { checkNumbers } from "./exact-numbers.ts";
 import { encodingOf, framingOf } from "./headers.ts";
 
 export interface BodyOptions extends BodyLimits {
   readonly messageLimits: MessageLimits;
   readonly compression: readonly Compression[];
+}
+
+interface Reading extends BodyOptions {
+  readonly registry: Registry;
 }
 
 /** A message's frame starts with a byte of flags and its length. */
@@ -42,7 +47,7 @@ export async function* guardedBody(
   { header, body }: Pick<UniversalServerRequest, "header" | "body">,
   method: DescMethod,
   requestId: string,
-  options: BodyOptions,
+  options: Reading,
 ): AsyncIterable<Uint8Array> {
   const json = JSON_TYPE.test(header.get("content-type") ?? "");
   const framing = framingOf(header);
@@ -74,12 +79,12 @@ export async function* guardedBody(
   }
   // Nothing is held across a `yield`, since the library may never come back.
   const release = (): void => void hold(0);
-  if (framing === "none") {
-    const bytes = await readAllBytes(counted(), options.maxBodyBytes, header.get("content-length")).finally(release);
-    await pass(bytes, encoding);
-    return yield bytes;
-  }
   try {
+    if (framing === "none") {
+      const bytes = await readAllBytes(counted(), options.maxBodyBytes, header.get("content-length")).finally(release);
+      await pass(bytes, encoding);
+      return yield bytes;
+    }
     for await (const { flags, data } of transformSplitEnvelope(options.maxBodyBytes)(counted())) {
       unsplit -= PREFIX_BYTES + data.length;
       release();
@@ -87,13 +92,17 @@ export async function* guardedBody(
       if (flags === compressedFlag && !encoding) throw errorOf(UNDECLARED);
       yield encodeEnvelope(0, await pass(data, flags === compressedFlag ? encoding : undefined));
     }
+  } catch (error) {
+    // The library's refusal of a size has no reason, and names an option of its own.
+    const overLimit = error instanceof ConnectError && error.code === Code.ResourceExhausted && !error.details.length;
+    throw overLimit ? errorOf(tooLarge(options.maxBodyBytes)) : error;
   } finally {
     release();
   }
 }
 
 /** Why the message in the URL of a GET is broken or too much, if it is. The library refuses what this leaves. */
-export async function checkUrl(url: string, method: DescMethod, options: BodyOptions): Promise<Failed | undefined> {
+export async function checkUrl(url: string, method: DescMethod, options: Reading): Promise<Failed | undefined> {
   const query = new URL(url).searchParams;
   const text = query.get("message") ?? "";
   const format = query.get("encoding");
@@ -108,11 +117,11 @@ export async function checkUrl(url: string, method: DescMethod, options: BodyOpt
   }
 }
 
-/** A message without its compression, or why it is refused. It throws the library's error for one that is too large. */
+/** A message without its compression, or why it is refused. */
 async function open(
   { bytes, json, encoding }: Encoded,
   { input }: DescMethod,
-  { compression, maxBodyBytes, messageLimits }: BodyOptions,
+  { compression, maxBodyBytes, messageLimits, registry }: Reading,
 ): Promise<Uint8Array | Failed> {
   let plain = bytes;
   if (encoding !== undefined && encoding !== "identity") {
@@ -121,10 +130,10 @@ async function open(
     try {
       plain = await algorithm.decompress(bytes, maxBodyBytes);
     } catch (error) {
-      if (ConnectError.from(error).code === Code.ResourceExhausted) throw error;
+      if (ConnectError.from(error).code === Code.ResourceExhausted) return tooLarge(maxBodyBytes);
       return malformed(`A message cannot be decompressed as ${encoding}`);
     }
   }
-  return (json ? checkJson(plain, messageLimits) ?? checkUtf8(plain) : checkBinary(input, plain, messageLimits)) ??
-    plain;
+  if (!json) return checkBinary(input, plain, messageLimits) ?? plain;
+  return checkJson(plain, messageLimits) ?? checkUtf8(plain) ?? checkNumbers(input, plain, registry) ?? plain;
 }

@@ -9,7 +9,7 @@ import type { HeaderList } from "../api-versions.ts";
 /** How a request carries its messages. gRPC-Web does it as gRPC does. */
 export type Framing = "grpc" | "connect" | "none";
 
-const UTF8_PARAMETER = /;\s*charset="?utf-?8"?$/i;
+const UTF8_PARAMETER = /;\s*(charset="?utf-?8"?\s*;?)?$/i;
 const FROM_IDENTITY = /\bidentity *,.*/i;
 
 const CONNECT_TIMEOUT = { name: "connect-timeout-ms", parse: parseConnectTimeout, form: "up to 10 digits" };
