@@ -34,7 +34,7 @@ import { registryOf } from "../registry.ts";
 import type { IdentifyRpc } from "./between-processes.ts";
 import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
 import { asInternal, fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
-import { type BodyOptions, checkUrl, guardedBody } from "./guarded-body.ts";
+import { type BodyOptions, checkLength, checkUrl, guardedBody } from "./guarded-body.ts";
 import { acceptedEncodings, checkHeaders, explainStatus, forLibrary, framingOf } from "./headers.ts";
 import { routeHealth } from "./health.ts";
 import { routeReflection } from "./reflection.ts";
@@ -133,7 +133,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
       return refuse(request.header, unknown, arrival.requestId, 404);
     }
     const asked = forLibrary(request.header);
-    const refused = checkHeaders(asked, options.compression) ??
+    const refused = checkHeaders(asked, options.compression) ?? checkLength(asked, options) ??
       (request.method === "GET" ? await checkUrl(request.url, handler.method, reading) : undefined);
     const exchange: Exchange = { arrival, signal: request.signal, settled, refused, state: "decoding" };
     const contextValues = createContextValues().set(EXCHANGE, exchange);

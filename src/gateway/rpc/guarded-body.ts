@@ -101,6 +101,12 @@ export async function* guardedBody(
   }
 }
 
+/** The library would refuse a unary request by its declared length before `guardedBody` runs. */
+export function checkLength(header: Headers, { maxBodyBytes }: BodyLimits): Failed | undefined {
+  const over = framingOf(header) === "none" && Number(header.get("content-length")) > maxBodyBytes;
+  return over ? tooLarge(maxBodyBytes) : undefined;
+}
+
 /** Why the message in the URL of a GET is broken or too much, if it is. The library refuses what this leaves. */
 export async function checkUrl(url: string, method: DescMethod, options: Reading): Promise<Failed | undefined> {
   const query = new URL(url).searchParams;
