@@ -53,7 +53,13 @@ function isServerAddress(text: string): boolean {
     hosts.split(",").every((host) => URL.canParse(`any://${host.replace(/^(?=:|$)/, "host")}`));
 }
 
-const duration = setting('a duration such as "500ms" or "30s"', parseDuration);
+/** A bare number would be milliseconds, where whoever writes `JWT_TTL=3600` means seconds. */
+function parseWithUnit(text: string): number | undefined {
+  return /[a-z]$/i.test(text) ? parseDuration(text) : undefined;
+}
+
+const DURATION = 'a duration such as "500ms" or "30s", with its unit';
+const duration = setting(DURATION, parseWithUnit);
 const flag = setting(
   "true or false",
   (text) => /^(true|1|yes|on)$/i.test(text) ? true : /^(false|0|no|off)$/i.test(text) ? false : undefined,
@@ -127,7 +133,7 @@ export const SETTINGS = {
   TENON_TIMEOUT: v.optional(duration, "30s"),
   TENON_SHUTDOWN_TIMEOUT: v.optional(duration, "20s"),
   TENON_SHUTDOWN_DELAY: v.optional(
-    setting('a duration such as "5s"', (text) => /^0 *m?s?$/i.test(text) ? 0 : parseDuration(text)),
+    setting(DURATION, (text) => /^0 *m?s?$/i.test(text) ? 0 : parseWithUnit(text)),
     "0",
   ),
   TENON_MAX_IN_FLIGHT: v.optional(integer(1), "2000"),
