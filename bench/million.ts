@@ -55,29 +55,17 @@ async function seed(sql: postgres.Sql, size: number): Promise<void> {
   }", "productName": "a", "quantity": 1, "unitPriceCents": "100"}]', 100, now()
       from generate_series(1, ${size}) as n`);
   // The rows that the trigger would write, in far less time.
-  await fill(
-    sql,
-    "search_terms",
-    "tenant, term, product_id",
-    "select tenant, term, id from catalog.products, catalog.terms_of(search_text)",
-  );
-  await fill(
-    sql,
-    "search_suffixes",
-    "tenant, suffix, term",
-    `select tenant, suffix, term
-    from (select distinct tenant, term from catalog.search_terms) as known, catalog.suffixes_of(term)`,
-  );
-  await sql.unsafe("vacuum analyze");
-}
-
-async function fill(sql: postgres.Sql, table: string, key: string, rows: string): Promise<void> {
-  const constraint = `${table}_${key.replaceAll(", ", "_")}_pk`;
   await sql.unsafe(`
     set local work_mem = '256MB'; set local maintenance_work_mem = '1GB'; set local jit = off;
-    alter table catalog.${table} drop constraint ${constraint};
-    insert into catalog.${table} ${rows};
-    alter table catalog.${table} add constraint ${constraint} primary key (${key})`);
+    alter table catalog.search_terms drop constraint search_terms_tenant_term_product_id_pk;
+    drop index catalog.search_suffixes_by_suffix;
+    insert into catalog.search_terms select tenant, term, id from catalog.products, catalog.terms_of(search_text);
+    insert into catalog.search_suffixes select tenant, suffix, term
+      from (select distinct tenant, term from catalog.search_terms) as known, catalog.suffixes_of(term);
+    alter table catalog.search_terms
+      add constraint search_terms_tenant_term_product_id_pk primary key (tenant, term, product_id);
+    create index search_suffixes_by_suffix on catalog.search_suffixes (tenant, suffix, term)`);
+  await sql.unsafe("vacuum analyze");
 }
 
 function valueOf<T>(result: Result<T>): T {

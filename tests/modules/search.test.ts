@@ -117,6 +117,15 @@ testOnBothDatabases("search", async (database, t) => {
     }
   });
 
+  await t.step("imports that overlap, with the same new words in another order, both succeed", async () => {
+    const products = Array.from({ length: 40 }, (_, n) => ({ name: `gouge${n}`, price: { amountMinor: 1n } }));
+    const imports = [products, products.toReversed()].map((products) =>
+      app.call(Catalog.importProducts, { products }, { caller: ADMIN, tenant: "other" })
+    );
+    for (const result of await Promise.all(imports)) valueOf(result);
+    assert.equal((await list({ search: "ouge39" }, "other")).products.length, 2);
+  });
+
   await t.step("gives what a plain filter gives, while products come, change and go in two tenants", async () => {
     const part = fc.record({ from: fc.nat(), length: fc.integer({ min: 1, max: 40 }) });
     const change = fc.record({

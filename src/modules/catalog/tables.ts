@@ -48,7 +48,10 @@ export const searchSuffixes = schema.table("search_suffixes", {
   tenant: tenantColumn(),
   suffix: plainText("suffix").notNull(),
   term: plainText("term").notNull(),
-}, (table) => [primaryKey({ columns: [table.tenant, table.suffix, table.term] })]);
+}, (table) => [
+  // Not unique: two transactions with the same new words would wait for each other, and could deadlock.
+  index("search_suffixes_by_suffix").on(table.tenant, table.suffix, table.term),
+]);
 
 /** What was taken from stock for an order, by product id. */
 export const reservations = schema.table("reservations", {

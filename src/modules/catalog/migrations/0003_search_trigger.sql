@@ -18,14 +18,13 @@ BEGIN
   FOR each_term IN SELECT unnest(old_terms) EXCEPT SELECT unnest(new_terms) LOOP
     DELETE FROM "catalog"."search_terms" WHERE tenant = OLD.tenant AND term = each_term AND product_id = OLD.id;
   END LOOP;
-  -- In order, so that two products with the same new words cannot each hold one that the other waits for.
-  FOR each_term IN SELECT unnest(new_terms) EXCEPT SELECT unnest(old_terms) ORDER BY 1 LOOP
+  FOR each_term IN SELECT unnest(new_terms) EXCEPT SELECT unnest(old_terms) LOOP
     INSERT INTO "catalog"."search_terms" VALUES (NEW.tenant, each_term, NEW.id);
-    INSERT INTO "catalog"."search_suffixes" VALUES (NEW.tenant, left(each_term, 16), each_term) ON CONFLICT DO NOTHING;
-    -- A term that was known has its other suffixes too.
-    CONTINUE WHEN NOT FOUND;
-    INSERT INTO "catalog"."search_suffixes"
-      SELECT NEW.tenant, suffix, each_term FROM "catalog"."suffixes_of"(each_term) ON CONFLICT DO NOTHING;
+    -- A known term has all its suffixes. Transactions that overlap may each add them, which changes no result.
+    CONTINUE WHEN EXISTS (
+      SELECT FROM "catalog"."search_suffixes" WHERE tenant = NEW.tenant AND suffix = left(each_term, 16) AND term = each_term
+    );
+    INSERT INTO "catalog"."search_suffixes" SELECT NEW.tenant, suffix, each_term FROM "catalog"."suffixes_of"(each_term);
   END LOOP;
   RETURN NULL;
 END $$;
@@ -39,5 +38,4 @@ INSERT INTO "catalog"."search_terms"
 --> statement-breakpoint
 INSERT INTO "catalog"."search_suffixes"
   SELECT tenant, suffix, term
-    FROM (SELECT DISTINCT tenant, term FROM "catalog"."search_terms") AS known, "catalog"."suffixes_of"(term)
-  ON CONFLICT DO NOTHING;
+    FROM (SELECT DISTINCT tenant, term FROM "catalog"."search_terms") AS known, "catalog"."suffixes_of"(term);
