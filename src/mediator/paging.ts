@@ -51,17 +51,22 @@ const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
 /**
- * A cursor is the item with only its ordering fields, as Protobuf JSON in base64. Decoding therefore checks their types,
- * and a cursor stays valid in another version that keeps their names.
+ * A cursor is the name of the handler's item, and the item with only its ordering fields as Protobuf JSON, in base64.
+ * Decoding therefore checks their types, and a cursor stays valid in another version that keeps these names.
  */
-export function encodeCursor(item: DescMessage, by: readonly string[], value: AnyMessage): string {
+export function encodeCursor(
+  item: DescMessage,
+  by: readonly string[],
+  value: AnyMessage,
+  itemName = item.name,
+): string {
   const position = create(item, Object.fromEntries(by.map((name) => [name, value[name]])));
-  return base64Encode(encoder.encode(toJsonString(item, position)), "url");
+  return base64Encode(encoder.encode(itemName + toJsonString(item, position)), "url");
 }
 
 export function decodeCursor(item: DescMessage, by: readonly string[], cursor: string): AnyMessage | undefined {
   try {
-    const position = fromJsonString(item, decoder.decode(base64Decode(cursor))) as AnyMessage;
+    const position = fromJsonString(item, decoder.decode(base64Decode(cursor)).slice(item.name.length)) as AnyMessage;
     const complete = by.every((name) => !item.field[name].message || isFieldSet(position, item.field[name]));
     return complete && encodeCursor(item, by, position) === cursor ? position : undefined;
   } catch {

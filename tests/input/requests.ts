@@ -3,7 +3,9 @@ import { ScalarType } from "@bufbuild/protobuf";
 import { base64Encode } from "@bufbuild/protobuf/wire";
 import * as fc from "fast-check";
 
-export const cursorOf = (position) => base64Encode(new TextEncoder().encode(JSON.stringify(position)), "url");
+export const cursorOf = (item, position) =>
+  base64Encode(new TextEncoder().encode(item + JSON.stringify(position)), "url");
+const cursors = (items, positions) => fc.tuple(fc.constantFrom(...items), positions).map((parts) => cursorOf(...parts));
 
 const ODD_TEXT = [
   ...["", " ", "\0", "a\0b", "\ud800", "a\udc00", "\uFEFF", "\u0301", "\u202e", "a\r\nb", "👩‍👩‍👧", "ﷺ".repeat(200)],
@@ -20,9 +22,9 @@ const ODD = {
 };
 const oddCursor = fc.oneof(
   text,
-  fc.record({ id: text }).map(cursorOf),
-  fc.record({ day: text, productId: text }).map(cursorOf),
-  fc.jsonValue({ maxDepth: 1 }).map(cursorOf),
+  cursors(["Product", "Order"], fc.record({ id: text })),
+  cursors(["Sales"], fc.record({ day: text, productId: text })),
+  cursors(["Product", "Order", "Sales"], fc.jsonValue({ maxDepth: 1 })),
 );
 const oddMask = fc.array(fc.constantFrom("*", "", "id", "price.x", "priceCents", "__proto__", "$typeName", "\0", "."))
   .map((paths) => paths.join());
@@ -49,7 +51,11 @@ const WORST = {
   [ScalarType.INT32]: [2 ** 31 - 1],
   [ScalarType.INT64]: [String(2n ** 63n - 1n)],
 };
-const WORST_CURSORS = [cursorOf({ id: "\0" }), cursorOf({ day: "\0" })];
+const WORST_CURSORS = [
+  cursorOf("Product", { id: "\0" }),
+  cursorOf("Order", { id: "\0" }),
+  cursorOf("Sales", { day: "\0" }),
+];
 
 /** A good request, and then copies of it with one field at its worst. A short random run could miss any of these. */
 export function edgeRequests(desc, fitting) {

@@ -91,8 +91,8 @@ Deno.test("the shop answers any request without a fault of its own", async (t) =
       "a balance that would overflow": [Wallets.creditWallet, { userId: as.id, amountCents: String(2n ** 63n - 1n) }],
       "a day that no month has": [Reports.listSales, { from: "2030-02-31" }],
       "a malformed cursor": [Catalog.listProducts, { pageToken: "*" }],
-      "a NUL in a cursor": [Catalog.listProducts, { pageToken: cursorOf({ id: "\0" }) }],
-      "a lone surrogate in a cursor": [Orders.listOrders, { pageToken: cursorOf({ id: "\ud800" }) }],
+      "a NUL in a cursor": [Catalog.listProducts, { pageToken: cursorOf("Product", { id: "\0" }) }],
+      "a lone surrogate in a cursor": [Orders.listOrders, { pageToken: cursorOf("Order", { id: "\ud800" }) }],
     };
     for (const [name, [method, request]] of Object.entries(rows)) {
       await t.step(name, async () => {

@@ -51,7 +51,8 @@ Deno.test("a page has the default size unless asked, and never more than the max
 Deno.test("a negative size and a foreign cursor are both reported", async () => {
   await using app = await listing(() => assert.fail("no look-up"));
   const foreign = encodeCursor(ProductSchema, ["id"], { id: "a" });
-  for (const pageToken of [foreign, "not a cursor", btoa('{"stock":"x"}'), btoa("[]")]) {
+  const ofOtherItem = encodeCursor(ProductSchema, ["stock"], { stock: 1 }, "Invoice");
+  for (const pageToken of [foreign, ofOtherItem, "not a cursor", btoa('Product{"stock":"x"}'), btoa("Product[]")]) {
     const { failure } = await app.call(listProducts, { pageSize: -1, pageToken });
     assert.deepEqual(failure.fields.map(({ path, code }) => `${path} ${code}`), [
       "pageSize MIN_VALUE",

@@ -3,7 +3,7 @@ import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import * as v from "valibot";
 import type { MethodEndpoint } from "../../mediator/endpoint.ts";
 import type { AnyMessage } from "../../mediator/messages.ts";
-import { DEFAULT_PAGE_SIZE, encodeCursor, type ListField, MAX_PAGE_SIZE } from "../../mediator/paging.ts";
+import { DEFAULT_PAGE_SIZE, encodeCursor, type ListField, MAX_PAGE_SIZE, pagedItems } from "../../mediator/paging.ts";
 import { invalid, ok, type Result } from "../../mediator/result.ts";
 import { generated } from "./generated.ts";
 import type { InputField, Values } from "./inputs.ts";
@@ -70,11 +70,13 @@ export function planPage(route: MethodEndpoint, items: ListField, { first, after
   const [pageToken, skip] = position;
 
   const toConnection = (response: AnyMessage): Connection => {
+    // An older version may have another name for it.
+    const handledItem = paging && pagedItems(route.info.method!)!.message.name;
     const all = response[items.localName] as AnyMessage[];
     const nodes = all.slice(skip, skip + size);
     const next = response.nextPageToken as string;
     const cursorAt = (index: number): string => {
-      if (paging) return encodeCursor(items.message, paging.by, nodes[index]);
+      if (paging) return encodeCursor(items.message, paging.by, nodes[index], handledItem);
       const passed = skip + index + 1;
       return base64Encode(
         new TextEncoder().encode(JSON.stringify(next && passed >= all.length ? [next, 0] : [pageToken, passed])),
