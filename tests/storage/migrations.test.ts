@@ -78,3 +78,13 @@ testWith(["DATABASE_URL"], "a database user who may not read the ledger is told 
     await place.sql.unsafe(`drop role ${role}`);
   }
 });
+
+testWith(["DATABASE_URL"], "what one migration sets in its session does not reach the next", async () => {
+  await using place = await freshPlace("postgres");
+  const migrations = await migrationFolder(place.env.TENON_DATA_DIR, {
+    "0000_set": "set search_path = alpha;",
+    "0001_read": "create table alpha.seen as select current_setting('search_path') as path;",
+  });
+  await using _app = await startScripted({ place }, { migrations });
+  assert.match((await place.sql`select path from alpha.seen`)[0].path, /public/);
+});
