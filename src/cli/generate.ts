@@ -9,7 +9,8 @@ export const GENERATED = "src/gen";
 
 /** For a project without a `buf.gen.yaml` of its own. */
 function defaultTemplate(): string {
-  const deno = [Deno.execPath(), "run", "--allow-env", "--allow-read"];
+  // The plugins are installed, and Deno takes longer to check that than to run them.
+  const deno = [Deno.execPath(), "run", "--node-modules-dir=manual", "--allow-env", "--allow-read"];
   return JSON.stringify({
     version: "v2",
     plugins: [

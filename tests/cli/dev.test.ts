@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { until } from "../support/apps.ts";
 import { ROOT } from "../support/places.ts";
-import { spawn } from "../support/processes.ts";
+import { spawnDeno } from "../support/processes.ts";
 import { emptyProject } from "./project.ts";
 
 Deno.test("tenon dev regenerates, restarts, survives compile errors, and takes the application with it", async () => {
@@ -13,7 +13,7 @@ Deno.addSignalListener("SIGTERM", () => (console.log("stopped"), Deno.exit()));
 console.log("running", NoteSchema.fields[0].name);
 setTimeout(() => {}, 120_000);\n`,
   });
-  await using dev = spawn(Deno.execPath(), [
+  await using dev = spawnDeno([
     "run",
     "-A",
     "--config",

@@ -5,7 +5,7 @@ import { freeAddress, graphql, probe, remotes } from "../split/topologies.ts";
 import { startApp, until } from "../support/apps.ts";
 import { subscribeOverSse } from "../support/event-stream.ts";
 import { alpha } from "../support/probe.ts";
-import { spawn } from "../support/processes.ts";
+import { spawnDeno } from "../support/processes.ts";
 import { mountInHono, serveWithDeno } from "./deployment.ts";
 
 const application = { modules: [alpha({ read: { handle: (_request, { address }) => ok({ text: address }) } })] };
@@ -37,7 +37,7 @@ Deno.test("an application mounts in deno serve", async () => {
   const [{ http, env: { PORT } }, nowhere] = [freeAddress(), freeAddress()];
   const env = remotes(Object.fromEntries(shop.modules.map(({ name }) => [name, nowhere])), "http");
   const args = ["serve", "-NER", "--host", "127.0.0.1", "--port", PORT, "tests/examples/deployment-serve.ts"];
-  await using server = spawn(Deno.execPath(), args, { env });
+  await using server = spawnDeno(args, { env });
   await until(() => server.status ?? probe(http, "live").catch(() => false));
   assert.equal(server.status, undefined, server.stderr);
   assert.equal((await graphql(http, "{ products { nodes { id } } }")).errors[0].extensions.reason, "UNREACHABLE");

@@ -3,7 +3,7 @@ import { consumer, onEvent } from "@tenon/core";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { until } from "../support/apps.ts";
-import { spawn } from "../support/processes.ts";
+import { spawnDeno } from "../support/processes.ts";
 import { tcpProxy } from "../support/tcp-proxy.ts";
 import { amqpUrl, count, deadLetters, FAST_POLLING, Note, range, testOn } from "./rig.ts";
 
@@ -92,7 +92,7 @@ testBroker("a closed transport leaves nothing open, though the broker is silent"
       transport.close();
     });
     console.log(transport.isUp());`;
-  await using process = spawn(Deno.execPath(), ["eval", script]);
+  await using process = spawnDeno(["eval", script]);
   await until(() => process.stdout.includes("true") || process.status);
   proxy.stall();
   process.kill("SIGTERM");

@@ -9,11 +9,11 @@ import grpc from "@grpc/grpc-js";
 import { buildClientSchema, getIntrospectionQuery, getNamedType, isLeafType } from "graphql";
 import { Buffer } from "node:buffer";
 import http from "node:http";
+import { buf } from "../../src/cli/buf.ts";
 import { BadRequestSchema, ErrorInfoSchema, RetryInfoSchema } from "../../src/gen/google/rpc/error_details_pb.ts";
 import { versionOf } from "../../src/mediator/versions.ts";
 import { startApp } from "./apps.ts";
 import { subscribeOverSse } from "./event-stream.ts";
-import { runDeno } from "./processes.ts";
 
 /**
  * Starts an application as `startApp` does, and listens. It also has `http` and `grpc`, its addresses, `transports`
@@ -191,12 +191,12 @@ function overGrpcJs(client) {
 /** It learns the contract by reflection, and reports no headers. */
 function overBufCurl(address) {
   return async (method, request, { headers }) => {
-    const { code, stdout, stderr } = await runDeno([
-      ...["task", "-q", "buf", "curl", "--protocol", "grpc", "--http2-prior-knowledge"],
+    const { success, stdout, stderr } = await buf([
+      ...["curl", "--protocol", "grpc", "--http2-prior-knowledge"],
       ...Object.entries(headers).flatMap(([name, value]) => ["--header", `${name}: ${value}`]),
       ...["--data", JSON.stringify(request), address + pathOf(method)],
     ]);
-    if (code === 0) return { code: "OK", value: JSON.parse(stdout) };
+    if (success) return { code: "OK", value: JSON.parse(new TextDecoder().decode(stdout)) };
     if (!stderr.startsWith("{")) throw new Error(`buf curl failed: ${stderr}`);
     const error = JSON.parse(stderr);
     const details = error.details.map(({ type, value }) => ({ type, value: Uint8Array.fromBase64(value) }));

@@ -34,7 +34,8 @@ export async function freshPlace(database) {
   const server = database === "postgres" ? cleanup.use(await freshDatabase()) : undefined;
   if (database === "pglite") await cp(await emptyPglite(), `${path}/pglite`, { recursive: true });
   return {
-    env: { TENON_DATA_DIR: path, DATABASE_URL: server?.url ?? "", PORT: "0", GRPC_PORT: "0" },
+    // Opening connections is most of what a test costs the server.
+    env: { TENON_DATA_DIR: path, DATABASE_URL: server?.url ?? "", DATABASE_POOL_SIZE: "8", PORT: "0", GRPC_PORT: "0" },
     sql: server?.sql,
     [Symbol.asyncDispose]: () => cleanup.disposeAsync(),
   };

@@ -37,15 +37,21 @@ export function spawn(program, args, { env, cwd = ROOT } = {}) {
   return process;
 }
 
+/** Starts Deno. Checking that the packages are installed, as they are here, would take longer than most programs. */
+export function spawnDeno([command, ...args], options) {
+  const installed = command === "task" ? [] : ["--node-modules-dir=manual"];
+  return spawn(Deno.execPath(), [command, ...installed, ...args], options);
+}
+
 /** Runs Deno to its end, and gives `code`, `stdout` and `stderr`. */
 export async function runDeno(args, options) {
-  const process = spawn(Deno.execPath(), args, options);
+  const process = spawnDeno(args, options);
   return { code: (await process.ended).code, stdout: process.stdout, stderr: process.stderr };
 }
 
 /** Starts a script that calls `serve`, and waits until it is ready. The process gets `http` and `grpc`, its addresses. */
 export async function spawnServer(env, args = ["src/main.ts"], cwd = ROOT) {
-  const process = spawn(Deno.execPath(), ["run", "--no-prompt", "-NERW", ...args], { env, cwd });
+  const process = spawnDeno(["run", "--no-prompt", "-NERW", ...args], { env, cwd });
   const ready = () =>
     /Tenon is ready[^]*?(http:\/\/[\d.:]+)[^]*?(?:gRPC +|"grpc":")(http:\/\/[\d.:]+)[\n"]/.exec(process.stdout);
   await until(() => ready() || process.status, "the server to start", 90_000).catch(() => process.kill());

@@ -1,0 +1,3 @@
+import { importShard } from "../support/shards.ts";
+
+await importShard(import.meta.url);
