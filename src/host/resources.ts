@@ -24,7 +24,10 @@ export function databaseOptions(
     url,
     modules: entries.map(([module]) => module),
   }));
-  const pool = { connections: settings.DATABASE_POOL_SIZE, preparedStatements: settings.DATABASE_PREPARED_STATEMENTS };
+  const pool = {
+    connections: settings.DATABASE_POOL_SIZE,
+    preparedStatements: settings.DATABASE_MAX_PREPARED_STATEMENTS,
+  };
   return { places, log, pool, dataDir: settings.TENON_DATA_DIR };
 }
 

@@ -83,7 +83,7 @@ export async function launch(
     redisUrl: settings.REDIS_URL,
     redisPrefix: settings.REDIS_PREFIX,
     cacheBytes: settings.TENON_CACHE_BYTES,
-    counters: settings.TENON_RATE_LIMIT_COUNTERS,
+    counters: settings.TENON_MAX_RATE_LIMIT_COUNTERS,
     idempotencyBytes: settings.TENON_IDEMPOTENCY_BYTES,
   }, cleanup);
   const messaging = await createMessaging(application, plan, storage.databases);

@@ -146,7 +146,7 @@ Deno.test("a server with low limits", async (t) => {
     assert.deepEqual((await client.iterate({ query: STAY }).next()).value, { data: { watch: { text: "stay" } } });
     const errors = await client.iterate({ query: STAY }).next().catch((errors) => errors);
     await client.dispose();
-    assert.equal(errors[0].extensions.reason, "TOO_MANY_SUBSCRIPTIONS");
+    assert.equal(errors[0].extensions.reason, "TOO_MANY_OPERATIONS");
   });
 
   assert.doesNotMatch(server.process.stdout + server.process.stderr, /gateway failed/);

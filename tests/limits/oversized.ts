@@ -82,7 +82,7 @@ export function oversized(server) {
     ["Connect: binary 101 deep", binary(PEEK, nestedBinary(101)), "REQUEST_TOO_DEEP"],
     ["Connect: 4 million unknown groups", binary(READ, Buffer.alloc(FULL, 0x7b)), "MALFORMED_REQUEST"],
     ["gRPC: 5,000 deep", native(PEEK, frame(nestedBinary(5000))), "REQUEST_TOO_DEEP"],
-    ["GraphQL: variables 45,000 deep", variables(nestedJson(45_000)), "VARIABLES_TOO_DEEP"],
+    ["GraphQL: variables 45,000 deep", variables(nestedJson(45_000)), "REQUEST_TOO_DEEP"],
 
     ["GraphQL: one field 9,900 times", query(`{ peek { ${"text ".repeat(9900)} } }`), "QUERY_TOO_COSTLY"],
     ["GraphQL: one selection 2,400 times", query(`{ ${"peek { text } ".repeat(2400)} }`), "QUERY_TOO_COSTLY"],

@@ -19,9 +19,9 @@ async function compare(env, options, observe) {
   return seen;
 }
 
-Deno.test("TENON_RATE_LIMIT_COUNTERS bounds the counters in memory", async () => {
+Deno.test("TENON_MAX_RATE_LIMIT_COUNTERS bounds the counters in memory", async () => {
   const read = { rateLimit: { limit: 1, per: "1h", by: ({ number }) => String(number) } };
-  const seen = await compare({ TENON_RATE_LIMIT_COUNTERS: "100" }, { read }, async (app) => {
+  const seen = await compare({ TENON_MAX_RATE_LIMIT_COUNTERS: "100" }, { read }, async (app) => {
     for (let number = 0; number <= 100; number++) await app.call(Alpha.read, { number });
     return outcomeOf(await app.call(Alpha.read, { number: 0 }));
   });
@@ -92,10 +92,10 @@ Deno.test("a WebSocket that sends no connection_init closes after TENON_BODY_TIM
   assert.equal(code, 4408);
 });
 
-testWith(["DATABASE_URL"], "DATABASE_PREPARED_STATEMENTS=0 leaves none on the server", async () => {
+testWith(["DATABASE_URL"], "DATABASE_MAX_PREPARED_STATEMENTS=0 leaves none on the server", async () => {
   const counts = [];
-  for (const DATABASE_PREPARED_STATEMENTS of ["", "0"]) {
-    await using app = await startScripted({ database: "postgres", env: { DATABASE_PREPARED_STATEMENTS } });
+  for (const DATABASE_MAX_PREPARED_STATEMENTS of ["", "0"]) {
+    await using app = await startScripted({ database: "postgres", env: { DATABASE_MAX_PREPARED_STATEMENTS } });
     const statement = sql`select name from pg_prepared_statements where statement like '%pg_prepared_statements%'`;
     counts.push((await app.write(({ db }) => db.execute(statement))).length);
   }

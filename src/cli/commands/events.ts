@@ -101,7 +101,7 @@ async function perform(
     const count = await admin.forget({ consumer: filter.id! });
     return {
       data: { count },
-      text: `Forgot what ${filter.id} no longer handles, and deleted ${count} of its events. ` +
+      text: `${filter.id} now collects only what its code handles. ${count} of its events were deleted. ` +
         "With RabbitMQ, remove those bindings or its queue too.",
     };
   }

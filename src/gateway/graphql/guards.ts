@@ -65,7 +65,7 @@ export function useGuards({ limits, messageLimits }: GuardOptions): Plugin {
       if (hasDeepVariables(params, messageLimits)) {
         throw tooLarge(
           context,
-          "VARIABLES_TOO_DEEP",
+          "REQUEST_TOO_DEEP",
           `The variables are nested more than ${messageLimits.nesting} deep.`,
         );
       }

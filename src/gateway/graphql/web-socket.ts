@@ -73,7 +73,7 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
     async onSubscribe({ connectionParams }, _id, payload) {
       if (running.size >= maxSocketOperations) {
         const message = `One connection runs at most ${maxSocketOperations} operations`;
-        return [toGraphqlError(fail("RESOURCE_EXHAUSTED", "TOO_MANY_SUBSCRIPTIONS", message), arrival.requestId)];
+        return [toGraphqlError(fail("RESOURCE_EXHAUSTED", "TOO_MANY_OPERATIONS", message), arrival.requestId)];
       }
       const controller = new AbortController();
       running.set(payload, controller);

@@ -123,7 +123,7 @@ Deno.test("the direct path answers any request as Yoga does", async () => {
     { seed: 9, numRuns: 900 },
   );
   assert.ok(twins.taken > 250, `only ${twins.taken} requests took the direct path`);
-  for (const reason of ["BUSY", "INTERNAL", "PSEUDONYM", "QUERY_TOO_COSTLY", "VARIABLES_TOO_DEEP", "BODY_TOO_LARGE"]) {
+  for (const reason of ["BUSY", "INTERNAL", "PSEUDONYM", "QUERY_TOO_COSTLY", "REQUEST_TOO_DEEP", "BODY_TOO_LARGE"]) {
     assert.ok(seen.has(reason), `no request met ${reason}, only ${[...seen]}`);
   }
 });

@@ -53,7 +53,7 @@ Deno.test("the guards", async (t) => {
 
   await t.step("refuse variables nested too deeply", async () => {
     const input = JSON.parse(`${'{"inner":'.repeat(500)}{}${"}".repeat(500)}`);
-    assert.equal(reasonOf(await app.mirror(input, "text")), "VARIABLES_TOO_DEEP");
+    assert.equal(reasonOf(await app.mirror(input, "text")), "REQUEST_TOO_DEEP");
   });
 
   await t.step("refuse a body over the limit, also when it does not say its length", async () => {
