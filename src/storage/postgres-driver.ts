@@ -49,8 +49,6 @@ export class PostgresDriver implements Driver {
   readonly #prepared = new Set<string>();
   readonly #subscriptions: (readonly [string, Subscriber])[] = [];
   readonly #closing = new AbortController();
-  /** Connected only while work follows work, as migrations do. */
-  readonly #owner: postgres.Sql;
   #role: Record<string, string> = {};
   #heartbeat: Heartbeat;
   #writers: postgres.Sql;
@@ -61,7 +59,6 @@ export class PostgresDriver implements Driver {
     this.#size = limits.connections;
     this.#maxPrepared = limits.preparedStatements;
     [this.#writers, this.#readers] = this.#pools();
-    this.#owner = this.#connect(1, {}, { idle_timeout: 0.1, prepare: false });
     this.#heartbeat = this.#watch();
     const { host, port, database } = this.#writers.options;
     this.description = `PostgreSQL at ${host[0]}:${port[0]}/${database}`;
@@ -135,15 +132,16 @@ export class PostgresDriver implements Driver {
   }
 
   async administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T> {
+    // A new connection each time: a used one remembers that a table was missing, also after waiting for the lock.
+    const owner = this.#connect(1, {});
     try {
-      const [result] = await this.#owner.begin(async (sql) => {
+      const [result] = await owner.begin(async (sql) => {
         await sql.unsafe(TAKE_ADMIN_LOCK);
         return [await body((text, params) => sql.unsafe(text, params as never[]) as never)];
       });
       return result;
     } finally {
-      // What one migration sets in the session must not reach the next.
-      await this.#owner.unsafe("discard all").catch(() => {});
+      await owner.end({ timeout: 1 });
     }
   }
 
@@ -162,8 +160,7 @@ export class PostgresDriver implements Driver {
 
   async close(): Promise<void> {
     this.#closing.abort();
-    const pools = [this.#writers, this.#readers, this.#owner];
-    await Promise.all([this.#heartbeat.stop(), ...pools.map((pool) => pool.end({ timeout: 1 }))]);
+    await Promise.all([this.#heartbeat.stop(), this.#writers.end({ timeout: 1 }), this.#readers.end({ timeout: 1 })]);
   }
 
   #watch(): Heartbeat {
