@@ -66,13 +66,18 @@ export function openTelemetryTracer(): Tracer {
   };
 }
 
-/** Reports the age of the oldest event in the outbox at each export. */
+const LAG_EVERY_MS = 5000;
+
+/**
+ * Reports the age of the oldest event in the outbox. The gauge is not an observable one: Deno's exporter waits for their
+ * callbacks, and `Deno.exit` waits for the exporter, so an exit during an export would never end.
+ */
 export function observeOutboxLag(lagMs: () => Promise<number>): Disposable {
-  const gauge = metrics.getMeter("tenon").createObservableGauge("tenon.outbox.lag", { unit: "s" });
-  const observe: Parameters<typeof gauge.addCallback>[0] = (result) =>
-    lagMs().then((ms) => result.observe(ms / 1000), () => {});
-  gauge.addCallback(observe);
-  return { [Symbol.dispose]: () => gauge.removeCallback(observe) };
+  const gauge = metrics.getMeter("tenon").createGauge("tenon.outbox.lag", { unit: "s" });
+  const record = (): Promise<void> => lagMs().then((ms) => gauge.record(ms / 1000), () => {});
+  const timer = setInterval(record, LAG_EVERY_MS);
+  record();
+  return { [Symbol.dispose]: () => clearInterval(timer) };
 }
 
 function defined<T>(values: Readonly<Record<string, T | undefined>>): Record<string, T> {

@@ -4,7 +4,7 @@ import { telemetry } from "../../src/mediator/behaviors/telemetry.ts";
 import { PASSWORD, PRODUCTION } from "../modules/shop.ts";
 import { migrateDatabases, until } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
-import { spawnServer } from "../support/processes.ts";
+import { spawnDeno, spawnServer } from "../support/processes.ts";
 import { testWith } from "../support/servers.ts";
 import { SHOP, shopClient } from "./shop-suite.ts";
 import { freeAddress } from "./topologies.ts";
@@ -65,7 +65,8 @@ testWith(["DATABASE_URL"], "real processes export OTLP", async (t) => {
           OTEL_EXPORTER_OTLP_ENDPOINT: receiver.url,
           OTEL_EXPORTER_OTLP_PROTOCOL: "http/json",
           OTEL_BSP_SCHEDULE_DELAY: "100",
-          OTEL_METRIC_EXPORT_INTERVAL: "300",
+          // So only at the exit, which Deno never finishes if it meets a periodic export.
+          OTEL_METRIC_EXPORT_INTERVAL: "3600000",
         }),
       )
     ),
@@ -114,9 +115,18 @@ testWith(["DATABASE_URL"], "real processes export OTLP", async (t) => {
     assert.equal(lookUp.attributes["enduser.id"], admin.user.id);
   });
 
-  await t.step("metrics count calls, failures, durations, remote calls, cache hits and the outbox's lag", async () => {
+  await t.step("SIGTERM sends what is left, and nothing that was sent holds a secret or a row's value", async () => {
     for (let count = 0; count < 3; count++) await data(`{ product(id: "${lamp.id}") { id } }`);
     await error("{ wallet { balanceCents } }");
+    await data("{ me { id } }", admin);
+    const ends = await Promise.all(starts.map(({ value }) => value.kill("SIGTERM")));
+    assert.deepEqual(ends.map(({ code }) => code), [0, 0, 0, 0]);
+    assert.ok(receiver.spans.some(({ name, service }) => name.endsWith("Me") && service === "payments"));
+    const secrets = [PASSWORD, admin.token, PRODUCTION.JWT_SECRET, PRODUCTION.TENON_SERVICE_SECRET, "eyJ", "Lamp"];
+    assert.deepEqual([...secrets, SHOP.ADMIN_EMAIL].filter((secret) => receiver.text.includes(secret)), []);
+  });
+
+  await t.step("metrics count calls, failures, durations, remote calls, cache hits and the outbox's lag", () => {
     const wanted = [
       { name: "tenon.operation.calls", "tenon.operation": "orders.PlaceOrder", "tenon.outcome": "OK" },
       { name: "tenon.operation.calls", service: "payments", "tenon.outcome": "UNAUTHENTICATED" },
@@ -128,21 +138,27 @@ testWith(["DATABASE_URL"], "real processes export OTLP", async (t) => {
     ];
     for (const labels of wanted) {
       const matches = (point) => Object.entries(labels).every(([key, value]) => point[key] === value);
-      await until(() => receiver.points.some(matches), JSON.stringify(labels), 10_000);
+      assert.ok(receiver.points.some(matches), JSON.stringify(labels));
     }
-  });
-
-  await t.step("SIGTERM sends what is left, and nothing that was sent holds a secret or a row's value", async () => {
-    await data("{ me { id } }", admin);
-    const ends = await Promise.all(starts.map(({ value }) => value.kill("SIGTERM")));
-    assert.deepEqual(ends.map(({ code }) => code), [0, 0, 0, 0]);
-    assert.ok(receiver.spans.some(({ name, service }) => name.endsWith("Me") && service === "payments"));
-    const secrets = [PASSWORD, admin.token, PRODUCTION.JWT_SECRET, PRODUCTION.TENON_SERVICE_SECRET, "eyJ", "Lamp"];
-    assert.deepEqual([...secrets, SHOP.ADMIN_EMAIL].filter((secret) => receiver.text.includes(secret)), []);
   });
 });
 
 Deno.test("without a tracer, the telemetry behavior adds no step", () => {
   const next = () => {};
   for (const remote of [false, true]) assert.equal(telemetry(undefined, remote)({ info: {} }, next), next);
+});
+
+Deno.test("a process exits though the outbox's lag is being read", async () => {
+  await using receiver = otlpReceiver();
+  const script = `import { observeOutboxLag } from "./src/host/open-telemetry.ts";
+observeOutboxLag(() => (setTimeout(() => Deno.exit(0), 100), new Promise(() => {})));
+setInterval(() => {}, 1000);`;
+  const env = {
+    OTEL_DENO: "true",
+    OTEL_EXPORTER_OTLP_ENDPOINT: receiver.url,
+    OTEL_EXPORTER_OTLP_PROTOCOL: "http/json",
+    OTEL_METRIC_EXPORT_INTERVAL: "10000",
+  };
+  await using process = spawnDeno(["eval", script], { env });
+  assert.equal((await until(() => process.status, "the exit", 20_000)).code, 0, process.stderr);
 });
