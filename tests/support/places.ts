@@ -2,6 +2,7 @@ import { cp } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { fileURLToPath } from "node:url";
 import config from "../../deno.json" with { type: "json" };
+import "./guard-http2.ts";
 import { freshDatabase } from "./servers.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
