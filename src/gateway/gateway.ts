@@ -27,7 +27,7 @@ export interface RequestLimits {
 export interface GatewayOptions extends
   Omit<
     GraphqlEndpointOptions & RpcOptions,
-    "isReady" | "messageLimits" | "bodyTimer" | "arriving" | "checkHeaders" | "streams"
+    "isReady" | "messageLimits" | "bodyTimer" | "arriving" | "checkHeaderSize" | "streams"
   > {
   readonly requestLimits: RequestLimits;
   readonly watchlist: Watchlist | undefined;
@@ -70,7 +70,7 @@ export function createGateway(options: GatewayOptions): Gateway {
     messageLimits: requestLimits,
     bodyTimer: new BodyTimer(requestLimits.bodyTimeoutMs, options.watchlist),
     arriving: new ArrivingBytes(requestLimits.arrivingBytes),
-    checkHeaders: headerCheck(requestLimits.headerBytes),
+    checkHeaderSize: headerCheck(requestLimits.headerBytes),
     streams: new OpenStreams(requestLimits.streams),
   };
   const graphql = createGraphqlEndpoint(shared);
@@ -108,7 +108,7 @@ export function createGateway(options: GatewayOptions): Gateway {
     if (!hasValidHost(request)) return refuse(BAD_HOST);
     const crossOrigin = isCrossOrigin(request);
     const cors = crossOrigin ? corsHeaders(request, corsOrigins) : [];
-    const oversized = shared.checkHeaders?.(headers, request.url);
+    const oversized = shared.checkHeaderSize?.(headers, request.url);
     let response: Response;
     try {
       if (!cors) response = refuse(FOREIGN);

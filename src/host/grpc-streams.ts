@@ -35,7 +35,7 @@ export class GrpcStream implements Requester {
     this.#stream = stream.on("error", connection.dropped);
     this.#headers = headers;
     this.#dropped = connection.dropped;
-    this.#oversized = rpc.checkHeaders?.(Object.entries(headers));
+    this.#oversized = rpc.checkHeaderSize?.(Object.entries(headers));
     const view = { get: (name: string): string | null => headers[name]?.toString() ?? null };
     this.#arrival = { headers: view, requestId: requestIdOf(view), peer: connection.peer };
   }

@@ -44,7 +44,7 @@ export interface RpcOptions extends BodyOptions {
   readonly admission: Admission;
   readonly identifyRpc: IdentifyRpc;
   readonly streams: OpenStreams;
-  readonly checkHeaders: HeaderCheck | undefined;
+  readonly checkHeaderSize: HeaderCheck | undefined;
   readonly reflection: boolean;
   /** Whether plain unary calls may skip the library's adapters. */
   readonly direct: boolean;
@@ -68,7 +68,7 @@ export interface RpcEndpoint {
   readonly direct: ReadonlyMap<string, DirectUnary>;
   readonly limits: BodyLimits;
   /** For the listener to call, before either path. */
-  readonly checkHeaders: HeaderCheck | undefined;
+  readonly checkHeaderSize: HeaderCheck | undefined;
 }
 
 interface Exchange {
@@ -157,7 +157,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     if (request.method === "GET") header.set("cache-control", "private, no-cache");
     return { ...response, header };
   };
-  return { serve, direct, limits: options, checkHeaders: options.checkHeaders };
+  return { serve, direct, limits: options, checkHeaderSize: options.checkHeaderSize };
 }
 
 /** Counts each response stream, those of health and reflection too. The library aborts `signal` however a call ends. */

@@ -12,6 +12,10 @@ export function failureOfOddAnswer({ code, rawMessage }: ConnectError, name: str
   if (status) {
     return fail(CODES[code - 1], "REMOTE_REFUSED", `"${name}", or a proxy before it, answered with HTTP ${status}`);
   }
+  if (rawMessage.includes("readMaxBytes")) {
+    const message = `The answer of "${name}" is larger than TENON_MAX_RESPONSE_BYTES. Ask for less.`;
+    return fail("RESOURCE_EXHAUSTED", "RESPONSE_TOO_LARGE", message);
+  }
   if (code === Code.Unimplemented && MISCOUNTED.test(rawMessage)) return notOneAnswer(name);
   if (!rawMessage.startsWith("parse binary:")) return undefined;
   return fail("INTERNAL", "MALFORMED_RESPONSE", `The answer of "${name}" is not a valid Protobuf message`);

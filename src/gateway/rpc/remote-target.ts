@@ -204,10 +204,6 @@ export class RemoteTarget {
       return { result: stopped, lost: !own && stopped.failure.code === "DEADLINE_EXCEEDED" && waitedMs >= STALLED_MS };
     }
     if (own) return { result: own, lost: false };
-    if (connectError.rawMessage.includes("readMaxBytes")) {
-      const message = `The answer of "${this.#name}" is larger than TENON_MAX_RESPONSE_BYTES. Ask for less.`;
-      return { result: fail("RESOURCE_EXHAUSTED", "RESPONSE_TOO_LARGE", message), lost: false };
-    }
     this.#log.warn("A remote call failed", { module: this.#name, cause: connectError.message });
     const odd = failureOfOddAnswer(connectError, this.#name);
     return { result: odd ?? this.#unreachable, lost: !odd, notStarted: wasNotStarted(connectError) };
