@@ -9,7 +9,7 @@ import { sleep } from "../../mediator/sleep.ts";
 import type { Admission } from "../admission.ts";
 import type { BodyTimer } from "../body-timer.ts";
 import type { Arrival, Identify } from "../identify.ts";
-import { checkJson, type MessageLimits } from "../message-size.ts";
+import { checkJson, malformed, type MessageLimits } from "../message-size.ts";
 import type { OpenStreams } from "../open-streams.ts";
 import { completeErrors } from "./error-format.ts";
 import { refusal, toGraphqlError } from "./errors.ts";
@@ -42,7 +42,7 @@ export interface SocketOptions {
 const WAITING_SHARE = 1 / 16;
 /** What a close frame can hold. */
 const MAX_REASON_BYTES = 123;
-const BAD_HANDSHAKE = fail("INVALID_ARGUMENT", "MALFORMED_REQUEST", "The WebSocket handshake is not complete");
+const BAD_HANDSHAKE = malformed("The WebSocket handshake is not complete");
 const STAND_IN = parse("{ __typename }");
 
 /** Serves the `graphql-transport-ws` protocol. A browser cannot set headers here, so `connectionParams` stands in for them. */
