@@ -73,4 +73,4 @@ export { StartupError } from "./mediator/startup-error.ts";
 export type {} from "./gateway/registry.ts";
 export type {} from "./messaging/change-feed.ts";
 export type {} from "./messaging/outbox.ts";
-export type {} from "./storage/migration-files.ts";
+export type {} from "./storage/migrations/files.ts";

@@ -1,6 +1,6 @@
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import { EVENTS_MIGRATION } from "./events-migration.ts";
-import { type MigrationSet, toMigration } from "./migration-files.ts";
+import { type MigrationSet, toMigration } from "./migrations/files.ts";
 
 /** The migrations of the `tenon` schema. Stored data depends on them: add one, and never edit one. */
 const MIGRATIONS: Readonly<Record<string, string>> = {

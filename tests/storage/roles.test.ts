@@ -3,7 +3,7 @@ import { PGlite } from "@electric-sql/pglite";
 import { consumer, onEvent } from "@tenon/core";
 import assert from "node:assert/strict";
 import { Logger } from "../../src/mediator/log.ts";
-import { migrate } from "../../src/storage/migrator.ts";
+import { migrate } from "../../src/storage/migrations/migrator.ts";
 import { migrationsOf } from "../../src/storage/open.ts";
 import { PgliteDriver } from "../../src/storage/pglite-driver.ts";
 import { enforceIsolation } from "../../src/storage/tenant-isolation.ts";

@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { isDeepStrictEqual } from "node:util";
 import type { Module } from "../../mediator/module.ts";
 import { StartupError } from "../../mediator/startup-error.ts";
-import { readMigrations } from "../../storage/migration-files.ts";
+import { readMigrations } from "../../storage/migrations/files.ts";
 import { CliError } from "../cli-error.ts";
 import { snapshotsOf } from "../migration-drafts.ts";
 import { exportsUnder, isTable, moduleFolder } from "../project.ts";

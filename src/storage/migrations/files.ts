@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { digest } from "../mediator/digest.ts";
-import { StartupError } from "../mediator/startup-error.ts";
+import { digest } from "../../mediator/digest.ts";
+import { StartupError } from "../../mediator/startup-error.ts";
 
 export interface Migration {
   readonly tag: string;
@@ -14,7 +14,7 @@ export interface MigrationSet {
   readonly migrations: readonly Migration[];
 }
 
-declare module "../mediator/module.ts" {
+declare module "../../mediator/module.ts" {
   interface Module {
     /** The folder that drizzle-kit writes to: `new URL("./migrations", import.meta.url)`. */
     readonly migrations?: URL;

@@ -1,8 +1,8 @@
-import type { Logger } from "../mediator/log.ts";
-import { StartupError } from "../mediator/startup-error.ts";
-import { type AdminQuery, type Driver, quoteName } from "./driver.ts";
-import type { Migration, MigrationSet } from "./migration-files.ts";
-import { liftIsolation, restoreIsolation } from "./tenant-isolation.ts";
+import type { Logger } from "../../mediator/log.ts";
+import { StartupError } from "../../mediator/startup-error.ts";
+import { type AdminQuery, type Driver, quoteName } from "../driver.ts";
+import type { Migration, MigrationSet } from "./files.ts";
+import { liftIsolation, restoreIsolation } from "../tenant-isolation.ts";
 
 function ledgerOf({ schema }: MigrationSet): string {
   return `${quoteName(schema)}.tenon_migrations`;
