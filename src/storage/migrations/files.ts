@@ -4,8 +4,20 @@ import { StartupError } from "../../mediator/startup-error.ts";
 
 export interface Migration {
   readonly tag: string;
-  readonly statements: readonly string[];
+  readonly sql: string;
+  /** Without the markers, so that one can be added to a migration that has run. */
   readonly hash: string;
+  /** With them, as Tenon 0.1 stored it. */
+  readonly wholeHash: string;
+  readonly markers: readonly Marker[];
+}
+
+/** A comment that speaks to Tenon, such as `-- tenon: accept drop-column`. */
+export interface Marker {
+  readonly name: "no-transaction" | "breaking" | "accept";
+  /** What follows the name. */
+  readonly rest: string;
+  readonly line: number;
 }
 
 /** The migrations of one database schema, in order. */
@@ -23,11 +35,24 @@ declare module "../../mediator/module.ts" {
 
 const Journal = v.pipe(v.string(), v.parseJson(), v.object({ entries: v.array(v.object({ tag: v.string() })) }));
 
+const MARKER = /--[ \t]*tenon[ \t]*:[ \t]*(no[-_ ]?transaction|breaking|accept)\b(.*)/i;
+
 /** Line endings and a byte-order mark do not change a migration, since a checkout may change them. */
 export async function toMigration(tag: string, source: string): Promise<Migration> {
-  const sql = source.replace(/^\uFEFF/, "").replaceAll("\r\n", "\n").trim();
-  const statements = sql.split("--> statement-breakpoint").map((statement) => statement.trim()).filter(Boolean);
-  return { tag, statements, hash: await digest(sql) };
+  const sql = source.replace(/^\uFEFF/, "").replaceAll("\r\n", "\n");
+  const markers: Marker[] = [];
+  const unmarked = sql.split("\n").flatMap((text, index) => {
+    const match = MARKER.exec(text);
+    if (!match) return [text];
+    const name = /^no/i.test(match[1]) ? "no-transaction" : /^b/i.test(match[1]) ? "breaking" : "accept";
+    markers.push({ name, rest: match[2].trim(), line: index + 1 });
+    return text.slice(0, match.index).trimEnd() || [];
+  });
+  return { tag, sql, markers, hash: await digest(unmarked.join("\n").trim()), wholeHash: await digest(sql.trim()) };
+}
+
+export function isMarked({ markers }: Migration, name: Marker["name"]): boolean {
+  return markers.some((marker) => marker.name === name);
 }
 
 /** Reads a drizzle-kit folder. */

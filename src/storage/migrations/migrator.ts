@@ -2,6 +2,7 @@ import type { Logger } from "../../mediator/log.ts";
 import { StartupError } from "../../mediator/startup-error.ts";
 import { type AdminQuery, type Driver, quoteName } from "../driver.ts";
 import type { Migration, MigrationSet } from "./files.ts";
+import { statementsOf } from "./statements.ts";
 import { liftIsolation, restoreIsolation } from "../tenant-isolation.ts";
 
 function ledgerOf({ schema }: MigrationSet): string {
@@ -64,7 +65,8 @@ async function readLedger(query: AdminQuery, set: MigrationSet): Promise<Map<str
   return new Map(rows.map(({ tag, hash }) => [tag, hash]));
 }
 
-async function apply(query: AdminQuery, set: MigrationSet, { tag, hash, statements }: Migration): Promise<boolean> {
+async function apply(query: AdminQuery, set: MigrationSet, { tag, hash, sql }: Migration): Promise<boolean> {
+  const statements = (await statementsOf(sql)).map(({ text }) => text);
   const ledger = await readLedger(query, set);
   // Another process may have held the lock before this one.
   if (ledger.has(tag)) return false;
@@ -80,7 +82,7 @@ async function apply(query: AdminQuery, set: MigrationSet, { tag, hash, statemen
   }
   await liftIsolation(query, set.schema, statements.join());
   for (const statement of statements) {
-    if (statement !== `CREATE SCHEMA ${schema};`) await query(statement);
+    if (statement !== `CREATE SCHEMA ${schema}`) await query(statement);
   }
   // A table with deferred checks outstanding cannot be altered.
   await query("set constraints all immediate");
