@@ -48,7 +48,7 @@ export type { Logger, LogRecord } from "./mediator/log.ts";
 // Storage
 export type { Database, ReadDatabase } from "./storage/database.ts";
 export { type Placeholders, prepared } from "./storage/prepared.ts";
-export { tenantColumn } from "./storage/tenant-column.ts";
+export { tenantColumn } from "./storage/tenants/column.ts";
 
 // Events
 export { consumer, type ConsumerContext, onEvent, upgradeEvent } from "./messaging/consumer.ts";

@@ -1,6 +1,6 @@
 import { sql } from "drizzle-orm";
 import { index, jsonb, type PgSchema, primaryKey, text, timestamp } from "drizzle-orm/pg-core";
-import { tenantColumn } from "../storage/tenant-column.ts";
+import { tenantColumn } from "../storage/tenants/column.ts";
 
 /** An event that undoes a step, with its payload in base64. */
 export interface Compensation {

@@ -10,8 +10,8 @@ import type { MigrationSet } from "./migrations/files.ts";
 import { migrate } from "./migrations/migrator.ts";
 import { migrationsOf, refusePending } from "./open.ts";
 import { PgliteDriver } from "./pglite-driver.ts";
-import { PostgresDriver } from "./postgres-driver.ts";
-import { NO_TIME_LIMITS, SESSION_SETTINGS } from "./postgres-session.ts";
+import { PostgresDriver } from "./postgres/driver.ts";
+import { NO_TIME_LIMITS, SESSION_SETTINGS } from "./postgres/session.ts";
 import { listSequences, listTables, refreshViews, suspendRules, type Table } from "./whole-database.ts";
 
 interface MoveOptions {

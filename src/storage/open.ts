@@ -12,9 +12,9 @@ import { SqlIdempotencyStore } from "./idempotency-store.ts";
 import { MemoryIdempotencyStore } from "./memory-idempotency-store.ts";
 import { type MigrationSet, readMigrations } from "./migrations/files.ts";
 import { migrate, pendingMigrations } from "./migrations/migrator.ts";
-import type { PoolLimits } from "./postgres-driver.ts";
+import type { PoolLimits } from "./postgres/driver.ts";
 import { SharedMemoryStore } from "./shared-memory-store.ts";
-import { enforceIsolation } from "./tenant-isolation.ts";
+import { enforceIsolation } from "./tenants/isolation.ts";
 
 /** A database and the modules that keep their data in it. Without a URL, it is the embedded one. */
 interface Place {
@@ -115,7 +115,7 @@ async function openDriver(
   { pool, dataDir, openEmbedded }: DatabaseOptions,
   cleanup: AsyncDisposableStack,
 ): Promise<Driver> {
-  if (url) return await (await import("./postgres-driver.ts")).PostgresDriver.open(url, pool);
+  if (url) return await (await import("./postgres/driver.ts")).PostgresDriver.open(url, pool);
   if (openEmbedded) return await openEmbedded();
   cleanup.use(await lockDataDirectory(dataDir));
   const { PgliteDriver } = await import("./pglite-driver.ts");

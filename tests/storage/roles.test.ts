@@ -6,7 +6,7 @@ import { Logger } from "../../src/mediator/log.ts";
 import { migrate } from "../../src/storage/migrations/migrator.ts";
 import { migrationsOf } from "../../src/storage/open.ts";
 import { PgliteDriver } from "../../src/storage/pglite-driver.ts";
-import { enforceIsolation } from "../../src/storage/tenant-isolation.ts";
+import { enforceIsolation } from "../../src/storage/tenants/isolation.ts";
 import { count, Note, testOn } from "../messaging/rig.ts";
 import { migrateDatabases, outcomeOf, until } from "../support/apps.ts";
 import { freshPlace, ROOT } from "../support/places.ts";

@@ -3,7 +3,7 @@ import { StartupError } from "../../mediator/startup-error.ts";
 import { type AdminQuery, type Driver, quoteName } from "../driver.ts";
 import type { Migration, MigrationSet } from "./files.ts";
 import { statementsOf } from "./statements.ts";
-import { liftIsolation, restoreIsolation } from "../tenant-isolation.ts";
+import { liftIsolation, restoreIsolation } from "../tenants/isolation.ts";
 
 function ledgerOf({ schema }: MigrationSet): string {
   return `${quoteName(schema)}.tenon_migrations`;

@@ -1,5 +1,5 @@
-import { StartupError } from "../mediator/startup-error.ts";
-import { type AdminQuery, type Driver, quoteName } from "./driver.ts";
+import { StartupError } from "../../mediator/startup-error.ts";
+import { type AdminQuery, type Driver, quoteName } from "../driver.ts";
 
 // Row-level security keeps tenants apart. A table is tenant-scoped if a column defaults to `tenon.current_tenant()`.
 

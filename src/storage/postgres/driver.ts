@@ -1,7 +1,7 @@
 import postgres from "postgres";
-import { DEFAULT_TENANT } from "../mediator/caller.ts";
-import { sleep } from "../mediator/sleep.ts";
-import { StartupError } from "../mediator/startup-error.ts";
+import { DEFAULT_TENANT } from "../../mediator/caller.ts";
+import { sleep } from "../../mediator/sleep.ts";
+import { StartupError } from "../../mediator/startup-error.ts";
 import {
   type AdminQuery,
   type Client,
@@ -11,10 +11,10 @@ import {
   type Statement,
   type Subscriber,
   TEXT_TYPES,
-} from "./driver.ts";
-import { errorCode } from "./errors.ts";
-import { Heartbeat } from "./postgres-heartbeat.ts";
-import { checkSession, NO_TIME_LIMITS, SESSION_SETTINGS } from "./postgres-session.ts";
+} from "../driver.ts";
+import { errorCode } from "../errors.ts";
+import { Heartbeat } from "./heartbeat.ts";
+import { checkSession, NO_TIME_LIMITS, SESSION_SETTINGS } from "./session.ts";
 
 const ADMIN_LOCK = 0x74_65_6e_6f_6e;
 const JSON_TYPES = [114, 3802];

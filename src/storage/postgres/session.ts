@@ -1,5 +1,5 @@
 import type postgres from "postgres";
-import { StartupError } from "../mediator/startup-error.ts";
+import { StartupError } from "../../mediator/startup-error.ts";
 
 const OLDEST_VERSION = 15;
 
