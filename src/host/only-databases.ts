@@ -32,6 +32,6 @@ export function planDatabases({ modules }: Application, variables: Variables): P
   const topology = readTopology(modules, settings, variables, problems);
   // Where the other modules run does not matter here.
   const relevant = problems.filter((problem) => !problem.includes("TENON_REMOTE_"));
-  if (relevant.length > 0) throw new StartupError(relevant);
+  if (relevant.length > 0) throw new StartupError([...new Set(relevant)]);
   return { settings, topology };
 }

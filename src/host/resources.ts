@@ -5,7 +5,7 @@ import { usesEvents } from "../messaging/consumer.ts";
 import { EventBus } from "../messaging/event-bus.ts";
 import type { Messaging } from "../messaging/extensions.ts";
 import { databaseTransport, type TransportFactory } from "../messaging/transport.ts";
-import { type Database, type DatabaseOptions, isReachable, type Storage } from "../storage/open.ts";
+import { type Database, type DatabaseOptions, type Storage } from "../storage/open.ts";
 import type { Application } from "./application.ts";
 import type { Plan } from "./plan.ts";
 import type { Dependencies } from "./probes.ts";
@@ -22,13 +22,14 @@ export function databaseOptions(
   );
   const places = [...Map.groupBy(needing, ([, url]) => url)].map(([url, entries]) => ({
     url,
+    directUrl: topology.directUrls.get(url),
     modules: entries.map(([module]) => module),
   }));
   const pool = {
     connections: settings.DATABASE_POOL_SIZE,
     preparedStatements: settings.DATABASE_MAX_PREPARED_STATEMENTS,
   };
-  return { places, log, pool, dataDir: settings.TENON_DATA_DIR };
+  return { places, log, pool, dataDir: settings.TENON_DATA_DIR, migrationWaitMs: settings.DATABASE_MIGRATION_WAIT };
 }
 
 /** The messaging of each database, by the names of its modules. Its buses have yet to be started. */
@@ -64,7 +65,7 @@ export function dependenciesOf(
 ): Dependencies {
   const vital = storage.databases.map(({ url, driver, modules }) => [
     url === settings.DATABASE_URL ? "database" : `database:${modules[0].name}`,
-    () => isReachable(driver),
+    () => driver.isReachable(),
   ]);
   const brokered = buses.length > 0 && (settings.AMQP_URL || application.transport);
   return {

@@ -97,6 +97,8 @@ export const SETTINGS = {
   TENON_ENV: v.optional(oneOf(["development", "production"]), "development"),
   TENON_DATA_DIR: v.optional(v.string(), ".data"),
   DATABASE_URL: v.optional(url("postgres", "postgresql")),
+  DATABASE_DIRECT_URL: v.optional(url("postgres", "postgresql")),
+  DATABASE_MIGRATION_WAIT: v.optional(duration, "10m"),
   DATABASE_POOL_SIZE: v.optional(integer(2, 1000), "20"),
   DATABASE_MAX_PREPARED_STATEMENTS: v.optional(integer(0), "500"),
   REDIS_URL: v.optional(url("redis", "rediss")),

@@ -13,6 +13,8 @@ export interface Topology {
   readonly databases: ReadonlyMap<Module, string | undefined>;
   /** The same for the other modules, supposing that their processes have these settings too. */
   readonly otherDatabases: ReadonlyMap<Module, string | undefined>;
+  /** By a database's URL, the one that leads past its pooler. */
+  readonly directUrls: ReadonlyMap<string | undefined, string>;
 }
 
 export function remoteSetting({ name }: Module): string {
@@ -46,9 +48,23 @@ export function readTopology(
   const remotes = new Map<Module, readonly URL[]>();
   const databases = new Map<Module, string | undefined>();
   const otherDatabases = new Map<Module, string | undefined>();
+  const directUrls = new Map<string | undefined, string>();
+  const readDatabase = (suffix: string): string | undefined => {
+    const [url, direct] = ["DATABASE_URL", "DATABASE_DIRECT_URL"].map((name) =>
+      read(name + suffix, SETTINGS.DATABASE_URL)
+    );
+    if (url && direct) directUrls.set(url, direct);
+    else if (direct && !variables[`DATABASE_URL${suffix}`]?.trim()) {
+      problems.push(
+        `DATABASE_DIRECT_URL${suffix} is set without DATABASE_URL${suffix}. Set that too, to the same URL if there is no pooler.`,
+      );
+    }
+    return url;
+  };
+  const shared = readDatabase("");
   for (const module of modules) {
     const urls = read(remoteSetting(module), v.optional(Urls));
-    const database = read(`DATABASE_URL_${module.name.toUpperCase()}`, SETTINGS.DATABASE_URL) ?? settings.DATABASE_URL;
+    const database = readDatabase(`_${module.name.toUpperCase()}`) ?? shared;
     const isHosted = listed ? listed.includes(module.name) : !urls;
     (isHosted ? databases : otherDatabases).set(module, database);
     if (isHosted) continue;
@@ -64,7 +80,7 @@ export function readTopology(
       );
     }
   }
-  return { hosted: [...databases.keys()], remotes, databases, otherDatabases };
+  return { hosted: [...databases.keys()], remotes, databases, otherDatabases, directUrls };
 }
 
 /** What a placement needs beside itself: a way for events, and trust between processes. */

@@ -11,3 +11,13 @@ export function sleep(ms: number, ...signals: readonly AbortSignal[]): Promise<v
     if (signals.some((signal) => signal.aborted)) wake();
   });
 }
+
+/** What `work` gives, or `undefined` if that takes longer than `ms`. */
+export async function within<T>(ms: number, work: Promise<T>): Promise<T | undefined> {
+  const ended = new AbortController();
+  try {
+    return await Promise.race([work, sleep(ms, ended.signal).then(() => undefined)]);
+  } finally {
+    ended.abort();
+  }
+}

@@ -2,7 +2,7 @@ import { type ChannelModel, type ConfirmChannel, connect, credentials } from "am
 import type { Socket } from "node:net";
 import { unescape } from "node:querystring";
 import type { Logger } from "../mediator/log.ts";
-import { sleep } from "../mediator/sleep.ts";
+import { sleep, within } from "../mediator/sleep.ts";
 
 type Prepare = (connection: ChannelModel, drop: (cause?: unknown) => void) => Promise<ConfirmChannel>;
 
@@ -104,14 +104,4 @@ async function hangUp(model: ChannelModel): Promise<void> {
   await within(FAREWELL_MS, model.close().catch(() => {}));
   // amqplib has no public way to end a connection without the broker's consent.
   (model.connection as { stream?: Socket }).stream?.destroy(new Error("The connection was given up"));
-}
-
-/** What `work` gives, or `undefined` if that takes longer than `ms`. */
-export async function within<T>(ms: number, work: Promise<T>): Promise<T | undefined> {
-  const ended = new AbortController();
-  try {
-    return await Promise.race([work, sleep(ms, ended.signal).then(() => undefined)]);
-  } finally {
-    ended.abort();
-  }
 }

@@ -2,9 +2,10 @@ import type { ChannelModel, ConfirmChannel, ConsumeMessage, Message, Options } f
 import { Buffer } from "node:buffer";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import type { Logger } from "../mediator/log.ts";
+import { within } from "../mediator/sleep.ts";
 import { type Envelope, EventId } from "./envelope.ts";
 import { Pump } from "./pump.ts";
-import { Link, within } from "./rabbitmq-link.ts";
+import { Link } from "./rabbitmq-link.ts";
 import type { Receive, Subscription, TransportFactory } from "./transport.ts";
 
 const CONFIRM_TIMEOUT_MS = 10_000;

@@ -23,7 +23,7 @@ export interface Session {
   end(commit: boolean): Promise<void>;
 }
 
-/** Runs SQL with the rights of the database's owner. Without `params`, `sql` may hold several statements. */
+/** Runs SQL with the rights of the database's owner. Only without `params` may `sql` hold several statements. */
 export type AdminQuery = <Row = Record<string, unknown>>(sql: string, params?: readonly unknown[]) => Promise<Row[]>;
 
 export interface Subscriber {
@@ -41,12 +41,14 @@ export interface Driver {
   begin(client: Client): Promise<Session>;
   /** Runs one statement of the framework as a transaction of its own. */
   write(statement: Statement): Promise<unknown[]>;
-  /** Runs `body` in one transaction, under a lock that all processes on this database share. */
+  /** Gives `body` a session of the owner, with no transaction open. Its settings and locks end with `body`. */
   administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T>;
   /** Makes `read` and `begin` use another role. Call it before either. */
   assumeRole(role: string): Promise<void>;
   /** Hears `pg_notify` from every process on this database. */
   listen(channel: string, subscriber: Subscriber): Promise<void>;
+  /** Whether the database answers, however busy the pool is. It takes up to 2 s. */
+  isReachable(): Promise<boolean>;
   close(): Promise<void>;
 }
 

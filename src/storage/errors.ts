@@ -30,8 +30,10 @@ export function errorCode(error: unknown): string {
   return /^25P0[34]$/.test(cause) ? cause : String(error.code);
 }
 
-/** Not 08P01, which is a statement with the wrong number of parameters. Not 25P03, which comes only between statements. */
+/** Not 25P03, which comes only between statements. */
 export function isConnectionError(error: unknown): boolean {
+  // From PostgreSQL, which names its routine, this is a wrong number of parameters. PgBouncer has no other code.
+  if (errorCode(error) === "08P01") return !(error as { routine?: string }).routine;
   return /^(080|25P04|28|57P0|53300|CONNECT|ERR_(SOCKET|STREAM|TLS|SSL)|E(?!RR_)[A-Z_]{4,}$)/.test(errorCode(error));
 }
 

@@ -1,14 +1,19 @@
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import { EVENTS_MIGRATION } from "./events-migration.ts";
 import { type MigrationSet, toMigration } from "./migrations/files.ts";
+import { PROGRESS_TABLE } from "./migrations/ledger.ts";
+import { MIGRATING_FUNCTIONS } from "./tenants/isolation.ts";
 
-/** The migrations of the `tenon` schema. Stored data depends on them: add one, and never edit one. */
+/**
+ * The migrations of the `tenon` schema. Stored data depends on them: add one, and never edit one. Older releases of
+ * Tenon run beside one that is not marked as breaking, so that kind may only add.
+ */
 const MIGRATIONS: Readonly<Record<string, string>> = {
-  "0000_tenants": `
+  "0000_tenants": `-- tenon: breaking
 create function tenon.current_tenant() returns text language sql stable parallel safe
   return coalesce(nullif(current_setting('tenon.tenant', true), ''), '${DEFAULT_TENANT}');`,
 
-  "0001_idempotency": `
+  "0001_idempotency": `-- tenon: breaking
 create table tenon.idempotency (
   id text collate "C" primary key,
   fingerprint text not null,
@@ -18,7 +23,9 @@ create table tenon.idempotency (
 );
 create index on tenon.idempotency (expires_at);`,
 
-  "0002_events": EVENTS_MIGRATION,
+  "0002_events": `-- tenon: breaking${EVENTS_MIGRATION}`,
+
+  "0003_migrating": MIGRATING_FUNCTIONS + PROGRESS_TABLE,
 };
 
 export async function frameworkMigrations(): Promise<MigrationSet> {

@@ -1,24 +1,23 @@
 import { PGlite } from "@electric-sql/pglite";
 import { pipeline } from "node:stream/promises";
-import postgres from "postgres";
-import type { Logger } from "../mediator/log.ts";
+import type postgres from "postgres";
 import type { Module } from "../mediator/module.ts";
 import { StartupError } from "../mediator/startup-error.ts";
 import { lockDataDirectory } from "./data-directory.ts";
 import type { AdminQuery, Driver } from "./driver.ts";
 import type { MigrationSet } from "./migrations/files.ts";
-import { migrate } from "./migrations/migrator.ts";
+import { atomically, type Patience } from "./migrations/locks.ts";
+import { migrate, surveyMigrations } from "./migrations/migrator.ts";
 import { migrationsOf, refusePending } from "./open.ts";
 import { PgliteDriver } from "./pglite-driver.ts";
 import { PostgresDriver } from "./postgres/driver.ts";
-import { NO_TIME_LIMITS, SESSION_SETTINGS } from "./postgres/session.ts";
 import { listSequences, listTables, refreshViews, suspendRules, type Table } from "./whole-database.ts";
 
-interface MoveOptions {
+interface MoveOptions extends Patience {
   readonly dataDir: string;
   readonly url: string;
+  readonly directUrl?: string;
   readonly modules: readonly Module[];
-  readonly log: Logger;
 }
 
 /** PGlite hands over the output of a COPY in one piece, so a table is read 2 MiB of its pages at a time. */
@@ -34,7 +33,8 @@ const TEXT_FORMAT = "set datestyle = 'ISO'; set intervalstyle = 'postgres'; set 
  *
  * @throws StartupError
  */
-export async function moveToPostgres({ dataDir, url, modules, log }: MoveOptions): Promise<Map<string, number>> {
+export async function moveToPostgres(options: MoveOptions): Promise<Map<string, number>> {
+  const { dataDir, url, directUrl, modules } = options;
   if (!await Deno.stat(`${dataDir}/pglite`).then(() => true, () => false)) {
     throw new StartupError([`There is no embedded database in "${dataDir}". Set TENON_DATA_DIR to where it is.`]);
   }
@@ -42,7 +42,7 @@ export async function moveToPostgres({ dataDir, url, modules, log }: MoveOptions
   await using cleanup = new AsyncDisposableStack();
   cleanup.use(await lockDataDirectory(dataDir));
   const target = cleanup.adopt(
-    await PostgresDriver.open(url, { connections: 2, preparedStatements: 0 }),
+    await PostgresDriver.open(url, { connections: 2, preparedStatements: 0, directUrl }),
     (driver) => driver.close(),
   );
   try {
@@ -50,11 +50,9 @@ export async function moveToPostgres({ dataDir, url, modules, log }: MoveOptions
     await checkSource(await PgliteDriver.over(source, `PGlite in ${dataDir}/pglite`), sets);
     await source.exec(TEXT_FORMAT);
     const tables = await listTables(queryOf(source));
-    await target.administer((query) => refuseData(query, tables, target.description));
-    await migrate(target, sets, log);
-    const options = { max: 1, onnotice: () => {}, connection: SESSION_SETTINGS };
-    const connection = cleanup.adopt(postgres(url, options), (sql) => sql.end({ timeout: 1 }));
-    return await connection.begin((sql) => copyAll(source, sql, tables));
+    await target.administer((query) => atomically(query, () => refuseData(query, tables, target.description)));
+    await migrate(target, (await surveyMigrations(target, sets)).pending, options);
+    return await target.administer((query, sql) => atomically(query, () => copyAll(source, { query, sql }, tables)));
   } catch (cause) {
     if (cause instanceof StartupError) throw cause;
     const why = cause instanceof Error ? cause.message : String(cause);
@@ -82,7 +80,7 @@ async function checkSource(source: Driver, sets: readonly MigrationSet[]): Promi
       ),
     );
   }
-  await refusePending(source, sets);
+  refusePending(source, (await surveyMigrations(source, sets)).pending);
 }
 
 async function refuseData(query: AdminQuery, tables: readonly Table[], description: string): Promise<void> {
@@ -100,11 +98,10 @@ async function refuseData(query: AdminQuery, tables: readonly Table[], descripti
 
 async function copyAll(
   source: PGlite,
-  sql: postgres.TransactionSql,
+  { query, sql }: { query: AdminQuery; sql: postgres.ISql },
   tables: readonly Table[],
 ): Promise<Map<string, number>> {
-  const query: AdminQuery = (text, params) => sql.unsafe(text, params as never[]) as never;
-  await query(`${NO_TIME_LIMITS}; lock table ${tables.map(({ name }) => name).join(", ")}`);
+  await query(`lock table ${tables.map(({ name }) => name).join(", ")}`);
   // No migration puts rows in the framework's tables, so any there come from an application that has started since.
   await refuseData(query, tables.filter(({ name }) => name.startsWith("tenon.")), "The target");
   const resumeRules = await suspendRules(query, tables.map(({ name }) => name));

@@ -1,6 +1,4 @@
 import type { IdempotencyStore } from "../mediator/behaviors/idempotency.ts";
-import { DEFAULT_TENANT } from "../mediator/caller.ts";
-import { Cancellation } from "../mediator/cancellation.ts";
 import { type KeyValueStore, MemoryStore, type StoreLimits } from "../mediator/key-value.ts";
 import type { Logger } from "../mediator/log.ts";
 import { type Module, operationsOf } from "../mediator/module.ts";
@@ -11,14 +9,16 @@ import { frameworkMigrations } from "./framework-schema.ts";
 import { SqlIdempotencyStore } from "./idempotency-store.ts";
 import { MemoryIdempotencyStore } from "./memory-idempotency-store.ts";
 import { type MigrationSet, readMigrations } from "./migrations/files.ts";
-import { migrate, pendingMigrations } from "./migrations/migrator.ts";
+import { migrate, type Pending, surveyMigrations } from "./migrations/migrator.ts";
 import type { PoolLimits } from "./postgres/driver.ts";
 import { SharedMemoryStore } from "./shared-memory-store.ts";
-import { enforceIsolation } from "./tenants/isolation.ts";
+import { enforceIsolation, verifyIsolation } from "./tenants/verify.ts";
 
 /** A database and the modules that keep their data in it. Without a URL, it is the embedded one. */
 interface Place {
   readonly url: string | undefined;
+  /** The way past a pooler at `url`. */
+  readonly directUrl: string | undefined;
   readonly modules: readonly Module[];
 }
 
@@ -30,6 +30,7 @@ export interface DatabaseOptions {
   readonly places: readonly Place[];
   /** Whether pending migrations are applied. Otherwise they stop the start. */
   readonly migrates: boolean;
+  readonly migrationWaitMs: number;
   readonly pool: PoolLimits;
   readonly dataDir: string;
   readonly log: Logger;
@@ -80,9 +81,15 @@ export async function openDatabases(options: DatabaseOptions, cleanup: AsyncDisp
     const sets = await migrationsOf(place.modules);
     const driver = await openDriver(place, options, cleanup);
     cleanup.defer(() => driver.close());
-    if (options.migrates) await migrate(driver, sets, options.log);
-    else await refusePending(driver, sets);
-    await enforceIsolation(driver, sets.filter(({ migrations }) => migrations.length > 0).map(({ schema }) => schema));
+    const schemas = sets.map(({ schema }) => schema);
+    const patience = { log: options.log, waitMs: options.migrationWaitMs };
+    // First, since other instances are serving whether or not this one starts.
+    await verifyIsolation(driver, schemas, patience);
+    const { pending, newer } = await surveyMigrations(driver, sets);
+    if (newer.length > 0) options.log.warn("The database has run migrations that this code lacks", { newer });
+    if (options.migrates) await migrate(driver, pending, patience);
+    else refusePending(driver, pending);
+    await enforceIsolation(driver, schemas, patience);
     databases.push({ ...place, driver });
   }
   return databases;
@@ -95,27 +102,18 @@ export async function migrationsOf(modules: readonly Module[]): Promise<Migratio
   return sets;
 }
 
-export async function refusePending(driver: Driver, sets: readonly MigrationSet[]): Promise<void> {
-  const pending = (await pendingMigrations(driver, sets)).map(({ set, migration }) => `${set.schema}/${migration.tag}`);
+export function refusePending({ description }: Driver, pending: readonly Pending[]): void {
   if (pending.length === 0) return;
-  throw new StartupError([
-    `${driver.description} has migrations pending: ${pending.join(", ")}. Run "tenon migrate" first.`,
-  ]);
-}
-
-export async function isReachable(driver: Driver): Promise<boolean> {
-  const cancellation = new Cancellation({ timeoutMs: 2000 });
-  const unwatch = cancellation.watch();
-  const read = driver.read({ sql: "select 1", params: [] }, { module: "", tenant: DEFAULT_TENANT, cancellation });
-  return await cancellation.race(read).then(Array.isArray, () => false).finally(unwatch);
+  const names = pending.map(({ set, migration }) => `${set.schema}/${migration.tag}`).join(", ");
+  throw new StartupError([`${description} has migrations pending: ${names}. Run "tenon migrate" first.`]);
 }
 
 async function openDriver(
-  { url }: Place,
+  { url, directUrl }: Place,
   { pool, dataDir, openEmbedded }: DatabaseOptions,
   cleanup: AsyncDisposableStack,
 ): Promise<Driver> {
-  if (url) return await (await import("./postgres/driver.ts")).PostgresDriver.open(url, pool);
+  if (url) return await (await import("./postgres/driver.ts")).PostgresDriver.open(url, { ...pool, directUrl });
   if (openEmbedded) return await openEmbedded();
   cleanup.use(await lockDataDirectory(dataDir));
   const { PgliteDriver } = await import("./pglite-driver.ts");

@@ -17,6 +17,7 @@ import {
 const INT8_ARRAY = 1016;
 /** As on PostgreSQL. PGlite would let the count overflow. */
 const MAX_PARAMETERS = 65_533;
+const SETTINGS = "set default_transaction_read_only = on; set timezone = 'UTC'";
 
 const parsers = {
   ...Object.fromEntries(TEXT_TYPES.map((type) => [type, (text: string): string => text])),
@@ -31,6 +32,7 @@ const parsers = {
  */
 export class PgliteDriver implements Driver {
   readonly #database: PGlite;
+  #setRole = "set role none";
   #steps: Promise<unknown> = Promise.resolve();
   #turns: Promise<unknown> = Promise.resolve();
   #current: { readonly module: string; aborted: boolean } | undefined;
@@ -53,7 +55,7 @@ export class PgliteDriver implements Driver {
   }
 
   static async over(database: PGlite, description: string): Promise<PgliteDriver> {
-    await database.exec("set default_transaction_read_only = on; set timezone = 'UTC'");
+    await database.exec(SETTINGS);
     return new PgliteDriver(database, description);
   }
 
@@ -137,20 +139,22 @@ export class PgliteDriver implements Driver {
       (params ? await this.#query({ sql, params }) : (await database.exec(sql)).at(-1)?.rows ?? []) as never;
     const release = await this.#takeTurn();
     return await this.#step(async () => {
-      await database.exec("begin read write; set local role none");
+      await database.exec("set default_transaction_read_only = off; set role none");
       try {
-        const result = await body(query);
-        await database.exec("commit");
-        return result;
-      } catch (error) {
-        await database.exec("rollback");
-        throw error;
+        return await body(query);
+      } finally {
+        await database.exec(`reset all; discard temp; select pg_advisory_unlock_all(); ${SETTINGS}; ${this.#setRole}`);
       }
     }).finally(release);
   }
 
   async assumeRole(role: string): Promise<void> {
-    await this.#step(() => this.#database.exec(`set role ${quoteName(role)}`));
+    this.#setRole = `set role ${quoteName(role)}`;
+    await this.#step(() => this.#database.exec(this.#setRole));
+  }
+
+  isReachable(): Promise<boolean> {
+    return Promise.resolve(!this.#database.closed);
   }
 
   async listen(channel: string, subscriber: Subscriber): Promise<void> {

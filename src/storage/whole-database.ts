@@ -22,7 +22,8 @@ export function listTables(query: AdminQuery): Promise<Table[]> {
            (pg_relation_size(c.oid) / current_setting('block_size')::int)::int as pages,
            (select string_agg(quote_ident(attname), ', ' order by attnum) from pg_attribute
              where attrelid = c.oid and attnum > 0 and not attisdropped and attgenerated = '') as columns
-      from ${RELATIONS} where c.relkind = 'r' and c.relname <> 'tenon_migrations' order by 1`);
+      from ${RELATIONS} where c.relkind = 'r' and c.relname <> 'tenon_migrations'
+       and (n.nspname, c.relname) not in (('tenon', 'compatible_migrations'), ('tenon', 'migration_steps')) order by 1`);
 }
 
 export async function listSequences(query: AdminQuery): Promise<string[]> {

@@ -39,12 +39,36 @@ testOnBothDatabases("migrations", async (database, t) => {
     assert.deepEqual(await ranWith(merged), ["newer", "older"]);
   });
 
-  await t.step("a newer database and an edited migration are refused together", async () => {
+  await t.step("older code starts on a newer database, and says so", async () => {
+    await using app = await startWith(applied);
+    assert.deepEqual(app.logs.flatMap(({ newer }) => newer ?? []), ["alpha/0001_older"]);
+  });
+
+  await t.step("one that was renamed is refused, and does not run again", async () => {
     await assert.rejects(
-      startWith({ ...applied, "0002_newer": record("edited") }),
-      refusal(/^(?=[^]*newer than this code: "alpha" has run the migration 0001_older)[^]*0002_newer .* was edited/),
+      startWith({ ...applied, "0003_older": record("older") }),
+      refusal(/0003_older of "alpha" has already run as 0001_older/),
     );
   });
+
+  await t.step("a marker that is added later is no edit", async () => {
+    const marked = `-- tenon: accept some-rule\n${record("newer")}  --Tenon:ACCEPT other-rule, since it is small`;
+    assert.deepEqual(await ranWith({ ...applied, "0002_newer": marked }), ["newer", "older"]);
+  });
+
+  await t.step("one that breaks older code and an edited one are refused together", async () => {
+    await ranWith({ ...applied, "0004_break": `--  Tenon : BREAKING\r\n${record("break")}` });
+    await assert.rejects(
+      startWith({ ...applied, "0002_newer": record("edited") }),
+      refusal(/^(?=[^]*newer than this code: "alpha" has run the migration 0004_break)[^]*0002_newer .* was edited/),
+    );
+  });
+});
+
+Deno.test("Tenon's own newer migrations stay out of the ledger by which 0.1 judges a database", async () => {
+  await using app = await startScripted({ database: "pglite" });
+  const rows = await app.read(({ db }) => db.execute(sql`select tag from tenon.tenon_migrations order by 1`));
+  assert.deepEqual(rows.map(({ tag }) => tag), ["0000_tenants", "0001_idempotency", "0002_events"]);
 });
 
 Deno.test("a broken migrations folder stops the start before the database is opened", async (t) => {
@@ -79,12 +103,19 @@ testWith(["DATABASE_URL"], "a database user who may not read the ledger is told 
   }
 });
 
-testWith(["DATABASE_URL"], "what one migration sets in its session does not reach the next", async () => {
-  await using place = await freshPlace("postgres");
-  const migrations = await migrationFolder(place.env.TENON_DATA_DIR, {
-    "0000_set": "set search_path = alpha;",
-    "0001_read": "create table alpha.seen as select current_setting('search_path') as path;",
-  });
-  await using _app = await startScripted({ place }, { migrations });
-  assert.match((await place.sql`select path from alpha.seen`)[0].path, /public/);
-});
+testOnBothDatabases(
+  "what one migration sets in its session reaches neither the next nor a handler",
+  async (database) => {
+    await using place = await freshPlace(database);
+    const migrations = await migrationFolder(place.env.TENON_DATA_DIR, {
+      "0000_set": "set search_path = alpha;",
+      "0001_read": "create table alpha.seen as select current_setting('search_path') as path;",
+    });
+    await using app = await startScripted({ place }, { migrations });
+    const [seen] = await app.read(({ db }) =>
+      db.execute(sql`select path, current_setting('search_path') as now from alpha.seen`)
+    );
+    assert.match(seen.path, /public/);
+    assert.equal(seen.now, seen.path);
+  },
+);

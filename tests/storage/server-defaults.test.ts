@@ -147,7 +147,7 @@ testWith(["DATABASE_URL"], "a start is refused, with the reason", async (t) => {
   });
 
   await t.step("behind a pooler that drops the role, which keeps tenants apart", async () => {
-    using door = await relay(place.env.DATABASE_URL, 5432, { up: swap("\0role\0", "\0x.yz\0") });
+    using door = await relay(place.env.DATABASE_URL, 5432, { up: swap("-c role=", "-c x.yz=") });
     await refused(door.url, /role is "none".*pooler/);
   });
 });

@@ -20,7 +20,7 @@ const contentOf = (place) =>
     const content = {};
     const relations = await run(`
       select oid::regclass::text as name, relkind::text as kind from pg_class
-       where relkind in ('r', 'm', 'S') and relname <> 'tenon_migrations'
+       where relkind in ('r', 'm', 'S') and relname not in ('tenon_migrations', 'compatible_migrations', 'migration_steps')
          and relnamespace::regnamespace::text not in ('pg_catalog', 'information_schema')`);
     for (const { name, kind } of relations) {
       const [{ value }] = await run(

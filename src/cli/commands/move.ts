@@ -18,9 +18,16 @@ export const move: Command = defineCommand({
     const url = plan.settings.DATABASE_URL;
     if (!url) throw new CliError("Set DATABASE_URL to the PostgreSQL database that is to receive the data.");
     const log = new Logger(() => {}, "silent");
-    const { places, dataDir } = databaseOptions(plan, log);
+    const { places, dataDir, migrationWaitMs: waitMs } = databaseOptions(plan, log);
     const modules = places.find((place) => place.url === url)?.modules ?? [];
-    const copied = await moveToPostgres({ dataDir, url, modules, log });
+    const copied = await moveToPostgres({
+      dataDir,
+      url,
+      directUrl: plan.topology.directUrls.get(url),
+      modules,
+      log,
+      waitMs,
+    });
     console.log("%s", columns([...copied].map(([table, rows]) => [table, String(rows)])));
     console.log("%s", `These rows are now in PostgreSQL. "${dataDir}" still holds them too.`);
   },

@@ -1,16 +1,18 @@
-import type postgres from "postgres";
 import { StartupError } from "../../mediator/startup-error.ts";
+import type { Statement } from "../driver.ts";
 
 const OLDEST_VERSION = 15;
 
+export type Settings = Readonly<Record<string, string>>;
+
 /** What Tenon relies on, whatever the defaults of the server, the database and the user are. As `show` prints them. */
-export const SESSION_SETTINGS: Readonly<Record<string, string>> = {
+export const SESSION_SETTINGS: Settings = {
   // A statement that follows an advisory lock must see what the lock's last holder committed.
   default_transaction_isolation: "read committed",
   // The server would close a connection just as the pool hands it out, and fail that call.
   idle_session_timeout: "0",
   row_security: "on",
-  // Tenant-scoped tables are found by how the server prints a default.
+  "tenon.migrating": "off",
   quote_all_identifiers: "off",
   standard_conforming_strings: "on",
   TimeZone: "UTC",
@@ -20,32 +22,49 @@ export const SESSION_SETTINGS: Readonly<Record<string, string>> = {
   extra_float_digits: "1",
 };
 
-/** Lifts the limits that are meant for requests, for one transaction. PostgreSQL 15 does not know all of them. */
-export const NO_TIME_LIMITS = `select set_config(name, '0', true) from pg_settings
-  where name in ('statement_timeout', 'transaction_timeout', 'idle_in_transaction_session_timeout')`;
+/** Applies the settings in the JSON object `$1`, in their order: to the transaction, or else to the session. */
+export function applySettings(scope: "transaction" | "session"): string {
+  return `select set_config(key, value, ${scope === "transaction"}) from json_each_text($1::text::json)`;
+}
 
 /**
- * Refuses a server that Tenon cannot use, and a connection that lacks one of the settings that it asked for. A pooler
- * may drop those without a word, and without `role` a superuser would see every tenant's rows.
+ * Lifts the limits that are meant for requests, of which PostgreSQL 15 does not know all. It also has the server end a
+ * statement whose client is gone, and so free its locks, where the server's system can tell.
+ */
+export const FOR_MIGRATIONS = `
+  select set_config(name, '0', false) from pg_settings
+   where name in ('statement_timeout', 'transaction_timeout', 'idle_in_transaction_session_timeout');
+  select set_config('client_connection_check_interval', '1s', false) where version() ~* 'linux|darwin|bsd'`;
+
+/**
+ * Refuses a server that Tenon cannot use, and statements that lack one of the settings that were asked for. Without
+ * `role`, a superuser would see every tenant's rows.
  *
  * @throws StartupError
  */
-export async function checkSession(sql: postgres.Sql, own: Record<string, string>, description: string): Promise<void> {
+export async function checkSession(
+  pool: { run(statement: Statement): Promise<unknown[]>; readonly version: string },
+  own: Settings,
+  description: string,
+): Promise<void> {
   const wanted = { ...SESSION_SETTINGS, ...own };
-  const rows = await sql<{ name: string; value: string }[]>`
-    select name, current_setting(name) as value from unnest(${Object.keys(wanted)}::text[]) as name`;
-  const { server_version: version, server_encoding: encoding } = sql.parameters;
+  const rows = await pool.run({
+    sql: "select name, current_setting(name, true) from json_array_elements_text($1::text::json) as name",
+    params: [JSON.stringify(["server_encoding", ...Object.keys(wanted)])],
+    arrays: true,
+  });
+  const { server_encoding: encoding, ...found } = Object.fromEntries(rows as [string, string][]);
   const problems: string[] = [];
-  if (parseInt(String(version)) < OLDEST_VERSION) {
-    problems.push(`${description} has version ${version}. Use ${OLDEST_VERSION} or later.`);
+  if (parseInt(pool.version) < OLDEST_VERSION) {
+    problems.push(`${description} has version ${pool.version}. Use ${OLDEST_VERSION} or later.`);
   }
   if (encoding !== "UTF8") {
     problems.push(`${description} has the encoding ${encoding}. Use a database that was created with ENCODING 'UTF8'.`);
   }
-  for (const { name, value } of rows.filter(({ name, value }) => value !== wanted[name])) {
+  for (const [name, value] of Object.entries(found).filter(([name, value]) => value !== wanted[name])) {
     problems.push(
       `On ${description}, ${name} is "${value}", and Tenon needs "${wanted[name]}". ` +
-        "Take it out of DATABASE_URL, or connect to the server itself and not through a pooler.",
+        "Take it out of DATABASE_URL. If a pooler or a proxy has dropped it, add pgbouncer=true there.",
     );
   }
   if (problems.length > 0) throw new StartupError(problems);

@@ -1,105 +1,104 @@
-import { StartupError } from "../../mediator/startup-error.ts";
-import { type AdminQuery, type Driver, quoteName } from "../driver.ts";
+import type { AdminQuery } from "../driver.ts";
+import { IN_SCHEMAS, POLICY, type TenantTable, tenantTables } from "./tables.ts";
 
-// Row-level security keeps tenants apart. A table is tenant-scoped if a column defaults to `tenon.current_tenant()`.
+// Row-level security keeps tenants apart. Switching it off for a migration would lock the table, and would expose its
+// rows if the migration committed. So it stays on, and a migration that is not above it passes through the policy.
 
-const POLICY = "tenon_tenant";
-const ROLE = "tenon_app";
+/**
+ * `tenon.migrating()` is true on a connection that has set `tenon.migrating`. An `or` in a policy would keep every
+ * query from the tenant's index, so the setting is read through a function that claims to be immutable: the planner
+ * then drops the `or` everywhere else. It is read again at run time, in case a plan outlives its migration.
+ */
+export const MIGRATING_FUNCTIONS = `
+create function tenon.planned_while_migrating() returns boolean language sql immutable parallel safe
+  return coalesce(current_setting('tenon.migrating', true), '') = 'on';
+create function tenon.migrating() returns boolean language sql stable parallel safe
+  return tenon.planned_while_migrating() and current_setting('tenon.migrating', true) = 'on';
+grant execute on function tenon.planned_while_migrating(), tenon.migrating() to public;`;
 
-interface TenantTable {
-  /** Quoted and qualified. */
-  readonly table: string;
-  readonly name: string;
-  readonly column: string;
-  readonly isolated: boolean;
+/** Something that is not as it must be, and the SQL that mends it. */
+export interface Repair {
+  readonly problem: string;
+  readonly sql: string;
 }
 
-function tenantTables(query: AdminQuery, schema: string): Promise<TenantTable[]> {
-  return query<TenantTable>(
-    `select format('%I.%I', n.nspname, c.relname) as table, c.relname as name, quote_ident(a.attname) as column,
-            c.relrowsecurity and c.relforcerowsecurity
-              and exists (select from pg_policy where polrelid = c.oid and polname = '${POLICY}') as isolated
-       from pg_attrdef d
-       join pg_attribute a on a.attrelid = d.adrelid and a.attnum = d.adnum
-       join pg_class c on c.oid = d.adrelid and c.relkind in ('r', 'p')
-       join pg_namespace n on n.oid = c.relnamespace
-      where n.nspname = $1 and pg_get_expr(d.adbin, d.adrelid) in ('tenon.current_tenant()', 'current_tenant()')`,
-    [schema],
-  );
+/** Whether row-level security binds this connection, and policies can let its migrations through. */
+async function needsPassage(query: AdminQuery): Promise<boolean> {
+  const [{ needs }] = await query<{ needs: boolean }>(`
+    select not (rolsuper or rolbypassrls)
+           and exists (select from pg_proc where proname = 'migrating' and pronamespace = to_regnamespace('tenon'))
+           as needs
+      from pg_roles where rolname = current_user`);
+  return needs;
 }
 
-/** Lets a migration see and alter all rows of the tables that it can reach. Other tables are not locked. */
-export async function liftIsolation(query: AdminQuery, schema: string, sql: string): Promise<void> {
-  // Through a view, a function or a trigger, it can reach a table that it does not name.
-  const [{ indirect }] = await query(
-    `select exists (select from pg_class where relnamespace = n.oid and relkind in ('v', 'm'))
-         or exists (select from pg_proc where pronamespace = n.oid) as indirect
-       from pg_namespace n where nspname = $1`,
-    [schema],
-  );
-  for (const { table, name } of await tenantTables(query, schema)) {
-    if (!indirect && !sql.toLowerCase().includes(name.toLowerCase())) continue;
-    await query(`
-      drop policy if exists ${POLICY} on ${table};
-      drop policy if exists ${POLICY}_base on ${table};
-      grant truncate on ${table} to current_user;
-      alter table ${table} no force row level security, disable row level security`);
-  }
+/** Restrictive, so that no policy of the module's own can widen it. That needs a permissive one beside it. */
+function writePolicies({ table, column }: TenantTable, passage: boolean): string {
+  return `
+    alter table ${table} enable row level security, force row level security;
+    drop policy if exists ${POLICY} on ${table};
+    drop policy if exists ${POLICY}_base on ${table};
+    create policy ${POLICY}_base on ${table} using (true);
+    create policy ${POLICY} on ${table} as restrictive
+      using (${column}::text = tenon.current_tenant()${passage ? " or tenon.migrating()" : ""})`;
 }
 
-export async function restoreIsolation(query: AdminQuery, schema: string): Promise<void> {
-  for (const { table, column, isolated } of await tenantTables(query, schema)) {
-    if (isolated) continue;
-    // Restrictive, so that no policy of the module's own can widen it. That needs a permissive one beside it.
+/** What keeps the tenants of these schemas from being apart. Finding it locks nothing. */
+export async function isolationRepairs(query: AdminQuery, schemas: readonly string[]): Promise<Repair[]> {
+  const tables = await tenantTables(query, schemas);
+  const repairs: Repair[] = [];
+  for (const each of tables) {
+    const { table, owner, forced, truncatable, hasBasePolicy, admits } = each;
+    if (!forced || !hasBasePolicy || admits === "unknown") {
+      const problem = `row-level security on ${table} is ${forced ? "not as Tenon wrote it" : "off"}`;
+      repairs.push({ problem, sql: writePolicies(each, await needsPassage(query)) });
+    }
     // No policy applies to TRUNCATE, so the owner gives that right up.
-    await query(`
-      alter table ${table} enable row level security, force row level security;
-      revoke truncate on ${table} from current_user;
-      drop policy if exists ${POLICY} on ${table};
-      drop policy if exists ${POLICY}_base on ${table};
-      create policy ${POLICY}_base on ${table} using (true);
-      create policy ${POLICY} on ${table} as restrictive using (${column} = tenon.current_tenant())`);
+    if (truncatable) {
+      repairs.push({ problem: `${table} can be truncated`, sql: `revoke truncate on ${table} from ${owner}` });
+    }
   }
   // A view reads with its owner's rights unless told otherwise, and the owner may be above row-level security.
   const views = await query<{ view: string }>(
     `select format('%I.%I', n.nspname, c.relname) as view from pg_class c join pg_namespace n on n.oid = c.relnamespace
-      where n.nspname = $1 and c.relkind = 'v' and not 'security_invoker=true' = any (coalesce(c.reloptions, '{}'))`,
-    [schema],
+      where ${IN_SCHEMAS} and c.relkind = 'v' and not exists (
+        select from pg_options_to_table(c.reloptions) where option_name = 'security_invoker' and option_value ~* '^(t|on|y|1)')`,
+    [JSON.stringify(schemas)],
   );
-  for (const { view } of views) await query(`alter view ${view} set (security_invoker = true)`);
+  for (const { view } of tables.length > 0 ? views : []) {
+    const problem = `the view ${view} reads with its owner's rights`;
+    repairs.push({ problem, sql: `alter view ${view} set (security_invoker = true)` });
+  }
+  return repairs;
 }
 
-/** A superuser is above row-level security, so with tenant-scoped tables its statements run under a plain role. */
-export async function enforceIsolation(driver: Driver, schemas: readonly string[]): Promise<void> {
-  const needsRole = await driver.administer(async (query) => {
-    const [{ above }] = await query(
-      "select rolsuper or rolbypassrls as above from pg_roles where rolname = current_user",
-    );
-    let scoped = false;
-    for (const schema of schemas) scoped ||= (await tenantTables(query, schema)).length > 0;
-    if (!above || !scoped) return false;
-    // Roles belong to the whole server, where the lock of this database does not reach.
-    // Since PostgreSQL 16, whoever creates a role is a member that may not act as it.
-    await query(`
-      do $$ declare
-        needed text := case when current_setting('server_version_num')::int < 160000 then 'member' else 'set' end;
-      begin
-        if not exists (select from pg_roles where rolname = '${ROLE}') then create role ${ROLE} nologin; end if;
-        if not pg_has_role('${ROLE}', needed) then grant ${ROLE} to current_user; end if;
-      exception when duplicate_object or unique_violation then null; end $$`);
-    for (const schema of schemas.map(quoteName)) {
-      await query(`
-        grant usage on schema ${schema} to ${ROLE};
-        grant select, insert, update, delete on all tables in schema ${schema} to ${ROLE};
-        grant execute on all routines in schema ${schema} to ${ROLE};
-        grant usage, select on all sequences in schema ${schema} to ${ROLE}`);
-    }
-    return true;
-  }).catch((cause) => {
-    throw new StartupError([
-      `The database user is above row-level security, and the role ${ROLE} cannot stand in for it: ${cause?.message}. ` +
-      "Connect as a user without BYPASSRLS.",
-    ], { cause });
-  });
-  if (needsRole) await driver.assumeRole(ROLE);
+/** For each table that would hide rows from this connection's migrations, SQL that changes that for good. */
+export async function passages(query: AdminQuery, schema: string): Promise<string[]> {
+  const tables = await needsPassage(query) ? await tenantTables(query, [schema]) : [];
+  return tables.filter(({ admits }) => admits !== "tenant and migrations").map((table) => writePolicies(table, true));
+}
+
+/** Takes row-level security off a table. Mend that before the commit, unless the table is to be shared. */
+export function liftIsolation({ table, owner }: Pick<TenantTable, "table" | "owner">): string {
+  return `
+    alter table ${table} no force row level security, disable row level security;
+    drop policy if exists ${POLICY} on ${table};
+    drop policy if exists ${POLICY}_base on ${table};
+    grant truncate on ${table} to ${owner}`;
+}
+
+/** Those of the tables that are still in these schemas, and have lost their tenant column or its default. */
+export async function noLongerScoped(
+  query: AdminQuery,
+  schemas: readonly string[],
+  before: readonly TenantTable[],
+): Promise<Pick<TenantTable, "table" | "owner">[]> {
+  const scoped = new Set((await tenantTables(query, schemas)).map(({ id }) => id));
+  const gone = before.map(({ id }) => id).filter((id) => !scoped.has(id));
+  return gone.length === 0 ? [] : await query(
+    `select format('%I.%I', n.nspname, c.relname) as table, c.relowner::regrole::text as owner
+       from pg_class c join pg_namespace n on n.oid = c.relnamespace
+      where ${IN_SCHEMAS} and c.oid = any ($2::text::oid[])`,
+    [JSON.stringify(schemas), `{${gone.join()}}`],
+  );
 }
