@@ -25,6 +25,13 @@ const NEEDS_NO_TRANSACTION = /^(25001|2D000)$/;
 const MAY_BE_ISOLATION = /^(0A000|2BP01|42501)$/;
 const TOUCHES_ISOLATION = /row\s+level\s+security|(drop|alter)\s+policy|current_tenant|create\s+(or\s+replace\s+)?view/i;
 
+/** What a failure may have left, where Tenon cannot know. The last two need a lost connection. */
+const DOUBTS = {
+  block: "That statement commits by itself, so a part of its work may be kept.",
+  index: "The connection was lost, which may have left an invalid index. The next run replaces it.",
+  commit: "The connection was lost during a commit, which may have succeeded. The next run will know.",
+};
+
 /** Applies one migration, on a connection that holds the database's lock. Tenants are apart at each of its commits. */
 export class MigrationRun {
   readonly #query: AdminQuery;
@@ -34,7 +41,7 @@ export class MigrationRun {
   readonly #kept: Step[] = [];
   #current: ParsedStatement | undefined;
   /** What else a failure at this moment may have left. */
-  #doubt: "statement" | "commit" | undefined;
+  #doubt: keyof typeof DOUBTS | undefined;
 
   constructor(query: AdminQuery, options: RunOptions) {
     this.#query = query;
@@ -146,6 +153,7 @@ export class MigrationRun {
     };
     if (isConcurrent(statement)) {
       await progress.add(`${id} begun`);
+      this.#doubt = "index";
       // It waits for the transactions that are running, and nothing waits behind it.
       await withoutLockTimeout(query, () => this.#patiently(send));
     } else if (statement.node && ("DoStmt" in statement.node || "CallStmt" in statement.node)) {
@@ -153,7 +161,7 @@ export class MigrationRun {
       // It commits as it goes, so a second try would repeat work.
       await withoutLockTimeout(query, send).catch(async (error) => {
         await this.#inTransaction(NO_STEP, () => Promise.resolve()).catch(() => {});
-        [this.#current, this.#doubt] = [statement, "statement"];
+        [this.#current, this.#doubt] = [statement, "block"];
         throw error;
       });
     } else await this.#patiently(send);
@@ -193,11 +201,7 @@ export class MigrationRun {
     const advice = NEEDS_NO_TRANSACTION.test(errorCode(cause))
       ? 'Move it to a migration of its own, with the line "-- tenon: no-transaction".'
       : "Fix it and start again.";
-    const doubt = this.#doubt === "statement"
-      ? " That statement commits by itself, so a part of its work may be kept."
-      : this.#doubt === "commit" && isConnectionError(cause)
-      ? " The connection was lost during a commit, which may have succeeded. The next run will know."
-      : "";
+    const doubt = this.#doubt === "block" || (this.#doubt && isConnectionError(cause)) ? ` ${DOUBTS[this.#doubt]}` : "";
     if (this.#kept.length === 0 && !doubt) return `failed and was undone: ${why} ${advice}`;
     const kept = this.#kept.length === 0
       ? ""
