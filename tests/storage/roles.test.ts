@@ -9,9 +9,12 @@ import { PgliteDriver } from "../../src/storage/pglite-driver.ts";
 import { enforceIsolation } from "../../src/storage/tenants/verify.ts";
 import { count, Note, testOn } from "../messaging/rig.ts";
 import { migrateDatabases, outcomeOf, until } from "../support/apps.ts";
+import { freshUser } from "../support/migrating.ts";
 import { freshPlace, ROOT } from "../support/places.ts";
 import { alpha, alphaRows, beta } from "../support/probe.ts";
-import { uniqueName } from "../support/servers.ts";
+import { relay } from "../support/relay.ts";
+import { startScripted } from "../support/scripts.ts";
+import { testWith, uniqueName } from "../support/servers.ts";
 
 testOn(["PostgreSQL"], "one user migrates, and another runs with the grants in the manual", async (rig) => {
   const { sql, env } = rig.place;
@@ -53,11 +56,49 @@ Deno.test("an owner with BYPASSRLS and CREATEROLE can act as the role that it ma
     grant create on database postgres to owner;
     set session authorization owner;
     alter default privileges revoke execute on routines from public`);
+  assert.deepEqual(await insertAsStandIn(database), { tenant: "default", current_user: "tenon_app" });
+});
+
+async function insertAsStandIn(database) {
   const driver = await PgliteDriver.over(database, "PGlite");
   const patience = { log: new Logger(() => {}, "silent"), waitMs: 0 };
   const { pending } = await surveyMigrations(driver, await migrationsOf([alpha({ tables: true })]));
   await migrate(driver, pending, patience);
   await enforceIsolation(driver, ["tenon", "alpha"], patience);
   const sql = "insert into alpha.rows (text) values ('x') returning tenant, current_user";
-  assert.deepEqual(await driver.write({ sql, params: [] }), [{ tenant: "default", current_user: "tenon_app" }]);
+  return (await driver.write({ sql, params: [] }))[0];
+}
+
+testWith(["DATABASE_URL"], "two users with BYPASSRLS on one server each keep their tenants apart", async () => {
+  // A superuser's start makes tenon_app, as another user of the server would have.
+  await using _first = await startScripted({ database: "postgres" });
+  await using places = new AsyncDisposableStack();
+  for (let count = 0; count < 2; count++) {
+    const place = places.use(await freshPlace("postgres", { pooled: false }));
+    const { name, env } = places.use(await freshUser(place, "bypassrls createrole"));
+    const own = `tenon_app_${name}`;
+    places.defer(async () => {
+      const drop = (await place.sql`select from pg_roles where rolname = ${own}`).length > 0;
+      if (drop) await place.sql.unsafe(`drop owned by ${own}; drop role ${own}`);
+    });
+    let sent = "";
+    using door = await relay(env.DATABASE_URL, 5432, { up: (bytes) => (sent += bytes, bytes) });
+    await using app = await startScripted({ place, env: { DATABASE_URL: door.url } });
+    await app.write(({ db }) => db.insert(alphaRows).values({ text: "secret" }), { tenant: "acme" });
+    assert.deepEqual([await app.texts(), await app.texts({ tenant: "acme" })], [[], ["secret"]]);
+    // That crashes some of Supabase's servers.
+    assert.doesNotMatch(sent, /\b(to|from) (current_user|current_role|session_user)\b/i);
+    assert.match(sent, new RegExp(`grant "tenon_app" to "${name}"`));
+  }
+});
+
+Deno.test("a user who cannot be given tenon_app gets a role of its own, on PostgreSQL 19", async () => {
+  await using place = await freshPlace("pglite");
+  await using database = await PGlite.create(`${place.env.TENON_DATA_DIR}/pglite`);
+  await database.exec(`
+    create role tenon_app;
+    create role "Second One" bypassrls createrole;
+    grant create on database postgres to "Second One";
+    set session authorization "Second One"`);
+  assert.equal((await insertAsStandIn(database)).current_user, "tenon_app_Second One");
 });

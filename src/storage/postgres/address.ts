@@ -94,7 +94,7 @@ export class Address {
 
   /** Gives `body` a new connection. If that is lost, statements fail, and do not go on over another. */
   async briefly<T>(body: (sql: postgres.ReservedSql) => Promise<T>): Promise<T> {
-    const pool = this.connect(1, {}, { max_lifetime: null, query_timeout: 0 });
+    const pool = this.connect(1, {}, { prepare: false, max_lifetime: null, query_timeout: 0 });
     try {
       using connection = await pool.reserve();
       return await body(connection);
