@@ -32,8 +32,8 @@ export function errorCode(error: unknown): string {
 
 /** Not 25P03, which comes only between statements. */
 export function isConnectionError(error: unknown): boolean {
-  // From PostgreSQL, which names its routine, this is a wrong number of parameters. PgBouncer has no other code.
-  if (errorCode(error) === "08P01") return !(error as { routine?: string }).routine;
+  // PgBouncer has no other code, and ends the connection. From PostgreSQL, it is a wrong number of parameters.
+  if (errorCode(error) === "08P01") return (error as { severity?: string }).severity === "FATAL";
   return /^(080|25P04|28|57P0|53300|CONNECT|ERR_(SOCKET|STREAM|TLS|SSL)|E(?!RR_)[A-Z_]{4,}$)/.test(errorCode(error));
 }
 

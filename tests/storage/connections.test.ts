@@ -90,7 +90,7 @@ testWith(["DATABASE_URL"], "PostgreSQL connections", async (t) => {
   });
 
   await t.step("a connection lost at COMMIT says that the outcome is unknown", async () => {
-    proxy.cutOn(/commit/);
+    proxy.cutOn(/commit\b/);
     assert.equal((await app.command(insert("x"))).failure.reason, "OUTCOME_UNKNOWN");
     proxy.up();
     await assertPoolIsWhole();

@@ -195,7 +195,7 @@ testWith(["DATABASE_URL"], "a running command renews its claim, and cannot commi
 });
 
 testWith(["DATABASE_URL"], "pruning deletes every expired key and no other", async () => {
-  await using place = await freshPlace("postgres");
+  await using place = await freshPlace("postgres", { pooled: false });
   await (await startKeyed({ place })).stop();
   await place.sql`insert into tenon.idempotency (id, fingerprint, holder, expires_at)
     select n, '', gen_random_uuid(), now() - n * interval '1 hour' from generate_series(-1, 2500) n`;

@@ -2,11 +2,12 @@ import { StartupError } from "@tenon/core";
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
 import { startApp } from "../support/apps.ts";
+import { freshUser } from "../support/migrating.ts";
 import { migrationFolder } from "../support/migration-folders.ts";
 import { freshPlace, tempDir } from "../support/places.ts";
 import { alpha } from "../support/probe.ts";
 import { startScripted } from "../support/scripts.ts";
-import { testOnBothDatabases, testWith, uniqueName } from "../support/servers.ts";
+import { testOnBothDatabases, testWith } from "../support/servers.ts";
 
 const refusal = (pattern) => (error) => {
   assert.ok(error instanceof StartupError, error);
@@ -93,14 +94,8 @@ Deno.test("a broken migrations folder stops the start before the database is ope
 testWith(["DATABASE_URL"], "a database user who may not read the ledger is told so plainly", async () => {
   await using place = await freshPlace("postgres");
   await (await startScripted({ place })).stop();
-  const url = new URL(place.env.DATABASE_URL);
-  const role = url.username = url.password = uniqueName();
-  await place.sql.unsafe(`create role ${role} login password '${role}'`);
-  try {
-    await assert.rejects(startScripted({ place, env: { DATABASE_URL: url.href } }), refusal(/permission denied/));
-  } finally {
-    await place.sql.unsafe(`drop role ${role}`);
-  }
+  await using stranger = await freshUser(place);
+  await assert.rejects(startScripted({ place, env: stranger.env }), refusal(/permission denied/));
 });
 
 testOnBothDatabases(

@@ -3,9 +3,10 @@ import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
 import postgres from "postgres";
 import { migrateDatabases, outcomeOf, until } from "../support/apps.ts";
+import { certificate, hasOpenssl } from "../support/certificates.ts";
 import { GATE } from "../support/migrating.ts";
 import { startPgBouncer, testWithPgBouncer } from "../support/pgbouncer.ts";
-import { freshPlace } from "../support/places.ts";
+import { freshPlace, tempDir } from "../support/places.ts";
 import { alpha, alphaRows, beta } from "../support/probe.ts";
 import { startScripted } from "../support/scripts.ts";
 import { freshDatabase } from "../support/servers.ts";
@@ -140,5 +141,55 @@ testWithPgBouncer("the way past a pooler", async (t) => {
     assert.equal((await Promise.race(calls)).failure.reason, "DATABASE_UNAVAILABLE");
     await place.sql`select pg_advisory_unlock(7)`;
     await Promise.all(calls);
+  });
+});
+
+testWithPgBouncer("a cancelled call stops its statement, and PgBouncer lives on", async (t) => {
+  await using place = await freshPlace("postgres", { pooled: false });
+  await using folder = await tempDir();
+  const direct = place.env.DATABASE_URL;
+  const start = (url) => startScripted({ place, env: { DATABASE_URL: url, DATABASE_DIRECT_URL: direct } });
+  const sleepers = async () =>
+    (await place.sql`select from pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'`)
+      .length;
+  async function cancelThrough(url) {
+    await using app = await start(url);
+    for (const call of [app.query, app.command]) {
+      const leaving = new AbortController();
+      const running = call(({ db }) => db.execute(sql`select pg_sleep(60)`), { signal: leaving.signal });
+      await until(sleepers);
+      leaving.abort();
+      assert.equal(outcomeOf(await running), "CANCELLED");
+      await until(async () => !await sleepers(), "the statement to be cancelled", 10_000);
+      assert.deepEqual(await app.texts(), []);
+    }
+  }
+
+  await t.step("without TLS", async () => {
+    await using pooler = await startPgBouncer(direct);
+    await cancelThrough(`${pooler.url}?sslmode=prefer`);
+    await assert.rejects(start(`${pooler.url}?sslmode=require`), /does not support SSL/);
+  });
+
+  await t.step({
+    name: "over TLS, whose certificate is checked (needs openssl)",
+    ignore: !hasOpenssl,
+    async fn() {
+      const [own, other] = [`${folder.path}/own`, `${folder.path}/other`];
+      await Promise.all([certificate(own, "IP:127.0.0.1"), certificate(other, "IP:127.0.0.1")]);
+      await Promise.all([Deno.chmod(folder.path, 0o755), Deno.chmod(`${own}.key`, 0o644)]);
+      await using pooler = await startPgBouncer(direct, {
+        client_tls_sslmode: "require",
+        client_tls_key_file: `${own}.key`,
+        client_tls_cert_file: `${own}.pem`,
+      });
+      const url = `${pooler.url}?pgbouncer=true&sslmode=`;
+      await cancelThrough(`${url}verify-full&sslrootcert=${own}.pem`);
+      await cancelThrough(`${url}require`);
+      const misnamed = `${url.replace("127.0.0.1", "localhost")}verify-full&sslrootcert=${own}.pem`;
+      for (const refused of [`${url}verify-full`, `${url}verify-full&sslrootcert=${other}.pem`, misnamed]) {
+        await assert.rejects(start(refused), /Cannot connect.*(certificate|altnames)/i);
+      }
+    },
   });
 });

@@ -9,7 +9,7 @@ import { PgliteDriver } from "../../src/storage/pglite-driver.ts";
 import { enforceIsolation } from "../../src/storage/tenants/verify.ts";
 import { count, Note, testOn } from "../messaging/rig.ts";
 import { migrateDatabases, outcomeOf, until } from "../support/apps.ts";
-import { freshUser } from "../support/migrating.ts";
+import { envFor, freshUser } from "../support/migrating.ts";
 import { freshPlace, ROOT } from "../support/places.ts";
 import { alpha, alphaRows, beta } from "../support/probe.ts";
 import { relay } from "../support/relay.ts";
@@ -17,10 +17,9 @@ import { startScripted } from "../support/scripts.ts";
 import { testWith, uniqueName } from "../support/servers.ts";
 
 testOn(["PostgreSQL"], "one user migrates, and another runs with the grants in the manual", async (rig) => {
-  const { sql, env } = rig.place;
+  const { sql } = rig.place;
   const [owner, runner] = [uniqueName(), uniqueName()];
-  const urlOf = (user) => Object.assign(new URL(env.DATABASE_URL), { username: user, password: user }).href;
-  const [, grants] = /```sql\n(.*?)```/s.exec(await Deno.readTextFile(`${ROOT}/docs/deployment.md`));
+  const [, grants] = /```sql\n(.*?)```/s.exec(await Deno.readTextFile(`${ROOT}/docs/postgresql.md`));
   await sql.unsafe(`
     create role ${owner} login password '${owner}';
     create role ${runner} login password '${runner}';
@@ -29,12 +28,10 @@ testOn(["PostgreSQL"], "one user migrates, and another runs with the grants in t
   cleanup.defer(() => sql.unsafe(`drop owned by ${owner} cascade; drop role ${owner}, ${runner}`));
   // Made for an owner who may not create schemas.
   for (const schema of ["tenon", "alpha", "beta"]) await sql.unsafe(`create schema ${schema} authorization ${owner}`);
-  await migrateDatabases({ modules: [alpha({ tables: true }), beta({ tables: true })] }, {
-    DATABASE_URL: urlOf(owner),
-  });
+  await migrateDatabases({ modules: [alpha({ tables: true }), beta({ tables: true })] }, envFor(rig.place, owner));
 
   const notes = consumer("notes", [onEvent(Note, ({ text }, context) => count(context, text))]);
-  const app = await rig.start([notes], { env: { DATABASE_URL: urlOf(runner) } });
+  const app = await rig.start([notes], { env: envFor(rig.place, runner) });
   cleanup.defer(app.stop);
   const write = async ({ db, emit }) => {
     assert.deepEqual(await db.select().from(alphaRows), []);

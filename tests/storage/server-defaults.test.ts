@@ -6,6 +6,7 @@ import { Buffer } from "node:buffer";
 import { releaseDelayed } from "../../src/messaging/outbox.ts";
 import { count, deadLetters, Note, testOn } from "../messaging/rig.ts";
 import { migrateDatabases, outcomeOf, until } from "../support/apps.ts";
+import { migrationFolder } from "../support/migration-folders.ts";
 import { freshPlace } from "../support/places.ts";
 import { alpha, alphaRows } from "../support/probe.ts";
 import { relay } from "../support/relay.ts";
@@ -100,23 +101,27 @@ testOn(["PostgreSQL"], "a database with other defaults", async (rig, t) => {
       await db.execute(sql`alter table changing alter number type bigint`);
       await db.execute(sql`select number from changing`);
     });
-    assert.equal(outcomeOf(result), "ABORTED");
+    // Behind a pooler, no statement stays prepared.
+    assert.equal(outcomeOf(result), place.env.DATABASE_DIRECT_URL ? "OK" : "ABORTED");
   });
 
   await t.step("waits for another process's migration beyond lock_timeout", async () => {
     await setDefaults(place, ["lock_timeout = 1"]);
     await place.sql`select pg_advisory_lock(${0x74_65_6e_6f_6e})`;
-    const starting = start();
-    const overdue = (sql) =>
-      sql`select from pg_locks where locktype = 'advisory' and waitstart < now() - interval '50 ms'`;
-    await Promise.race([starting, until(async () => (await overdue(place.sql)).length, "the wait", 10_000)]);
+    const migrations = await migrationFolder(place.env.TENON_DATA_DIR, { "0000_late": "select 1" });
+    const migrating = migrateDatabases({ modules: [{ name: "gamma", migrations, handlers: [] }] }, place.env);
+    const asking = () =>
+      place
+        .sql`select from pg_stat_activity where datname = current_database() and query like 'select pg_try_advisory_lock%'
+                   and backend_start < now() - interval '100 ms'`;
+    await until(async () => (await asking()).length, "the wait", 10_000);
     await place.sql`select pg_advisory_unlock_all()`;
-    await starting;
+    await migrating;
   });
 });
 
 testWith(["DATABASE_URL"], "a start is refused, with the reason", async (t) => {
-  await using place = await freshPlace("postgres");
+  await using place = await freshPlace("postgres", { pooled: false });
   const refused = (url, reason) => assert.rejects(startScripted({ place, env: { DATABASE_URL: url } }), reason);
   /** Replaces bytes with as many others, which keeps the protocol's frames whole. */
   const swap = (from, to) => (bytes) => Buffer.from(bytes.toString("latin1").replace(from, to), "latin1");

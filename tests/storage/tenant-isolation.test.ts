@@ -1,11 +1,12 @@
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
 import { outcomeOf, valueOf } from "../support/apps.ts";
+import { freshUser } from "../support/migrating.ts";
 import { migrationFolder } from "../support/migration-folders.ts";
 import { freshPlace } from "../support/places.ts";
 import { Alpha, alphaRows, Beta } from "../support/probe.ts";
 import { startScripted } from "../support/scripts.ts";
-import { testOnBothDatabases, testWith, uniqueName } from "../support/servers.ts";
+import { testOnBothDatabases, testWith } from "../support/servers.ts";
 
 const FIRST = {
   "0000_rows": `
@@ -107,14 +108,6 @@ testOnBothDatabases("tenants are apart for a superuser", async (database, t) => 
 
 testWith(["DATABASE_URL"], "tenants are apart for a plain owner, on PostgreSQL", async (t) => {
   await using place = await freshPlace("postgres");
-  const url = new URL(place.env.DATABASE_URL);
-  const role = url.username = url.password = uniqueName();
-  await place.sql.unsafe(
-    `create role ${role} login password '${role}'; grant create on database ${url.pathname.slice(1)} to ${role}`,
-  );
-  try {
-    await isolation(t, place, { DATABASE_URL: url.href });
-  } finally {
-    await place.sql.unsafe(`drop owned by ${role} cascade; drop role ${role}`);
-  }
+  await using owner = await freshUser(place);
+  await isolation(t, place, owner.env);
 });

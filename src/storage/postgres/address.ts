@@ -2,6 +2,7 @@ import postgres from "postgres";
 import { StartupError } from "../../mediator/startup-error.ts";
 import { TEXT_TYPES } from "../driver.ts";
 import { errorCode } from "../errors.ts";
+import { openPoolerSocket } from "./pooler-socket.ts";
 import { SESSION_SETTINGS, type Settings } from "./session.ts";
 import { readOptions, readUrl, writeOptions } from "./url.ts";
 
@@ -66,7 +67,7 @@ export class Address {
   connect(max: number, own: Settings = {}, options: ConnectOptions & { name?: string } = {}): postgres.Sql {
     const sql = postgres(this.#url, {
       ...options,
-      ...this.#pooled && { prepare: false, max_pipeline: 1 },
+      ...this.#pooled && { prepare: false, max_pipeline: 1, socket: openPoolerSocket },
       max,
       connect_timeout: 5,
       backoff: (attempt) => Math.min(0.05 * 2 ** attempt, 1),

@@ -3,7 +3,7 @@ import { DEFAULT_TENANT } from "../../mediator/caller.ts";
 import type { Cancellation } from "../../mediator/cancellation.ts";
 import { type Client, type Session, SET_TENANT, type Statement } from "../driver.ts";
 import type { Address } from "./address.ts";
-import { applySettings, type Settings } from "./session.ts";
+import { applySettings, setLocally, type Settings } from "./session.ts";
 
 const TEXT = 25;
 const SET_ALL = applySettings("transaction");
@@ -26,15 +26,16 @@ export class Pool {
   readonly #sql: postgres.Sql;
   readonly #prepares: PoolOptions["prepares"];
   /** Set behind a pooler. */
-  readonly #each: { readonly begin: string; readonly settings: Settings } | undefined;
+  readonly #each: { readonly opening: string; readonly begin: string; readonly settings: Settings } | undefined;
 
   constructor(address: Address, { size, readOnly, role, prepares }: PoolOptions) {
     const own = { ...readOnly && { default_transaction_read_only: "on" }, ...role };
     this.#sql = address.connect(size, own);
     this.#prepares = prepares;
     if (!address.pooled) return;
-    const begin = `begin isolation level read committed${readOnly ? " read only" : ""}`;
-    this.#each = { begin, settings: address.settings(own) };
+    const opening = `begin isolation level read committed${readOnly ? " read only" : ""}`;
+    const settings = address.settings(own);
+    this.#each = { opening, begin: opening + setLocally(settings), settings };
   }
 
   /** The server's, once a connection has been made. */
@@ -72,7 +73,7 @@ export class Pool {
       },
     };
     try {
-      if (this.#each) await connection.batch(this.#opening(connection, tenant));
+      if (this.#each) await connection.unsafe(this.#each.begin + setLocally({ "tenon.tenant": tenant }));
       else {
         await connection.unsafe("begin");
         if (tenant !== DEFAULT_TENANT) await session.query({ sql: SET_TENANT, params: [tenant] });
@@ -92,28 +93,21 @@ export class Pool {
   /** In one batch, of which the server skips the rest after a failure. So the statement never runs without its role. */
   async #runPooled(statement: Statement, tenant: string, cancellation?: Cancellation): Promise<unknown[]> {
     using connection = await this.#reserve(cancellation);
+    const { opening, settings } = this.#each!;
+    const part = (sql: string, ...params: unknown[]): Pending => this.#query(connection, { sql, params });
+    // With its type, so that the driver need not ask the server for it first.
+    const all = connection.typed(JSON.stringify({ "tenon.tenant": tenant, ...settings }), TEXT);
     const query = this.#query(connection, statement);
-    const commit = this.#query(connection, { sql: "commit", params: [] });
-    const batch = connection.batch([...this.#opening(connection, tenant), query, commit]);
+    const batch = connection.batch([part(opening), part(SET_ALL, all), query, part("commit")]);
     const leave = cancellation?.onCancel(() => interrupt(query));
     try {
-      return [...(await batch).at(-2)!];
+      return [...(await batch)[2]];
     } catch (error) {
       await connection.unsafe("rollback").catch(() => {});
       throw error;
     } finally {
       leave?.();
     }
-  }
-
-  #opening(connection: postgres.ReservedSql, tenant: string): Pending[] {
-    const { begin, settings } = this.#each!;
-    // With its type, so that the driver need not ask the server for it first.
-    const all = connection.typed(JSON.stringify({ "tenon.tenant": tenant, ...settings }), TEXT);
-    return [
-      this.#query(connection, { sql: begin, params: [] }),
-      this.#query(connection, { sql: SET_ALL, params: [all] }),
-    ];
   }
 
   #reserve(cancellation: Cancellation | undefined): Promise<postgres.ReservedSql> {

@@ -1,5 +1,5 @@
 import { StartupError } from "../../mediator/startup-error.ts";
-import type { Statement } from "../driver.ts";
+import { quoteName, type Statement } from "../driver.ts";
 
 const OLDEST_VERSION = 15;
 
@@ -25,6 +25,19 @@ export const SESSION_SETTINGS: Settings = {
 /** Applies the settings in the JSON object `$1`, in their order: to the transaction, or else to the session. */
 export function applySettings(scope: "transaction" | "session"): string {
   return `select set_config(key, value, ${scope === "transaction"}) from json_each_text($1::text::json)`;
+}
+
+/**
+ * Statements to append to a `BEGIN`. Unlike a select, they leave a command free to choose its isolation level. `SET`
+ * would take a list of names for one name, so those go through a select.
+ */
+export function setLocally(settings: Settings): string {
+  const literal = (text: string): string => `E'${text.replace(/['\\]/g, "$&$&")}'`;
+  return Object.entries(settings).map(([name, value]) =>
+    /^(search_path|temp_tablespaces)$/i.test(name)
+      ? `; select set_config(${literal(name)}, ${literal(value)}, true)`
+      : `; set local ${quoteName(name)} = ${literal(value)}`
+  ).join("");
 }
 
 /**
