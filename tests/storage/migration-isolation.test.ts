@@ -56,7 +56,8 @@ testBesideInstance(
     });
 
     await t.step("a table does not become shared unless the migration says that it breaks older code", async () => {
-      for (const change of ["alter column tenant drop default", "drop column tenant cascade"]) {
+      const swap = "rename to old; create table alpha.rows as select * from alpha.old";
+      for (const change of ["alter column tenant drop default", "drop column tenant cascade", swap]) {
         await assert.rejects(
           migrate({ "4_share": `alter table alpha.rows ${change}` }),
           /was undone: .*alpha.rows would show running instances the rows of all tenants.*tenon: breaking/,

@@ -17,9 +17,9 @@ function ledgerOf({ schema }: MigrationSet): string {
   return `${quoteName(schema)}.tenon_migrations`;
 }
 
-/** Asks the catalog, since `to_regclass` can remember that a table was missing. */
 async function exists(query: AdminQuery, schema: string, table: string): Promise<boolean> {
-  return (await query("select from pg_tables where schemaname = $1 and tablename = $2", [schema, table])).length > 0;
+  const sql = "select from pg_class where relnamespace = to_regnamespace($1) and relname = $2";
+  return (await query(sql, [quoteName(schema), table])).length > 0;
 }
 
 /** The migrations that have run, by their tags. */
@@ -70,6 +70,7 @@ create table tenon.migration_steps (migration text not null, step text not null,
 export class Progress {
   readonly #query: AdminQuery;
   readonly #migration: string;
+  #added = false;
   #kept = new Set<string>();
 
   private constructor(query: AdminQuery, migration: string) {
@@ -91,6 +92,7 @@ export class Progress {
   }
 
   async add(note: string): Promise<void> {
+    this.#added = true;
     await this.#query("insert into tenon.migration_steps values ($1, $2) on conflict do nothing", [this.#migration, note]);
   }
 
@@ -99,7 +101,7 @@ export class Progress {
   }
 
   async clear(): Promise<void> {
-    if (!await exists(this.#query, "tenon", "migration_steps")) return;
+    if (!this.#added && this.#kept.size === 0) return;
     await this.#query("delete from tenon.migration_steps where migration = $1", [this.#migration]);
   }
 }

@@ -38,6 +38,8 @@ export class MigrationRun {
   readonly #options: RunOptions;
   /** Every migrated schema, since nothing keeps a migration to its own. */
   #schemas: readonly string[] = [];
+  /** The tables that were tenant-scoped before some step, by their names. */
+  readonly #scoped = new Map<string, TenantTable>();
   readonly #kept: Step[] = [];
   #current: ParsedStatement | undefined;
   /** What else a failure at this moment may have left. */
@@ -100,6 +102,7 @@ export class MigrationRun {
   async #inTransaction({ statements, alone, begin, undone }: Step, note: () => Promise<void>): Promise<boolean> {
     const query = this.#query;
     const before = await tenantTables(query, this.#schemas);
+    for (const table of before) this.#scoped.set(table.table, table);
     const lifts = new Map<ParsedStatement | undefined, TenantTable[]>();
     const body = async (): Promise<void> => {
       this.#doubt = undefined;
@@ -113,7 +116,7 @@ export class MigrationRun {
       // A table with deferred checks outstanding cannot be altered.
       await query("set constraints all immediate");
       await note();
-      await this.#secure(before);
+      await this.#secure();
       this.#doubt = "commit";
     };
     for (;;) {
@@ -176,19 +179,20 @@ export class MigrationRun {
   }
 
   /** The last thing before a commit. It locks only tables that the migration has made or altered. */
-  async #secure(before: readonly TenantTable[]): Promise<void> {
+  async #secure(): Promise<void> {
     const [query, schemas] = [this.#query, this.#schemas];
     const { migration, fresh } = this.#options;
-    for (const table of await noLongerScoped(query, schemas, before)) {
+    const [before, after] = [[...this.#scoped.values()], await tenantTables(query, schemas)];
+    for (const table of await noLongerScoped(query, schemas, { before, after })) {
       if (!fresh && !isMarked(migration, "breaking")) {
         throw new Error(
           `without its tenant column, or that column's default, ${table.table} would show running instances the ` +
             'rows of all tenants. If that is meant, add the line "-- tenon: breaking"',
         );
       }
-      await query(liftIsolation(table));
+      if (before.some(({ id }) => id === table.id)) await query(liftIsolation(table));
     }
-    const repairs = [...await isolationRepairs(query, schemas), ...await grantRepairs(query, schemas)];
+    const repairs = [...await isolationRepairs(query, schemas, after), ...await grantRepairs(query, schemas)];
     if (repairs.length > 0) await query(repairs.map(({ sql }) => sql).join(";"));
   }
 

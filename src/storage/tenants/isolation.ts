@@ -44,14 +44,20 @@ function writePolicies({ table, column }: TenantTable, passage: boolean): string
 }
 
 /** What keeps the tenants of these schemas from being apart. Finding it locks nothing. */
-export async function isolationRepairs(query: AdminQuery, schemas: readonly string[]): Promise<Repair[]> {
-  const tables = await tenantTables(query, schemas);
+export async function isolationRepairs(
+  query: AdminQuery,
+  schemas: readonly string[],
+  known?: readonly TenantTable[],
+): Promise<Repair[]> {
+  const tables = known ?? await tenantTables(query, schemas);
+  if (tables.length === 0) return [];
   const repairs: Repair[] = [];
+  let passage: boolean | undefined;
   for (const each of tables) {
     const { table, owner, forced, truncatable, hasBasePolicy, admits } = each;
     if (!forced || !hasBasePolicy || admits === "unknown") {
       const problem = `row-level security on ${table} is ${forced ? "not as Tenon wrote it" : "off"}`;
-      repairs.push({ problem, sql: writePolicies(each, await needsPassage(query)) });
+      repairs.push({ problem, sql: writePolicies(each, passage ??= await needsPassage(query)) });
     }
     // No policy applies to TRUNCATE, so the owner gives that right up.
     if (truncatable) {
@@ -65,7 +71,7 @@ export async function isolationRepairs(query: AdminQuery, schemas: readonly stri
         select from pg_options_to_table(c.reloptions) where option_name = 'security_invoker' and option_value ~* '^(t|on|y|1)')`,
     [JSON.stringify(schemas)],
   );
-  for (const { view } of tables.length > 0 ? views : []) {
+  for (const { view } of views) {
     const problem = `the view ${view} reads with its owner's rights`;
     repairs.push({ problem, sql: `alter view ${view} set (security_invoker = true)` });
   }
@@ -87,18 +93,20 @@ export function liftIsolation({ table, owner }: Pick<TenantTable, "table" | "own
     grant truncate on ${table} to ${owner}`;
 }
 
-/** Those of the tables that are still in these schemas, and have lost their tenant column or its default. */
+/** The tables that were tenant-scoped and are not any more, and those without a tenant that have taken one's name. */
 export async function noLongerScoped(
   query: AdminQuery,
   schemas: readonly string[],
-  before: readonly TenantTable[],
-): Promise<Pick<TenantTable, "table" | "owner">[]> {
-  const scoped = new Set((await tenantTables(query, schemas)).map(({ id }) => id));
-  const gone = before.map(({ id }) => id).filter((id) => !scoped.has(id));
-  return gone.length === 0 ? [] : await query(
-    `select format('%I.%I', n.nspname, c.relname) as table, c.relowner::regrole::text as owner
-       from pg_class c join pg_namespace n on n.oid = c.relnamespace
-      where ${IN_SCHEMAS} and c.oid = any ($2::text::oid[])`,
-    [JSON.stringify(schemas), `{${gone.join()}}`],
+  { before, after }: Record<"before" | "after", readonly TenantTable[]>,
+): Promise<Pick<TenantTable, "id" | "table" | "owner">[]> {
+  const changed = before.filter((was) => !after.some(({ id, table }) => id === was.id && table === was.table));
+  if (changed.length === 0) return [];
+  const tables = await query<TenantTable>(
+    `select c.oid::text as id, format('%I.%I', n.nspname, c.relname) as table, c.relowner::regrole::text as owner
+       from pg_class c join pg_namespace n on n.oid = c.relnamespace where ${IN_SCHEMAS} and c.relkind in ('r', 'p', 'm')`,
+    [JSON.stringify(schemas)],
+  );
+  return tables.filter(({ id, table }) =>
+    !after.some((scoped) => scoped.id === id) && changed.some((was) => was.id === id || was.table === table)
   );
 }

@@ -51,12 +51,16 @@ export async function standInRole(driver: Driver): Promise<string | undefined> {
  * Only what this connection may grant is listed, except for the use of a schema.
  */
 export async function grantRepairs(query: AdminQuery, schemas: readonly string[], role = ""): Promise<Repair[]> {
+  const roles = await query<{ id: string }>(
+    `select r.oid::text as id from pg_roles r
+      where r.rolname = $1
+         or (r.rolname = '${ROLE}' or r.rolname in (select ('${ROLE}_' || rolname)::name from pg_roles))
+            and r.oid in (select (aclexplode(nspacl)).grantee from pg_namespace where nspname = 'tenon')`,
+    [role],
+  );
+  if (roles.length === 0) return [];
   const rows = await query<{ role: string; rights: string; object: string }>(
-    `with roles as (
-       select r.oid from pg_roles r
-        where r.rolname = $2
-           or (r.rolname = '${ROLE}' or r.rolname in (select ('${ROLE}_' || rolname)::name from pg_roles))
-              and r.oid in (select (aclexplode(nspacl)).grantee from pg_namespace where nspname = 'tenon')),
+    `with roles as (select unnest($2::text::oid[]) as oid),
      schemas as (select n.oid, n.nspname from pg_namespace n where ${IN_SCHEMAS})
      select r.oid::regrole::text as role, 'usage' as rights, format('schema %I', n.nspname) as object
        from roles r, schemas n
@@ -78,7 +82,7 @@ export async function grantRepairs(query: AdminQuery, schemas: readonly string[]
      select r.oid::regrole::text, 'execute', format('routine %s', p.oid::regprocedure)
        from roles r, schemas n join pg_proc p on p.pronamespace = n.oid
       where not has_function_privilege(r.oid, p.oid, 'execute') and has_function_privilege(p.oid, 'execute with grant option')`,
-    [JSON.stringify(schemas), role],
+    [JSON.stringify(schemas), `{${roles.map(({ id }) => id).join()}}`],
   );
   return rows.map(({ role, rights, object }) => ({
     problem: `the role ${role} lacks rights on the ${object}`,
