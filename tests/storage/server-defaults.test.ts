@@ -19,12 +19,14 @@ const setDefaults = (place, defaults) =>
 
 testOn(["PostgreSQL"], "a database with other defaults", async (rig, t) => {
   const { place } = rig;
+  const [{ server_version: version }] = await place.sql`show server_version`;
   await setDefaults(place, [
     "default_transaction_isolation = 'repeatable read'",
     "quote_all_identifiers = on",
     "row_security = off",
     "search_path = ''",
-    "standard_conforming_strings = off",
+    // PostgreSQL 19 has no other.
+    ...parseInt(version) < 19 ? ["standard_conforming_strings = off"] : [],
     "extra_float_digits = 0",
     "intervalstyle = iso_8601",
     "datestyle = 'German, DMY'",
