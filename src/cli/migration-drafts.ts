@@ -42,6 +42,16 @@ export async function snapshotsOf(
   return { migrated, declared: JSON.parse(JSON.stringify(declared)) };
 }
 
+/** Concurrent indexes cannot be built in a transaction. They come last, so that the rest still shares one. */
+async function toScript(statements: readonly string[]): Promise<string> {
+  const { refusesTransaction, statementsOf } = await import("../storage/migrations/statements.ts");
+  const [together, alone]: string[][] = [[], []];
+  for (const sql of statements) ((await statementsOf(sql)).some(refusesTransaction) ? alone : together).push(sql);
+  const isMixed = together.length > 0 && alone.length > 0;
+  return (isMixed ? ["-- tenon: no-transaction\nBEGIN;", ...together, "COMMIT;", ...alone] : statements)
+    .join("\n--> statement-breakpoint\n");
+}
+
 /** The files of the next migration in drizzle-kit's format, by their paths in `folder`. With no change, its SQL is left to write. */
 export async function draftMigration(
   folder: string,
@@ -64,7 +74,7 @@ export async function draftMigration(
   const entry = { idx, version: "7", when: Date.now(), tag: `${number}_${name}`, breakpoints: true };
   return {
     [`${entry.tag}.sql`]: `${
-      statements.map((sql) => sql.trim()).join("\n--> statement-breakpoint\n") ||
+      await toScript(statements.map((sql) => sql.trim())) ||
       "-- No table has changed. Write this migration's SQL here, before the next start."
     }\n`,
     [`meta/${number}_snapshot.json`]: JSON.stringify(declared, null, 2),
