@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { ROOT } from "../support/places.ts";
 import { spawn } from "../support/processes.ts";
 import { emptyProject } from "./project.ts";
 
@@ -25,10 +26,25 @@ export const application = defineApp({ modules: [notes, mail] });\n`,
     ".gitignore": "node_modules\n",
   });
   await project.succeed("add", "entity", "notes", "Note");
-  for (const args of ["init", "add .", "-c user.name=Ann -c user.email=ann@example.com commit -m First"]) {
-    const git = spawn("git", args.split(" "), { cwd: project.path });
-    assert.ok((await git.ended).success, git.stderr);
-  }
+  const git = async (...commands) => {
+    for (const args of commands) {
+      const git = spawn("git", `-c user.name=Ann -c user.email=ann@example.com ${args}`.split(" "), {
+        cwd: project.path,
+      });
+      assert.ok((await git.ended).success, git.stderr);
+    }
+  };
+  await git("init", "add .", "commit -m First");
+
+  await t.step("gives a notice for a migration that the revision lacks, and does not fail", async () => {
+    const table = `${NOTES}/note-table.ts`;
+    project.replace(table, "(table) => [", '(table) => [index("notes_by_name").on(table.name), ');
+    await project.succeed("add", "migration", "notes", "by-name");
+    await git("add .", "commit -m Second");
+    const page = Deno.readTextFileSync(`${ROOT}docs/migration-checks.md`);
+    const [, shown] = /^\$ npx tenon check\n([^`]+)/m.exec(page);
+    assert.equal(await project.succeed("check", "--against", "HEAD~"), shown);
+  });
 
   project.write(`${NOTES}/spy.ts`, '\nimport type {} from "../mail/module.ts";\n');
   project.write(`${NOTES}/domain.ts`, 'import "valibot";\nimport "drizzle-orm";\n');

@@ -8,9 +8,8 @@ import type { MethodEndpoint } from "../../mediator/endpoint.ts";
 import { methodName } from "../../mediator/operation.ts";
 import { annotationsOf, buf, contractFiles } from "../buf.ts";
 import { CliError } from "../cli-error.ts";
-import { exists, filesUnder, scratchFolder } from "../files.ts";
+import { exists, filesUnder } from "../files.ts";
 import { loadApplication } from "../load-application.ts";
-import { run, runOrFail } from "../programs.ts";
 import { moduleFolder, sourceFiles } from "../project.ts";
 import { type Finding, locate, type Place } from "./finding.ts";
 import { howWider } from "./wider-access.ts";
@@ -22,40 +21,16 @@ export interface Current {
   readonly schemas: Schemas;
 }
 
-/** Breaking changes and wider access since a git revision. Without a repository, or a first commit, there are none. */
-export async function checkAgainst(current: Current, revision: string | undefined): Promise<Finding[]> {
+/** Breaking changes and wider access since the revision whose files are in the folder `old`. */
+export async function checkAgainst(current: Current, old: string): Promise<Finding[]> {
   const { root, main } = current;
-  const resolved = await run("git", [
-    "rev-parse",
-    "--verify",
-    "--quiet",
-    "--end-of-options",
-    `${revision ?? "HEAD"}^{commit}`,
-  ], root)
-    .catch(() => undefined);
-  if (!resolved?.success) {
-    if (revision !== undefined) {
-      throw new CliError(`Git has no revision "${revision}" here. Fetch it, or name another with --against.`);
-    }
-    console.error("There is no commit to compare with, so breaking changes were not looked for.");
-    return [];
-  }
-  await using old = await scratchFolder(root);
-  const archive = join(old.path, "revision.tar");
-  // Run in a subfolder of a repository, it takes that subfolder. One that the revision lacks is new, and breaks nothing.
-  const archived = await run(
-    "git",
-    ["archive", "--output", archive, new TextDecoder().decode(resolved.stdout).trim()],
-    root,
-  );
-  if (archived.success) await runOrFail("tar", ["-xf", "revision.tar"], old.path);
-  if (!await exists(join(old.path, main)) || !await exists(join(old.path, "buf.yaml"))) return [];
+  if (!await exists(join(old, main)) || !await exists(join(old, "buf.yaml"))) return [];
   // So that the old code finds the packages of the project around it.
-  for (const name of ["package.json", "deno.json"]) await Deno.remove(join(old.path, name)).catch(() => {});
+  for (const name of ["package.json", "deno.json"]) await Deno.remove(join(old, name)).catch(() => {});
 
-  const findings = await checkProtobuf(root, old.path);
+  const findings = await checkProtobuf(root, old);
   try {
-    const application = await loadApplication(join(old.path, main), main);
+    const application = await loadApplication(join(old, main), main);
     return [
       ...findings,
       ...await checkGraphql(current, application),

@@ -18,6 +18,8 @@ export interface Finding extends Place {
     | "graphql"
     | "access"
     | "start";
+  /** Which rule for migrations gave it. */
+  readonly rule?: string;
   readonly message: string;
   readonly fix: string;
   /** A notice does not fail the check. */

@@ -2,6 +2,8 @@ import { planSchemas } from "../../host/plan.ts";
 import { checkAgainst } from "../checks/against.ts";
 import type { Finding } from "../checks/finding.ts";
 import { checkImports } from "../checks/imports.ts";
+import { checkMigrations } from "../checks/migrations.ts";
+import { checkOut } from "../checks/revision.ts";
 import { checkGenerated, checkStart, loadFailure } from "../checks/start.ts";
 import { checkTables } from "../checks/tables.ts";
 import { CliError } from "../cli-error.ts";
@@ -12,9 +14,12 @@ import { paint, progress } from "../terminal.ts";
 
 export const check: Command = defineCommand({
   summary: "Check boundaries, generated code, migrations and breaking changes",
-  details: "It exits with 1 if it finds an error. Access that became wider is listed as a notice.",
+  details: "It exits with 1 if it finds an error. Wider access and the risks of new migrations are listed as notices.",
   flags: {
-    against: { value: "REV", help: "The git revision to find breaking changes against. Default: HEAD" },
+    against: {
+      value: "REV",
+      help: "The git revision to find breaking changes and new migrations against. Default: HEAD",
+    },
     json: { help: "Print the findings as JSON" },
     app: APP_FLAG,
   },
@@ -34,8 +39,10 @@ export const check: Command = defineCommand({
       const problems: string[] = [];
       const schemas = planSchemas(application, problems);
       findings.push(...await checkStart(root, app, problems), ...await checkTables(root, application.modules));
+      await using old = await checkOut(root, against);
+      findings.push(...await checkMigrations(root, application.modules, old.path));
       if (problems.length === 0) {
-        findings.push(...await checkAgainst({ root, main: app, application, schemas }, against));
+        findings.push(...await checkAgainst({ root, main: app, application, schemas }, old.path));
       }
     }
 
