@@ -1,36 +1,51 @@
-import type { Targets } from "./campaign.ts";
+import type { Child } from "./child.ts";
 import type { Market } from "./market.ts";
+import type { PostgresServer } from "./postgres-server.ts";
+import type { RabbitmqServer } from "./rabbitmq-server.ts";
 import { waitFor } from "./waiting.ts";
+
+/** Promises, each with the cases that break it. */
+export type Results = Record<string, readonly unknown[]>;
 
 /** An event that a consumer has taken from the broker and not yet stored is seen nowhere, so calm has to last. */
 const CALM_MS = 3000;
 
 /** Waits until no event is on its way. If that never comes, the checks say what is stuck. */
-export async function waitForCalm({ database: { sql }, broker }: Targets): Promise<void> {
+export async function waitForCalm(
+  { database: { sql }, broker }: { database: PostgresServer; broker?: RabbitmqServer },
+): Promise<void> {
   const queues = (await sql`select distinct consumer from tenon.subscriptions`).map((row) => `tenon.${row.consumer}`);
   let busyAt = Date.now();
   await waitFor("calm", async () => {
     const [{ busy }] = await sql`
       select exists (select from tenon.outbox) or exists (select from tenon.inbox where state = 'pending') as busy`;
-    if (busy || await broker.waiting(queues) > 0) busyAt = Date.now();
+    if (busy || await broker?.waiting(queues)) busyAt = Date.now();
     return Date.now() - busyAt > CALM_MS;
   }).catch((error) => console.log(error.message));
 }
 
-export async function countOutcomes({ database: { sql } }: Targets): Promise<Map<string, number>> {
+export async function countOutcomes({ sql }: PostgresServer): Promise<Map<string, number>> {
   const rows = await sql`
     select coalesce(rejection_reason, status) as outcome, count(*)::int from orders.orders group by 1 order by 1`;
   return new Map(rows.map(({ outcome, count }) => [outcome, count]));
 }
 
-/** Each promise of the shop, with the cases that break it. */
-export async function check(market: Market, targets: Targets): Promise<Record<string, readonly unknown[]>> {
-  const { database: { sql }, fleet, link } = targets;
-  const orders = await sql`select id, status from orders.orders`;
-  const answers = await Promise.all(market.acknowledged);
+export function listCounts(counts: ReadonlyMap<string, number>): string {
+  return [...counts].map((entry) => entry.join(" ")).join(", ");
+}
+
+/** The shop's promises to the market, whose tenant is the default one. */
+export async function checkBooks(
+  market: Market,
+  database: PostgresServer,
+  children: readonly Child[],
+): Promise<Results> {
+  const { sql } = database;
+  const orders = await sql`select id, status from orders.orders where tenant = 'default'`;
+  const answers = await Promise.all(market.acknowledged.map((answer) => answer.catch(() => [])));
   const [stored, told] = [new Set(orders.map(({ id }) => id)), new Set(answers.flat())];
   const cancelled = new Set(orders.filter(({ status }) => status === "CANCELLED").map(({ id }) => id));
-  const outcomes = await countOutcomes(targets);
+  const outcomes = await countOutcomes(database);
   const sold = () =>
     sql`
       select to_char(placed_at at time zone 'UTC', 'YYYY-MM-DD') as day, "productId" as product_id,
@@ -77,10 +92,9 @@ export async function check(market: Market, targets: Targets): Promise<Record<st
     "no event is stuck or dead": await sql`
       select consumer, state, error from tenon.inbox where state <> 'done'
       union all select null, 'outbox', null from tenon.outbox`,
-    "no process has died by itself": fleet.members.filter(({ child }) => !child.running).map(({ child }) => child.name),
-    "the campaign met every outcome, and copies of events": [
-      ...["CONFIRMED", "CANCELLED", "OUT_OF_STOCK", "INSUFFICIENT_FUNDS"].filter((outcome) => !outcomes.has(outcome)),
-      ...link.lost > 0 ? [] : ["no answer was lost"],
-    ],
+    "no process has died by itself": children.filter(({ running }) => !running).map(({ name }) => name),
+    "the orders met every outcome": ["CONFIRMED", "CANCELLED", "OUT_OF_STOCK", "INSUFFICIENT_FUNDS"].filter((outcome) =>
+      !outcomes.has(outcome)
+    ),
   };
 }

@@ -48,14 +48,20 @@ export class Child {
     if (await this.#ended !== 0) throw new Error(`${this.name} failed. See ${this.#log}`);
   }
 
-  async kill(signal: NodeJS.Signals = "SIGKILL"): Promise<void> {
-    this.#process?.kill(signal);
-    await this.#ended;
+  /** Gives its exit code, or null if a signal ended it. */
+  kill(signal: NodeJS.Signals = "SIGKILL"): Promise<number | null> {
+    try {
+      // After the child's own `kill`, Deno reports the signal even if the program handled it and exited.
+      if (this.#process?.pid) Deno.kill(this.#process.pid, signal as Deno.Signal);
+    } catch (error) {
+      if (!(error instanceof Deno.errors.NotFound)) throw error;
+    }
+    return this.#ended;
   }
 
-  [Symbol.asyncDispose](): Promise<void> {
+  async [Symbol.asyncDispose](): Promise<void> {
     this.#disposed = true;
-    return this.kill(this.#options.lastSignal);
+    await this.kill(this.#options.lastSignal);
   }
 
   get #log(): string {

@@ -1,74 +1,97 @@
-// Sells through the shop while its processes, its broker and its connections fail, and then checks the books.
+// Sells through the shop while its processes, its broker and its connections fail, and while it is upgraded. Then it
+// checks the books.
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { planFaults, runCampaign, type Size } from "./campaign.ts";
-import { check, countOutcomes, waitForCalm } from "./checks.ts";
-import { Client } from "./client.ts";
-import { startFleet, type Topology } from "./fleet.ts";
-import { startLossyLink } from "./lossy-link.ts";
-import { Market } from "./market.ts";
-import { startPostgres } from "./postgres-server.ts";
-import { startRabbitmq } from "./rabbitmq-server.ts";
-import { Random } from "./random.ts";
+import type { Size } from "./campaign.ts";
+import type { Results } from "./checks.ts";
+import { runFaults } from "./faults.ts";
 import { runOnSite, type Site } from "./site.ts";
+import { runUpgrade } from "./upgrade/upgrade.ts";
 
-const USAGE = "Usage: deno task chaos [--short] [--seed TEXT] [--topology monolith|split] [--no-inbox]";
+const USAGE = `Usage: deno task chaos [--short] [--seed TEXT] [--only faults|upgrade]
+  For the faults:  [--topology monolith|split] [--no-inbox]
+  For the upgrade: [--transport rabbitmq|database] [--user owner|superuser] [--from DIR]`;
 const FULL: Size = { orders: 2000, kills: 20, brokerRestarts: 3, cuts: 6, lostAnswers: 4 };
 const SHORT: Size = { orders: 300, kills: 3, brokerRestarts: 1, cuts: 2, lostAnswers: 2 };
-const LIMIT_MS = 20 * 60_000;
+const LIMIT_MS = 40 * 60_000;
 
-interface Options {
-  readonly size: Size;
-  readonly seed: string;
-  readonly topology: Topology;
-  readonly inbox: boolean;
+/** Each has servers of its own. */
+interface Part {
+  readonly title: string;
+  run(site: Site): Promise<Results>;
 }
 
-function readOptions(): Options {
-  try {
-    const { values: { short, seed, topology, "no-inbox": noInbox } } = parseArgs({
-      args: Deno.args,
-      options: {
-        short: { type: "boolean" },
-        seed: { type: "string", default: "1" },
-        topology: { type: "string", default: "monolith" },
-        "no-inbox": { type: "boolean" },
-      },
-    });
-    if (topology !== "monolith" && topology !== "split") throw new Error(`There is no topology "${topology}".`);
-    return { size: short ? SHORT : FULL, seed, topology, inbox: !noInbox };
-  } catch (error) {
-    console.error(`${(error as Error).message}\n${USAGE}`);
-    Deno.exit(2);
+/** The one that a flag names, or else all. */
+function chosen<const T extends string>(flag: string, value: string | undefined, all: readonly T[]): T[] {
+  const found = all.filter((each) => value === undefined || each === value);
+  if (found.length === 0) throw new Error(`--${flag} is ${all.join(" or ")}, not "${value}".`);
+  return found;
+}
+
+function planParts(): Part[] {
+  const { values } = parseArgs({
+    args: Deno.args,
+    options: {
+      short: { type: "boolean" },
+      seed: { type: "string", default: "1" },
+      only: { type: "string" },
+      topology: { type: "string" },
+      "no-inbox": { type: "boolean" },
+      transport: { type: "string" },
+      user: { type: "string" },
+      from: { type: "string" },
+    },
+  });
+  const { short, seed } = values;
+  const only = chosen("only", values.only, ["faults", "upgrade"]);
+  const [topology] = chosen("topology", values.topology, ["monolith", "split"]);
+  const [size, inbox] = [short ? SHORT : FULL, !values["no-inbox"]];
+  const faults: Part = {
+    title: `Faults: seed ${seed}, ${topology}, ${size.orders} orders${inbox ? "" : ", without the inbox"}`,
+    run: (site) => runFaults(site, { size, seed, topology, inbox }),
+  };
+
+  const from = values.from === undefined ? undefined : resolve(Deno.env.get("INIT_CWD") ?? ".", values.from);
+  if (from && !["deno.json", "src/main.ts"].every((file) => existsSync(resolve(from, file)))) {
+    throw new Error(`${from} is not a checkout of Tenon.`);
   }
+  const users = chosen("user", values.user, ["owner", "superuser"]);
+  // Each transport and each user once, and not every pair of them.
+  const upgrades = chosen("transport", values.transport, ["rabbitmq", "database"]).map((transport, index): Part => {
+    const user = users[index % users.length];
+    return {
+      title: `Rolling upgrade: seed ${seed}, transport ${transport}, user ${user}${from ? `, from ${from}` : ""}`,
+      run: (site) => runUpgrade(site, { seed, transport, user, from, ordersPerRelease: short ? 60 : 400 }),
+    };
+  });
+  return only.flatMap((part) => part === "faults" ? [faults] : upgrades.slice(0, short ? 1 : undefined));
 }
 
 /** Answers whether every check holds. */
-async function run(site: Site, { size, seed, topology, inbox }: Options): Promise<boolean> {
-  console.log(`Seed ${seed}, ${topology}, ${size.orders} orders${inbox ? "" : ", without the inbox"}`);
-  const database = await startPostgres(site);
-  const broker = await startRabbitmq(site);
-  const link = await startLossyLink(site, broker.port);
-  const fleet = await startFleet(site, { topology, databaseUrl: database.url, amqpUrl: link.url });
-  if (!inbox) await database.sql`alter table tenon.inbox drop constraint inbox_once`;
-
-  const targets = { database, broker, link, fleet };
-  const random = new Random(seed);
-  const client = new Client(fleet.doors);
-  const market = new Market(client);
-  await market.open(fleet.admin, size.orders, random);
-  await runCampaign(market, size.orders, planFaults(size, targets, random));
-  await waitForCalm(targets);
-
-  const list = (counts: Map<string, number>): string => [...counts].map((entry) => entry.join(" ")).join(", ");
-  console.log(`\nOrders: ${list(await countOutcomes(targets))}`);
-  console.log(`Calls sent again: ${list(client.retries) || "none"}. Answers lost on purpose: ${link.lost}\n`);
-  const results = Object.entries(await check(market, targets));
-  for (const [promise, breaches] of results) {
-    console.log(breaches.length === 0 ? `ok      ${promise}` : `FAILED  ${promise} (${breaches.length})`);
-    for (const breach of breaches.slice(0, 3)) console.log(`        ${JSON.stringify(breach)}`);
+async function runParts(site: Site, parts: readonly Part[]): Promise<boolean> {
+  let holds = true;
+  for (const [index, { title, run }] of parts.entries()) {
+    console.log(`${index > 0 ? "\n" : ""}${title}`);
+    const folder = `${site.folder}/${index + 1}`;
+    await Deno.mkdir(folder);
+    // PostgreSQL may run as another user.
+    await Deno.chmod(site.folder, 0o711);
+    await using cleanup = site.cleanup.use(new AsyncDisposableStack());
+    for (const [promise, breaches] of Object.entries(await run({ ...site, folder, cleanup }))) {
+      console.log(breaches.length === 0 ? `ok      ${promise}` : `FAILED  ${promise} (${breaches.length})`);
+      for (const breach of breaches.slice(0, 3)) console.log(`        ${JSON.stringify(breach)}`);
+      holds &&= breaches.length === 0;
+    }
   }
-  return results.every(([, breaches]) => breaches.length === 0);
+  return holds;
 }
 
-const options = readOptions();
-await runOnSite("chaos", LIMIT_MS, (site) => run(site, options));
+let parts: Part[];
+try {
+  parts = planParts();
+} catch (error) {
+  console.error(`${(error as Error).message}\n${USAGE}`);
+  Deno.exit(2);
+}
+await runOnSite("chaos", LIMIT_MS, (site) => runParts(site, parts));

@@ -3,8 +3,8 @@ import { CatalogService } from "../../src/gen/shop/catalog/v2/catalog_pb.ts";
 import { IdentityService } from "../../src/gen/shop/identity/v1/identity_pb.ts";
 import { OrderService } from "../../src/gen/shop/orders/v1/orders_pb.ts";
 import { WalletService } from "../../src/gen/shop/payments/v1/payments_pb.ts";
-import type { Client } from "./client.ts";
-import type { Fleet } from "./fleet.ts";
+import type { Caller } from "./client.ts";
+import type { Admin } from "./production.ts";
 import type { Random } from "./random.ts";
 
 interface Purchase {
@@ -25,46 +25,51 @@ export class Market {
   /** By purchase, the id in each answer. */
   readonly acknowledged: Promise<string[]>[] = [];
   readonly cancelled = new Set<string>();
-  readonly #client: Client;
+  readonly #client: Caller;
+  readonly #random: Random;
   readonly #purchases: Purchase[] = [];
+  readonly #customers: { id: string; token: string }[] = [];
+  #adminToken = "";
+  #onSale: readonly string[] = [];
 
-  constructor(client: Client) {
+  constructor(client: Caller, random: Random) {
     this.#client = client;
+    this.#random = random;
   }
 
-  /** Gives out less stock and money than `orders` purchases would need, and plans those. */
-  async open(admin: Fleet["admin"], orders: number, random: Random): Promise<void> {
-    const client = this.#client;
-    const { token } = await client.call(IdentityService.method.login, admin);
-    for (let index = 0; index < PRODUCTS; index++) {
-      const stock = Math.ceil(orders * (0.1 + 0.05 * index));
-      const request = { name: `Product ${index}`, stock, price: { amountMinor: BigInt(random.integer(100, 1000)) } };
-      const { product } = await client.call(CatalogService.method.createProduct, request, { token });
-      this.stock.set(product!.id, stock);
-    }
-    const tokens: string[] = [];
+  async open(admin: Admin, orders: number): Promise<void> {
+    this.#adminToken = (await this.#client.call(IdentityService.method.login, admin)).token;
     for (let index = 0; index < CUSTOMERS; index++) {
       const account = { email: `customer${index}@example.com`, password: crypto.randomUUID(), name: "Customer" };
-      const { user, token: own } = await client.call(IdentityService.method.register, account);
-      const cents = orders * (20 + 10 * index);
-      await client.call(WalletService.method.creditWallet, { userId: user!.id, amountCents: BigInt(cents) }, { token });
-      this.funds.set(user!.id, cents);
-      tokens.push(own);
+      const { user, token } = await this.#client.call(IdentityService.method.register, account);
+      this.#customers.push({ id: user!.id, token });
     }
-    const line = () => ({ productId: random.pick([...this.stock.keys()]), quantity: random.integer(1, 3) });
-    for (let index = 0; index < orders; index++) {
-      this.#purchases.push({
-        token: random.pick(tokens),
-        lines: Array.from({ length: random.integer(1, 3) }, line),
-        sentTwice: random.integer(1, 10) === 1,
-        cancelledAfter: random.integer(1, 7) === 1 ? random.pick([0, 20, 150]) : undefined,
-      });
+    await this.supply(orders);
+  }
+
+  /** Gives out new products and money, and less of both than `orders` more purchases would need. */
+  async supply(orders: number): Promise<void> {
+    const [client, token] = [this.#client, this.#adminToken];
+    const products: string[] = [];
+    for (let index = 0; index < PRODUCTS; index++) {
+      const stock = Math.ceil(orders * (0.1 + 0.05 * index));
+      const price = { amountMinor: BigInt(this.#random.integer(100, 1000)) };
+      const request = { name: `Product ${this.stock.size}`, stock, price };
+      const { product } = await client.call(CatalogService.method.createProduct, request, { token });
+      this.stock.set(product!.id, stock);
+      products.push(product!.id);
+    }
+    this.#onSale = products;
+    for (const [index, { id }] of this.#customers.entries()) {
+      const cents = orders * (20 + 10 * index);
+      await client.call(WalletService.method.creditWallet, { userId: id, amountCents: BigInt(cents) }, { token });
+      this.funds.set(id, (this.funds.get(id) ?? 0) + cents);
     }
   }
 
   /** Makes the next purchase, and the cancellations that are due with it. */
   async buy(): Promise<void> {
-    const index = this.acknowledged.length;
+    const index = this.#purchases.push(this.#choose()) - 1;
     const { token, lines, sentTwice } = this.#purchases[index];
     const place = async (): Promise<string> =>
       (await this.#client.call(OrderService.method.placeOrder, { lines }, { token, key: `order ${index}` })).order!.id;
@@ -75,9 +80,20 @@ export class Market {
     }
   }
 
+  #choose(): Purchase {
+    const random = this.#random;
+    const line = () => ({ productId: random.pick(this.#onSale), quantity: random.integer(1, 3) });
+    return {
+      token: random.pick(this.#customers).token,
+      lines: Array.from({ length: random.integer(1, 3) }, line),
+      sentTwice: random.integer(1, 10) === 1,
+      cancelledAfter: random.integer(1, 7) === 1 ? random.pick([0, 20, 150]) : undefined,
+    };
+  }
+
   async #cancel(id: string, token: string): Promise<void> {
     try {
-      await this.#client.call(OrderService.method.cancelOrder, { id }, { token });
+      await this.#client.call(OrderService.method.cancelOrder, { id }, { token, mayAnswer: Code.FailedPrecondition });
       this.cancelled.add(id);
     } catch (error) {
       const rejectedAlready = ConnectError.from(error).code === Code.FailedPrecondition;

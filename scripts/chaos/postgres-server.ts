@@ -7,6 +7,8 @@ import type { Site } from "./site.ts";
 export interface PostgresServer {
   readonly url: string;
   readonly sql: postgres.Sql;
+  /** Gives the database to a user with no special rights, and answers with its URL. */
+  addOwner(): Promise<string>;
   /** Ends every connection of the shop. */
   cutConnections(): Promise<void>;
 }
@@ -35,6 +37,10 @@ export async function startPostgres({ folder, ports, cleanup }: Site): Promise<P
   return {
     url,
     sql,
+    async addOwner() {
+      await sql.unsafe("create role shop login; alter database postgres owner to shop");
+      return `postgres://shop@127.0.0.1:${port}/postgres`;
+    },
     async cutConnections() {
       await sql`select pg_terminate_backend(pid) from pg_stat_activity where application_name = 'tenon'`;
     },

@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Child } from "./child.ts";
 import type { Site } from "./site.ts";
@@ -7,20 +8,22 @@ export interface Admin {
   readonly password: string;
 }
 
-type Settings = Readonly<Record<string, string>>;
+export type Settings = Readonly<Record<string, string>>;
 
-const path = (file: string): string => fileURLToPath(new URL(`../../${file}`, import.meta.url));
+export const CHECKOUT: string = fileURLToPath(new URL("../..", import.meta.url));
+
+/** The command that runs any file with the Tenon and the packages of a checkout. */
+export function denoRunIn(checkout: string, path: string, ...flags: string[]): string[] {
+  return [Deno.execPath(), "run", "--allow-all", "--config", join(checkout, "deno.json"), ...flags, path];
+}
 
 /** The command that runs a file of this repository. */
 export function denoRun(file: string, ...flags: string[]): string[] {
-  return [Deno.execPath(), "run", "--allow-all", "--config", path("deno.json"), ...flags, path(file)];
+  return denoRunIn(CHECKOUT, join(CHECKOUT, file), ...flags);
 }
 
-/** Migrates the shop's database, and gives the settings of a production process on `servers`. */
-export async function prepareShop(
-  { folder, cleanup }: Site,
-  servers: Settings,
-): Promise<{ admin: Admin; settings: Settings }> {
+/** The settings of a production process on `servers`. */
+export function productionSettings({ folder }: Site, servers: Settings): { admin: Admin; settings: Settings } {
   const admin = { email: "admin@example.com", password: crypto.randomUUID() };
   const settings = {
     TENON_ENV: "production",
@@ -33,13 +36,24 @@ export async function prepareShop(
     ADMIN_PASSWORD: admin.password,
     ...servers,
   };
-  const command = [...denoRun("src/cli/main.ts"), "migrate", "--app", path("src/main.ts")];
+  return { admin, settings };
+}
+
+/** Migrates the shop's database, and gives those settings. */
+export async function prepareShop(site: Site, servers: Settings): Promise<{ admin: Admin; settings: Settings }> {
+  const { folder, cleanup } = site;
+  const { admin, settings } = productionSettings(site, servers);
+  const command = [...denoRun("src/cli/main.ts"), "migrate", "--app", join(CHECKOUT, "src/main.ts")];
   await cleanup.use(new Child({ name: "migrate", folder, command, env: settings })).run();
   return { admin, settings };
 }
 
-export async function isLive(port: number): Promise<boolean> {
-  const response = await fetch(`http://127.0.0.1:${port}/health/live`);
+export function isLive(port: number): Promise<boolean> {
+  return answersProbe(port, "live");
+}
+
+export async function answersProbe(port: number, probe: "live" | "ready"): Promise<boolean> {
+  const response = await fetch(`http://127.0.0.1:${port}/health/${probe}`);
   await response.body?.cancel();
   return response.ok;
 }
