@@ -204,5 +204,6 @@ export const OTHERS = [
   ["alter table shop.adopted alter a type text, alter b drop default", "change-type", "drop-default"],
   ["create tabel a (); drop table shop.items", "unreadable", "drop-table"],
   ["select 'never closed", "unreadable"],
+  ["drop event trigger audit; drop cast (int as text); alter role ann rename to bea; do language plperl $$ 1 $$"],
   ["-- Nothing yet.\n"],
 ];

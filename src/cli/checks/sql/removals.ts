@@ -48,7 +48,7 @@ export function drop(tx: Transaction, { removeType = "OBJECT_TABLE", objects = [
       for (const object of catalog.objects) if (object.schema === name.name) catalog.objects.delete(object);
     } else if (removeType === "OBJECT_EXTENSION") {
       tx.warn({ released: true }, "drop-object", fails(`the extension ${name.name}`));
-    } else if (/_(TRIGGER|POLICY|RULE)$/.test(removeType)) {
+    } else if (/^OBJECT_(TRIGGER|POLICY|RULE)$/.test(removeType)) {
       const table = catalog.find("relation", dottedName(ofKind("List", [node])[0].items?.slice(0, -1)));
       if (table) tx.lock(table);
     }
