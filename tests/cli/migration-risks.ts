@@ -176,6 +176,9 @@ export const IN_A_TRANSACTION = [
   ["alter type shop.mood rename value 'sad' to 'blue'", "rename-enum-value"],
   ["alter type shop.mood add value 'calm' before 'sad'"],
 
+  [`${NEW} drop table shop.items; alter table shop.fresh_rows rename to items`, "drop-table", "shared-table"],
+  [`${ITEMS} rename to old; create table shop.items (like shop.old)`, "rename-table", "shared-table"],
+  [`${ITEMS} rename to old; create table shop.items (like shop.old including defaults)`, "rename-table"],
   [`${ITEMS} drop tenant`, "shared-table", "drop-column"],
   [`${ITEMS} alter tenant drop default`, "shared-table"],
   [`${ITEMS} alter tenant set default 'default'`, "shared-table"],

@@ -38,7 +38,7 @@ export interface SchemaObject {
   readonly released: boolean;
   columns: Column[];
   parts: TablePart[];
-  readonly traits: Set<"partitioned" | "constrained" | "volatile" | "trigger">;
+  readonly traits: Set<"view" | "partitioned" | "constrained" | "volatile" | "trigger">;
 }
 
 export function label({ schema, name }: Name): string {
@@ -67,11 +67,14 @@ export class Catalog {
   released = true;
   /** What it has set `search_path` to. */
   searchPath: readonly string[] | undefined;
+  /** The names that tenant-scoped tables have had at the start of one of its transactions. */
+  readonly scopedNames = new Set<string>();
   #own = "public";
 
   /** Each migration runs on a connection of its own. */
   open(schema: string, released: boolean): void {
     [this.#own, this.released, this.searchPath] = [schema, released, undefined];
+    this.scopedNames.clear();
     for (const object of this.objects) if (object.schema === "pg_temp") this.objects.delete(object);
   }
 

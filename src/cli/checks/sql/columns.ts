@@ -1,5 +1,5 @@
 import type { ColumnDef, Node } from "libpg-query";
-import { type Catalog, type Column, isTenantScoped, label, type SchemaObject } from "./catalog.ts";
+import { type Catalog, type Column, label, type SchemaObject } from "./catalog.ts";
 import { isSerial, isWidening, keepsValue, typeOf } from "./column-types.ts";
 import { addConstraint, requireValue } from "./constraints.ts";
 import { dottedName, type Name, ofKind, within, withoutCasts } from "./nodes.ts";
@@ -74,19 +74,10 @@ export function changeType(tx: Transaction, table: SchemaObject, column: Column,
   });
 }
 
-function warnIfShared(tx: Transaction, table: SchemaObject): void {
-  const message = `Without its tenant column, or that column's default, ${label(table)} is shared by all tenants. ` +
-    '"tenon migrate" refuses that on an existing database, unless the migration is marked as breaking.';
-  // It refuses that for a table of a new migration too.
-  tx.warn({ released: tx.scopedAtStart.has(table) }, "shared-table", message, {
-    unless: () => isTenantScoped(table) || !tx.catalog.objects.has(table),
-  });
-}
-
 export function changeFill(tx: Transaction, table: SchemaObject, column: Column, fill: Column["filledBy"]): void {
   const before = column.filledBy;
   column.filledBy = fill;
-  if (before === "tenant") warnIfShared(tx, table);
+  if (before === "tenant") tx.warnIfShared(table);
   // Of a column that no migration has made, nothing is known.
   else if (!fill && (before || !column.type)) {
     const message = `${
@@ -101,7 +92,7 @@ export function changeFill(tx: Transaction, table: SchemaObject, column: Column,
 export function dropColumn(tx: Transaction, table: SchemaObject, column: Column): void {
   table.columns = table.columns.filter((other) => other !== column);
   table.parts = table.parts.filter(({ columns }) => !columns.includes(column));
-  if (column.filledBy === "tenant") warnIfShared(tx, table);
+  if (column.filledBy === "tenant") tx.warnIfShared(table);
   const message = `The running release fails where it uses ${label(table)}.${column.name}, ` +
     "as every insert and every select() of the whole table does.";
   tx.warn(column, "drop-column", message, {

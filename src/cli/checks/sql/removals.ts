@@ -102,9 +102,14 @@ export function move(tx: Transaction, statement: AlterObjectSchemaStmt, to: Part
   const object = tx.catalog.get(space, name);
   const old = { schema: object.schema, name: object.name };
   Object.assign(object, to);
-  if (noun === "table") tx.lock(object);
+  if (noun === "table") {
+    tx.lock(object);
+    tx.warnIfShared(object);
+  }
   if (object.traits.has("trigger")) return;
   tx.warn(object, noun === "table" ? "rename-table" : "rename-object", fails(`the ${noun} ${label(old)}`), {
-    unless: () => isReplaced(tx, object, old),
+    // A new table under the old name would lack the rows.
+    unless: () =>
+      isReplaced(tx, object, old) && (noun !== "table" || tx.catalog.findExactly(space, old)!.traits.has("view")),
   });
 }

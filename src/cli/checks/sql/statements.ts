@@ -69,12 +69,14 @@ function readDefinition(tx: Transaction, node: Node): void {
   if ("CreateStmt" in node) createTable(tx, node.CreateStmt);
   else if ("IndexStmt" in node) createIndex(tx, node.IndexStmt);
   else if ("CreateTableAsStmt" in node) {
-    const { into, query, if_not_exists } = node.CreateTableAsStmt;
+    const { into, query, objtype, if_not_exists } = node.CreateTableAsStmt;
     const table = createRelation(tx, into?.rel, if_not_exists);
     if (table) nameColumns(table, query, into?.colNames);
+    if (table && objtype === "OBJECT_TABLE") tx.warnIfShared(table);
   } else if ("SelectStmt" in node && node.SelectStmt.intoClause) createRelation(tx, node.SelectStmt.intoClause.rel);
   else if ("ViewStmt" in node) {
     const view = createRelation(tx, node.ViewStmt.view, node.ViewStmt.replace);
+    view?.traits.add("view");
     if (view) nameColumns(view, node.ViewStmt.query, node.ViewStmt.aliases);
   } else if ("CreateSeqStmt" in node) createRelation(tx, node.CreateSeqStmt.sequence, node.CreateSeqStmt.if_not_exists);
   else if ("CreateEnumStmt" in node) catalog.create("type", dottedName(node.CreateEnumStmt.typeName));

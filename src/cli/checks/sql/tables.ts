@@ -9,6 +9,9 @@ import type { Transaction } from "./transaction.ts";
 const LETS_WRITES_PASS =
   /^AT_(ValidateConstraint|SetStatistics|(Set|Reset)(Rel)?Options|ClusterOn|DropCluster|AttachPartition|DetachPartition\w*)$/;
 
+/** Its bit among the options of `LIKE`. */
+const INCLUDING_DEFAULTS = 1 << 3;
+
 /** Answers nothing where `IF NOT EXISTS` or `OR REPLACE` finds one. */
 export function createRelation(
   { catalog }: Transaction,
@@ -38,13 +41,18 @@ export function createTable(tx: Transaction, statement: CreateStmt): void {
   const { relation, tableElts, inhRelations, partspec, partbound } = statement;
   const table = createRelation(tx, relation, statement.if_not_exists);
   if (!table) return;
+  tx.warnIfShared(table);
   if (partspec) table.traits.add("partitioned");
   const sources = [
-    ...ofKind("RangeVar", inhRelations),
-    ...ofKind("TableLikeClause", tableElts).map((like) => like.relation),
+    ...ofKind("RangeVar", inhRelations).map((relation) => ({ relation, options: INCLUDING_DEFAULTS })),
+    ...ofKind("TableLikeClause", tableElts),
   ];
-  for (const source of sources.map((name) => tx.catalog.get("relation", relationName(name)))) {
-    table.columns.push(...source.columns.map((column) => ({ ...column, released: table.released })));
+  for (const { relation, options = 0 } of sources) {
+    const source = tx.catalog.get("relation", relationName(relation));
+    for (const column of source.columns) {
+      const filledBy = options & INCLUDING_DEFAULTS ? column.filledBy : undefined;
+      table.columns.push({ ...column, released: table.released, filledBy });
+    }
     if (partbound) tx.lock(source);
   }
   for (const column of ofKind("ColumnDef", tableElts)) if (column.typeName) addColumn(tx, table, column);
