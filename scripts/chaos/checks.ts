@@ -10,6 +10,9 @@ export type Results = Record<string, readonly unknown[]>;
 /** An event that a consumer has taken from the broker and not yet stored is seen nowhere, so calm has to last. */
 const CALM_MS = 3000;
 
+/** SQL for the events that wait for a handler which no running release has. They hold up nothing. */
+export const SET_ASIDE = "state = 'pending' and lane = tenon.aside(consumer, envelope ->> 'type')";
+
 /** Waits until no event is on its way. If that never comes, the checks say what is stuck. */
 export async function waitForCalm(
   { database: { sql }, broker }: { database: PostgresServer; broker?: RabbitmqServer },
@@ -17,8 +20,9 @@ export async function waitForCalm(
   const queues = (await sql`select distinct consumer from tenon.subscriptions`).map((row) => `tenon.${row.consumer}`);
   let busyAt = Date.now();
   await waitFor("calm", async () => {
-    const [{ busy }] = await sql`
-      select exists (select from tenon.outbox) or exists (select from tenon.inbox where state = 'pending') as busy`;
+    const [{ busy }] = await sql.unsafe(`
+      select exists (select from tenon.outbox)
+          or exists (select from tenon.inbox where state = 'pending' and not (${SET_ASIDE})) as busy`);
     if (busy || await broker?.waiting(queues)) busyAt = Date.now();
     return Date.now() - busyAt > CALM_MS;
   }).catch((error) => console.log(error.message));
@@ -89,9 +93,9 @@ export async function checkBooks(
         from (${sold()}) s full join reporting.sales r using (day, product_id)
        where (coalesce(s.quantity, 0), coalesce(s.revenue_cents, 0))
           <> (coalesce(r.quantity, 0), coalesce(r.revenue_cents, 0))`,
-    "no event is stuck or dead": await sql`
-      select consumer, state, error from tenon.inbox where state <> 'done'
-      union all select null, 'outbox', null from tenon.outbox`,
+    "no event is stuck or dead": await sql.unsafe(`
+      select consumer, state, error from tenon.inbox where state <> 'done' and not (${SET_ASIDE})
+      union all select null, 'outbox', null from tenon.outbox`),
     "no process has died by itself": children.filter(({ running }) => !running).map(({ name }) => name),
     "the orders met every outcome": ["CONFIRMED", "CANCELLED", "OUT_OF_STOCK", "INSUFFICIENT_FUNDS"].filter((outcome) =>
       !outcomes.has(outcome)

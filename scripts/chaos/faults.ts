@@ -1,5 +1,5 @@
 import { planFaults, runCampaign, type Size } from "./campaign.ts";
-import { checkBooks, countOutcomes, listCounts, type Results, waitForCalm } from "./checks.ts";
+import { checkBooks, countOutcomes, listCounts, type Results, SET_ASIDE, waitForCalm } from "./checks.ts";
 import { Client } from "./client.ts";
 import { startFleet, type Topology } from "./fleet.ts";
 import { startLossyLink } from "./lossy-link.ts";
@@ -36,6 +36,7 @@ export async function runFaults(site: Site, { size, seed, topology, inbox }: Fau
   console.log(`Calls sent again: ${listCounts(client.retries) || "none"}. Answers lost on purpose: ${link.lost}\n`);
   return {
     ...await checkBooks(market, database, fleet.members.map(({ child }) => child)),
+    "no event is set aside": await database.sql.unsafe(`select consumer from tenon.inbox where ${SET_ASIDE}`),
     "the campaign met copies of events": link.lost > 0 ? [] : ["no answer was lost"],
   };
 }

@@ -1,4 +1,4 @@
-import { checkBooks, countOutcomes, listCounts, type Results, waitForCalm } from "../checks.ts";
+import { checkBooks, countOutcomes, listCounts, type Results, SET_ASIDE, waitForCalm } from "../checks.ts";
 import { Market } from "../market.ts";
 import { startPostgres } from "../postgres-server.ts";
 import { productionSettings } from "../production.ts";
@@ -43,6 +43,8 @@ export async function runUpgrade(site: Site, options: UpgradeOptions): Promise<R
     DATABASE_URL: user === "owner" ? await database.addOwner() : database.url,
     ...broker && { AMQP_URL: `amqp://127.0.0.1:${broker.port}` },
     TENON_TENANTS: NEIGHBOUR,
+    // After the rollback, a sale waits this long behind an event that only the next release knew.
+    TENON_EVENTS_HANDLER_GRACE: "8s",
   });
   const [first, ...later] = await planReleases(site, next, from);
   const deployment = new Deployment(site, settings);
@@ -76,8 +78,15 @@ export async function runUpgrade(site: Site, options: UpgradeOptions): Promise<R
   await traffic.stop();
   await waitForCalm({ database, broker });
 
-  const [{ applied }] = await sql`select count(*)::int as applied from reporting.placements`;
-  console.log(`\nOrders: ${listCounts(await countOutcomes(database))}. The new handler applied ${applied} events`);
+  const applied = (await sql`select order_id from reporting.placements`).map((row) => row.order_id);
+  const aside = await sql.unsafe(`
+    select consumer, envelope ->> 'type' as type, envelope ->> 'key' as id from tenon.inbox where ${SET_ASIDE}`);
+  const kept = new Set([...applied, ...aside.map(({ id }) => id)]);
+  const sinceNext = await sql`
+    select id from orders.orders
+     where placed_at >= (select min(placed_at) from orders.orders where id = any (${ofNext}::text[]))`;
+  console.log(`\nOrders: ${listCounts(await countOutcomes(database))}`);
+  console.log(`Events for the new handler: ${applied.length} applied, ${aside.length} set aside after the rollback`);
   console.log(
     `Requests: ${balancer.calls}, the slowest in ${Math.round(balancer.slowestMs)} ms. ` +
       `Polls of the second tenant: ${traffic.polls}\n`,
@@ -93,6 +102,10 @@ export async function runUpgrade(site: Site, options: UpgradeOptions): Promise<R
     "the new handler applied the event of each order of its release, and none twice": [
       ...ofNext.length > 0 ? await unhandled() : ["there was no such order"],
       ...await sql`select order_id, count(*)::int from reporting.placements group by 1 having count(*) > 1`,
+    ],
+    "its later events are kept for its return, and no others are set aside": [
+      ...sinceNext.filter(({ id }) => !kept.has(id)),
+      ...aside.filter(({ consumer, type }) => consumer !== "reporting.tally" || !type.endsWith(".OrderPlaced")),
     ],
     "the second tenant saw its own rows, and none of the first": traffic.polls > 0 ? neighbour.surprises : ["no poll"],
   };
