@@ -42,7 +42,7 @@ export async function createMessaging(
     (settings.AMQP_URL
       ? (await import("../messaging/rabbitmq.ts")).rabbitmqTransport(settings.AMQP_URL, settings.AMQP_PREFIX)
       : databaseTransport);
-  return new Map(databases.flatMap(({ driver, modules: hosted }) => {
+  return new Map(databases.flatMap(({ url, driver, modules: hosted }) => {
     const bus = !hosted.some(usesEvents) ? undefined : new EventBus(driver, {
       modules: application.modules,
       hosted,
@@ -51,6 +51,8 @@ export async function createMessaging(
       pollMs: settings.TENON_EVENTS_POLL_INTERVAL,
       batchSize: settings.TENON_EVENTS_BATCH_SIZE,
       retentionMs: settings.TENON_EVENTS_RETENTION,
+      // The embedded database has no other instance to wait for.
+      graceMs: url ? settings.TENON_EVENTS_HANDLER_GRACE : 0,
     });
     const messaging = { bus, feed: new ChangeFeed(driver) };
     return hosted.map(({ name }: Module) => [name, messaging] as const);

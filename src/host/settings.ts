@@ -111,6 +111,7 @@ export const SETTINGS = {
   TENON_EVENTS_POLL_INTERVAL: v.optional(duration, "1s"),
   TENON_EVENTS_BATCH_SIZE: v.optional(integer(1, 10_000), "200"),
   TENON_EVENTS_RETENTION: v.optional(duration, "7d"),
+  TENON_EVENTS_HANDLER_GRACE: v.optional(duration, "2m"),
   // RabbitMQ 4 refuses a message above 16 MiB, and one refused event would hold up all behind it.
   TENON_EVENTS_MAX_BYTES: v.optional(integer(1024, 15 << 20), String(4 << 20)),
   TENON_MODULES: v.optional(list("module names", (name) => name.toLowerCase())),

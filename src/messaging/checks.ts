@@ -1,7 +1,7 @@
 import { parseDuration } from "../mediator/duration.ts";
 import type { Module } from "../mediator/module.ts";
 import { type Consumer, consumerName, consumersOf } from "./consumer.ts";
-import { nextRun } from "./jobs.ts";
+import { nextRun } from "./schedules.ts";
 
 /** Everything that is wrong with the modules' consumers, sagas and jobs, each with its fix. */
 export function checkConsumers(modules: readonly Module[]): string[] {

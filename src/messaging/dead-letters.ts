@@ -1,6 +1,7 @@
 import type { Driver } from "../storage/driver.ts";
 import { inTransaction, queryAlone } from "../storage/statements.ts";
 import type { StoredEnvelope } from "./envelope.ts";
+import { ASIDE_LANES, type SetAside } from "./readers.ts";
 
 export interface Backlog {
   /** Events that the transport has not taken yet. */
@@ -9,6 +10,8 @@ export interface Backlog {
   readonly outboxLagMs: number;
   readonly delayed: number;
   readonly consumers: readonly { consumer: string; pending: number; retrying: number; dead: number }[];
+  /** These do not count as pending. */
+  readonly setAside: readonly (SetAside & { readonly count: number })[];
 }
 
 export interface DeadLetter {
@@ -43,10 +46,14 @@ export async function readBacklog(driver: Driver): Promise<Backlog> {
     select consumer, count(*) filter (where state = 'pending')::int as pending,
            count(*) filter (where state = 'pending' and attempts > 0)::int as retrying,
            count(*) filter (where state = 'dead')::int as dead
-      from (select consumer, state, attempts from tenon.inbox where state = 'pending' or state = 'dead'
+      from (select consumer, state, attempts from tenon.inbox
+             where state = 'pending' and lane not in (select lane from ${ASIDE_LANES} as aside) or state = 'dead'
             union all select consumer, null, null from tenon.subscriptions) known
      group by consumer order by consumer`);
-  return { ...counts, outboxLagMs: await outboxLagMs(driver), consumers };
+  const setAside = await query<Backlog["setAside"][number]>(`
+    select aside.consumer, type, count(*)::int from ${ASIDE_LANES} as aside join tenon.inbox using (lane)
+     where state = 'pending' group by 1, 2 order by 1, 2`);
+  return { ...counts, outboxLagMs: await outboxLagMs(driver), consumers, setAside };
 }
 
 /** The oldest first. */
@@ -85,30 +92,4 @@ export async function discardDeadLetters(driver: Driver, { id, consumer }: DeadL
   const sql =
     `update tenon.inbox set state = 'done', envelope = null, finished_at = now() where ${MATCHING} returning 1`;
   return (await queryAlone(driver)(sql, id ?? null, consumer ?? null)).length;
-}
-
-/** Stops collecting events for a consumer, and deletes those collected. Answers how many. */
-export function forgetConsumer(driver: Driver, consumer: string): Promise<number> {
-  return inTransaction(driver, async (query) => {
-    await query("delete from tenon.subscriptions where consumer = $1", consumer);
-    await query("delete from tenon.jobs where name = $1", consumer);
-    const sql = `with gone as (delete from tenon.inbox where consumer = $1 returning state)
-                 select count(*)::int from gone where state <> 'done'`;
-    return (await query<{ count: number }>(sql, consumer))[0].count;
-  });
-}
-
-/** Stops collecting all but the `kept` types for a consumer, and deletes their dead letters. Answers how many. */
-export function forgetOtherTypes(driver: Driver, consumer: string, kept: readonly string[]): Promise<number> {
-  return inTransaction(driver, async (query) => {
-    const params = [consumer, JSON.stringify(kept)];
-    await query(
-      "delete from tenon.subscriptions where consumer = $1 and not jsonb_exists($2::text::jsonb, type)",
-      ...params,
-    );
-    const sql = `delete from tenon.inbox
-                  where consumer = $1 and state = 'dead' and not jsonb_exists($2::text::jsonb, envelope ->> 'type')
-                 returning 1`;
-    return (await query(sql, ...params)).length;
-  });
 }

@@ -8,13 +8,12 @@ import {
   type DeadLetter,
   type DeadLetterFilter,
   discardDeadLetters,
-  forgetConsumer,
-  forgetOtherTypes,
   listDeadLetters,
   readBacklog,
   replayDeadLetters,
 } from "./dead-letters.ts";
 import { fromStored } from "./envelope.ts";
+import { forget } from "./forget.ts";
 
 /** A dead letter for people. Its payload is shown without secrets, or as bytes if it cannot be read. */
 interface ShownDeadLetter extends Omit<DeadLetter, "envelope">, Omit<DeadLetter["envelope"], "payload"> {
@@ -63,6 +62,7 @@ export function createEventAdmin(modules: readonly Module[], drivers: readonly D
           retrying: sum(rows.map(({ retrying }) => retrying)),
           dead: sum(rows.map(({ dead }) => dead)),
         })),
+        setAside: backlogs.flatMap(({ setAside }) => setAside),
       };
     },
     list: async (filter) =>
@@ -71,7 +71,7 @@ export function createEventAdmin(modules: readonly Module[], drivers: readonly D
     discard: (filter) => each((driver) => discardDeadLetters(driver, filter)).then(sum),
     forget({ consumer }) {
       const kept = consumers.get(consumer)?.events.map(({ type }) => type);
-      return each((driver) => kept ? forgetOtherTypes(driver, consumer, kept) : forgetConsumer(driver, consumer)).then(
+      return each((driver) => forget(driver, consumer, kept)).then(
         sum,
       );
     },

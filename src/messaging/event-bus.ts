@@ -7,11 +7,11 @@ import type { Driver } from "../storage/driver.ts";
 import { inTransaction, type Query, queryAlone } from "../storage/statements.ts";
 import { consumerName, consumersOf, type Schedule } from "./consumer.ts";
 import { type Envelope, fromStored, inParts, type StoredEnvelope, toJsonParameter, toStored } from "./envelope.ts";
-import { registerJob, takeDueJobs } from "./jobs.ts";
 import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox.ts";
 import { Pump } from "./pump.ts";
+import { registerJob, takeDueJobs } from "./schedules.ts";
 import type { Subscription, Transport, TransportFactory } from "./transport.ts";
-import { watchUnattended } from "./unattended.ts";
+import { watchSetAside, watchUnattended } from "./unattended.ts";
 import { Worker } from "./worker.ts";
 
 interface EventBusOptions {
@@ -24,6 +24,8 @@ interface EventBusOptions {
   readonly pollMs: number;
   readonly batchSize: number;
   readonly retentionMs: number;
+  /** How long events wait for an instance that handles their type. */
+  readonly graceMs: number;
 }
 
 /** So that a batch of large events fits in memory, and in the time that a transaction has. */
@@ -38,7 +40,7 @@ export class EventBus {
   readonly #id = crypto.randomUUID();
   readonly #workers = new Map<string, Worker>();
   readonly #jobs = new Map<string, Schedule>();
-  #pumps: Readonly<Record<"relay" | "clock" | "prune" | "watch", Pump>> | undefined;
+  #pumps: Readonly<Record<"relay" | "clock" | "prune" | "watch" | "aside", Pump>> | undefined;
   #transport: Transport | undefined;
   #timers: ReturnType<typeof setInterval>[] = [];
 
@@ -58,35 +60,43 @@ export class EventBus {
   };
 
   async start(mediator: Mediator): Promise<void> {
-    const { hosted, pollMs } = this.#options;
+    const { hosted, pollMs, graceMs } = this.#options;
     const { log } = mediator;
     const driver = this.#driver;
     const now = (): Date => mediator.use(Clock).now();
     for (const module of hosted) {
       for (const consumer of consumersOf(module)) {
-        const worker = new Worker(module, consumer, { mediator, driver, send: this.emit });
+        const worker = new Worker(module, consumer, { mediator, driver, send: this.emit, instance: this.#id, graceMs });
         this.#workers.set(worker.name, worker);
+        await worker.attend();
         if (!consumer.schedule) continue;
         this.#jobs.set(worker.name, consumer.schedule);
         await registerJob(queryAlone(driver), worker.name, consumer.schedule, now());
       }
     }
     const subscriptions = await this.#subscribe();
+    await this.#releaseJobs(now());
     const transport = this.#transport = await this.#options.transport({ subscriptions, log });
     const unattended = watchUnattended(queryAlone(driver), (name) => this.#workers.has(name), log);
+    const setAside = watchSetAside(queryAlone(driver), log);
     const pumps = this.#pumps = {
       relay: new Pump("Relaying the outbox", log, () => this.#relay(transport)),
       clock: new Pump("Releasing delayed events and jobs", log, () => this.#releaseDue(now())),
       prune: new Pump("Pruning the inbox", log, () => this.#prune()),
       watch: new Pump("Looking for events that nothing takes", log, unattended),
+      aside: new Pump("Looking for events that were set aside", log, setAside),
     };
     if (this.#workers.size > 0) {
       await driver.listen("tenon_inbox", {
-        message: (payload) => payload.startsWith(this.#id) || this.#wake([payload.split(" ")[1]]),
+        message: (payload) => {
+          const [sender, consumer] = payload.split(" ");
+          if (sender !== this.#id) this.#wake([consumer]);
+          if (sender === "aside") pumps.aside.wake();
+        },
         gap: () => this.#wake(this.#workers.keys()),
       });
     }
-    const doChores = (): void => [pumps.prune, pumps.watch].forEach((pump) => pump.wake());
+    const doChores = (): void => [pumps.prune, pumps.watch, pumps.aside].forEach((pump) => pump.wake());
     this.#timers = [setInterval(() => this.poll(), pollMs), setInterval(doChores, CHORES_EVERY_MS)];
     doChores();
     this.poll();
@@ -144,8 +154,9 @@ export class EventBus {
     );
     const rows = subscriptions.flatMap(({ consumer, types }) => types.map((type) => ({ type, consumer })));
     await query(
-      `insert into tenon.subscriptions (type, consumer)
-       select * from jsonb_to_recordset($1::text::jsonb) as wanted (type text, consumer text) order by 1, 2 on conflict do nothing`,
+      `insert into tenon.subscriptions (type, consumer, by_0_1)
+       select *, false from jsonb_to_recordset($1::text::jsonb) as wanted (type text, consumer text)
+        order by type collate "C", consumer collate "C" on conflict do nothing`,
       JSON.stringify(rows),
     );
     return subscriptions;
@@ -185,18 +196,20 @@ export class EventBus {
   }
 
   async #releaseDue(now: Date): Promise<boolean> {
-    const { batchSize, tenants } = this.#options;
-    if (this.#jobs.size > 0) {
-      await inTransaction(this.#driver, async (query) => {
-        for (const [name, runs] of await takeDueJobs(query, this.#jobs, { now, tenants })) {
-          await this.#store(query, runs, name);
-        }
-      });
-      this.#wake(this.#jobs.keys());
-    }
+    const { batchSize } = this.#options;
+    await this.#releaseJobs(now);
+    this.#wake(this.#jobs.keys());
     const released = await releaseDelayed(this.#driver, now, batchSize);
     if (released > 0) this.#pumps?.relay.wake();
     return released === batchSize;
+  }
+
+  async #releaseJobs(now: Date): Promise<void> {
+    if (this.#jobs.size === 0) return;
+    await inTransaction(this.#driver, async (query) => {
+      const due = await takeDueJobs(query, this.#jobs, { now, tenants: this.#options.tenants });
+      for (const [name, runs] of due) await this.#store(query, runs, name);
+    });
   }
 
   async #prune(): Promise<boolean> {

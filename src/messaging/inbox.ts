@@ -1,5 +1,6 @@
 import type { Query } from "../storage/statements.ts";
 import { storable, type StoredEnvelope } from "./envelope.ts";
+import { type Reader, textArray } from "./readers.ts";
 
 /** One attempt at one row. What is said about an attempt has no effect once the row has moved on. */
 export interface Claimed {
@@ -12,8 +13,10 @@ export interface Claimed {
 /** How long other instances leave a claimed event alone, unless the claim is renewed. */
 export const LEASE_MS = 4000;
 
-export function claim(query: Query, consumer: string, limit: number): Promise<Claimed[]> {
-  return query<Claimed>("select * from tenon.claim($1, $2, $3)", consumer, limit, LEASE_MS);
+/** Claims only events of the reader's types, and sets aside those that no instance is left for. */
+export function claim(query: Query, { consumer, instance, types, graceMs }: Reader, limit: number): Promise<Claimed[]> {
+  const sql = `select * from tenon.claim_known($1, $2, ${textArray("$3")}, $4, $5, $6) order by seq`;
+  return query<Claimed>(sql, consumer, instance, JSON.stringify(types), limit, LEASE_MS, graceMs);
 }
 
 /** Makes claims last for `ms` from now. */
@@ -53,8 +56,10 @@ export async function retry(query: Query, { seq, attempts }: Claimed, error: str
   );
 }
 
-/** Lets the first event of these types that waits behind this one go first. Answers whether there is one. */
-export async function giveWay(query: Query, { seq }: Claimed, types: readonly string[]): Promise<boolean> {
-  const sql = "select tenon.give_way($1, $2::text::jsonb) as passed";
-  return (await query<{ passed: boolean }>(sql, seq, JSON.stringify(types)))[0].passed;
+/** Lets the first event behind this one go first that begins a saga, in any release. Answers whether there is one. */
+export async function giveWay(query: Query, { seq }: Claimed, consumer: string): Promise<boolean> {
+  const sql = `select tenon.give_way($1, to_jsonb(array(
+    select unnest(beginnings) from tenon.readers
+     where consumer = $2 and greatest(running_until, awaited_until) > clock_timestamp()))) as passed`;
+  return (await query<{ passed: boolean }>(sql, seq, consumer))[0].passed;
 }

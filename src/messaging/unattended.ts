@@ -1,5 +1,6 @@
 import type { Logger } from "../mediator/log.ts";
 import type { Query } from "../storage/statements.ts";
+import { listSetAside } from "./readers.ts";
 
 /** A worker that is only slow holds claims, whose time lies ahead. */
 const UNATTENDED = `
@@ -24,5 +25,21 @@ export function watchUnattended(query: Query, hosts: (consumer: string) => boole
       );
     }
     reported = consumers;
+  };
+}
+
+/** Gives a check that warns, once each time, of a type whose events have been set aside. */
+export function watchSetAside(query: Query, log: Logger): () => Promise<void> {
+  let reported: string[] = [];
+  return async () => {
+    const found = await listSetAside(query);
+    for (const { consumer, type } of found.filter(({ consumer, type }) => !reported.includes(`${consumer} ${type}`))) {
+      log.warn(
+        `No instance handles ${type} for ${consumer}, so these events are set aside and their keys go on. They are ` +
+          `applied if the handler comes back. If it was removed for good, run "tenon events forget ${consumer}".`,
+        { consumer, type },
+      );
+    }
+    reported = found.map(({ consumer, type }) => `${consumer} ${type}`);
   };
 }

@@ -11,6 +11,7 @@ import { type Consumer, type ConsumerContext, consumerName, type EventHandler, T
 import { fromStored } from "./envelope.ts";
 import { claim, type Claimed, finish, giveWay, lease, LEASE_MS, retry } from "./inbox.ts";
 import { Pump } from "./pump.ts";
+import { attend, attendEveryMs, leave, type Reader, readerOf } from "./readers.ts";
 
 const MAX_BACKOFF_MS = 600_000;
 /** A timer counts whole milliseconds from the start of its turn, and so can fire a little early. */
@@ -38,7 +39,10 @@ export class Worker {
   readonly #waiting: Claimed[] = [];
   readonly #running = new Map<Claimed, Promise<void>>();
   readonly #timers = new Set<ReturnType<typeof setTimeout>>();
-  readonly #renewal: ReturnType<typeof setInterval>;
+  readonly #intervals: ReturnType<typeof setInterval>[];
+  readonly #reader: Reader;
+  /** Whether to tell the database of this instance before the next claim. */
+  #attends = true;
   /** Whether the inbox may hold more than was claimed. */
   #more = false;
   #halted = false;
@@ -46,10 +50,11 @@ export class Worker {
   constructor(
     module: Module,
     consumer: Consumer,
-    options: { mediator: Mediator; driver: Driver; send: Frame["send"] },
+    options: { mediator: Mediator; driver: Driver; send: Frame["send"]; instance: string; graceMs: number },
   ) {
     const { mediator, driver } = options;
     this.name = consumerName(module, consumer);
+    this.#reader = readerOf(this.name, consumer, options);
     this.#send = options.send;
     this.#consumer = consumer;
     this.#mediator = mediator;
@@ -70,7 +75,18 @@ export class Worker {
       mediator.log,
       () => lease(this.#query, this.#held(), LEASE_MS),
     );
-    this.#renewal = setInterval(() => this.#running.size > 0 && renew.wake(), LEASE_MS / 4);
+    this.#intervals = [
+      setInterval(() => this.#running.size > 0 && renew.wake(), LEASE_MS / 4),
+      setInterval(() => {
+        this.#attends = true;
+        this.pump.wake();
+      }, attendEveryMs(this.#reader)),
+    ];
+  }
+
+  /** Tells the other instances what this one handles. Answers whether events that were set aside are coming back. */
+  async attend(): Promise<boolean> {
+    return this.#attends = await attend(this.#query, this.#reader);
   }
 
   /** Resolves when nothing is claimed or running. */
@@ -86,21 +102,24 @@ export class Worker {
     await lease(this.#query, this.#waiting.splice(0), 0).catch(() => {});
     await Promise.all(this.#running.values());
     this.halt();
+    await leave(this.#query, this.#reader).catch(() => {});
   }
 
   halt(): void {
     this.#halted = true;
     this.pump.stop();
     this.#waiting.length = 0;
-    clearInterval(this.#renewal);
+    for (const interval of this.#intervals) clearInterval(interval);
     for (const timer of this.#timers) clearTimeout(timer);
   }
 
-  async #claim(): Promise<void> {
+  async #claim(): Promise<boolean | void> {
+    // All of them come back first, or a later event of their key would pass them.
+    if (this.#attends && await this.attend()) return true;
     this.#more = this.#waiting.length >= this.#concurrency;
     if (this.#more) return;
     const room = PREFETCH * this.#concurrency;
-    const rows = await claim(this.#query, this.name, room);
+    const rows = await claim(this.#query, this.#reader, room);
     const held = this.#held();
     const isHeld = (row: Claimed): boolean =>
       held.some(({ seq, attempts }) => seq === row.seq && attempts === row.attempts);
@@ -125,9 +144,7 @@ export class Worker {
   /** Answers, after the commit, whether another event of the same key has become due. */
   async #apply(claimed: Claimed): Promise<boolean> {
     const { id, type, key, tenant, requestId, traceparent, emittedAt, payload } = fromStored(claimed.envelope);
-    const target = this.#routes.get(type);
-    // Newer code on another instance may know the type, so this is tried again like any failure.
-    if (!target) return await this.#failed(claimed, `${this.name} has no handler for ${type}`);
+    const target = this.#routes.get(type)!;
     let message: unknown;
     try {
       message = fromBinary(target.handler.message, payload);
@@ -155,10 +172,7 @@ export class Worker {
     if (result.ok) return next ?? await finish(this.#query, claimed) ?? false;
     const { reason } = result.failure;
     if (reason === APPLIED.failure.reason || BLAMELESS.test(reason)) return false;
-    if (reason === TOO_EARLY) {
-      const beginnings = this.#consumer.events.filter(({ begins }) => begins).map(({ type }) => type);
-      if (await giveWay(this.#query, claimed, beginnings)) return true;
-    }
+    if (reason === TOO_EARLY && await giveWay(this.#query, claimed, this.name)) return true;
     return await this.#failed(claimed, describe(result, thrown));
   }
 

@@ -213,13 +213,14 @@ testOn(
   "forgetting a consumer that is still there drops only the types it has given up",
   async (rig) => {
     const refuse = (type) => onEvent(type, () => fail("ABORTED", "NO", "No"));
-    await (await rig.start([consumer("notes", [refuse(Note), refuse(Item)])])).stop();
+    const emitBoth = (app) => app.command(({ emit }) => [Item, Note].forEach((type) => emit(type, {}, { key: "k" })));
+    const before = await rig.start([consumer("notes", [refuse(Note), refuse(Item)], { attempts: 1 })]);
+    await emitBoth(before);
+    await deadLetters(before, "beta.notes", 2);
+    await before.stop();
     const app = await rig.start([consumer("notes", [refuse(Note)], { attempts: 1 })]);
-    const emitBoth = () => app.command(({ emit }) => [Item, Note].forEach((type) => emit(type, {}, { key: "k" })));
-    await emitBoth();
-    assert.match((await deadLetters(app, "beta.notes", 2))[0].error, /has no handler for probe.v1.Item/);
     assert.equal(await app.admin.forget({ consumer: "beta.notes" }), 1);
-    await emitBoth();
+    await emitBoth(app);
     await app.settle();
     assert.deepEqual((await deadLetters(app, "beta.notes", 2)).map(({ type }) => type), [Note.typeName, Note.typeName]);
   },

@@ -170,3 +170,32 @@ testOn(["PostgreSQL"], "every key that emit takes can name a saga and a compensa
   assert.deepEqual(await app.admin.list({ limit: 9 }), []);
   assert.deepEqual([taken, (await app.sql("select from beta.runs")).length], [[true, true, true, false], 3]);
 });
+
+testOn(["PostgreSQL"], "a saga goes on through a release with a new start, timeout and state field", async (rig) => {
+  const migrations = await migrationFolder(rig.env.TENON_DATA_DIR, { "0000_runs": TABLE });
+  const launch = (define) => rig.start([saga("steps", runs, define, { attempts: 1 })], { migrations });
+  const step = ({ on }) => on(Note, ({ number }, { saga }) => void saga.state.seen.push(number));
+  const newer = (steps) => [
+    step(steps),
+    steps.start(Item, { state: () => ({ seen: [], added: true }) }, (_item, { saga }) => saga.timeout("10m")),
+    steps.onTimeout(({ saga }) => saga.complete()),
+  ];
+  const rows = () => rig.place.sql`select status, state from beta.runs`;
+  await (await launch(newer)).stop();
+
+  // The old instance meets the step first, and lets a start go ahead that only the new release knows.
+  const old = await launch((steps) => [step(steps)]);
+  await old.command(({ emit }) => [Note, Item].forEach((type) => emit(type, { number: 1 }, { key: "k" })));
+  await until(async () => (await old.sql("select from tenon.inbox where passed is not null")).length);
+  const next = await launch(newer);
+  await until(async () => (await rows())[0]?.state.seen.length);
+  await next.stop();
+
+  await old.note("k", 2);
+  await until(async () => (await rows())[0].state.seen.length === 2);
+  rig.advance(11 * MINUTE);
+  await old.bus.settle();
+  await launch(newer);
+  await until(async () => (await rows())[0].status === "completed");
+  assert.deepEqual((await rows())[0].state, { seen: [1, 2], added: true });
+});

@@ -12,7 +12,7 @@ testOn(["PostgreSQL"], "events that no process takes are warned of", async (rig)
   await first.note("b", 1);
   await until(async () => (await first.sql("select from tenon.inbox")).length === 6);
   await first.sql("update tenon.inbox set due_at = now() - interval '2 min' where consumer <> 'beta.fresh'");
-  await first.sql("select tenon.claim('beta.slow', 1, 3600000)");
+  await first.sql("select tenon.claim_known('beta.slow', 'slow', array[$1], 1, 3600000, 0)", Note.typeName);
 
   const { logs } = await start();
   const warnings = () => logs.filter(({ message }) => /no process takes them/.test(message));

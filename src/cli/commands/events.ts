@@ -1,4 +1,5 @@
 import { printable } from "../../mediator/log-format.ts";
+import { FailureError } from "../../mediator/result.ts";
 import { consumerName, consumersOf } from "../../messaging/consumer.ts";
 import type { EventAdmin } from "../../messaging/event-admin.ts";
 import { columns, suggestion } from "../arguments.ts";
@@ -71,7 +72,16 @@ async function perform(
     const head = `Outbox: ${data.outbox}${
       data.outbox > 0 ? `, the oldest ${Math.round(data.outboxLagMs / 1000)} s old` : ""
     }. Delayed: ${data.delayed}.`;
-    return { data, text: `${head}\n\n${columns([["CONSUMER", "PENDING", "RETRYING", "DEAD"], ...rows], "")}` };
+    const parts = [head, columns([["CONSUMER", "PENDING", "RETRYING", "DEAD"], ...rows], "")];
+    // A development server of Tenon 0.1 answers without it.
+    if (data.setAside?.length) {
+      const aside = data.setAside.map(({ consumer, type, count }) => [consumer, printable(type), String(count)]);
+      parts.push(
+        'Set aside until an instance has their handler. "tenon events forget CONSUMER" deletes them.',
+        columns([["CONSUMER", "TYPE", "EVENTS"], ...aside], ""),
+      );
+    }
+    return { data, text: parts.join("\n\n") };
   }
   if (action === "list") {
     const data = await admin.list({ ...filter, limit: LIST_LIMIT });
@@ -98,7 +108,9 @@ async function perform(
     };
   }
   if (action === "forget") {
-    const count = await admin.forget({ consumer: filter.id! });
+    const count = await admin.forget({ consumer: filter.id! }).catch((error) => {
+      throw error instanceof FailureError ? new CliError(error.failed.failure.message) : error;
+    });
     return {
       data: { count },
       text: `${filter.id} now collects only what its code handles. ${count} of its events were deleted. ` +

@@ -37,10 +37,11 @@ export function eventsView({ map }, refresh) {
   };
 }
 
-function describeBacklog({ outbox, outboxLagMs, delayed, consumers }, kinds) {
+function describeBacklog({ outbox, outboxLagMs, delayed, consumers, setAside }, kinds) {
   const figure = (number, tone) => number > 0 ? tag(String(number), tone) : h("span", { class: "quiet" }, 0);
   const kindOf = (name) =>
     kinds.has(name) ? kinds.get(name) !== "consumer" && tag(kinds.get(name)) : tag("not in the code", "warn");
+  const asideOf = (name) => setAside.reduce((sum, { consumer, count }) => sum + (consumer === name ? count : 0), 0);
   const lag = outbox > 0 ? `, the oldest for ${duration(outboxLagMs)}` : "";
   return [
     h("h1", {}, "Backlog"),
@@ -49,6 +50,7 @@ function describeBacklog({ outbox, outboxLagMs, delayed, consumers }, kinds) {
       ["Consumer", ({ consumer }) => [consumer, " ", kindOf(consumer)]],
       ["Pending", ({ pending }) => figure(pending, "accent"), "number"],
       ["Retrying", ({ retrying }) => figure(retrying, "warn"), "number"],
+      ["Set aside", ({ consumer }) => figure(asideOf(consumer), "warn"), "number"],
       ["Dead", ({ dead }) => figure(dead, "bad"), "number"],
     ], consumers),
   ];
