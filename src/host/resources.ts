@@ -74,7 +74,7 @@ export function dependenciesOf(
     vital: Object.fromEntries(vital),
     other: {
       ...settings.REDIS_URL && { cache: () => storage.store.get("probe").then(() => true, () => false) },
-      ...brokered && { broker: () => buses.every((bus) => bus.isUp()) },
+      ...brokered && { broker: () => buses.every((bus) => bus.isUp() && bus.isReceiving()) },
     },
   };
 }

@@ -3,12 +3,14 @@ import type { Invocation } from "../mediator/invocation.ts";
 import type { Mediator } from "../mediator/mediator.ts";
 import type { Tracer } from "../mediator/tracing.ts";
 import type { Module } from "../mediator/module.ts";
+import { within } from "../mediator/sleep.ts";
 import type { Driver } from "../storage/driver.ts";
 import { inTransaction, type Query, queryAlone } from "../storage/statements.ts";
 import { consumerName, consumersOf, type Schedule } from "./consumer.ts";
-import { type Envelope, fromStored, inParts, type StoredEnvelope, toJsonParameter, toStored } from "./envelope.ts";
+import { type Envelope, inParts, toJsonParameter, toStored } from "./envelope.ts";
 import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox.ts";
 import { Pump } from "./pump.ts";
+import { relay } from "./relay.ts";
 import { registerJob, takeDueJobs } from "./schedules.ts";
 import type { Subscription, Transport, TransportFactory } from "./transport.ts";
 import { watchSetAside, watchUnattended } from "./unattended.ts";
@@ -28,8 +30,7 @@ interface EventBusOptions {
   readonly graceMs: number;
 }
 
-/** So that a batch of large events fits in memory, and in the time that a transaction has. */
-const BATCH_BYTES = 8 << 20;
+const TRIAL_MS = 2000;
 const CHORES_EVERY_MS = 60_000;
 const PRUNE_BATCH = 1000;
 
@@ -42,6 +43,7 @@ export class EventBus {
   readonly #jobs = new Map<string, Schedule>();
   #pumps: Readonly<Record<"relay" | "clock" | "prune" | "watch" | "aside", Pump>> | undefined;
   #transport: Transport | undefined;
+  #trial: Promise<boolean> | undefined;
   #timers: ReturnType<typeof setInterval>[] = [];
 
   constructor(driver: Driver, options: EventBusOptions) {
@@ -76,7 +78,11 @@ export class EventBus {
     }
     const subscriptions = await this.#subscribe();
     await this.#releaseJobs(now());
-    const transport = this.#transport = await this.#options.transport({ subscriptions, log });
+    const transport = this.#transport = await this.#options.transport({
+      subscriptions,
+      log,
+      canStore: () => this.#canStore(),
+    });
     const unattended = watchUnattended(queryAlone(driver), (name) => this.#workers.has(name), log);
     const setAside = watchSetAside(queryAlone(driver), log);
     const pumps = this.#pumps = {
@@ -122,6 +128,10 @@ export class EventBus {
     return this.#transport?.isUp() ?? false;
   }
 
+  isReceiving(): boolean {
+    return this.#transport?.isReceiving?.() ?? true;
+  }
+
   /** Lets running consumers finish, and sends what they and the last requests have emitted. */
   async drain(): Promise<void> {
     for (const timer of this.#timers) clearInterval(timer);
@@ -163,20 +173,22 @@ export class EventBus {
   }
 
   async #relay(transport: Transport): Promise<boolean> {
-    if (!transport.isUp()) return false;
-    const { batchSize } = this.#options;
     const reached: string[] = [];
-    const full = await inTransaction(this.#driver, async (query) => {
-      const sql = "select tenon.take_outbox($1, $2) as envelope";
-      const rows = await query<{ envelope: StoredEnvelope }>(sql, batchSize, BATCH_BYTES);
-      const storeHere = async (envelopes: readonly Envelope[]): Promise<void> =>
-        void reached.push(...await this.#store(query, envelopes));
-      if (rows.length > 0) await transport.publish(rows.map(({ envelope }) => fromStored(envelope)), storeHere);
-      const bytes = rows.reduce((sum, { envelope }) => sum + envelope.payload.length, 0);
-      return rows.length === batchSize || bytes >= BATCH_BYTES;
+    const full = await relay(this.#driver, transport, {
+      batchSize: this.#options.batchSize,
+      store: async (query, envelopes) => void reached.push(...await this.#store(query, envelopes)),
     });
     this.#wake(reached);
     return full;
+  }
+
+  /** The heartbeat is quick to tell of a lost server, and a write also of one that is read-only or full. */
+  async #canStore(): Promise<boolean> {
+    if (!await this.#driver.isReachable()) return false;
+    // One at a time, since a write that waits for a connection cannot be taken back.
+    this.#trial ??= queryAlone(this.#driver)("delete from tenon.inbox where false").then(() => true, () => false)
+      .finally(() => this.#trial = undefined);
+    return await within(TRIAL_MS, this.#trial) ?? false;
   }
 
   /** Puts events into the inbox of one consumer, or of all that subscribe to them. Answers with their names. */

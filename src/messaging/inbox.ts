@@ -12,6 +12,11 @@ export interface Claimed {
 
 /** How long other instances leave a claimed event alone, unless the claim is renewed. */
 export const LEASE_MS = 4000;
+/**
+ * SQL for a transaction that takes a lock which all instances need. If this one then loses its database without a word,
+ * the server frees the lock after 5 s.
+ */
+export const LIMIT_SILENCE = "tenon.limit_silence(5000)";
 
 /** Claims only events of the reader's types, and sets aside those that no instance is left for. */
 export function claim(query: Query, { consumer, instance, types, graceMs }: Reader, limit: number): Promise<Claimed[]> {
@@ -40,7 +45,7 @@ export async function lease(query: Query, claims: readonly Claimed[], ms: number
  * or null if it was ended elsewhere.
  */
 export async function finish(query: Query, { seq }: Claimed, error?: string): Promise<boolean | null> {
-  const sql = "select tenon.finish($1, $2) as next";
+  const sql = `select tenon.finish($1, $2) as next, ${LIMIT_SILENCE}`;
   return (await query<{ next: boolean | null }>(sql, seq, error === undefined ? null : storable(error)))[0].next;
 }
 

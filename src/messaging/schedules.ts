@@ -3,6 +3,7 @@ import { toMilliseconds } from "../mediator/duration.ts";
 import type { Query } from "../storage/statements.ts";
 import type { Schedule } from "./consumer.ts";
 import { type Envelope, EventId } from "./envelope.ts";
+import { LIMIT_SILENCE } from "./inbox.ts";
 import { JOB_TYPE } from "./jobs.ts";
 
 /** A row of `tenon.jobs`. Its schedules are JSON, and its times milliseconds. */
@@ -25,7 +26,7 @@ const CLOCK_SKEW_MS = 60_000;
 const TO_PLAN = `
   select name, job.schedule, planned_by as "plannedBy", (extract(epoch from next_at) * 1000)::float8 as "nextAt",
          (extract(epoch from planned_at) * 1000)::float8 as "plannedAt",
-         (extract(epoch from fallback_at) * 1000)::float8 as "fallbackAt"
+         (extract(epoch from fallback_at) * 1000)::float8 as "fallbackAt", ${LIMIT_SILENCE}
     from tenon.jobs as job join jsonb_each_text($2::text::jsonb) as own on own.key = name
    where (next_at <= $1 or next_at is distinct from planned_at or planned_by is distinct from own.value)
      and own.value = coalesce((

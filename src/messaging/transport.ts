@@ -24,7 +24,10 @@ export interface Transport {
    * outbox's own database.
    */
   publish(envelopes: readonly Envelope[], storeHere: Receive): Promise<void>;
+  /** Whether it can publish. */
   isUp(): boolean;
+  /** Whether it takes this process's share of the subscriptions. The probes report the broker as down if not. */
+  isReceiving?(): boolean;
   close(): Promise<void>;
 }
 
@@ -32,6 +35,11 @@ export interface TransportOptions {
   /** Every consumer of the application, wherever it runs. */
   readonly subscriptions: readonly Subscription[];
   readonly log: Logger;
+  /**
+   * Whether the inboxes can be written to now. It answers within 4 s. A broker that gives a subscription to one process
+   * at a time should give it to another meanwhile.
+   */
+  canStore?(): Promise<boolean>;
 }
 
 /** It should resolve even while its broker is down, since events wait in the outbox until then. */

@@ -172,6 +172,8 @@ export class Worker {
     if (result.ok) return next ?? await finish(this.#query, claimed) ?? false;
     const { reason } = result.failure;
     if (reason === APPLIED.failure.reason || BLAMELESS.test(reason)) return false;
+    // The database has given up waiting for the commit.
+    if (reason === "TRANSACTION_TIMEOUT" && next !== undefined) return false;
     if (reason === TOO_EARLY && await giveWay(this.#query, claimed, this.name)) return true;
     return await this.#failed(claimed, describe(result, thrown));
   }

@@ -56,7 +56,7 @@ export async function freshBroker() {
 }
 
 /** A database, perhaps a broker, and a clock, which all the instances that it starts share. */
-async function openRig({ database, brokered }) {
+export async function openRig({ database, brokered }) {
   const cleanup = new AsyncDisposableStack();
   const place = cleanup.use(await freshPlace(database));
   const broker = brokered ? cleanup.use(await freshBroker()) : undefined;

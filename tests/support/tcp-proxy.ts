@@ -8,14 +8,24 @@ export async function tcpProxy(target, defaultPort) {
   const links = new Set();
   let mode = "up";
   let cutOn;
+  let loseOn;
+  const lose = () => {
+    mode = "stalled";
+    for (const link of links) link.silent = link.lost = true;
+  };
   const server = net.createServer((client) => {
     if (mode === "down") return void client.destroy();
     const server = net.connect(upstream);
     const link = { silent: mode === "stalled", cut: () => (links.delete(link), client.destroy(), server.destroy()) };
     links.add(link);
-    for (const socket of [client, server]) socket.on("error", link.cut).on("close", link.cut).setNoDelay(true);
+    // A lost network does not tell the server that the client has given up.
+    const end = (socket) => link.lost && socket === client || link.cut();
+    for (const socket of [client, server]) {
+      socket.on("error", () => end(socket)).on("close", () => end(socket)).setNoDelay(true);
+    }
     server.on("data", (bytes) => link.silent || client.write(bytes));
     client.on("data", (bytes) => {
+      if (loseOn?.test(bytes.toString("latin1"))) lose();
       if (cutOn?.test(bytes.toString("latin1"))) link.cut();
       else if (!link.silent) server.write(bytes);
     });
@@ -35,12 +45,14 @@ export async function tcpProxy(target, defaultPort) {
       mode = "stalled";
       for (const link of links) link.silent = true;
     },
+    /** Stalls in place of passing on bytes that match, and leaves the server's side open whatever the client does. */
+    loseOn: (pattern) => void (loseOn = pattern),
     /** Closes a connection in place of passing on bytes that match. */
     cutOn: (pattern) => void (cutOn = pattern),
     /** Lets new connections through. */
     up() {
       mode = "up";
-      cutOn = undefined;
+      cutOn = loseOn = undefined;
     },
     async [Symbol.asyncDispose]() {
       down();
