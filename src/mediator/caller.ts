@@ -11,7 +11,7 @@ export interface Caller {
 /** The tenant of an application that has only one, and of callers who name none. */
 export const DEFAULT_TENANT = "default";
 
-/** Who is calling. Nested calls inherit all of it but the idempotency key. */
+/** Who is calling. Nested calls inherit all of it but the idempotency key and its digest. */
 export interface Origin {
   readonly requestId: string;
   readonly tenant: string;
@@ -23,6 +23,8 @@ export interface Origin {
   /** The calling module. Never set from anything that a client sends. */
   readonly module?: string;
   readonly idempotencyKey?: string;
+  /** Of the JSON that came with that key, which may have had fields that this release does not know. */
+  readonly jsonDigest?: string;
   /** The W3C trace context that the call came with. */
   readonly traceparent?: string;
   /** How many processes have passed this call on. */

@@ -16,6 +16,10 @@ import type { Work } from "./work.ts";
 export interface Dispatch {
   readonly mediator: Mediator;
   readonly endpoint: Endpoint;
+  /** As it came, before adapters and validation. */
+  readonly request: unknown;
+  /** Set when the answer is in the caller's version already, as one that another release has stored can be. */
+  adapted: boolean;
   origin: Origin;
   /** Whether no operation of this process made the call. */
   readonly fromClient: boolean;

@@ -125,6 +125,8 @@ export class Mediator {
       {
         mediator: this,
         endpoint: route,
+        request,
+        adapted: false,
         origin,
         outer,
         fromClient: call.parent === undefined || call.parent === this.#stopping,
@@ -160,6 +162,7 @@ export class Mediator {
           ...base,
           module: from?.operation.module,
           idempotencyKey: options.idempotencyKey,
+          jsonDigest: undefined,
           forwards: undefined,
         },
         outer: sameModule ? from : undefined,

@@ -1,14 +1,28 @@
-import type { Claim, IdempotencyStore, Taken } from "../mediator/behaviors/idempotency.ts";
+import {
+  type Answer,
+  type Claim,
+  type IdempotencyStore,
+  KEY_BUSY,
+  type KeyRecord,
+  type Taken,
+} from "../mediator/behaviors/idempotency.ts";
 import type { Invocation } from "../mediator/invocation.ts";
-import { fail, FailureError } from "../mediator/result.ts";
+import { FailureError } from "../mediator/result.ts";
 import type { Driver } from "./driver.ts";
 import { inTransaction, type Query, runStatement, toQuery } from "./statements.ts";
 
 /** How long a claim outlives a process that died holding it. */
 const LEASE_MS = 4000;
 
-const LOST = fail("ABORTED", "IDEMPOTENCY_KEY_BUSY", "Another copy of this command is running. Try again.");
 const FROM_NOW = "clock_timestamp() + $3 * interval '1 millisecond'";
+
+interface Row {
+  readonly fingerprint: string;
+  readonly holder: string;
+  readonly details: Taken["details"] & { readonly holder: string } | null;
+  readonly response: Uint8Array | null;
+  readonly adapted: Uint8Array | null;
+}
 
 /**
  * A key is claimed before its command runs, with a lease that the holder renews. Claiming inside the command's
@@ -22,49 +36,51 @@ export class SqlIdempotencyStore implements IdempotencyStore {
     this.#driver = driver;
   }
 
-  async claim(
-    invocation: Invocation,
-    record: { id: string; fingerprint: string; ttlMs: number },
-  ): Promise<Claim | Taken> {
+  async claim(invocation: Invocation, record: KeyRecord): Promise<Claim | Taken> {
     const driver = this.#driver;
-    const { id, fingerprint, ttlMs } = record;
+    const { id, fingerprint, details, ttlMs } = record;
     const holder = crypto.randomUUID();
     const queryIn = (inner: Invocation): Query =>
       toQuery((statement) => runStatement(driver, inner.derive({ writable: true }), statement));
 
     const tryClaim = async (query: Query): Promise<Taken | undefined> => {
       const claimed = await query(
-        `insert into tenon.idempotency as kept (id, holder, expires_at, fingerprint) values ($1, $2, ${FROM_NOW}, $4)
+        `insert into tenon.idempotency as kept (id, holder, expires_at, fingerprint, details)
+         values ($1, $2, ${FROM_NOW}, $4, $5::text::jsonb)
          on conflict (id) do update
-           set holder = $2, expires_at = excluded.expires_at, fingerprint = $4, response = null
+           set holder = $2, expires_at = excluded.expires_at, fingerprint = $4, details = excluded.details, response = null
            where kept.expires_at < clock_timestamp()
          returning 1`,
         id,
         holder,
         LEASE_MS,
         fingerprint,
+        JSON.stringify({ ...details, holder }),
       );
       if (claimed.length > 0) return undefined;
       // The conflict has locked the row, so it is still there.
-      const [row] = await query<Taken>("select fingerprint, response from tenon.idempotency where id = $1", id);
-      return { fingerprint: row.fingerprint, response: row.response ? new Uint8Array(row.response) : undefined };
+      const [row] = await query<Row>(
+        "select fingerprint, holder, details, response, adapted from tenon.idempotency where id = $1",
+        id,
+      );
+      return toTaken(row);
     };
 
-    const complete = async (response: Uint8Array, inner: Invocation): Promise<void> => {
-      const sql =
-        `update tenon.idempotency set expires_at = ${FROM_NOW}, response = $4 where id = $1 and holder = $2 returning 1`;
-      if ((await queryIn(inner)(sql, id, holder, ttlMs, response)).length === 0) throw new FailureError(LOST);
+    const complete = async ({ response, adapted }: Answer, inner: Invocation): Promise<void> => {
+      const sql = `update tenon.idempotency set expires_at = ${FROM_NOW}, response = $4, adapted = $5
+                    where id = $1 and holder = $2 returning 1`;
+      const stored = await queryIn(inner)(sql, id, holder, ttlMs, response, adapted ?? null);
+      if (stored.length === 0) throw new FailureError(KEY_BUSY);
     };
 
     // A resource policy or an enclosing command has opened the transaction. The claim then lives and dies with it.
     if (invocation.frame.work?.open) {
       const taken = await tryClaim(queryIn(invocation));
-      if (taken && !taken.response && taken.fingerprint === fingerprint) throw new FailureError(LOST);
       const release = async (completed: boolean): Promise<void> => {
         if (completed || invocation.frame.writable) return;
         await queryIn(invocation)(RELEASE, id, holder).catch(() => {});
       };
-      return taken ?? { complete, release };
+      return taken ? { ...taken, busy: true } : { complete, release };
     }
 
     const taken = await inTransaction(driver, tryClaim, invocation.cancellation);
@@ -91,6 +107,18 @@ export class SqlIdempotencyStore implements IdempotencyStore {
       select id from tenon.idempotency where expires_at < now() limit 1000 for update skip locked) returning 1`;
     while ((await inTransaction(this.#driver, (query) => query(sql))).length === 1000);
   }
+}
+
+function toTaken({ fingerprint, holder, details, response, adapted }: Row): Taken {
+  // Tenon 0.1 takes an expired key over without clearing the columns that it does not know.
+  const own = details?.holder === holder;
+  return {
+    fingerprint,
+    details: own ? details : undefined,
+    answer: response
+      ? { response: new Uint8Array(response), adapted: own && adapted ? new Uint8Array(adapted) : undefined }
+      : undefined,
+  };
 }
 
 const RENEW =

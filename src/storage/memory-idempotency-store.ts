@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { Claim, IdempotencyStore, Taken } from "../mediator/behaviors/idempotency.ts";
+import type { Answer, Claim, IdempotencyStore, KeyRecord, Taken } from "../mediator/behaviors/idempotency.ts";
 import type { Dispatch, Invocation } from "../mediator/invocation.ts";
 
 interface Entry extends Taken {
@@ -12,24 +12,27 @@ export class MemoryIdempotencyStore implements IdempotencyStore {
   readonly #entries: LRUCache<string, Entry>;
 
   constructor(maxBytes: number) {
-    const sizeCalculation = ({ response }: Entry): number => 256 + (response?.length ?? 0);
+    const sizeCalculation = ({ answer }: Entry): number => 256 + (answer?.response.length ?? 0);
     this.#entries = new LRUCache({ maxSize: maxBytes, sizeCalculation, ttlResolution: 0 });
   }
 
-  claim(invocation: Invocation, record: { id: string; fingerprint: string; ttlMs: number }): Promise<Claim | Taken> {
-    const { id, fingerprint, ttlMs } = record;
+  claim(invocation: Invocation, { id, ttlMs, details }: KeyRecord): Promise<Claim | Taken> {
     const entries = this.#entries;
     const holder = outermost(invocation.dispatch);
     const kept = entries.get(id);
     if (kept && !kept.holder?.ended) {
       const visible = !kept.holder || kept.holder === holder;
-      return Promise.resolve({ fingerprint: kept.fingerprint, response: visible ? kept.response?.slice() : undefined });
+      const response = visible && kept.answer?.response.slice();
+      return Promise.resolve({ ...kept, answer: response ? { response } : undefined });
     }
-    entries.set(id, { fingerprint, holder, response: undefined });
+    // No other release reads these, so what is stored for one is left out.
+    const own = { fingerprint: "", details: details && { ...details, older: [] } };
+    entries.set(id, { ...own, holder, answer: undefined });
     return Promise.resolve({
-      complete(response: Uint8Array, inner: Invocation) {
-        entries.set(id, { fingerprint, holder, response });
-        inner.frame.work?.afterCommit(() => entries.set(id, { fingerprint, response }, { ttl: ttlMs }));
+      complete({ response }: Answer, inner: Invocation) {
+        const done = { ...own, answer: { response } };
+        entries.set(id, { ...done, holder });
+        inner.frame.work?.afterCommit(() => entries.set(id, done, { ttl: ttlMs }));
         return Promise.resolve();
       },
       release(completed: boolean) {

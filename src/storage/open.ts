@@ -1,7 +1,7 @@
 import type { IdempotencyStore } from "../mediator/behaviors/idempotency.ts";
 import { type KeyValueStore, MemoryStore, type StoreLimits } from "../mediator/key-value.ts";
 import type { Logger } from "../mediator/log.ts";
-import { type Module, operationsOf } from "../mediator/module.ts";
+import type { Module } from "../mediator/module.ts";
 import { StartupError } from "../mediator/startup-error.ts";
 import { lockDataDirectory } from "./data-directory.ts";
 import type { Driver } from "./driver.ts";
@@ -135,10 +135,6 @@ async function openStore(
     const { RedisStore } = await import("./redis-store.ts");
     return cleanup.adopt(await RedisStore.open(redisUrl, { ...options, prefix }), (store) => store.close());
   }
-  const shared = databases.filter(({ url, modules }) =>
-    url && modules.flatMap(operationsOf).some(({ spec }) => spec.cache)
-  );
-  return shared.length > 0
-    ? await SharedMemoryStore.open(shared.map(({ driver }) => driver), options)
-    : new MemoryStore(options);
+  const shared = databases.filter(({ url }) => url);
+  return shared.length > 0 ? await SharedMemoryStore.open(shared, options) : new MemoryStore(options);
 }

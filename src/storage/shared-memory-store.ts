@@ -1,5 +1,13 @@
+import { moduleOfTag } from "../mediator/behaviors/cache.ts";
 import { MemoryStore, type StoreLimits } from "../mediator/key-value.ts";
+import { type Module, operationsOf } from "../mediator/module.ts";
 import type { Driver } from "./driver.ts";
+
+/** A database that other instances use too. */
+interface Shared {
+  readonly driver: Driver;
+  readonly modules: readonly Module[];
+}
 
 const CHANNEL = "tenon_cache";
 /** A notification holds 8,000 bytes, and a key at most 120. */
@@ -7,17 +15,17 @@ const KEYS_PER_MESSAGE = 60;
 
 /** A cache in each process's memory, whose invalidations reach the other instances through PostgreSQL. */
 export class SharedMemoryStore extends MemoryStore {
-  readonly #drivers: readonly Driver[];
+  readonly #databases: readonly Shared[];
   readonly #id = crypto.randomUUID();
 
-  private constructor(drivers: readonly Driver[], limits: StoreLimits) {
+  private constructor(databases: readonly Shared[], limits: StoreLimits) {
     super(limits);
-    this.#drivers = drivers;
+    this.#databases = databases;
   }
 
-  static async open(drivers: readonly Driver[], limits: StoreLimits): Promise<SharedMemoryStore> {
-    const store = new SharedMemoryStore(drivers, limits);
-    for (const driver of drivers) {
+  static async open(databases: readonly Shared[], limits: StoreLimits): Promise<SharedMemoryStore> {
+    const store = new SharedMemoryStore(databases, limits);
+    for (const { driver } of databases.filter(caches)) {
       await driver.listen(CHANNEL, {
         message: (payload) => store.#hear(payload),
         gap: () => store.clear(),
@@ -28,9 +36,12 @@ export class SharedMemoryStore extends MemoryStore {
 
   override async delete(keys: readonly string[]): Promise<void> {
     await super.delete(keys);
+    const owners = new Set(keys.map(moduleOfTag));
+    // Also where this release caches nothing, since another may.
+    const told = this.#databases.filter((each) => each.modules.some(({ name }) => owners.has(name)) || caches(each));
     for (let start = 0; start < keys.length; start += KEYS_PER_MESSAGE) {
       const params = [CHANNEL, [this.#id, ...keys.slice(start, start + KEYS_PER_MESSAGE)].join(" ")];
-      await Promise.all(this.#drivers.map((driver) => driver.write({ sql: "select pg_notify($1, $2)", params })));
+      await Promise.all(told.map(({ driver }) => driver.write({ sql: "select pg_notify($1, $2)", params })));
     }
   }
 
@@ -38,4 +49,8 @@ export class SharedMemoryStore extends MemoryStore {
     const [sender, ...keys] = payload.split(" ");
     if (sender !== this.#id) super.delete(keys);
   }
+}
+
+function caches({ modules }: Shared): boolean {
+  return modules.flatMap(operationsOf).some(({ spec }) => spec.cache);
 }

@@ -13,6 +13,7 @@ import type { RemoteTarget } from "./remote-target.ts";
 const CREDENTIAL = "tenon-credential";
 /** Percent-encoded, since a key that code made can hold anything. */
 const KEY = "tenon-idempotency-key";
+const JSON_DIGEST = "tenon-json-digest";
 /** How often a call has been passed on, which ends a circle of processes that each think the next one has the module. */
 const FORWARDS = "tenon-forwards";
 const MAX_FORWARDS = 4;
@@ -41,6 +42,7 @@ export function forwardTo({ target, credentials, vouchesForClients }: ForwardOpt
     if (address) headers.set("x-forwarded-for", address.replace("/64", ""));
     if (traceparent) headers.set("traceparent", traceparent);
     if (idempotencyKey !== undefined) headers.set(KEY, encodeURIComponent(idempotencyKey.toWellFormed()));
+    if (origin.jsonDigest) headers.set(JSON_DIGEST, origin.jsonDigest);
     if (module !== undefined || (caller && !token)) {
       if (!credentials) {
         throw new Error(`Calling "${callee}" from code needs a service secret. Set TENON_SERVICE_SECRET.`);
@@ -107,6 +109,7 @@ export function identifyRpc(
       ...base.value,
       ...vouched,
       idempotencyKey: key === null ? base.value.idempotencyKey : decode(key),
+      jsonDigest: headers.get(JSON_DIGEST) ?? undefined,
       forwards: Math.max(0, Number(forwards) || 0),
     });
   };

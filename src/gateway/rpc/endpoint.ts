@@ -21,6 +21,7 @@ import { type CancellationSources, CANCELLED } from "../../mediator/cancellation
 import type { Logger } from "../../mediator/log.ts";
 import type { Mediator, Route } from "../../mediator/mediator.ts";
 import { answersWithStream, methodName, takesStream } from "../../mediator/operation.ts";
+import { digestJson } from "../../mediator/requests/as-sent.ts";
 import { fail, type Failed, FailureError, internalError, type Result } from "../../mediator/result.ts";
 import type { ResultStream } from "../../mediator/streams.ts";
 import type { Admission } from "../admission.ts";
@@ -79,6 +80,7 @@ interface Exchange {
   readonly refused: Failed | undefined;
   /** Whether a stream of requests broke in a way for which its protocol prescribes `INTERNAL`. */
   unreadable?: boolean;
+  json?: Uint8Array;
   /** `"failed"` means that the answer is a failure of Tenon's, and not of the library's. */
   state: "decoding" | "running" | "failed";
 }
@@ -115,7 +117,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
       const run = directUnary(
         route,
         { registry, limits: options.messageLimits },
-        (request, call) => admit(route, request, call, options),
+        (request, call) => admit(route, request, { ...call, json: call.binary ? undefined : call.bytes }, options),
       );
       direct.set(path, { headers, run });
     }
@@ -137,7 +139,8 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
       (request.method === "GET" ? await checkUrl(request.url, handler.method, reading) : undefined);
     const exchange: Exchange = { arrival, signal: request.signal, settled, refused, state: "decoding" };
     const contextValues = createContextValues().set(EXCHANGE, exchange);
-    const body = guardedBody({ header: asked, body: request.body }, handler.method, arrival.requestId, reading);
+    const noting = { ...reading, onJson: (bytes: Uint8Array) => exchange.json = bytes };
+    const body = guardedBody({ header: asked, body: request.body }, handler.method, arrival.requestId, noting);
     let response = await handler({ ...request, header: asked, body, contextValues });
     if (response.status === 500 && exchange.state !== "failed") {
       const failed = await explainLibraryError(response, exchange, options.mediator.log);
@@ -182,16 +185,19 @@ const blameUndecodable: Interceptor = (next) => (request) => {
 async function admit(
   route: Route,
   request: unknown,
-  { arrival, client, signal, timeoutMs }: CancellationSources & { readonly arrival: Arrival },
+  { arrival, client, signal, timeoutMs, json }: CancellationSources & Pick<Exchange, "arrival" | "json">,
   { mediator, identifyRpc, admission }: RpcOptions,
 ): Promise<Result<unknown>> {
   const refused = admission.enter();
   if (refused) return refused;
   try {
-    const origin = await identifyRpc(arrival, route);
-    return origin.ok
-      ? await mediator.dispatch(route, request, { origin: origin.value, client, signal, timeoutMs })
-      : origin;
+    const identified = await identifyRpc(arrival, route);
+    if (!identified.ok) return identified;
+    let origin = identified.value;
+    if (json && origin.idempotencyKey !== undefined && route.method.methodKind === "unary") {
+      origin = { ...origin, jsonDigest: await digestJson(origin.idempotencyKey, json) };
+    }
+    return await mediator.dispatch(route, request, { origin, client, signal, timeoutMs });
   } catch (error) {
     return hide(error, arrival, mediator.log);
   } finally {
@@ -219,7 +225,7 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, opt
       request = failingAsResults(request as AsyncIterable<Message>, context, broken);
       signal = AbortSignal.any([signal, broken.signal]);
     }
-    const call = { arrival: exchange.arrival, signal, timeoutMs: context.timeoutMs() };
+    const call = { arrival: exchange.arrival, signal, timeoutMs: context.timeoutMs(), json: exchange.json };
     return unwrap(exchange.settled ?? await admit(route, request, call, options), context);
   };
   async function* stream(request: unknown, context: HandlerContext): AsyncIterable<unknown> {

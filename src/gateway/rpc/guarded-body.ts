@@ -26,6 +26,8 @@ export interface BodyOptions extends BodyLimits {
 
 interface Reading extends BodyOptions {
   readonly registry: Registry;
+  /** Hears each message that is JSON. */
+  onJson?(bytes: Uint8Array): void;
 }
 
 /** A message's frame starts with a byte of flags and its length. */
@@ -59,8 +61,9 @@ export async function* guardedBody(
   };
   const pass = async (bytes: Uint8Array, encoding: string | undefined): Promise<Uint8Array> => {
     const plain = await open({ bytes, json, encoding }, method, options);
-    if (plain instanceof Uint8Array) return plain;
-    throw errorOf(plain);
+    if (!(plain instanceof Uint8Array)) throw errorOf(plain);
+    if (json) options.onJson?.(plain);
+    return plain;
   };
   // Both listeners give a body as bytes.
   let chunks = body as AsyncIterable<Uint8Array>;

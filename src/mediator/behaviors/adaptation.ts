@@ -1,6 +1,6 @@
 import type { Attach, Step } from "../behavior.ts";
 import { buildMessage } from "../messages.ts";
-import { answersWithStream, takesStream } from "../operation.ts";
+import { type Adapter, answersWithStream, takesStream } from "../operation.ts";
 import { ok, renameFields } from "../result.ts";
 import { mapRequests, mapResponses } from "../streams.ts";
 
@@ -12,11 +12,15 @@ export const adaptation: Attach = ({ adapters }, last) =>
     return async (request, invocation) => {
       const result = await next(takesStream(from) ? mapRequests(request, upgrade) : upgrade(request), invocation)
         .catch((error) => invocation.expectedFailure(error));
+      if (result.ok && invocation.dispatch.adapted) return result;
       return mapResponses(
         result,
         answersWithStream(from),
-        (item) =>
-          item.ok ? ok(buildMessage(from.output, adapter.response(item.value))) : renameFields(item, adapter.fields),
+        (item) => item.ok ? ok(downgrade(item.value, adapter)) : renameFields(item, adapter.fields),
       );
     };
   }, last);
+
+export function downgrade(response: unknown, adapter: Adapter): unknown {
+  return buildMessage(adapter.from.output, adapter.response(response));
+}

@@ -1,12 +1,14 @@
 import { fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
 import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import type { Attach, Step } from "../behavior.ts";
+import { shapeOf } from "../contract-shape.ts";
 import { digest } from "../digest.ts";
 import { toMilliseconds } from "../duration.ts";
 import type { Invocation } from "../invocation.ts";
 import type { KeyValueStore } from "../key-value.ts";
 import type { Logger } from "../log.ts";
 import { methodName } from "../operation.ts";
+import { validatedForm } from "../requests/as-validated.ts";
 import { ok, type Result } from "../result.ts";
 
 /**
@@ -35,6 +37,8 @@ export class ResponseCache {
     const store = this.#store;
     const ttl = toMilliseconds(cache.ttl);
     const maxAge = cache.slideUpTo === undefined ? ttl : toMilliseconds(cache.slideUpTo);
+    // Another release finds these answers only if its own would hold the same fields for as long. Tags reach both.
+    let release: Promise<string> | undefined;
     const decode = (body: string): Result<unknown> => ok(fromBinary(method.output, base64Decode(body)));
 
     const read = async (key: string): Promise<string | undefined> => {
@@ -58,7 +62,9 @@ export class ResponseCache {
       const stamps = await stampsNow();
       if (stamps === undefined) return await next(request, invocation);
       const audience = cache.shared ? "shared" : [caller?.id, caller?.roles, caller?.permissions];
-      const key = `cache:${methodName(method)}:${await digest(tenant, audience, request, stamps)}`;
+      const contract = await (release ??= digest(shapeOf(method.output), ttl, maxAge));
+      const asked = validatedForm(request, invocation);
+      const key = `cache:${methodName(method)}:${await digest(contract, tenant, audience, asked, stamps)}`;
 
       const count = (hit: boolean): void => invocation.dispatch.mediator.tracer?.cacheLookUp(`${module}.${name}`, hit);
       const lookUp = async (): Promise<Result<string>> => {
@@ -95,6 +101,11 @@ export class ResponseCache {
   #tolerate<T>(pending: Promise<T>): Promise<T | undefined> {
     return pending.catch((error) => void this.#log.debug("The cache did not answer", { error }));
   }
+}
+
+/** The module whose tag a key stands for. */
+export function moduleOfTag(key: string): string {
+  return key.split(":")[1];
 }
 
 function tagKeys({ tenant, operation }: Invocation, tags: readonly string[]): Promise<string[]> {

@@ -9,10 +9,12 @@ import { fail, type Failed } from "../result.ts";
 /** Counts calls in fixed windows. All versions of an operation share their counters. */
 export function rateLimit(store: KeyValueStore): Attach {
   return ({ key, spec }, last) =>
-    [spec.rateLimit ?? []].flat().reduceRight((next: Step, rule, index): Step => {
+    [spec.rateLimit ?? []].flat().reduceRight((next: Step, rule, index, rules): Step => {
       const windowMs = toMilliseconds(rule.per);
+      const kind = kindOf(rule);
+      const name = `${kind}:${rules.slice(0, index).filter((other) => kindOf(other) === kind).length}`;
       const counterOf = async (request: unknown, invocation: Invocation): Promise<string> =>
-        `rate:${key}:${index}:${await digest(invocation.tenant, subjectOf(rule, request, invocation))}`;
+        `rate:${key}:${name}:${await digest(invocation.tenant, subjectOf(rule, request, invocation))}`;
       const take = async (counter: string): Promise<Failed | undefined> => {
         const { allowed, resetsInMs } = await store.take(counter, rule.limit, windowMs);
         return allowed ? undefined : tooMany(resetsInMs);
@@ -50,6 +52,11 @@ export function rateLimit(store: KeyValueStore): Attach {
         }
       };
     }, last);
+}
+
+/** What a rule counts. Releases that share a store agree on it, whatever the order and the limits of their rules. */
+function kindOf({ by, per, count = "calls" }: RateLimit<unknown>): string {
+  return `${count}:${typeof by === "function" ? "function" : by}:${toMilliseconds(per)}`;
 }
 
 function subjectOf({ by }: RateLimit<unknown>, request: unknown, invocation: Invocation): unknown {
