@@ -13,7 +13,7 @@ import { Pump } from "./pump.ts";
 import { relay } from "./relay.ts";
 import { registerJob, takeDueJobs } from "./schedules.ts";
 import type { Subscription, Transport, TransportFactory } from "./transport.ts";
-import { watchSetAside, watchUnattended } from "./unattended.ts";
+import { watchRemoved, watchSetAside, watchUnattended } from "./unattended.ts";
 import { Worker } from "./worker.ts";
 
 interface EventBusOptions {
@@ -84,12 +84,13 @@ export class EventBus {
       canStore: () => this.#canStore(),
     });
     const unattended = watchUnattended(queryAlone(driver), (name) => this.#workers.has(name), log);
+    const removed = watchRemoved(queryAlone(driver), subscriptions.map(({ consumer }) => consumer), log);
     const setAside = watchSetAside(queryAlone(driver), log);
     const pumps = this.#pumps = {
       relay: new Pump("Relaying the outbox", log, () => this.#relay(transport)),
       clock: new Pump("Releasing delayed events and jobs", log, () => this.#releaseDue(now())),
       prune: new Pump("Pruning the inbox", log, () => this.#prune()),
-      watch: new Pump("Looking for events that nothing takes", log, unattended),
+      watch: new Pump("Looking for events that nothing takes", log, () => unattended().then(removed)),
       aside: new Pump("Looking for events that were set aside", log, setAside),
     };
     if (this.#workers.size > 0) {

@@ -15,10 +15,7 @@ export interface Reader {
 }
 
 /** Events that wait for a handler which no instance has, and hold up nothing. */
-export interface SetAside {
-  readonly consumer: string;
-  readonly type: string;
-}
+export type SetAside = Readonly<Record<"consumer" | "type", string>>;
 
 const ATTEND_EVERY_MS = 5000;
 /** An instance counts as running until it has missed this many turns. */

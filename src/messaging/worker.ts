@@ -41,6 +41,7 @@ export class Worker {
   readonly #timers = new Set<ReturnType<typeof setTimeout>>();
   readonly #intervals: ReturnType<typeof setInterval>[];
   readonly #reader: Reader;
+  readonly #attendance: Pump;
   /** Whether to tell the database of this instance before the next claim. */
   #attends = true;
   /** Whether the inbox may hold more than was claimed. */
@@ -75,17 +76,19 @@ export class Worker {
       mediator.log,
       () => lease(this.#query, this.#held(), LEASE_MS),
     );
+    this.#attendance = new Pump(`Recording that ${this.name} runs`, mediator.log, async () => {
+      if (await this.attend()) this.pump.wake();
+    });
     this.#intervals = [
       setInterval(() => this.#running.size > 0 && renew.wake(), LEASE_MS / 4),
-      setInterval(() => {
-        this.#attends = true;
-        this.pump.wake();
-      }, attendEveryMs(this.#reader)),
+      setInterval(this.#attendance.wake, attendEveryMs(this.#reader)),
     ];
   }
 
   /** Tells the other instances what this one handles. Answers whether events that were set aside are coming back. */
   async attend(): Promise<boolean> {
+    // It stays set if this fails, since the others may set events aside meanwhile.
+    this.#attends = true;
     return this.#attends = await attend(this.#query, this.#reader);
   }
 
@@ -102,12 +105,14 @@ export class Worker {
     await lease(this.#query, this.#waiting.splice(0), 0).catch(() => {});
     await Promise.all(this.#running.values());
     this.halt();
+    await this.#attendance.stop();
     await leave(this.#query, this.#reader).catch(() => {});
   }
 
   halt(): void {
     this.#halted = true;
     this.pump.stop();
+    this.#attendance.stop();
     this.#waiting.length = 0;
     for (const interval of this.#intervals) clearInterval(interval);
     for (const timer of this.#timers) clearTimeout(timer);

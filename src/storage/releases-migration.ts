@@ -31,7 +31,7 @@ create table tenon.readers (
   -- The types that begin a saga.
   beginnings text[] not null default '{}',
   schedule text,
-  -- From when instances with these types and this schedule have run without a break.
+  -- From when instances with these types have run without a break. For a job, when its schedule first came.
   since timestamptz not null default clock_timestamp(),
   running_until timestamptz not null default '-infinity',
   awaited_until timestamptz not null,
@@ -67,13 +67,13 @@ begin
          clock_timestamp() + running_ms * interval '1 millisecond', clock_timestamp() + grace_ms * interval '1 millisecond'
     from tenon.readers
    where consumer = its_consumer and types = its_types and schedule is not distinct from its_schedule
-     and running_until > clock_timestamp()
+     and (running_until > clock_timestamp() or schedule is not null)
   on conflict (consumer, instance) do update
     set types = excluded.types, since = excluded.since, running_until = excluded.running_until,
         awaited_until = excluded.awaited_until;
   delete from tenon.readers
    where consumer = its_consumer and instance <> its_instance and types <@ its_types
-     and greatest(running_until, awaited_until) < clock_timestamp();
+     and schedule is not distinct from its_schedule and greatest(running_until, awaited_until) < clock_timestamp();
   -- The "tenon events forget" of Tenon 0.1 removes subscriptions that running instances need.
   insert into tenon.subscriptions (type, consumer, by_0_1)
   select type, its_consumer, false from unnest(its_types) as type where type <> 'tenon.Job' order by type collate "C"

@@ -40,6 +40,16 @@ testOn(["PostgreSQL"], "tenon events works beside a running server", async (rig)
   assert.notEqual((await deadLetters(app, "catalog.stock"))[0].diedAt, before.diedAt, "the server tried it again");
   assert.deepEqual(JSON.parse(await events(["forget", "catalog.gone", "--json"])), { count: 1 });
   assert.doesNotMatch(JSON.stringify(await app.admin.backlog()), /gone/);
+
+  await app.sql("select tenon.attend('catalog.stock', 'newer', '{shop.Added}', '{}', null, 60000, 60000)");
+  assert.match(await events(["forget", "catalog.stock"], 1), /^(?![^]*\n +at ).*still runs catalog.stock.*shop.Added/);
+  await app.sql("update tenon.readers set awaited_until = now() where instance = 'newer'");
+  await app.sql("update tenon.readers set since = now() - interval '1 hour'");
+  await app.sql(`select tenon.receive('[{"id": "evt_d", "type": "shop.Added"}]', 'catalog.stock', 'test')`);
+  await app.settle();
+  assert.match(await events([]), /catalog.stock +0 +0 +1[^]*Set aside[^]*catalog.stock +shop.Added +1/);
+  assert.match(await events(["forget", "catalog.stock"]), /1 of its events were deleted/);
+  assert.deepEqual((await app.admin.backlog()).setAside, []);
 });
 
 testOn(["PGlite"], "tenon events works once the server has stopped", async (rig) => {

@@ -26,10 +26,10 @@ function jobs(rig) {
 
 testOn(["PostgreSQL"], "the later schedule rules while it runs, also when an old instance restarts", async (rig) => {
   const { start, pass } = jobs(rig);
-  const [old, restarting, next] = [await start(THREE), await start(THREE), await start(FOUR)];
+  const [restarting, next] = [await start(THREE), await start(FOUR)];
   await restarting.stop();
-  const restarted = await start(THREE);
-  assert.deepEqual(await pass(29, restarted, old, next), [4, 4]);
+  const old = await start(THREE);
+  assert.deepEqual(await pass(29, old, next), [4, 4]);
   await next.stop();
   assert.deepEqual(await pass(24, old), [3]);
 });

@@ -5,9 +5,9 @@ import { until } from "../support/apps.ts";
 import { count, FAST_POLLING, Item, Note, range, testEverywhere, testOn, testOnServers } from "./rig.ts";
 
 const HOUR = 3_600_000;
-const SHORT_GRACE = { TENON_EVENTS_HANDLER_GRACE: "200ms" };
+const SHORT_GRACE = { ...FAST_POLLING, TENON_EVENTS_HANDLER_GRACE: "200ms" };
 
-/** `seen` gets each event that has committed nowhere else, as "note 1" or "item 2", under its key. */
+/** `seen` gets each run of a handler, as "note 1" or "item 2", under its event's key. */
 function releases() {
   const seen = {};
   const record = (text, { event }) => void (seen[event.key] ??= []).push(`${text}${event.attempt > 1 ? " again" : ""}`);
@@ -49,13 +49,13 @@ testOn(["PostgreSQL"], "an old instance that finishes the event in front wakes t
   const old = await rig.start([consumer("notes", [onEvent(Note, () => (begun.resolve(), gate.promise))])]);
   await old.note("k", 1);
   await begun.promise;
-  await rig.start(releases().next);
+  const { seen, next } = releases();
+  const newer = await rig.start(next);
   await send(old, ["k"], "item 2");
   await until(async () => (await old.admin.backlog()).consumers[0].pending === 2);
-  const heard = [];
-  await rig.place.sql.listen("tenon_inbox", (payload) => heard.push(payload));
+  await newer.bus.settle();
   gate.resolve();
-  await until(() => heard.includes("turn beta.notes"));
+  assert.deepEqual(await until(() => seen.k, "the item", 10_000), ["item 2"]);
 });
 
 testOnServers("a key waits for a release that ran lately, and other keys go on", async (rig) => {
@@ -189,6 +189,15 @@ testOnServers("a new consumer gets what old instances emit, also while its relea
   await until(async () => (({ outbox, delayed }) => outbox + delayed === 0)(await app.admin.backlog()));
   await rig.start(added);
   await until(async () => await app.counted("k") === 3);
+});
+
+testOn(["RabbitMQ"], "a consumer that has gone with its release is warned of", async (rig) => {
+  await (await rig.start(releases().old)).stop();
+  await rig.place.sql`update tenon.readers set awaited_until = now()`;
+  const { logs } = await rig.start([]);
+  await until(() =>
+    logs.some(({ message }) => /No instance has the consumer beta.notes.*delete its queue/.test(message))
+  );
 });
 
 /** The statements with which Tenon 0.1.0 subscribes and works. `work` answers with the types that it was given. */
