@@ -6,12 +6,16 @@ RUN chown deno:deno /app
 USER deno
 
 COPY --chown=deno:deno deno.json deno.lock package.json ./
+COPY --chown=deno:deno scripts/trim-manifests.ts ./scripts/
+# Trimming changes the lock file, so that is checked first. The packages that stay keep their locked versions.
+RUN deno install --frozen --lockfile-only
+RUN deno run --no-config --allow-read=. --allow-write=. scripts/trim-manifests.ts
+RUN deno install
 COPY --chown=deno:deno src ./src
-RUN deno install --frozen --entrypoint src/main.ts src/cli/main.ts
 
 ENV TENON_ENV=production HOST=0.0.0.0
 EXPOSE 4000 4001
 HEALTHCHECK --interval=10s --start-period=30s CMD ["deno", "eval", "Deno.exit((await fetch(`http://127.0.0.1:${Deno.env.get('PORT') || 4000}/health/ready`)).ok ? 0 : 1)"]
 
-# It writes no file and runs no program.
-CMD ["deno", "run", "--cached-only", "--no-prompt", "--allow-net", "--allow-env", "--allow-read=.", "src/main.ts"]
+# The task allows the files and sockets that the settings name, and passes signals on.
+CMD ["deno", "task", "-q", "start"]

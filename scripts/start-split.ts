@@ -2,6 +2,7 @@
 import { parseArgs } from "node:util";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
+import { processVariables } from "../src/host/dot-env.ts";
 import { remoteSetting } from "../src/host/topology.ts";
 import { shop } from "../src/main.ts";
 import { developmentSecret } from "../src/storage/data-directory.ts";
@@ -20,7 +21,8 @@ const NO_TRANSPORT = `The shop's processes need a way to exchange events. Set on
   AMQP_URL=amqp://user:password@127.0.0.1:5672                RabbitMQ, with an embedded database for each module
 "deno task start" runs the shop in one process, and needs neither.`;
 
-const setting = (name: string): string | undefined => Deno.env.get(name)?.trim() || undefined;
+const variables = processVariables();
+const setting = (name: string): string | undefined => variables[name]?.trim() || undefined;
 const dataDir = setting("TENON_DATA_DIR") ?? ".data";
 
 function freePorts(count: number): number[] {
@@ -40,10 +42,9 @@ async function sharedSecrets(): Promise<Settings> {
 }
 
 function run(name: string, env: Settings): Running {
-  const own = `${dataDir}/split/${name}`;
   const child = new Deno.Command(Deno.execPath(), {
-    args: ["run", "--no-prompt", "-NE", `--allow-read=.,${own}`, `--allow-write=${own}`, "src/main.ts"],
-    env: { ...env, TENON_DATA_DIR: own, OTEL_SERVICE_NAME: name },
+    args: ["task", "-q", "start"],
+    env: { ...env, TENON_DATA_DIR: `${dataDir}/split/${name}`, OTEL_SERVICE_NAME: name },
     stdin: "null",
     stdout: "piped",
     stderr: "piped",

@@ -4,7 +4,7 @@ import type {} from "../messaging/saga.ts";
 import { columns, helpOf, parseArguments, suggestion } from "./arguments.ts";
 import { CliError } from "./cli-error.ts";
 import type { Command } from "./command.ts";
-import { readManifest } from "./package.ts";
+import { BUILT, readManifest } from "./package.ts";
 
 /** Each is loaded when it is needed, since some bring large libraries. */
 const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
@@ -30,8 +30,19 @@ const ELSEWHERE = new Map([["new", "init"], ["create", "init"], ["generate", "ad
   "dev",
 ]]);
 
+/** An image has only the packages that the server needs. */
+const isMissingPackage = (error: unknown): boolean =>
+  error instanceof Error && "code" in error && error.code === "ERR_MODULE_NOT_FOUND";
+
 async function overview(): Promise<string> {
-  const rows = await Promise.all(Object.entries(COMMANDS).map(async ([name, load]) => [name, (await load()).summary]));
+  const summaryOf = (load: () => Promise<Command>): Promise<string> =>
+    load().then(
+      ({ summary }) => summary,
+      (error) => isMissingPackage(error) ? "Not installed here" : Promise.reject(error),
+    );
+  const rows = await Promise.all(Object.entries(COMMANDS).map(async ([name, load]) => [name, await summaryOf(load)]));
+  // bin/tenon.mjs runs this one itself.
+  if (BUILT) rows.push(["task", "Run a task of deno.json, with the Deno on the PATH or else one from npm"]);
   return `Usage: tenon <command> [options]\n\nCommands:\n${
     columns(rows)
   }\n\n"tenon <command> --help" has examples, and "tenon --version" prints the version.`;
@@ -56,6 +67,12 @@ async function run([first = "--help", ...args]: readonly string[]): Promise<void
 try {
   await run(Deno.args);
 } catch (error) {
+  if (isMissingPackage(error)) {
+    const advice =
+      "An image leaves out the tools for development. Run this in the project, with its packages installed.";
+    console.error("%s", `${(error as Error).message.split("\n")[0]}\n${advice}`);
+    Deno.exit(1);
+  }
   if (!(error instanceof CliError || error instanceof StartupError)) throw error;
   console.error("%s", error.message);
   Deno.exit(error instanceof CliError ? error.exitCode : 1);

@@ -62,5 +62,10 @@ export function processVariables(): Variables {
   // A secret that was decoded wrongly would fail far from here.
   const garbled = text.split("\n").findIndex((line) => /^[^#]*[\uFFFD\0]/.test(line));
   if (garbled >= 0) throw new StartupError([`Line ${garbled + 1} of .env is not UTF-8 text. Save the file as UTF-8.`]);
-  return { ...parseDotEnv(text), ...Deno.env.toObject() };
+  const variables = { ...parseDotEnv(text), ...Deno.env.toObject() };
+  // The PostgreSQL driver looks in the process for what a URL leaves out.
+  for (const name of ["PGHOST", "PGPORT", "PGDATABASE", "PGUSER", "PGPASSWORD", "PGPASSFILE"]) {
+    if (variables[name]) Deno.env.set(name, variables[name]);
+  }
+  return variables;
 }

@@ -1,9 +1,12 @@
 // These install from npm, so only `deno task test:package` runs them.
 import assert from "node:assert/strict";
 import { globSync } from "node:fs";
+import { decodeJwt } from "jose";
 import { buf } from "../../src/cli/buf.ts";
 import { ROOT, tempDir } from "../support/places.ts";
+import { assertImageWorks } from "./image.ts";
 import { shellIn } from "./installed.ts";
+import { assertDrains } from "./signals.ts";
 import { buildTutorial, splitTutorial } from "./tutorial.ts";
 
 const GENERATORS = [
@@ -62,6 +65,27 @@ Deno.test("from the tarball", async (t) => {
 
   await t.step("the package has no shop, and shares its libraries", () => assertContents(shell));
   await t.step("the application answers over GraphQL and gRPC", () => assertServes(shell, "first_app"));
+  await t.step("its scripts use the Deno on the PATH, pass arguments on, and keep exit codes", async () => {
+    const offline = "npm_config_offline=true npm_config_cache=$PWD/.data/empty";
+    const token = await shell.run(`${offline} npm run -s token -- --user "ann b"`);
+    assert.equal(decodeJwt(token.trim()).sub, "ann b");
+    assert.equal(await shell.run(`${offline} npm run -s token -- --nonsense || echo $?`), "2\n");
+    // What a shell without `exec` makes of a script.
+    assert.match(await shell.run("node_modules/.bin/exec tenon task token"), /^ey/);
+  });
+  for (const line of ["npm start", "npm run dev", "deno task start"]) {
+    await t.step(`${line} drains on SIGTERM`, () => assertDrains(shell, line, "SIGTERM"));
+  }
+  await t.step("npm start drains on Ctrl+C", () => assertDrains(shell, "npm start", "SIGINT", { group: true }));
+  await t.step(
+    "npx tenon dev drains, though npx does not wait",
+    () => assertDrains(shell, "npx tenon dev", "SIGTERM", { waits: false }),
+  );
+  await t.step({
+    name: "the Dockerfile's commands install, migrate, serve and stop (needs DATABASE_URL)",
+    ignore: !Deno.env.get("DATABASE_URL"),
+    fn: () => assertImageWorks(shell),
+  });
   await t.step("npx installs nothing unasked", async () => {
     assert.equal((await shell.run("env -u npm_config_yes npm config get yes")).trim(), "false");
   });
@@ -87,6 +111,9 @@ Deno.test("from git, with no Deno on the PATH", async (t) => {
 
   await t.step("the package has no shop, and shares its libraries", () => assertContents(shell));
   await t.step("the application answers over GraphQL and gRPC", () => assertServes(shell, "prompt_library"));
+  for (const signal of ["SIGTERM", "SIGINT"]) {
+    await t.step(`npm start drains on ${signal}`, () => assertDrains(shell, "npm start", signal));
+  }
   await t.step("the tutorial's code passes its own test and check", () => buildTutorial(shell));
   await t.step({
     name: "the tutorial runs as two processes (needs DATABASE_URL)",

@@ -19,9 +19,9 @@ export function shellIn(cwd, { deno = true } = {}) {
       assert.ok((await process.ended).success, `${line}\n${process.stdout}${process.stderr}`);
       return process.stdout;
     },
-    /** Runs `npm start` by default on free ports. It gets a process group, so that all that it starts ends with it. */
-    async start(settings) {
-      const process = spawn("setsid", ["sh", "-c", "echo $$; exec npm start"], {
+    /** Runs `npm start`, or `line`, on free ports. It gets a process group, so that all that it starts ends with it. */
+    async start(settings, line = "npm start") {
+      const process = spawn("setsid", ["sh", "-c", `echo $$; exec ${line}`], {
         cwd,
         env: { ...env, PORT: "0", GRPC_PORT: "0", ...settings },
       });
@@ -39,7 +39,7 @@ export function shellIn(cwd, { deno = true } = {}) {
           headers: { "content-type": "application/json", authorization: `Bearer ${token.trim()}` },
           body: JSON.stringify({ query }),
         })).json();
-      return { http, grpc, graphql, [Symbol.asyncDispose]: stop };
+      return { http, grpc, graphql, process, group: -parseInt(process.stdout), [Symbol.asyncDispose]: stop };
     },
   };
 }

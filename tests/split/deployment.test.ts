@@ -1,20 +1,19 @@
 import assert from "node:assert/strict";
-import { cp } from "node:fs/promises";
 import { parse } from "yaml";
 import { planApplication } from "../../src/host/plan.ts";
 import { shop } from "../../src/main.ts";
 import { PRODUCTION } from "../modules/shop.ts";
 import { until } from "../support/apps.ts";
+import { buildImage, readDockerfile } from "../support/image.ts";
 import { freshPlace, ROOT, tempDir } from "../support/places.ts";
+import { postgresFronts } from "../support/postgres-fronts.ts";
 import { runDeno, spawn } from "../support/processes.ts";
 import { testWith } from "../support/servers.ts";
 import { SHOP, shopClient } from "./shop-suite.ts";
 import { freeAddress, secret } from "./topologies.ts";
 
 const composeFile = await Deno.readTextFile(`${ROOT}/compose.yaml`);
-const dockerfile = await Deno.readTextFile(`${ROOT}/Dockerfile`);
-const instructions = (name) => [...dockerfile.matchAll(new RegExp(`^${name} (.*)$`, "gm"))].map(([, rest]) => rest);
-const imageEnv = Object.fromEntries(instructions("ENV").join(" ").split(" ").map((pair) => pair.split("=")));
+const imageEnv = readDockerfile(ROOT).env;
 const { services } = parse(
   composeFile.replace(/\$\{(\w+):\?\}/g, (_, name) => SHOP[name] ?? `given-${secret()}`),
   { merge: true },
@@ -50,18 +49,20 @@ Deno.test("compose.yaml has no default secret, and publishes only a gateway that
 
 testWith(["DATABASE_URL"], "the Dockerfile's files and commands install, migrate, serve and stop", async () => {
   await using place = await freshPlace("postgres");
-  await using image = await tempDir();
-  for (const path of instructions("COPY").flatMap((line) => line.split(" ").slice(1, -1))) {
-    assert.ok((await Deno.readTextFile(`${ROOT}/.dockerignore`)).split("\n").includes(`!${path}`), path);
-    await cp(`${ROOT}/${path}`, `${image.path}/${path}`, { recursive: true });
-  }
-  const env = { ...imageEnv, HOST: "127.0.0.1", DATABASE_URL: place.env.DATABASE_URL, ...freeAddress().env };
-  const run = ([, ...args], more) => spawn(Deno.execPath(), args, { cwd: image.path, env: { ...env, ...more } });
-  const command = JSON.parse(instructions("CMD")[0]);
-  const healthCheck = JSON.parse(instructions("HEALTHCHECK")[0].split(" CMD ")[1]);
-
-  const install = run(instructions("RUN").at(-1).replace("install", "install --cached-only").split(" "));
-  assert.equal((await install.ended).code, 0, install.stderr);
+  await using fronts = await postgresFronts(place.env.DATABASE_URL);
+  await using folder = await tempDir();
+  const image = await buildImage(ROOT, folder.path, async (line, cwd) => {
+    const step = spawn(Deno.execPath(), line.replace("install", "install --cached-only").split(" ").slice(1), { cwd });
+    assert.equal((await step.ended).code, 0, step.stderr);
+  });
+  assert.ok(image.megabytes > 30 && image.megabytes < 80, `${image.megabytes} MB`);
+  const locked = (root) =>
+    Object.values(JSON.parse(Deno.readTextFileSync(`${root}/deno.lock`)).npm).map(({ integrity }) => integrity);
+  assert.ok(new Set(locked(image.path)).isSubsetOf(new Set(locked(ROOT))));
+  assert.equal(image.user, "deno");
+  const { command, healthCheck } = image;
+  const env = { DATABASE_URL: fronts.socketUrl, DATABASE_POOL_SIZE: "4", ...freeAddress().env };
+  const run = (words, more) => image.run(words, { ...env, ...more });
 
   await using early = run(command, PRODUCTION);
   await until(() => early.status ?? early.stdout.includes("Tenon is ready"));
@@ -76,7 +77,19 @@ testWith(["DATABASE_URL"], "the Dockerfile's files and commands install, migrate
   assert.deepEqual(await schemas(), ["orders", "tenon"]);
   assert.equal((await run(services.migrate.command).ended).code, 0);
 
-  await using server = run(command, PRODUCTION);
+  const tenon = (...words) => run([...services.migrate.command.slice(0, -1), ...words]);
+  const [events, help, bundle] = [tenon("events"), tenon("--help"), tenon("bundle")];
+  assert.equal((await events.ended).code, 0, events.stderr);
+  assert.equal((await help.ended).code, 0, help.stderr);
+  assert.equal((await bundle.ended).code, 1);
+  assert.match(bundle.stderr, /"esbuild".*\nAn image leaves out the tools/);
+
+  // The driver connects over TLS, with files that the environment names, and directly over a socket that .env names.
+  await Deno.writeTextFile(
+    `${image.path}/.env`,
+    `PGHOST=${fronts.socketFolder}\nDATABASE_DIRECT_URL=${fronts.socketUrl.split("?")[0]}`,
+  );
+  await using server = run(command, { ...PRODUCTION, DATABASE_URL: fronts.tlsUrl, PGPASSFILE: fronts.passfile });
   await until(() => server.status ?? server.stdout.includes("Tenon is ready"));
   assert.equal((await run(healthCheck).ended).code, 0, server.stderr);
   assert.equal((await server.kill("SIGTERM")).code, 0);

@@ -22,7 +22,8 @@ export const dev: Command = defineCommand({
     if (!await exists(app)) throw new CliError(`There is no ${app} here. Run this in an application's folder.`);
     const server = new Server(app);
     for (const signal of STOP_SIGNALS) {
-      Deno.addSignalListener(signal, () => void server.stop().then(() => Deno.exit(0)));
+      // Someone at the keyboard is not kept waiting. A supervisor has a limit of its own.
+      Deno.addSignalListener(signal, () => void server.stop(signal === "SIGTERM").then(() => Deno.exit(0)));
     }
     // However this process ends, the application must not stay behind with the port and the database.
     globalThis.addEventListener("unload", () => server.signal("SIGTERM"));
@@ -89,10 +90,10 @@ class Server {
     });
   }
 
-  async stop(): Promise<void> {
+  async stop(patient: boolean = false): Promise<void> {
     this.#stopping = true;
     this.signal("SIGTERM");
-    const timer = setTimeout(() => this.signal("SIGKILL"), STOP_LIMIT_MS);
+    const timer = patient ? undefined : setTimeout(() => this.signal("SIGKILL"), STOP_LIMIT_MS);
     await this.#child?.status;
     clearTimeout(timer);
   }

@@ -61,6 +61,10 @@ async function fill(folder: string, existingManifest: string | undefined): Promi
       devDependencies: development,
     });
   }
+  // Neither an image's build nor a clone elsewhere can reach a path of this machine.
+  if (/^((git\+)?file:|[./~])/.test(existing.dependencies?.["@tenon/core"] ?? "")) {
+    delete existing.dependencies["@tenon/core"];
+  }
   if (!existing.dependencies?.["@tenon/core"]) {
     progress("Copying Tenon");
     await pack(join(folder, "vendor"));

@@ -1,6 +1,8 @@
 import type { readManifest } from "../package.ts";
+import { imageFiles } from "./image-files.ts";
 
-const DATA_DIR = '$(test -n "$TENON_DATA_DIR" && echo "$TENON_DATA_DIR" || echo .data)';
+const PATHS_TO =
+  "deno run --no-config --allow-env --allow-read=. --allow-sys=homedir node_modules/@tenon/core/lib/cli/permissions.js";
 
 /** The files of a new application, before it has a module. `existing` is the `package.json` that its folder has. */
 export function projectFiles(
@@ -8,10 +10,9 @@ export function projectFiles(
   { version, peerDependencies, config }: ReturnType<typeof readManifest>,
   existing: { scripts?: Record<string, string>; dependencies?: Record<string, string> },
 ): Record<string, string> {
-  const deno = `npx -y deno@${config.deno}`;
   const tasks = {
-    start:
-      `deno run --no-prompt --allow-net --allow-env --allow-read=".,${DATA_DIR}" --allow-write="${DATA_DIR}" src/main.ts`,
+    start: "deno run --no-prompt --allow-net --allow-env --allow-sys=homedir,uid,gid,userInfo " +
+      `--allow-read="$(${PATHS_TO} read)" --allow-write="$(${PATHS_TO} write)" src/main.ts`,
     dev: "deno task -q tenon dev",
     test: "deno test --parallel --allow-net --allow-env --allow-read --allow-write --allow-sys src",
     gen: "deno task -q tenon gen",
@@ -20,7 +21,7 @@ export function projectFiles(
     tenon: "deno run --allow-all node_modules/@tenon/core/lib/cli/main.js",
   };
   const scripts = Object.fromEntries(
-    Object.keys(tasks).filter((task) => task !== "tenon").map((task) => [task, `${deno} task -q ${task}`]),
+    Object.keys(tasks).filter((task) => task !== "tenon").map((task) => [task, `exec tenon task ${task}`]),
   );
   // All but the placeholder that `npm init` writes.
   const kept = Object.entries(existing.scripts ?? {}).filter(([, script]) => !script.includes("no test specified"));
@@ -47,6 +48,7 @@ export function projectFiles(
       fmt: { lineWidth: 120, exclude: ["src/gen", "**/migrations"] },
       lint: { exclude: ["src/gen"] },
     }),
+    ...imageFiles(config.deno, !existing.dependencies?.["@tenon/core"]),
     "buf.yaml": "version: v2\nmodules:\n  - path: proto\nlint:\n  use: [STANDARD]\n",
     ".npmrc":
       "# Before `npm install`, `npx tenon` would otherwise fetch an unrelated package of that name.\nyes=false\n",
@@ -81,6 +83,7 @@ curl http://127.0.0.1:4000/graphql -H "authorization: Bearer $TOKEN" -H 'content
 | \`npx tenon add\` | Adds a module, an operation, an entity, an event and more |
 | \`npx tenon gen\` | Generates \`src/gen\` from the contracts |
 | \`npm run check\` | Checks types, boundaries, migrations and breaking changes, for CI |
+| \`docker build .\` | Builds an image for production |
 
 \`package.json\` names the copy of Tenon that made this application. If that is in \`vendor/\`, commit it. In a fresh clone, run \`npm install\` first.
 `,
