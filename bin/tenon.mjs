@@ -43,7 +43,7 @@ const child = spawn(deno, args, { stdio: "inherit" });
 child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));
 
 // `npx tenon` has no `exec`, so all that shows of a signal is that its shell is gone.
-if (/^(exec )?"?tenon\b[^&]*$/.test(process.env.npm_lifecycle_script ?? "")) {
+if (/^(exec )?["']?tenon\b[^&]*$/.test(process.env.npm_lifecycle_script ?? "")) {
   const watch = setInterval(() => {
     if (process.ppid === parent) return;
     clearInterval(watch);
