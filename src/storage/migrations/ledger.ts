@@ -93,7 +93,10 @@ export class Progress {
 
   async add(note: string): Promise<void> {
     this.#added = true;
-    await this.#query("insert into tenon.migration_steps values ($1, $2) on conflict do nothing", [this.#migration, note]);
+    await this.#query("insert into tenon.migration_steps values ($1, $2) on conflict do nothing", [
+      this.#migration,
+      note,
+    ]);
   }
 
   async remove(note: string): Promise<void> {

@@ -23,7 +23,8 @@ export interface RunOptions extends Patience {
 const NEEDS_NO_TRANSACTION = /^(25001|2D000)$/;
 /** Its answers where a policy, or the owner's lack of TRUNCATE, may be what is in the way. */
 const MAY_BE_ISOLATION = /^(0A000|2BP01|42501)$/;
-const TOUCHES_ISOLATION = /row\s+level\s+security|(drop|alter)\s+policy|current_tenant|create\s+(or\s+replace\s+)?view/i;
+const TOUCHES_ISOLATION =
+  /row\s+level\s+security|(drop|alter)\s+policy|current_tenant|create\s+(or\s+replace\s+)?view/i;
 
 /** What a failure may have left, where Tenon cannot know. The last two need a lost connection. */
 const DOUBTS = {

@@ -75,7 +75,12 @@ export function isConcurrent({ node }: ParsedStatement): boolean {
   if ("IndexStmt" in node) return node.IndexStmt.concurrent === true;
   if ("DropStmt" in node) return node.DropStmt.concurrent === true;
   if ("ReindexStmt" in node) {
-    return (node.ReindexStmt.params ?? []).some((param) => "DefElem" in param && param.DefElem.defname === "concurrently");
+    return (node.ReindexStmt.params ?? []).some((param) => {
+      const { defname, arg } = "DefElem" in param ? param.DefElem : {};
+      const isOff = arg &&
+        ("String" in arg ? /^(false|off)$/i.test(arg.String.sval ?? "") : "Integer" in arg && !arg.Integer.ival);
+      return defname === "concurrently" && !isOff;
+    });
   }
   return "AlterTableStmt" in node && (node.AlterTableStmt.cmds ?? []).some((command) => {
     const definition = "AlterTableCmd" in command ? command.AlterTableCmd.def : undefined;
