@@ -1,8 +1,9 @@
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
 import { EVENTS_MIGRATION } from "./events-migration.ts";
 import { type MigrationSet, toMigration } from "./migrations/files.ts";
-import { PROGRESS_TABLE } from "./migrations/ledger.ts";
+import { PROGRESS_TABLE } from "./migrations/progress.ts";
 import { INBOX_TYPES_MIGRATION, RELEASES_MIGRATION } from "./releases-migration.ts";
+import { VACATED_TABLE } from "./tenants/exposure.ts";
 import { MIGRATING_FUNCTIONS } from "./tenants/isolation.ts";
 
 /**
@@ -26,7 +27,7 @@ create index on tenon.idempotency (expires_at);`,
 
   "0002_events": `-- tenon: breaking${EVENTS_MIGRATION}`,
 
-  "0003_migrating": MIGRATING_FUNCTIONS + PROGRESS_TABLE,
+  "0003_migrating": MIGRATING_FUNCTIONS + PROGRESS_TABLE + VACATED_TABLE,
 
   "0004_inbox_types": INBOX_TYPES_MIGRATION,
 

@@ -179,6 +179,11 @@ export const IN_A_TRANSACTION = [
   [`${NEW} drop table shop.items; alter table shop.fresh_rows rename to items`, "drop-table", "shared-table"],
   [`${ITEMS} rename to old; create table shop.items (like shop.old)`, "rename-table", "shared-table"],
   [`${ITEMS} rename to old; create table shop.items (like shop.old including defaults)`, "rename-table"],
+  [
+    "create table shop.twin as table shop.items; drop table shop.items; create view shop.items as table shop.twin",
+    "drop-table",
+    "shared-table",
+  ],
   [`${ITEMS} drop tenant`, "shared-table", "drop-column"],
   [`${ITEMS} alter tenant drop default`, "shared-table"],
   [`${ITEMS} alter tenant set default 'default'`, "shared-table"],

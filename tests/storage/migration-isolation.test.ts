@@ -66,6 +66,22 @@ testBesideInstance(
       }
     });
 
+    await t.step("nor does a copy take its name or that of a view of it, in however many steps", async () => {
+      const refused = (files) => assert.rejects(migrate(files), /would show running instances the rows of all tenants/);
+      const copy = "create table alpha.copy as select * from alpha.rows;";
+      await refused({ "4_view": `${copy} create or replace view alpha.everything as select * from alpha.copy` });
+      await refused({ "4_table": `${copy} drop view alpha.everything; alter table alpha.copy rename to everything` });
+      await migrate({ "4_away": `${copy} alter table alpha.rows rename to old` });
+      for (const sql of ["alter table alpha.copy rename to rows", "create view alpha.rows as table alpha.copy"]) {
+        await refused({ "4_later": sql });
+      }
+      await migrate({
+        "4_back":
+          "create view alpha.rows as table alpha.old; commit; drop view alpha.rows; alter table alpha.old rename to rows",
+      });
+      await isApart();
+    });
+
     await t.step("a start mends whatever was done to the database, and says so", async () => {
       for (
         const damage of [...Object.values(DAMAGE).slice(1), "grant truncate on alpha.rows to " + await ownerOf(place)]

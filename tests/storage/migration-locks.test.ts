@@ -63,6 +63,16 @@ testBesideInstance(
       );
     });
 
+    await t.step("also where it builds an index concurrently, which the next run finishes", async () => {
+      await using holder = await holdTable();
+      await assert.rejects(
+        migrate({ "6_index": "create index concurrently by_number on alpha.rows (number)" }, {
+          DATABASE_MIGRATION_WAIT: "300ms",
+        }),
+        new RegExp(`no lock within DATABASE_MIGRATION_WAIT.*process ${holder.pid}.*invalid index`),
+      );
+    });
+
     await t.step("builds an index concurrently, behind a long transaction and beside a second runner", async () => {
       await using holder = await holdTable();
       const file = { "6_index": "create index concurrently by_number on alpha.rows (number)" };

@@ -36,10 +36,25 @@ testOnBothDatabases("a migration in several steps", async (database, t) => {
     });
     await assert.rejects(run(file("selec 1;")), {
       message: 'The migration 1_parts of "alpha" failed: syntax error at or near "selec" (line 8). It has committed ' +
-        "lines 1 to 6. That is kept, and the next run skips it unless its text changes. Fix it and start again.",
+        "lines 3 to 6. That is kept, and the next run skips it unless its text changes. Fix it and start again.",
     });
     assert.deepEqual(await run(file("update ran set text = text; commit")), ["ü; commit", "twice", "twice", "last"]);
   });
+
+  await t.step(
+    "repeats no kept statement when its neighbour is edited, and names a failure at the commit",
+    async () => {
+      const table = "create table alpha.once (n integer unique deferrable initially deferred);";
+      const file = (first, values) => ({
+        "1_edited": `${note(first)} ${note("once")} commit;\nbegin; ${table}\ninsert into alpha.once values ${values}`,
+      });
+      await assert.rejects(
+        run(file("old", "(1), (1)")),
+        /duplicate key.*\(at the commit after line 3\)\. It has committed line 1\./,
+      );
+      assert.deepEqual(await run(file("new", "(1)")), ["old", "once", "new"]);
+    },
+  );
 
   await t.step("says that all was undone if the failure comes before its COMMIT", async () => {
     await assert.rejects(run({ "2_whole": `begin; ${note("lost")} select 1 / 0; commit;` }), /failed and was undone/);

@@ -17,7 +17,7 @@ function ledgerOf({ schema }: MigrationSet): string {
   return `${quoteName(schema)}.tenon_migrations`;
 }
 
-async function exists(query: AdminQuery, schema: string, table: string): Promise<boolean> {
+export async function exists(query: AdminQuery, schema: string, table: string): Promise<boolean> {
   const sql = "select from pg_class where relnamespace = to_regnamespace($1) and relname = $2";
   return (await query(sql, [quoteName(schema), table])).length > 0;
 }
@@ -60,51 +60,4 @@ export async function migratedSchemas(query: AdminQuery, schema: string): Promis
     "select schemaname as name from pg_tables where tablename = 'tenon_migrations' and pg_has_role(tableowner, 'usage')",
   );
   return [schema, ...rows.map(({ name }) => name)];
-}
-
-/** The steps of migrations that have committed a part of their work and not finished. */
-export const PROGRESS_TABLE = `
-create table tenon.migration_steps (migration text not null, step text not null, primary key (migration, step));`;
-
-/** Notes on the steps of one migration. They commit with the step, so that a second run does not repeat it. */
-export class Progress {
-  readonly #query: AdminQuery;
-  readonly #migration: string;
-  #added = false;
-  #kept = new Set<string>();
-
-  private constructor(query: AdminQuery, migration: string) {
-    this.#query = query;
-    this.#migration = migration;
-  }
-
-  static async read(query: AdminQuery, { schema }: MigrationSet, { tag }: Migration): Promise<Progress> {
-    const progress = new Progress(query, `${schema}/${tag}`);
-    if (!await exists(query, "tenon", "migration_steps")) return progress;
-    const sql = "select step from tenon.migration_steps where migration = $1";
-    progress.#kept = new Set((await query<{ step: string }>(sql, [progress.#migration])).map(({ step }) => step));
-    return progress;
-  }
-
-  /** Whether an earlier run has noted this. */
-  had(note: string): boolean {
-    return this.#kept.has(note);
-  }
-
-  async add(note: string): Promise<void> {
-    this.#added = true;
-    await this.#query("insert into tenon.migration_steps values ($1, $2) on conflict do nothing", [
-      this.#migration,
-      note,
-    ]);
-  }
-
-  async remove(note: string): Promise<void> {
-    await this.#query("delete from tenon.migration_steps where migration = $1 and step = $2", [this.#migration, note]);
-  }
-
-  async clear(): Promise<void> {
-    if (!this.#added && this.#kept.size === 0) return;
-    await this.#query("delete from tenon.migration_steps where migration = $1", [this.#migration]);
-  }
 }

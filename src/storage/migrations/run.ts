@@ -1,14 +1,15 @@
-import { digest } from "../../mediator/digest.ts";
 import { StartupError } from "../../mediator/startup-error.ts";
 import type { AdminQuery } from "../driver.ts";
 import { errorCode, isConnectionError } from "../errors.ts";
-import { isolationRepairs, liftIsolation, noLongerScoped, passages } from "../tenants/isolation.ts";
+import { isolationRepairs, liftIsolation, passages } from "../tenants/isolation.ts";
+import { listRelations, refuseExposure, type Relation } from "../tenants/exposure.ts";
 import { grantRepairs } from "../tenants/role.ts";
 import { type TenantTable, tenantTables } from "../tenants/tables.ts";
 import { isMarked, type Migration, type MigrationSet } from "./files.ts";
 import { dropInvalidIndexes } from "./invalid-indexes.ts";
-import { createSchema, migratedSchemas, Progress, record } from "./ledger.ts";
+import { createSchema, migratedSchemas, record } from "./ledger.ts";
 import { alterPatiently, atomically, type Patience, patiently } from "./locks.ts";
+import { Progress } from "./progress.ts";
 import { isConcurrent, type ParsedStatement, refusesTransaction } from "./statements.ts";
 import { type Step, stepsOf } from "./steps.ts";
 
@@ -26,10 +27,10 @@ const MAY_BE_ISOLATION = /^(0A000|2BP01|42501)$/;
 const TOUCHES_ISOLATION =
   /row\s+level\s+security|(drop|alter)\s+policy|current_tenant|create\s+(or\s+replace\s+)?view/i;
 
-/** What a failure may have left, where Tenon cannot know. The last two need a lost connection. */
+/** What a failure may have left, where Tenon cannot know. The last two need a lost connection or lock. */
 const DOUBTS = {
   block: "That statement commits by itself, so a part of its work may be kept.",
-  index: "The connection was lost, which may have left an invalid index. The next run replaces it.",
+  index: "It may have left an invalid index, which the next run replaces.",
   commit: "The connection was lost during a commit, which may have succeeded. The next run will know.",
 };
 
@@ -39,10 +40,10 @@ export class MigrationRun {
   readonly #options: RunOptions;
   /** Every migrated schema, since nothing keeps a migration to its own. */
   #schemas: readonly string[] = [];
-  /** The tables that were tenant-scoped before some step, by their names. */
-  readonly #scoped = new Map<string, TenantTable>();
-  readonly #kept: Step[] = [];
+  readonly #kept: ParsedStatement[] = [];
   #current: ParsedStatement | undefined;
+  /** The last statement of the transaction that is about to commit. */
+  #ending: ParsedStatement | undefined;
   /** What else a failure at this moment may have left. */
   #doubt: keyof typeof DOUBTS | undefined;
 
@@ -72,29 +73,26 @@ export class MigrationRun {
     await createSchema(query, set);
     for (const sql of await passages(query, set.schema)) await alterPatiently(query, sql, this.#options);
     this.#schemas = await migratedSchemas(query, set.schema);
-    const progress = await Progress.read(query, set, migration);
+    const progress = await Progress.read(query, `${set.schema}/${migration.tag}`, steps);
     let finished = false;
     const finish = async (): Promise<void> => {
       await record(query, set, migration);
       await progress.clear();
     };
 
-    const seen: string[] = [];
-    for (const step of steps) {
-      const hash = await digest(step.statements.map(({ text }) => text));
-      const id = `${hash} ${seen.filter((other) => other === hash).length}`;
-      seen.push(hash);
+    for (const whole of steps) {
       await query("set tenon.migrating = on");
-      if (progress.had(id)) {
-        log.info(`Skipping ${linesOf([step])}, which an earlier run has kept`, { migration: migration.tag });
-        for (const statement of step.statements.filter(setsSession)) await this.#send(statement);
-      } else {
-        const note = step === steps.at(-1) ? finish : () => progress.add(id);
-        const ran = !step.statements.some(refusesTransaction) && await this.#inTransaction(step, note);
-        if (!ran) await this.#outsideTransaction(step, note, { progress, id });
-        finished = note === finish && !step.undone;
+      const done = whole.statements.filter((statement) => progress.has(statement) && !leavesNothing(statement));
+      const step = { ...whole, statements: whole.statements.filter((statement) => !done.includes(statement)) };
+      if (done.length > 0) {
+        log.info(`Skipping what an earlier run has kept of ${linesOf(done)}`, { migration: migration.tag });
       }
-      if (!step.undone && !step.statements.every(setsSession)) this.#kept.push(step);
+      this.#kept.push(...done);
+      const note = whole === steps.at(-1) ? finish : () => progress.add(step.statements);
+      const ran = !step.statements.some(refusesTransaction) && await this.#inTransaction(step, note);
+      if (!ran) await this.#outsideTransaction(step, note, progress);
+      finished = note === finish && !step.undone;
+      if (!step.undone) this.#kept.push(...step.statements.filter((statement) => !leavesNothing(statement)));
     }
     if (!finished) await this.#inTransaction({ statements: [], alone: false }, finish);
   }
@@ -103,7 +101,7 @@ export class MigrationRun {
   async #inTransaction({ statements, alone, begin, undone }: Step, note: () => Promise<void>): Promise<boolean> {
     const query = this.#query;
     const before = await tenantTables(query, this.#schemas);
-    for (const table of before) this.#scoped.set(table.table, table);
+    const relations = before.length === 0 ? [] : await listRelations(query, this.#schemas, before);
     const lifts = new Map<ParsedStatement | undefined, TenantTable[]>();
     const body = async (): Promise<void> => {
       this.#doubt = undefined;
@@ -113,11 +111,12 @@ export class MigrationRun {
         await this.#send(statement);
       }
       this.#current = undefined;
+      this.#ending = statements.at(-1);
       if (undone) return void await query("rollback");
       // A table with deferred checks outstanding cannot be altered.
       await query("set constraints all immediate");
       await note();
-      await this.#secure();
+      await this.#secure(relations);
       this.#doubt = "commit";
     };
     for (;;) {
@@ -139,31 +138,35 @@ export class MigrationRun {
   async #outsideTransaction(
     { statements: [statement] }: Step,
     note: () => Promise<void>,
-    { progress, id }: { progress: Progress; id: string },
+    progress: Progress,
   ): Promise<void> {
     const query = this.#query;
-    const { schema } = this.#options.set;
+    const { set: { schema }, migration, log, waitMs } = this.#options;
     this.#current = statement;
     const send = async (): Promise<void> => {
       await dropInvalidIndexes(query, statement, schema);
       await this.#send(statement).catch(async (error) => {
         // The index is there already, or gone already, since an earlier run ended before it could note that.
-        if (progress.had(`${id} begun`) && /^(42P07|42704)$/.test(errorCode(error))) return;
-        if (isConnectionError(error)) throw error;
+        if (progress.has(statement, "begun") && /^(42P07|42704)$/.test(errorCode(error))) return;
+        // Dropping the index would wait for the same transactions.
+        if (isConnectionError(error) || errorCode(error) === "55P03") throw error;
         await dropInvalidIndexes(query, statement, schema);
-        await progress.remove(`${id} begun`);
+        await progress.remove(statement, "begun");
         throw error;
       });
     };
     if (isConcurrent(statement)) {
-      await progress.add(`${id} begun`);
+      await progress.add([statement], "begun");
       this.#doubt = "index";
       // It waits for the transactions that are running, and nothing waits behind it.
-      await withoutLockTimeout(query, () => this.#patiently(send));
+      log.info(`Running ${linesOf([statement])}, which first waits for open transactions`, {
+        migration: migration.tag,
+      });
+      await withLockTimeout(query, waitMs, () => this.#patiently(send));
     } else if (statement.node && ("DoStmt" in statement.node || "CallStmt" in statement.node)) {
       await refuseUnguarded(query, statement);
       // It commits as it goes, so a second try would repeat work.
-      await withoutLockTimeout(query, send).catch(async (error) => {
+      await withLockTimeout(query, 0, send).catch(async (error) => {
         await this.#inTransaction(NO_STEP, () => Promise.resolve()).catch(() => {});
         [this.#current, this.#doubt] = [statement, "block"];
         throw error;
@@ -180,20 +183,15 @@ export class MigrationRun {
   }
 
   /** The last thing before a commit. It locks only tables that the migration has made or altered. */
-  async #secure(): Promise<void> {
+  async #secure(before: readonly Relation[]): Promise<void> {
     const [query, schemas] = [this.#query, this.#schemas];
-    const { migration, fresh } = this.#options;
-    const [before, after] = [[...this.#scoped.values()], await tenantTables(query, schemas)];
-    for (const table of await noLongerScoped(query, schemas, { before, after })) {
-      if (!fresh && !isMarked(migration, "breaking")) {
-        throw new Error(
-          `without its tenant column, or that column's default, ${table.table} would show running instances the ` +
-            'rows of all tenants. If that is meant, add the line "-- tenon: breaking"',
-        );
-      }
-      if (before.some(({ id }) => id === table.id)) await query(liftIsolation(table));
+    const { set, migration, fresh } = this.#options;
+    const tables = await tenantTables(query, schemas);
+    if (set.schema !== "tenon") {
+      const after = await listRelations(query, schemas, tables);
+      await refuseExposure(query, { before, after }, fresh || isMarked(migration, "breaking"));
     }
-    const repairs = [...await isolationRepairs(query, schemas, after), ...await grantRepairs(query, schemas)];
+    const repairs = [...await isolationRepairs(query, schemas, tables), ...await grantRepairs(query, schemas)];
     if (repairs.length > 0) await query(repairs.map(({ sql }) => sql).join(";"));
   }
 
@@ -202,11 +200,17 @@ export class MigrationRun {
   }
 
   #describe(cause: Error): string {
-    const why = `${cause.message}${this.#current ? ` (line ${this.#current.line})` : ""}.`;
+    const place = this.#current
+      ? `line ${this.#current.line}`
+      : this.#ending && `at the commit after line ${this.#ending.line}`;
+    const why = `${cause.message}${place ? ` (${place})` : ""}.`;
     const advice = NEEDS_NO_TRANSACTION.test(errorCode(cause))
       ? 'Move it to a migration of its own, with the line "-- tenon: no-transaction".'
       : "Fix it and start again.";
-    const doubt = this.#doubt === "block" || (this.#doubt && isConnectionError(cause)) ? ` ${DOUBTS[this.#doubt]}` : "";
+    const doubt =
+      this.#doubt === "block" || (this.#doubt && (isConnectionError(cause) || errorCode(cause.cause) === "55P03"))
+        ? ` ${DOUBTS[this.#doubt]}`
+        : "";
     if (this.#kept.length === 0 && !doubt) return `failed and was undone: ${why} ${advice}`;
     const kept = this.#kept.length === 0
       ? ""
@@ -217,9 +221,9 @@ export class MigrationRun {
 
 const NO_STEP: Step = { statements: [], alone: false };
 
-/** A `SET`, which later statements may depend on. */
-function setsSession({ node }: ParsedStatement): boolean {
-  return node !== undefined && "VariableSetStmt" in node && !node.VariableSetStmt.is_local;
+/** Whether it only prepares for other statements, and so runs again with them. */
+function leavesNothing({ node = {} as never }: ParsedStatement): boolean {
+  return ["VariableSetStmt", "ConstraintsSetStmt", "LockStmt", "TransactionStmt"].some((kind) => kind in node);
 }
 
 function isInTheWay({ name }: TenantTable, error: unknown): boolean {
@@ -229,15 +233,16 @@ function isInTheWay({ name }: TenantTable, error: unknown): boolean {
 }
 
 /** Such as "lines 1 to 4". */
-function linesOf(steps: readonly Step[]): string {
-  const [first, last] = [steps[0].statements[0], steps.at(-1)!.statements.at(-1)!];
+function linesOf(statements: readonly ParsedStatement[]): string {
+  const sorted = statements.toSorted((a, b) => a.line - b.line);
+  const [first, last] = [sorted[0], sorted.at(-1)!];
   const end = last.line + last.text.split("\n").length - 1;
   return first.line === end ? `line ${end}` : `lines ${first.line} to ${end}`;
 }
 
-async function withoutLockTimeout(query: AdminQuery, body: () => Promise<void>): Promise<void> {
+async function withLockTimeout(query: AdminQuery, ms: number, body: () => Promise<void>): Promise<void> {
   const [{ lock_timeout: usual }] = await query("show lock_timeout");
-  await query("set lock_timeout = 0");
+  await query(`set lock_timeout = ${Math.min(ms, 2 ** 31 - 1)}`);
   await body().finally(() => query("select set_config('lock_timeout', $1, false)", [usual]).catch(() => {}));
 }
 

@@ -47,7 +47,7 @@ export class Address {
       return address;
     } catch (cause) {
       const problem = address ? `Cannot connect to ${address.description}` : `Cannot use ${setting}`;
-      const advice = setting === "DATABASE_URL" ? ", or unset it to use the embedded database" : "";
+      const advice = setting === "DATABASE_URL" ? ", or in development unset it to use the embedded database" : "";
       throw new StartupError([`${problem}: ${whyNotConnected(cause)}. Check ${setting}${advice}.`], { cause });
     }
   }

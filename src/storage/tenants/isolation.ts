@@ -92,21 +92,3 @@ export function liftIsolation({ table, owner }: Pick<TenantTable, "table" | "own
     drop policy if exists ${POLICY}_base on ${table};
     grant truncate on ${table} to ${owner}`;
 }
-
-/** The tables that were tenant-scoped and are not any more, and those without a tenant that have taken one's name. */
-export async function noLongerScoped(
-  query: AdminQuery,
-  schemas: readonly string[],
-  { before, after }: Record<"before" | "after", readonly TenantTable[]>,
-): Promise<Pick<TenantTable, "id" | "table" | "owner">[]> {
-  const changed = before.filter((was) => !after.some(({ id, table }) => id === was.id && table === was.table));
-  if (changed.length === 0) return [];
-  const tables = await query<TenantTable>(
-    `select c.oid::text as id, format('%I.%I', n.nspname, c.relname) as table, c.relowner::regrole::text as owner
-       from pg_class c join pg_namespace n on n.oid = c.relnamespace where ${IN_SCHEMAS} and c.relkind in ('r', 'p', 'm')`,
-    [JSON.stringify(schemas)],
-  );
-  return tables.filter(({ id, table }) =>
-    !after.some((scoped) => scoped.id === id) && changed.some((was) => was.id === id || was.table === table)
-  );
-}

@@ -38,15 +38,15 @@ export interface SchemaObject {
   readonly released: boolean;
   columns: Column[];
   parts: TablePart[];
-  readonly traits: Set<"view" | "partitioned" | "constrained" | "volatile" | "trigger">;
+  readonly traits: Set<"view" | "reads tenants" | "partitioned" | "constrained" | "volatile" | "trigger">;
 }
 
 export function label({ schema, name }: Name): string {
   return schema === undefined ? name : `${schema}.${name}`;
 }
 
-export function isTenantScoped({ columns }: SchemaObject): boolean {
-  return columns.some(({ filledBy }) => filledBy === "tenant");
+export function isTenantScoped({ columns, traits }: SchemaObject): boolean {
+  return traits.has("reads tenants") || columns.some(({ filledBy }) => filledBy === "tenant");
 }
 
 /** A column that no migration tells of is as old as its table. */
@@ -67,14 +67,13 @@ export class Catalog {
   released = true;
   /** What it has set `search_path` to. */
   searchPath: readonly string[] | undefined;
-  /** The names that tenant-scoped tables have had at the start of one of its transactions. */
+  /** The names that tenant-scoped tables have had at the start of a transaction. */
   readonly scopedNames = new Set<string>();
   #own = "public";
 
   /** Each migration runs on a connection of its own. */
   open(schema: string, released: boolean): void {
     [this.#own, this.released, this.searchPath] = [schema, released, undefined];
-    this.scopedNames.clear();
     for (const object of this.objects) if (object.schema === "pg_temp") this.objects.delete(object);
   }
 

@@ -102,10 +102,8 @@ export function move(tx: Transaction, statement: AlterObjectSchemaStmt, to: Part
   const object = tx.catalog.get(space, name);
   const old = { schema: object.schema, name: object.name };
   Object.assign(object, to);
-  if (noun === "table") {
-    tx.lock(object);
-    tx.warnIfShared(object);
-  }
+  if (noun === "table") tx.lock(object);
+  if (space === "relation") tx.warnIfShared(object);
   if (object.traits.has("trigger")) return;
   tx.warn(object, noun === "table" ? "rename-table" : "rename-object", fails(`the ${noun} ${label(old)}`), {
     // A new table under the old name would lack the rows.

@@ -1,6 +1,6 @@
 import { type Node, parsePlPgSQL, type RangeVar } from "libpg-query";
 import { statementsOf } from "../../../storage/migrations/statements.ts";
-import { label, type SchemaObject } from "./catalog.ts";
+import { isTenantScoped, label, type SchemaObject } from "./catalog.ts";
 import { createIndex } from "./constraints.ts";
 import { dottedName, hasOption, ofKind, relationName, walk, within, words } from "./nodes.ts";
 import { drop, move, rename } from "./removals.ts";
@@ -78,6 +78,7 @@ function readDefinition(tx: Transaction, node: Node): void {
     const view = createRelation(tx, node.ViewStmt.view, node.ViewStmt.replace);
     view?.traits.add("view");
     if (view) nameColumns(view, node.ViewStmt.query, node.ViewStmt.aliases);
+    if (view) followSources(tx, view, node.ViewStmt.query);
   } else if ("CreateSeqStmt" in node) createRelation(tx, node.CreateSeqStmt.sequence, node.CreateSeqStmt.if_not_exists);
   else if ("CreateEnumStmt" in node) catalog.create("type", dottedName(node.CreateEnumStmt.typeName));
   else if ("CompositeTypeStmt" in node) catalog.create("type", relationName(node.CompositeTypeStmt.typevar));
@@ -170,4 +171,12 @@ function readMaintenance(tx: Transaction, node: Node): void {
     }, and most reads, wait while an index of it is rebuilt.`;
     tx.warn(table ?? { released: true }, "reindex", message);
   }
+}
+
+/** A view keeps tenants apart if it reads a table that does. */
+function followSources(tx: Transaction, view: SchemaObject, query: unknown): void {
+  const sources = within("RangeVar", query).map((source) => tx.catalog.find("relation", relationName(source)));
+  view.traits.delete("reads tenants");
+  if (sources.some((source) => source && isTenantScoped(source))) view.traits.add("reads tenants");
+  else if (sources.some(Boolean)) tx.warnIfShared(view);
 }
