@@ -6,7 +6,7 @@ import type { Mediator, Route } from "../mediator/mediator.ts";
 import type { Module } from "../mediator/module.ts";
 import { fail, type Failed, FailureError } from "../mediator/result.ts";
 import type { Driver } from "../storage/driver.ts";
-import { type Query, queryAlone, queryIn } from "../storage/statements.ts";
+import { type Query, queryAlone, queryIn, toQuery } from "../storage/statements.ts";
 import { type Consumer, type ConsumerContext, consumerName, type EventHandler, TOO_EARLY } from "./consumer.ts";
 import { fromStored } from "./envelope.ts";
 import { claim, type Claimed, finish, giveWay, lease, LEASE_MS, retry } from "./inbox.ts";
@@ -74,7 +74,7 @@ export class Worker {
     const renew = new Pump(
       `Renewing the claims of ${this.name}`,
       mediator.log,
-      () => lease(this.#query, this.#held(), LEASE_MS),
+      () => lease(toQuery((statement) => driver.renew(statement)), this.#held(), LEASE_MS),
     );
     this.#attendance = new Pump(`Recording that ${this.name} runs`, mediator.log, async () => {
       if (await this.attend()) this.pump.wake();

@@ -41,6 +41,8 @@ export interface Driver {
   begin(client: Client): Promise<Session>;
   /** Runs one statement of the framework as a transaction of its own. */
   write(statement: Statement): Promise<unknown[]>;
+  /** The same for a quick one that renews a lease, and so must not wait for a busy pool. */
+  renew(statement: Statement): Promise<unknown[]>;
   /** Gives `body` a session of the owner, with no transaction open. Its settings and locks end with `body`. */
   administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T>;
   /** Makes `read` and `begin` use another role. Call it before either. */

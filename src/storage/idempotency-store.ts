@@ -31,6 +31,10 @@ interface Row {
  */
 export class SqlIdempotencyStore implements IdempotencyStore {
   readonly #driver: Driver;
+  /** The claims of running commands, by their holders. */
+  readonly #held = new Map<string, { id: string; since: number }>();
+  #timer: ReturnType<typeof setInterval> | undefined;
+  #renewing = false;
 
   constructor(driver: Driver) {
     this.#driver = driver;
@@ -85,20 +89,30 @@ export class SqlIdempotencyStore implements IdempotencyStore {
 
     const taken = await inTransaction(driver, tryClaim, invocation.cancellation);
     if (taken) return taken;
-    // If either of these fails, the lease runs out by itself.
-    const quietly = (sql: string, ...params: unknown[]): Promise<unknown> =>
-      inTransaction(driver, (query) => query(sql, id, holder, ...params)).catch(() => {});
-    const renewal = setInterval(() => quietly(RENEW, LEASE_MS), LEASE_MS / 4);
+    this.#held.set(holder, { id, since: performance.now() });
+    this.#timer ??= setInterval(() => this.#renew(), LEASE_MS / 4);
     return {
       complete,
-      async release(completed) {
-        clearInterval(renewal);
+      release: async (completed) => {
+        this.#held.delete(holder);
+        if (this.#held.size === 0) this.#timer = void clearInterval(this.#timer);
         if (completed) return;
-        const releasing = quietly(RELEASE);
+        // If this fails, the lease runs out by itself.
+        const releasing = driver.write({ sql: RELEASE, params: [id, holder] }).catch(() => {});
         // An enclosing command may hold the only connection by now.
         if (!invocation.dispatch.outer) await releasing;
       },
     };
+  }
+
+  /** One statement for all claims, and one at a time, so that renewals never pile up. Most commands need none. */
+  async #renew(): Promise<void> {
+    const before = performance.now() - LEASE_MS / 8;
+    const due = [...this.#held].flatMap(([holder, { id, since }]) => since < before ? { id, holder } : []);
+    if (this.#renewing || due.length === 0) return;
+    this.#renewing = true;
+    await this.#driver.renew({ sql: RENEW, params: [JSON.stringify(due), LEASE_MS] }).catch(() => {});
+    this.#renewing = false;
   }
 
   /** Deletes expired keys. */
@@ -121,6 +135,9 @@ function toTaken({ fingerprint, holder, details, response, adapted }: Row): Take
   };
 }
 
-const RENEW =
-  `update tenon.idempotency set expires_at = ${FROM_NOW} where id = $1 and holder = $2 and response is null`;
+/** A row that is locked is being completed or taken over. */
+const RENEW = `
+  update tenon.idempotency set expires_at = clock_timestamp() + $2 * interval '1 millisecond' where id = any (array(
+    select id from tenon.idempotency join jsonb_to_recordset($1::text::jsonb) as held (id text, holder uuid) using (id, holder)
+     where response is null for update of idempotency skip locked))`;
 const RELEASE = "delete from tenon.idempotency where id = $1 and holder = $2 and response is null";

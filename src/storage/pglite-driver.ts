@@ -133,6 +133,10 @@ export class PgliteDriver implements Driver {
     }).finally(release);
   }
 
+  renew(statement: Statement): Promise<unknown[]> {
+    return this.write(statement);
+  }
+
   async administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T> {
     const database = this.#database;
     const query: AdminQuery = async (sql, params) =>

@@ -66,6 +66,7 @@ function borrowed(driver: Driver): Driver {
     read: (...args) => driver.read(...args),
     begin: (...args) => driver.begin(...args),
     write: (...args) => driver.write(...args),
+    renew: (...args) => driver.renew(...args),
     isReachable: () => driver.isReachable(),
     administer: (...args) => driver.administer(...args),
     assumeRole: (...args) => driver.assumeRole(...args),

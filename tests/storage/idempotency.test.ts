@@ -207,3 +207,24 @@ testWith(["DATABASE_URL"], "pruning deletes every expired key and no other", asy
   await new SqlIdempotencyStore(driver).prune();
   assert.deepEqual((await place.sql`select id from tenon.idempotency`).map(({ id }) => id), ["-1"]);
 });
+
+testWith(["DATABASE_URL"], "leases are renewed while every connection for transactions is taken", async () => {
+  await using place = await freshPlace("postgres");
+  await using app = await startKeyed({ place, env: { DATABASE_POOL_SIZE: "2" } });
+  const [holding, resume] = [Promise.withResolvers(), Promise.withResolvers()];
+  app.before = () => holding.promise;
+  app.after = () => resume.promise;
+  const calls = ["a", "b", "c"].map((key) => app.call(Alpha.write, {}, keyed(key)));
+  await until(() => app.runs === 3);
+  holding.resolve();
+  const earliestEnd = async () => +(await place.sql`select min(expires_at) from tenon.idempotency`)[0].min;
+  try {
+    for (let round = 0; round < 2; round++) {
+      const before = await earliestEnd();
+      await until(async () => await earliestEnd() > before, "a renewal", 10_000);
+    }
+  } finally {
+    resume.resolve();
+  }
+  for (const result of await Promise.all(calls)) valueOf(result);
+});

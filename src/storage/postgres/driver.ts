@@ -30,6 +30,7 @@ export class PostgresDriver implements Driver {
   #role: Settings = {};
   #writers: Pool;
   #readers: Pool;
+  #renewer: Pool | undefined;
 
   private constructor(address: Address, direct: Address, limits: PoolLimits) {
     this.description = address.description;
@@ -38,10 +39,10 @@ export class PostgresDriver implements Driver {
     this.#limits = limits;
     [this.#writers, this.#readers] = this.#pools();
     this.#notifications = new Notifications(direct);
-    if (direct !== address) this.#directHeartbeat = new Heartbeat(direct, () => this.#notifications.reconnect());
+    if (direct !== address) this.#directHeartbeat = new Heartbeat(direct, () => this.#replaceDirect());
     this.#heartbeat = new Heartbeat(address, () => {
       this.#replacePools();
-      if (direct === address) this.#notifications.reconnect();
+      if (direct === address) this.#replaceDirect();
     }, this.#directHeartbeat);
   }
 
@@ -84,6 +85,12 @@ export class PostgresDriver implements Driver {
     return this.#writers.run(statement);
   }
 
+  renew(statement: Statement): Promise<unknown[]> {
+    // Past the pooler, whose connections may be as busy.
+    this.#renewer ??= new Pool(this.#direct, { size: 1, readOnly: false, role: {}, prepares: () => true });
+    return this.#renewer.run(statement);
+  }
+
   administer<T>(body: (query: AdminQuery, sql: postgres.ISql) => Promise<T>): Promise<T> {
     const direct = this.#direct;
     return direct.briefly(async (sql) => {
@@ -122,7 +129,14 @@ export class PostgresDriver implements Driver {
       this.#notifications.close(),
       this.#writers.end(1),
       this.#readers.end(1),
+      this.#renewer?.end(1),
     ]);
+  }
+
+  #replaceDirect(): void {
+    this.#notifications.reconnect();
+    this.#renewer?.end(0);
+    this.#renewer = undefined;
   }
 
   async #replacePools(): Promise<void> {
