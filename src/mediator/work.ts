@@ -26,6 +26,8 @@ const ENDED = fail("CANCELLED", "OPERATION_ENDED", "The command has ended and ca
  */
 export class Work {
   transaction: Transaction | undefined;
+  /** Storage's watch over statements that the handler has not awaited. */
+  audit: { beforeCommit(cancellation: Cancellation): Promise<void> | undefined } | undefined;
   #closed = false;
   #doomed: Failed | undefined;
   #afterCommit: Effect[] = [];
@@ -89,7 +91,11 @@ export class Work {
 
   /** Waits for included tasks, and tells why the work must not commit, if it must not. */
   async settle(cancellation: Cancellation): Promise<Failed | undefined> {
-    while (this.#pending?.size && !cancellation.check()) await cancellation.race(Promise.allSettled(this.#pending));
+    do {
+      while (this.#pending?.size && !cancellation.check()) await cancellation.race(Promise.allSettled(this.#pending));
+      const auditing = this.audit?.beforeCommit(cancellation);
+      if (auditing) await auditing;
+    } while (this.#pending?.size && !cancellation.check());
     return cancellation.check() ?? this.#doomed;
   }
 

@@ -1,11 +1,20 @@
 import { DrizzleQueryError } from "drizzle-orm/errors";
-import { PgDatabase, PgDialect } from "drizzle-orm/pg-core";
+import { getTableName, type Table } from "drizzle-orm";
+import {
+  PgDatabase,
+  PgDeleteBase,
+  PgDialect,
+  PgInsertBuilder,
+  type PgTable,
+  PgUpdateBuilder,
+} from "drizzle-orm/pg-core";
 import { type PgRemoteQueryResultHKT, PgRemoteSession } from "drizzle-orm/pg-proxy";
 import { withWork } from "../mediator/behaviors/unit-of-work.ts";
 import type { Invocation } from "../mediator/invocation.ts";
 import { FailureError } from "../mediator/result.ts";
 import { Work } from "../mediator/work.ts";
 import type { Driver } from "./driver.ts";
+import { LooseEnds } from "./loose-ends.ts";
 import { flatRowMapper } from "./rows.ts";
 import { runStatement } from "./statements.ts";
 
@@ -39,6 +48,7 @@ declare module "../mediator/context.ts" {
 }
 
 const dialect = new PgDialect();
+const RAW_WRITE = /^\s*(insert|update|delete|merge|call)\b/i;
 
 /** Drizzle's proxy driver, pointed at one operation. */
 class OperationSession extends PgRemoteSession<Record<string, never>, Record<string, never>> {
@@ -61,10 +71,15 @@ class OperationSession extends PgRemoteSession<Record<string, never>, Record<str
     const prepared = super.prepareQuery(...args);
     const execute = prepared.execute.bind(prepared);
     const kind = args[5]?.type ?? "select";
+    const loose = LooseEnds.of(this.#invocation);
+    // `execute` prepares raw SQL at once, and runs it only when it is awaited.
+    const rawWrite = loose && !args[5] ? RAW_WRITE.exec(args[0].sql)?.[1] : undefined;
+    const ran = rawWrite ? loose!.built(`${rawWrite.toLowerCase()} in raw SQL`) : undefined;
     prepared.execute = async (values) => {
+      ran?.();
       if (kind !== "select") this.#invocation.requireWork(kind);
       try {
-        return await execute(values);
+        return await (loose ? loose.follow(execute(values), kind !== "select" || !!ran) : execute(values));
       } catch (error) {
         // Drizzle's wrapper hides the failure, and its message lists the parameters, which may be secret.
         throw error instanceof DrizzleQueryError ? error.cause : error;
@@ -75,16 +90,45 @@ class OperationSession extends PgRemoteSession<Record<string, never>, Record<str
 }
 
 class OperationDatabase extends PgDatabase<PgRemoteQueryResultHKT> implements Database {
+  readonly #session: OperationSession;
   readonly #driver: Driver;
   readonly #invocation: Invocation;
 
   constructor(driver: Driver, invocation: Invocation) {
-    super(dialect, new OperationSession(driver, invocation), undefined);
+    const session = new OperationSession(driver, invocation);
+    super(dialect, session, undefined);
+    this.#session = session;
     this.#driver = driver;
     this.#invocation = invocation;
   }
 
+  override insert<T extends PgTable>(table: T): PgInsertBuilder<T, PgRemoteQueryResultHKT> {
+    return new PgInsertBuilder(table, this.#session, this.#noting("buildInsertQuery", "insert into", table));
+  }
+
+  override update<T extends PgTable>(table: T): PgUpdateBuilder<T, PgRemoteQueryResultHKT> {
+    return new PgUpdateBuilder(table, this.#session, this.#noting("buildUpdateQuery", "update", table));
+  }
+
+  override delete<T extends PgTable>(table: T): PgDeleteBase<T, PgRemoteQueryResultHKT> {
+    return new PgDeleteBase(table, this.#session, this.#noting("buildDeleteQuery", "delete from", table));
+  }
+
+  /** A dialect that notes when the write's SQL is made: to be run, or to be a part of another statement. */
+  #noting(build: `build${"Insert" | "Update" | "Delete"}Query`, verb: string, table: Table): PgDialect {
+    const ran = LooseEnds.of(this.#invocation)?.built(`${verb} ${getTableName(table)}`);
+    const noting: PgDialect = Object.create(dialect);
+    // Each of the three takes the settings of its own builder.
+    noting[build] = (config: unknown) => (ran?.(), dialect[build](config as never));
+    return noting;
+  }
+
   async savepoint<T>(body: (db: Database) => Promise<T>): Promise<T> {
+    const running = this.#inSavepoint(body);
+    return await (LooseEnds.of(this.#invocation)?.follow(running, true) ?? running);
+  }
+
+  async #inSavepoint<T>(body: (db: Database) => Promise<T>): Promise<T> {
     return await withWork(this.#invocation, async (inner, work) => {
       const value = await body(new OperationDatabase(this.#driver, inner));
       const refusal = await work.settle(inner.cancellation);
