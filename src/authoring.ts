@@ -32,6 +32,7 @@ export {
 } from "./mediator/access.ts";
 export type { Caller } from "./mediator/caller.ts";
 export { type RateLimit, resource } from "./mediator/declarations.ts";
+export { hashPassword, verifyPassword } from "./gateway/passwords.ts";
 export { type Claims, Tokens } from "./gateway/tokens.ts";
 
 // Input

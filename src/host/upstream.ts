@@ -2,7 +2,7 @@ import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import * as v from "valibot";
 import { RemoteTarget } from "../gateway/rpc/remote-target.ts";
 import type { Access } from "../mediator/access.ts";
-import type { CacheOptions, Declarations } from "../mediator/declarations.ts";
+import type { CacheOptions, Concurrency, Declarations } from "../mediator/declarations.ts";
 import { dependency } from "../mediator/dependency.ts";
 import type { Invocation } from "../mediator/invocation.ts";
 import { buildMessage, type RequestOf } from "../mediator/messages.ts";
@@ -23,6 +23,7 @@ export interface UpstreamMethod<M extends DescMethod = DescMethod>
     Partial<Pick<Declarations<M, boolean, undefined, never>, "graphql" | "rateLimit" | "timeout" | "logPayloads">> {
   readonly access?: Access;
   readonly input?: Validator;
+  readonly concurrency?: number | Concurrency;
   /** Overrides what the contract suggests. A query is a GraphQL query, and is tried again if it gets no answer. */
   readonly kind?: "query" | "command";
   readonly cache?: CacheOptions<RequestOf<M>>;
@@ -66,6 +67,7 @@ const METHOD_OPTIONS: OptionNames<UpstreamMethod> = {
   cache: true,
   graphql: true,
   rateLimit: true,
+  concurrency: true,
   timeout: true,
   logPayloads: true,
 };

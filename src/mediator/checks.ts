@@ -1,5 +1,6 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
+import { concurrencyOf } from "./behaviors/concurrency.ts";
 import { type Duration, parseDuration } from "./duration.ts";
 import { type Module, operationsOf } from "./module.ts";
 import { answersWithStream, methodName, type Operation, takesStream } from "./operation.ts";
@@ -128,6 +129,14 @@ function* checkOperation({ kind, method, spec, adapters }: Operation): Iterable<
     }
   }
   if (spec.paging) yield* checkPaging(method, spec.paging);
+
+  const { limit: places, queue = 0 } = concurrencyOf(spec) ?? { limit: 1 };
+  if (!Number.isInteger(places) || places < 1) {
+    yield `has the concurrency ${JSON.stringify(places)}. Give a whole number above zero.`;
+  }
+  if (!Number.isInteger(queue) || queue < 0) {
+    yield `has a queue of ${JSON.stringify(queue)}. Give a whole number, or 0 for none.`;
+  }
 
   const limits = [spec.rateLimit ?? []].flat();
   for (const { limit, per, by, count = "calls" } of limits) {

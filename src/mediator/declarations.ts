@@ -19,6 +19,13 @@ export interface RateLimit<Request = unknown> {
   readonly count?: "calls" | "failures";
 }
 
+export interface Concurrency {
+  /** How many handlers run at once in one process. */
+  readonly limit: number;
+  /** How many more calls may wait for their turn. Beyond that they get `OVERLOADED`. Default: 100. */
+  readonly queue?: number;
+}
+
 export interface CacheOptions<Request = never> {
   readonly ttl: Duration;
   /** Makes each hit renew `ttl`, until the answer is this old. */
@@ -115,6 +122,8 @@ export interface Declarations<M extends DescMethod, NeedsUser extends boolean, V
   ): Awaitable<readonly Violation[] | Failed | undefined | void>;
   readonly resource?: Resource<Validated<M, V>, Loaded>;
   readonly rateLimit?: RateLimit<RequestOf<M>> | readonly RateLimit<RequestOf<M>>[];
+  /** For a handler that takes much memory or CPU. A number is the `limit`. */
+  readonly concurrency?: number | Concurrency;
   /** Default: the `TENON_TIMEOUT` setting, and none for a stream. */
   readonly timeout?: Duration;
   /** Adds the request and the response, without secrets, to the operation's log line. */

@@ -51,6 +51,8 @@ export interface Frame {
   readonly onError?: (error: unknown) => void;
   /** For a command with `onCancel`: what interrupts the handler, while `cancellation` allows time to finish. */
   readonly interruption?: Cancellation;
+  /** Collects what the handler is doing, which can outlast a cancelled call. */
+  readonly running?: Promise<unknown>[];
   /** Runs in the transaction, after the handler has succeeded. */
   readonly beforeCommit?: (response: unknown, invocation: Invocation) => Promise<void>;
 }

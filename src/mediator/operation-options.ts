@@ -1,4 +1,4 @@
-import type { CacheOptions, IdempotencyOptions, RateLimit, Resource } from "./declarations.ts";
+import type { CacheOptions, Concurrency, IdempotencyOptions, RateLimit, Resource } from "./declarations.ts";
 import type { Operation, Spec } from "./operation.ts";
 import { type OptionNames, refuseUnknown } from "./options.ts";
 import type { PagingOptions } from "./paging.ts";
@@ -10,6 +10,7 @@ const COMMON = {
   validate: true,
   graphql: true,
   rateLimit: true,
+  concurrency: true,
   timeout: true,
   logPayloads: true,
   handle: true,
@@ -24,12 +25,14 @@ const BY_KIND = {
 const NESTED: {
   readonly resource: OptionNames<Resource>;
   readonly rateLimit: OptionNames<RateLimit>;
+  readonly concurrency: OptionNames<Concurrency>;
   readonly cache: OptionNames<CacheOptions>;
   readonly paging: OptionNames<PagingOptions>;
   readonly idempotency: OptionNames<IdempotencyOptions>;
 } = {
   resource: { name: true, load: true, allow: true, hide: true },
   rateLimit: { limit: true, per: true, by: true, count: true },
+  concurrency: { limit: true, queue: true },
   cache: { ttl: true, slideUpTo: true, shared: true, tags: true },
   paging: { by: true, defaultSize: true, maxSize: true },
   idempotency: { required: true, ttl: true },

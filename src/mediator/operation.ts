@@ -3,6 +3,7 @@ import type { Access } from "./access.ts";
 import type { CommandContext, Context } from "./context.ts";
 import type {
   CacheOptions,
+  Concurrency,
   ContextFor,
   Declarations,
   Exposure,
@@ -25,6 +26,7 @@ export interface Spec {
   validate?(request: unknown, context: Context): Awaitable<readonly Violation[] | Failed | undefined | void>;
   readonly resource?: Resource<unknown>;
   readonly rateLimit?: RateLimit<unknown> | readonly RateLimit<unknown>[];
+  readonly concurrency?: number | Concurrency;
   readonly timeout?: Duration;
   readonly logPayloads?: boolean;
   readonly cache?: CacheOptions<unknown>;

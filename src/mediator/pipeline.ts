@@ -22,6 +22,7 @@ export interface PipelineOptions {
   readonly logPayloads: boolean;
   readonly store: KeyValueStore;
   readonly cache: ResponseCache;
+  readonly concurrency: Attach;
   readonly idempotency: IdempotencyStore | undefined;
   readonly tracer?: Tracer;
 }
@@ -41,7 +42,7 @@ export function composePipeline(endpoint: Endpoint, options: PipelineOptions): P
     validation: { validation },
     resource: { resource: resourcePolicy },
     cache: { cache: options.cache.attach, idempotency: idempotency(options.idempotency) },
-    transaction: { transaction: unitOfWork },
+    transaction: { concurrency: options.concurrency, transaction: unitOfWork },
     handler: {},
   };
   const added = [...options.behaviors, ...endpoint.module.behaviors ?? []];

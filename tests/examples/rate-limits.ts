@@ -9,3 +9,9 @@ export const search = query(CatalogService.method.listProducts, {
   ],
   handle: () => ok({ products: [] }),
 });
+
+export const report = query(CatalogService.method.getProduct, {
+  access: anyone,
+  concurrency: { limit: 2, queue: 20 },
+  handle: () => ok({}),
+});

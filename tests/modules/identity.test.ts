@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { identity } from "../../src/modules/identity/module.ts";
-import { hashPassword, verifyPassword } from "../../src/modules/identity/passwords.ts";
+import { hashPassword, verifyPassword } from "@tenon/core";
 import { outcomeOf, startApp, valueOf } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
 import { postgresUrl, testOnBothDatabases, testWith } from "../support/servers.ts";

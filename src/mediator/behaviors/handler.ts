@@ -41,6 +41,7 @@ export function handler(endpoint: Endpoint): Step {
 
 /** Logs an error that a handler throws after it was cancelled, when nobody waits for it any more. */
 function reported<T>(running: Promise<T>, invocation: Invocation): Promise<T> {
+  invocation.frame.running?.push(running);
   running.catch((error) => invocation.cancellation.check() && invocation.failureOf(error));
   return running;
 }

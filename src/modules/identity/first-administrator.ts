@@ -1,8 +1,16 @@
-import { type CommandContext, Environment, fail, ok, type Result, settings } from "@tenon/core";
+import {
+  type CommandContext,
+  Environment,
+  fail,
+  hashPassword,
+  ok,
+  type Result,
+  settings,
+  verifyPassword,
+} from "@tenon/core";
 import { arrayContains, eq } from "drizzle-orm";
 import * as v from "valibot";
 import { ADMIN_ROLES, Email, Password, UserId } from "./domain.ts";
-import { hashPassword, verifyPassword } from "./passwords.ts";
 import { users } from "./tables.ts";
 
 export const AdminSettings = settings({ ADMIN_EMAIL: v.optional(Email), ADMIN_PASSWORD: v.optional(Password) });

@@ -1,9 +1,8 @@
-import { anyone, fail, ok, query, Tokens } from "@tenon/core";
+import { anyone, fail, ok, query, Tokens, verifyPassword } from "@tenon/core";
 import { eq } from "drizzle-orm";
 import * as v from "valibot";
 import { IdentityService } from "../../gen/shop/identity/v1/identity_pb.ts";
 import { Email, normalizeEmail, OfferedPassword } from "./domain.ts";
-import { verifyPassword } from "./passwords.ts";
 import { users } from "./tables.ts";
 
 // A query, since it writes nothing and should hold no transaction while it hashes.
@@ -15,6 +14,7 @@ export const login = query(IdentityService.method.login, {
     count: "failures",
     by: ({ email }, { address }) => `${address} ${normalizeEmail(email)}`,
   },
+  concurrency: 4,
   input: v.object({ email: Email, password: v.pipe(OfferedPassword, v.nonEmpty()) }),
   graphql: { as: "mutation" },
   async handle({ email, password }, { db, use }) {

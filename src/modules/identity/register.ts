@@ -1,13 +1,13 @@
-import { anyone, command, fail, ok, Tokens } from "@tenon/core";
+import { anyone, command, fail, hashPassword, ok, Tokens } from "@tenon/core";
 import * as v from "valibot";
 import { IdentityService } from "../../gen/shop/identity/v1/identity_pb.ts";
 import { CUSTOMER_ROLES, Email, Name, Password, UserId } from "./domain.ts";
-import { hashPassword } from "./passwords.ts";
 import { users } from "./tables.ts";
 
 export const register = command(IdentityService.method.register, {
   access: anyone,
   rateLimit: { limit: 30, per: "1m", by: "address" },
+  concurrency: 2,
   input: v.object({ email: Email, password: Password, name: Name }),
   // A replay would need the token to be stored.
   idempotency: false,

@@ -12,6 +12,7 @@ interface Cost {
 const COST: Cost = { memory: 19_456, passes: 2, parallelism: 1 };
 const FORMAT = /^\$argon2id\$v=19\$m=(\d+),t=(\d+),p=(\d+)\$([\w+/]+)\$([\w+/]+)$/;
 
+/** It takes 19 MiB and a thread, so give an operation that calls this or `verifyPassword` a `concurrency`. */
 export async function hashPassword(password: string): Promise<string> {
   const salt = crypto.getRandomValues(new Uint8Array(16));
   const encoded = [salt, await derive(password, salt, COST)].map((bytes) => bytes.toBase64({ omitPadding: true }));
