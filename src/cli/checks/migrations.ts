@@ -2,6 +2,7 @@ import { join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Module } from "../../mediator/module.ts";
 import { StartupError } from "../../mediator/startup-error.ts";
+import { isBlank } from "../../storage/migrations/blanks.ts";
 import { type Migration, readMigrations, toMigration } from "../../storage/migrations/files.ts";
 import { filesUnder } from "../files.ts";
 import type { Finding } from "./finding.ts";
@@ -24,7 +25,9 @@ export async function checkMigrations(root: string, modules: readonly Module[], 
     const hasMoved = !oldFiles.some((file) => file.startsWith(`${folder}/`));
     for (const migration of migrations) {
       const file = `${folder}/${migration.tag}.sql`;
-      const released = isForeign || oldFiles.includes(file) || (hasMoved && await isAmong(migration, old, oldFiles));
+      const released = isForeign ||
+        (oldFiles.includes(file) && !await isBlank({ sql: await Deno.readTextFile(join(old, file)) })) ||
+        (hasMoved && await isAmong(migration, old, oldFiles));
       files.push({ file, schema, migration, released });
     }
   }

@@ -48,6 +48,8 @@ export async function record(query: AdminQuery, set: MigrationSet, migration: Mi
     create table if not exists ${ledger} (
       tag text primary key, hash text not null, applied_at timestamptz not null default now()
     )`);
+  // Tenon 0.1 may have recorded the file while it had no statement.
+  await query(`delete from ${ledger} where tag = $1`, [tag]);
   await query(`insert into ${ledger} (tag, hash) values ($1, $2)`, [tag, hash]);
   if (isOwn || !breaking) return;
   await query(`alter table ${ledger} add column if not exists breaking boolean not null default false`);
