@@ -3,6 +3,7 @@ import { is } from "drizzle-orm";
 import { PgTable } from "drizzle-orm/pg-core";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import type { Module } from "../mediator/module.ts";
 import { CliError } from "./cli-error.ts";
 import { exists, filesUnder } from "./files.ts";
 
@@ -46,4 +47,16 @@ export async function exportsUnder(root: string, folder: string): Promise<Export
 
 export function isTable(exported: Export): exported is Export & { value: PgTable } {
   return is(exported.value, PgTable);
+}
+
+/** The modules that the `module.ts` files define, without loading the application. One that does not load is left out. */
+export async function modulesOf(root: string): Promise<Module[]> {
+  const modules = new Set<Module>();
+  for (const file of (await sourceFiles(root, MODULES)).filter((file) => /^([^/]+\/){3}module\.ts$/.test(file))) {
+    const exported = await import(pathToFileURL(join(root, file)).href).catch(() => ({}));
+    for (const value of Object.values<Module | undefined>(exported)) {
+      if (typeof value?.name === "string" && Array.isArray(value.handlers)) modules.add(value);
+    }
+  }
+  return [...modules];
 }

@@ -4,7 +4,7 @@ import { ROOT } from "../support/places.ts";
 import { spawnDeno } from "../support/processes.ts";
 import { emptyProject } from "./project.ts";
 
-Deno.test("tenon dev regenerates, restarts, survives compile errors, and takes the application with it", async () => {
+Deno.test("tenon dev regenerates, restarts, warns of tables, survives compile errors, and takes the application with it", async () => {
   const contract = "proto/app/v1/app.proto";
   await using project = await emptyProject({
     [contract]: 'syntax = "proto3";\npackage app.v1;\nmessage Note { string first = 1; }\n',
@@ -12,6 +12,9 @@ Deno.test("tenon dev regenerates, restarts, survives compile errors, and takes t
 Deno.addSignalListener("SIGTERM", () => (console.log("stopped"), Deno.exit()));
 console.log("running", NoteSchema.fields[0].name);
 setTimeout(() => {}, 120_000);\n`,
+    "src/modules/notes/module.ts": `import { pgSchema } from "drizzle-orm/pg-core";
+export const table = pgSchema("notes").table("notes", {});
+export const notes = { name: "notes", handlers: [] };\n`,
   });
   await using dev = spawnDeno([
     "run",
@@ -30,6 +33,7 @@ setTimeout(() => {}, 120_000);\n`,
       assert.fail(dev.stdout + dev.stderr)
     );
   await printed("running first");
+  await printed("src/modules/notes/module.ts:2: warning: notes.notes has no migration.");
   project.replace(contract, "string first", "strung second");
   await printed(`${contract}:3:`);
   assert.doesNotMatch(dev.stdout, /stopped/);

@@ -4,7 +4,7 @@ import * as pg from "drizzle-orm/pg-core";
 import { pathToFileURL } from "node:url";
 import { reviewMigrations } from "../../src/cli/checks/sql/review.ts";
 import { writeText } from "../../src/cli/files.ts";
-import { draftMigration } from "../../src/cli/migration-drafts.ts";
+import { draftMigration } from "../../src/cli/migrations/drafts.ts";
 import { openOnlyDatabases } from "../../src/host/only-databases.ts";
 import { Logger } from "../../src/mediator/log.ts";
 import { defineModule, tenantColumn } from "../../src/mod.ts";

@@ -1,7 +1,7 @@
 import { cp } from "node:fs/promises";
 import { join } from "node:path";
 import { writeText } from "../../../src/cli/files.ts";
-import { draftMigration } from "../../../src/cli/migration-drafts.ts";
+import { draftMigration } from "../../../src/cli/migrations/drafts.ts";
 import { exportsUnder } from "../../../src/cli/project.ts";
 import { CHECKOUT } from "../production.ts";
 import type { Site } from "../site.ts";

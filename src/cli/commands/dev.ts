@@ -5,6 +5,7 @@ import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { exists, STOP_SIGNALS } from "../files.ts";
 import { generate, GENERATED } from "../generate.ts";
 import { MAIN } from "../load-application.ts";
+import { ownFile } from "../package.ts";
 import { isTest } from "../project.ts";
 import { paint, progress } from "../terminal.ts";
 
@@ -72,6 +73,7 @@ function watch(folders: readonly string[], onChange: (path: string) => void): vo
 class Server {
   readonly #file: string;
   #child: Deno.ChildProcess | undefined;
+  #tableCheck: Deno.ChildProcess | undefined;
   #stopping = false;
 
   constructor(file: string) {
@@ -84,6 +86,11 @@ class Server {
     this.#child = new Deno.Command(Deno.execPath(), {
       args: ["run", "--no-prompt", "-NERW", this.#file],
       stdin: "null",
+    }).spawn();
+    this.#tableCheck = new Deno.Command(Deno.execPath(), {
+      args: ["run", "--allow-all", ownFile("cli/warn-of-tables")],
+      stdin: "null",
+      stdout: "null",
     }).spawn();
     this.#child.status.then(() => {
       if (!this.#stopping) console.error("The application has stopped. Waiting for a change.");
@@ -99,8 +106,10 @@ class Server {
   }
 
   signal(signal: Deno.Signal): void {
-    try {
-      this.#child?.kill(signal);
-    } catch { /* It has ended already. */ }
+    for (const [child, sent] of [[this.#child, signal], [this.#tableCheck, "SIGKILL"]] as const) {
+      try {
+        child?.kill(sent);
+      } catch { /* It has ended already. */ }
+    }
   }
 }
