@@ -2,7 +2,7 @@ import { parse } from "@babel/parser";
 import { CliError } from "./cli-error.ts";
 
 /** The little of a syntax tree that these edits read. */
-interface Node {
+export interface Node {
   readonly type: string;
   readonly start: number;
   readonly end: number;
@@ -11,12 +11,21 @@ interface Node {
   readonly callee?: Node;
   readonly key?: Node;
   readonly source?: Node;
+  readonly local?: Node;
+  readonly imported?: Node;
+  readonly object?: Node;
+  readonly property?: Node;
+  readonly id?: Node;
+  readonly init?: Node;
+  readonly declaration?: Node;
+  readonly declarations?: readonly Node[];
+  readonly specifiers?: readonly Node[];
   readonly arguments?: readonly Node[];
   readonly properties?: readonly Node[];
   readonly elements?: readonly Node[];
 }
 
-function* nodesOf(source: string): Iterable<Node> {
+export function* nodesOf(source: string): Iterable<Node> {
   const pending: unknown[] = [parse(source, { sourceType: "module", plugins: ["typescript"] }).program];
   for (const value of pending) {
     if (typeof value !== "object" || value === null) continue;
@@ -25,7 +34,7 @@ function* nodesOf(source: string): Iterable<Node> {
   }
 }
 
-function insert(source: string, at: number, text: string): string {
+export function insert(source: string, at: number, text: string): string {
   return source.slice(0, at) + text + source.slice(at);
 }
 

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { toNames } from "../../src/cli/generators/names.ts";
+import { runDeno } from "../support/processes.ts";
 import { emptyProject } from "./project.ts";
 
 Deno.test("a name is read however it is typed", () => {
@@ -82,6 +83,13 @@ Deno.test("tenon add", async (t) => {
       assert.match(project.read("src/modules/help-desk/mine.ts"), /v2\/ticket_pb/);
     },
   );
+
+  await t.step("a job is registered, and its test passes", async () => {
+    await project.succeed("add", "job", "Job");
+    const test = ["test", "-A", "--no-check", "src/modules/help-desk/job.test.ts"];
+    const { code, stdout, stderr } = await runDeno(test, { cwd: project.path });
+    assert.equal(code, 0, stdout + stderr);
+  });
 
   await t.step("a declaration that is refused is named with its place", async () => {
     project.replace(module, "handlers:", "imports: [],\n  handlers:");

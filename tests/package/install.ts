@@ -18,6 +18,7 @@ const GENERATORS = [
   "stream help-desk WatchTickets",
   "event help-desk ticket-closed",
   "consumer notes note-closing --event TicketClosed",
+  "job help-desk close-stale",
   "migration help-desk by-hand",
   "version notes",
   "entity notes Label",

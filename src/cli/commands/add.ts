@@ -9,6 +9,7 @@ import { exists } from "../files.ts";
 import { generate, GENERATED } from "../generate.ts";
 import { addEntity } from "../generators/entity.ts";
 import { addConsumer, addEvent } from "../generators/events.ts";
+import { addJob } from "../generators/job.ts";
 import { addMigration } from "../generators/migration.ts";
 import { addModule } from "../generators/module.ts";
 import { toNames } from "../generators/names.ts";
@@ -18,10 +19,10 @@ import { addVersion } from "../generators/version.ts";
 import { loadApplication, MAIN } from "../load-application.ts";
 import { paint, progress } from "../terminal.ts";
 
-const KINDS = ["module", "command", "query", "stream", "entity", "event", "consumer", "version", "migration"];
+const KINDS = ["module", "command", "query", "stream", "entity", "event", "consumer", "job", "version", "migration"];
 
 export const add: Command = defineCommand({
-  summary: "Add a module, an operation, an entity, an event, a consumer, a version or a migration",
+  summary: "Add a module, an operation, an entity, an event, a consumer, a job, a version or a migration",
   words: "KIND [MODULE] NAME",
   details: `Kinds:
   module      A contract with an empty service, and its module
@@ -31,6 +32,7 @@ export const add: Command = defineCommand({
   entity      A message, a table and its migration, and operations to create, get and list
   event       A message that the module may emit
   consumer    A reader of an event, with a test
+  job         Work that recurs, with a test
   version     The next version of a module's contract. The old one is served by the same handlers. It needs no NAME
   migration   SQL for what has changed in the module's tables, or an empty one to fill in
 
@@ -46,6 +48,7 @@ MODULE can be left out where there is only one. NAME can be written PlaceOrder, 
     "add command billing send-invoice --dry-run",
     "add event billing InvoiceSent",
     "add consumer mail notify-customer --event InvoiceSent",
+    "add job billing send-reminders",
     "add migration billing add-due-date",
     "add version billing",
   ],
@@ -71,6 +74,7 @@ MODULE can be left out where there is only one. NAME can be written PlaceOrder, 
       else if (kind === "migration") await addMigration(target, toNames(name ?? "changes").snake);
       else if (kind === "entity") await addEntity(target, toNames(name!));
       else if (kind === "event") await addEvent(target, toNames(name!));
+      else if (kind === "job") await addJob(target, toNames(name!));
       else if (kind === "consumer") await addConsumer(target, toNames(name!), flags.event);
       else await addOperation(target, kind as "command" | "query" | "stream", toNames(name!));
     }

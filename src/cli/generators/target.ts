@@ -14,7 +14,7 @@ import { type Names, toNames } from "./names.ts";
 
 /** Names that the files which generators write import or declare themselves. */
 const TAKEN =
-  /^(command|query|stream|consumer|ok|fail|resource|authenticated|v|eq|and|gt|text|index|timestamp|assert|app|rows)$/;
+  /^(command|query|stream|consumer|job|ok|fail|resource|authenticated|v|eq|and|gt|text|index|timestamp|assert|app|rows)$/;
 
 export function generatedFile(file: DescFile): string {
   return `${GENERATED}/${file.name}_pb.ts`;

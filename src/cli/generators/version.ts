@@ -5,8 +5,11 @@ import { versionOfPackage } from "../../mediator/versions.ts";
 import { CliError } from "../cli-error.ts";
 import { filesUnder, importPath } from "../files.ts";
 import { generate } from "../generate.ts";
+import { loadApplication, MAIN } from "../load-application.ts";
 import { exportsUnder } from "../project.ts";
+import { progress } from "../terminal.ts";
 import { generatedFile, type Target } from "./target.ts";
+import { carryTypeOptions, notCarried } from "./type-options.ts";
 
 /** Copies the service's files to the next version, moves the handlers there, and serves the old version through them. */
 export async function addVersion(target: Target, project: string, typed: string | undefined): Promise<void> {
@@ -50,12 +53,23 @@ export async function addVersion(target: Target, project: string, typed: string 
   const imports = [...copied].map((file) => generatedFile(file).replace(/^src\//, ""));
   const moveImports = (source: string): string =>
     imports.reduce((source, each) => source.replaceAll(each, moved(each)), source);
+  const movedSources = new Set<string>();
   for (const file of await filesUnder(join(draft.root, folder))) {
-    // Older adapters describe the versions that they were written for, and joins on old types must stay for old clients.
+    // Older adapters describe the versions that they were written for.
     if (!file.endsWith(".ts") || /^(version-\d+|module)\.ts$/.test(file)) continue;
     const source = await draft.read(`${folder}/${file}`);
-    if (moveImports(source) !== source) await draft.edit(`${folder}/${file}`, moveImports);
+    if (moveImports(source) === source) continue;
+    await draft.edit(`${folder}/${file}`, moveImports);
+    movedSources.add(`${folder}/${file}`);
   }
+  const pairs = [...copied].map(generatedFile).map((file) => [file, moved(file)] as const);
+  await carryTypeOptions(
+    draft,
+    (file) =>
+      movedSources.has(file)
+        ? { files: new Map(pairs.map(([from, to]) => [to, from])), version: old }
+        : { files: new Map(pairs), version },
+  );
 
   const file = `${folder}/version-${old}.ts`;
   const handlerImports = [...Map.groupBy(operations, (each) => each.file)].map(([from, same]) =>
@@ -79,4 +93,17 @@ ${
   );
   await target.register("handlers", `version${old}`, file, `...version${old}`);
   await generate(draft.root);
+
+  const names = new Set([...copied].flatMap(({ messages, enums }) => [...messages, ...enums]).map(({ name }) => name));
+  const application = await loadApplication(join(draft.root, MAIN), MAIN);
+  const lost = notCarried(application, [oldPackage, newPackage], names);
+  if (lost.length > 0) {
+    throw new CliError(
+      `${lost.join(", and ")}. Declare each as a call that names its type, in a list or a constant, so that it can ` +
+        "be copied. Nothing was changed.",
+    );
+  }
+  if ([application, ...application.modules].some(({ graphql }) => graphql?.extend)) {
+    progress(`What graphql.extend adds to a type of ${oldPackage} is not copied. Add it by hand for ${newPackage}.`);
+  }
 }
