@@ -120,6 +120,7 @@ Deno.test("tables and their migrations", async (t) => {
       [/\tCONSTRAINT.*PRIMARY KEY.*\n/, "", /primary key \(id, name\), and the migrations give it none/],
       ["CREATE UNIQUE INDEX", "CREATE INDEX", /index by_name of .* is not as/, "by hand"],
       ["ON DELETE cascade", "ON DELETE restrict", /foreign key .* is not as/, "by hand"],
+      ['"id" serial', '"id" integer', /id is declared as serial/, "by hand"],
       [">= 0", ">= 1", /check big of .* is not as/, "by hand"],
       ['"mail" text', '"mail" text, "age" int NOT NULL', /age is NOT NULL without a default/, "by hand"],
       ['"mail" text', '"mail" text, "age" int', /^harmless: .*age is made by the migrations/, "by hand"],
@@ -155,6 +156,7 @@ Deno.test("tables and their migrations", async (t) => {
         qty: pg.varchar("qty", { length: 5 }).unique(),
         size: size("size"),
         old: pg.text("old"),
+        count: pg.text("count").default("1"),
       }, (table) => [pg.index("by_old").on(table.old), pg.check("short", sql`${table.qty} <> ''`)]),
     ];
     const after = [
@@ -164,6 +166,7 @@ Deno.test("tables and their migrations", async (t) => {
         amount: pg.varchar("amount", { length: 50 }).notNull().default("x"),
         size: scale("size").notNull(),
         note: pg.text("note"),
+        total: pg.integer("total").default(2),
       }, (table) => [pg.index("by_amount").on(table.amount), pg.check("short", sql`${table.amount} <> 'y'`)]),
     ];
     await add(before);
@@ -172,6 +175,7 @@ Deno.test("tables and their migrations", async (t) => {
       `ALTER TYPE "${name}"."size" RENAME TO "scale";`,
       `ALTER TABLE "${name}"."items" RENAME TO "lines";`,
       `ALTER TABLE "${name}"."lines" RENAME COLUMN "qty" TO "amount";`,
+      `ALTER TABLE "${name}"."lines" RENAME COLUMN "count" TO "total";`,
     ], { from, to, diff });
     await add(after, () => statements.join("\n"), to);
     assert.deepEqual(await differences(after), []);

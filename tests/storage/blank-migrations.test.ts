@@ -1,10 +1,20 @@
 import assert from "node:assert/strict";
+import { pathToFileURL } from "node:url";
 import { Logger } from "../../src/mediator/log.ts";
+import { defineModule } from "../../src/mod.ts";
 import { toMigration } from "../../src/storage/migrations/files.ts";
 import { createSchema, record } from "../../src/storage/migrations/ledger.ts";
 import { migrate, surveyMigrations } from "../../src/storage/migrations/migrator.ts";
 import { migrationsOf } from "../../src/storage/open.ts";
 import { openMemoryDatabase } from "../../src/testing/memory-database.ts";
+import { testApp } from "../../src/testing/mod.ts";
+import { folderWith } from "../cli/tenon.ts";
+
+Deno.test("a module whose only migration has no statement starts", async () => {
+  await using folder = await folderWith({ "0_a.sql": "", "meta/_journal.json": '{"entries":[{"tag":"0_a"}]}' });
+  await using app = await testApp(defineModule({ name: "a", migrations: pathToFileURL(folder.path), handlers: [] }));
+  assert.deepEqual(app.logs.filter(({ migration }) => migration === "0_a"), []);
+});
 
 Deno.test("a migration with no statement", async (t) => {
   const driver = await openMemoryDatabase();

@@ -129,7 +129,11 @@ async function compareColumn(
     else if (!found[kind]) delete made[kind];
     if (wanted[kind] && !found[kind]) report(`is declared as ${kind}, and the migrations make it a plain column`);
   }
-  if (found.generated || found.identity || /serial$/.test(wanted.type)) return;
+  if (found.generated || found.identity) return;
+  if (/^(small|big)?serial$/.test(wanted.type)) {
+    if (found.default === null) report(`is declared as ${wanted.type}, and the migrations give it no sequence`);
+    return;
+  }
   const value = wanted.default === undefined ? null : await table.defaultOf(wanted, found);
   if (value === found.default || (value && found.default && await table.agree(value, found.default, found))) {
     assign(made, "default", wanted.default);

@@ -8,6 +8,17 @@ import { completeRenames, type Differ } from "./renames.ts";
 import { readJson, type Snapshot, snapshotsOf } from "./snapshots.ts";
 
 const ADDS_VALUE = /^(ALTER TYPE .*" ADD VALUE )'(.*?)'(?: BEFORE '(.*)')?;$/s;
+const SETS_TYPE = /^(ALTER TABLE "(.+)"\."(.+)" ALTER COLUMN "(.+)") SET DATA TYPE (.+);$/;
+const TEXT = /^(text|varchar|char)\b[^[]*$/;
+
+/** PostgreSQL turns text into another type only when told how, and cannot do so for the old default. */
+function withConversion(sql: string, { tables }: Snapshot): string[] {
+  const [, alter, schema, table, name, type] = SETS_TYPE.exec(sql) ?? [];
+  const old = tables[`${schema}.${table}`]?.columns[name];
+  if (!old || !TEXT.test(old.type) || /^(text|varchar|char)\b| USING /.test(type)) return [sql];
+  const converted = `${alter} SET DATA TYPE ${type} USING "${name}"::${type};`;
+  return old.default === undefined ? [converted] : [`${alter} DROP DEFAULT;`, converted];
+}
 
 export const diff: Differ = async (from, to) => {
   const { generateMigration } = await import("drizzle-kit/api");
@@ -23,7 +34,7 @@ export const diff: Differ = async (from, to) => {
       ADDS_VALUE,
       (_all, start, value, next) => `${start}${literal(value)}${next === undefined ? "" : ` BEFORE ${literal(next)}`};`,
     )
-  );
+  ).flatMap((sql) => withConversion(sql, from));
 };
 
 /**
