@@ -19,7 +19,7 @@ import { databaseTransport, type TransportFactory } from "../messaging/transport
 import { launchCluster, type Placement } from "./cluster.ts";
 import { inject, settle } from "./events.ts";
 import { withFakes } from "./fakes.ts";
-import { openMemoryDatabase } from "./memory-database.ts";
+import { openMemoryDatabase } from "../storage/memory-database.ts";
 import { TestClock } from "./test-clock.ts";
 
 export interface TestOptions {

@@ -176,7 +176,8 @@ Deno.test("a migration is new unless the revision has it, also where its folder 
   };
   const folder = basename(fileURLToPath(location));
   assert.deepEqual(await rulesAgainst(folder, {}), []);
-  assert.deepEqual(await rulesAgainst(folder, { "0000_a": "" }), ["create-index", "drop-table"]);
+  assert.deepEqual(await rulesAgainst(folder, { "0000_a": "select" }), ["create-index", "drop-table"]);
+  assert.deepEqual(await rulesAgainst(folder, { ...migrations, "0002_c": "-- To fill in" }), ["drop-table"]);
   assert.deepEqual(await rulesAgainst("elsewhere", migrations), ["drop-table"]);
   assert.deepEqual(await rulesAgainst("elsewhere", { "0000_a": "create table other.a ()" }), []);
 });

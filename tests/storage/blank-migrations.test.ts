@@ -6,7 +6,7 @@ import { toMigration } from "../../src/storage/migrations/files.ts";
 import { createSchema, record } from "../../src/storage/migrations/ledger.ts";
 import { migrate, surveyMigrations } from "../../src/storage/migrations/migrator.ts";
 import { migrationsOf } from "../../src/storage/open.ts";
-import { openMemoryDatabase } from "../../src/testing/memory-database.ts";
+import { openMemoryDatabase } from "../../src/storage/memory-database.ts";
 import { testApp } from "../../src/testing/mod.ts";
 import { folderWith } from "../cli/tenon.ts";
 

@@ -32,7 +32,7 @@ export class Replay implements AsyncDisposable {
   }
 
   async #open(): Promise<Driver> {
-    const { openMemoryDatabase } = await import("../../testing/memory-database.ts");
+    const { openMemoryDatabase } = await import("../../storage/memory-database.ts");
     return this.#cleanup.adopt(await openMemoryDatabase(), (driver) => driver.close());
   }
 

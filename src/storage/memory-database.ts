@@ -3,9 +3,9 @@ import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { digest } from "../mediator/digest.ts";
-import { PgliteDriver } from "../storage/pglite-driver.ts";
+import { PgliteDriver } from "./pglite-driver.ts";
 
-/** An empty database in memory. Making one takes seconds and loading one does not, so all tests load one kept image. */
+/** An empty database in memory. Making one takes seconds and loading one does not, so all of them load one kept image. */
 export async function openMemoryDatabase(): Promise<PgliteDriver> {
   return await PgliteDriver.over(await PGlite.create({ loadDataDir: await emptyImage() }), "PGlite in memory");
 }
@@ -21,7 +21,7 @@ async function emptyImage(): Promise<Blob> {
   const image = await database.dumpDataDir("none");
   await database.close();
   const draft = `${path}.${crypto.randomUUID()}`;
-  // If it cannot be kept, the next test is only slower.
+  // If it cannot be kept, the next one is only slower.
   await Deno.writeFile(draft, await image.bytes()).then(() => Deno.rename(draft, path)).catch(() => {});
   return image;
 }
