@@ -34,7 +34,7 @@ export function listRelations(
             c.relkind <> 'v' as "isTable", bool_or(source = any ($2::text::oid[])) filter (where s.relkind <> 'v') as scoped
        from reads join pg_class c on c.oid = reader join pg_namespace n on n.oid = c.relnamespace
        join pg_class s on s.oid = source
-      group by 1, 2, 3, 4`,
+      group by 1, 2, 3, 4 order by 4 desc, 2`,
     [JSON.stringify(schemas), `{${tables.map(({ id }) => id).join()}}`],
   );
 }
