@@ -1,5 +1,4 @@
 import {
-  createRemoteJWKSet,
   decodeJwt,
   errors,
   type JWTPayload,
@@ -12,7 +11,8 @@ import { LRUCache } from "lru-cache";
 import { type Caller, DEFAULT_TENANT } from "../mediator/caller.ts";
 import { type Dependency, dependency } from "../mediator/dependency.ts";
 import type { Logger } from "../mediator/log.ts";
-import { fail, type Failed, ok, type Result } from "../mediator/result.ts";
+import { fail, type Failed, FailureError, ok, type Result } from "../mediator/result.ts";
+import { NO_KEYS, providerKeys } from "./provider-keys.ts";
 import { Secrets } from "./secrets.ts";
 
 /** Who a token says that its bearer is. */
@@ -45,7 +45,6 @@ export interface Identity {
 
 const INVALID = fail("UNAUTHENTICATED", "TOKEN_INVALID", "The token is not valid. Sign in again.");
 const EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The token has expired. Sign in again.");
-const NO_KEYS = fail("UNAVAILABLE", "IDENTITY_PROVIDER_UNAVAILABLE", "The identity provider's keys cannot be fetched");
 const BAD_CLAIMS = "The id and the tenant must be text, and the roles and the permissions lists of text";
 
 const PROVIDER_ALGORITHMS = [
@@ -70,7 +69,7 @@ const CLOCK_AHEAD_SECONDS = 30;
 export class TokenService {
   readonly #options: TokenOptions;
   readonly #secrets: Secrets | undefined;
-  readonly #providerKeys: ReturnType<typeof createRemoteJWKSet> | undefined;
+  readonly #providerKeys: JWTVerifyGetKey | undefined;
   readonly #verified: LRUCache<string, { identity: Result<Identity>; until: number }>;
 
   constructor(options: TokenOptions) {
@@ -78,8 +77,7 @@ export class TokenService {
     this.#options = options;
     this.#verified = new LRUCache({ maxSize: options.cacheBytes, sizeCalculation: (_value, token) => token.length });
     this.#secrets = secrets && new Secrets(secrets);
-    // A token with an unknown key id makes it fetch the keys again, at most once a second.
-    this.#providerKeys = provider && createRemoteJWKSet(new URL(provider.jwksUrl), { cooldownDuration: 1000 });
+    this.#providerKeys = provider && providerKeys(new URL(provider.jwksUrl), options.log);
   }
 
   async issue({ id, roles = [], permissions, tenant }: Claims): Promise<string> {
@@ -129,10 +127,10 @@ export class TokenService {
       return toIdentity(standardClaims(payload), payload) ?? refused(BAD_CLAIMS);
     } catch (error) {
       if (error instanceof errors.JWTExpired) return EXPIRED;
-      const aboutKeys = !(error instanceof errors.JOSEError) ||
-        /^ERR_(JOSE_GENERIC|JWKS_(TIMEOUT|INVALID))$/.test(error.code);
+      if (error instanceof FailureError && !payload) return error.failed;
+      const aboutKeys = !(error instanceof errors.JOSEError) || error instanceof errors.JWKSInvalid;
       if (!aboutKeys || !provider) return refused((error as Error).message);
-      log.warn(payload ? "The mapping of claims failed" : "Fetching the identity provider's keys failed", { error });
+      log.warn(payload ? "The mapping of claims failed" : "A key of the identity provider cannot be used", { error });
       return payload ? INVALID : NO_KEYS;
     }
   }

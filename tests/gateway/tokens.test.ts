@@ -136,21 +136,65 @@ Deno.test("a provider that is down makes its tokens UNAVAILABLE, not invalid, un
   const key = await provider.newKey("key");
   provider.keys = [key];
   await using app = await startWith(provider.env);
-  const outages = [() => new Response(null, { status: 503 }), () => new Response("<html>"), () => Response.json({})];
-  for (const outage of outages) {
-    provider.outage = outage;
-    assert.equal(await app.whoIs(key.sign({ sub: "cy" })), "IDENTITY_PROVIDER_UNAVAILABLE");
-    assert.equal(await app.whoIs(hmac(own())), "ann@default");
-    assert.equal(await app.whoIs("a.b.c"), "TOKEN_INVALID");
-  }
-  assert.equal(app.logs.filter(({ level }) => level === "warn").length, outages.length);
+  provider.outage = () => new Response(null, { status: 503 });
+  assert.equal(await app.whoIs(key.sign({ sub: "cy" })), "IDENTITY_PROVIDER_UNAVAILABLE");
+  assert.equal(await app.whoIs(hmac(own())), "ann@default");
+  assert.equal(await app.whoIs("a.b.c"), "TOKEN_INVALID");
   provider.outage = undefined;
-  assert.equal(await app.whoIs(key.sign({ sub: "cy" })), "cy@default");
+  await until(async () => await app.whoIs(key.sign({ sub: "cy" })) === "cy@default");
 
   await provider[Symbol.asyncDispose]();
   assert.equal(await app.whoIs(key.sign({ sub: "di" })), "di@default");
   await using restarted = await startWith(provider.env);
   assert.equal(await restarted.whoIs(key.sign({ sub: "di" })), "IDENTITY_PROVIDER_UNAVAILABLE");
+});
+
+Deno.test("unknown key ids fetch at most once a second, whatever the provider does, and known keys work", async () => {
+  const outages = {
+    "too many requests": () => new Response(null, { status: 429 }),
+    "an error": () => new Response("Sorry", { status: 500 }),
+    "a page": () => new Response("<html>"),
+    "other JSON": () => Response.json({ keys: "none" }),
+    "a redirect": () => new Response(null, { status: 302, headers: { location: "/keys" } }),
+    "no listener": undefined,
+  };
+  await Promise.all(
+    Object.entries(outages).flatMap(([name, outage]) =>
+      [true, false].map(async (warm) => {
+        await using provider = startProvider();
+        const [known, unknown] = await Promise.all([provider.newKey("known"), provider.newKey("unknown")]);
+        provider.keys = [known];
+        await using app = await startWith(provider.env);
+        if (warm) assert.equal(await app.whoIs(known.sign({ sub: "cy" })), "cy@default");
+        provider.outage = outage;
+        if (!outage) await provider[Symbol.asyncDispose]();
+        const token = await unknown.sign({ sub: "cy" });
+        await until(async () => await app.whoIs(token) === "IDENTITY_PROVIDER_UNAVAILABLE");
+        for (let sent = 0; sent < 100; sent++) assert.equal(await app.whoIs(token), "IDENTITY_PROVIDER_UNAVAILABLE");
+
+        const failures = app.logs.filter(({ level }) => level === "warn").map(({ time }) => time);
+        assert.ok(failures.length > 0 && failures.slice(1).every((time, index) => time - failures[index] >= 990), name);
+        if (outage) assert.equal(provider.fetches, failures.length + Number(warm), name);
+        if (warm) assert.equal(await app.whoIs(known.sign({ sub: "di" })), "di@default", name);
+      })
+    ),
+  );
+});
+
+Deno.test("tokens share the fetch from a provider that hangs, and known keys do not wait for it", async () => {
+  await using provider = startProvider();
+  const [known, unknown] = await Promise.all([provider.newKey("known"), provider.newKey("unknown")]);
+  provider.keys = [known];
+  await using app = await startWith(provider.env);
+  assert.equal(await app.whoIs(known.sign({ sub: "cy" })), "cy@default");
+  const answer = Promise.withResolvers();
+  provider.outage = () => answer.promise;
+  const token = await unknown.sign({ sub: "cy" });
+  await until(() => (app.whoIs(token), provider.fetches === 2));
+  const waiting = Array.from({ length: 100 }, () => app.whoIs(token));
+  assert.equal(await app.whoIs(known.sign({ sub: "di" })), "di@default");
+  answer.resolve(Response.json({ keys: [unknown.jwk] }));
+  assert.deepEqual([new Set(await Promise.all(waiting)), provider.fetches], [new Set(["cy@default"]), 2]);
 });
 
 Deno.test("a mapping reads the provider's claims only, and one that fails refuses the token", async () => {
