@@ -40,6 +40,8 @@ export const START_OPTIONS: OptionNames<StartOptions> = { env: true, log: true, 
 export interface Attachments extends Pick<DatabaseOptions, "openEmbedded">, Partial<Pick<Platform, "dial">> {
   /** Wraps the tracer, if there is one. */
   tracer?(inner: Tracer | undefined): Tracer;
+  /** Called after the modules' setup and before the consumers start, which is before `launch` returns. */
+  beforeHandlers?(log: Logger): void;
   /** Wraps the HTTP handler. */
   fetch?(runtime: Omit<Runtime, "fetch">): Composition["gateway"]["fetch"];
 }
@@ -106,6 +108,7 @@ export async function launch(
   });
   cleanup.defer(composition.close);
   await runSetup(plan.topology.hosted, composition.mediator, plan.tenants);
+  attachments.beforeHandlers?.(log);
   for (const bus of buses) await cleanup.adopt(bus, () => bus.close()).start(composition.mediator);
   if (telemetry && buses.length > 0) {
     const lags = (): Promise<number[]> => Promise.all(storage.databases.map(({ driver }) => outboxLagMs(driver)));

@@ -1,3 +1,4 @@
+import type { Logger } from "../mediator/log.ts";
 import { refuseUnknown } from "../mediator/options.ts";
 import { StartupError } from "../mediator/startup-error.ts";
 import type { Application } from "./application.ts";
@@ -21,16 +22,22 @@ export async function runAsProcess(
 ): Promise<void> {
   refuseUnknown("serve()", options, START_OPTIONS);
   let app: Runtime | undefined;
+  const failed = new AbortController();
   try {
     const env = options.env ?? processVariables();
     // A bad value is reported by `launch`, with all other problems.
     const { TENON_ENV } = parseVariables({ TENON_ENV: SETTINGS.TENON_ENV }, env, []);
     const attached = TENON_ENV === "development" ? await loadConsole() : undefined;
-    app = await launch(application, { ...options, env }, attached);
+    app = await launch(application, { ...options, env }, {
+      ...attached,
+      beforeHandlers: (log) => logUncaught(log, failed.signal),
+    });
     const addresses = await app.listen();
     stopOnSignals(app);
     announce(app, addresses, await attached?.listening(addresses));
   } catch (error) {
+    // A start that fails must end the process, and not be logged as one more uncaught error.
+    failed.abort();
     await app?.stop();
     if (!(error instanceof StartupError)) throw error;
     console.error("%s", error.message);
@@ -38,12 +45,19 @@ export async function runAsProcess(
   }
 }
 
-function stopOnSignals(app: Runtime): void {
-  // One handler's forgotten promise must not end every other request.
+/** One handler's forgotten promise, or its callback that throws, must not end every other request. */
+function logUncaught(log: Logger, signal: AbortSignal): void {
   globalThis.addEventListener("unhandledrejection", (event) => {
     event.preventDefault();
-    app.mediator.log.error("A promise was rejected and nothing awaited it", { error: event.reason });
-  });
+    log.error("A promise was rejected and nothing awaited it", { error: event.reason });
+  }, { signal });
+  globalThis.addEventListener("error", (event) => {
+    event.preventDefault();
+    log.error("An error was thrown and nothing caught it", { error: event.error ?? event.message });
+  }, { signal });
+}
+
+function stopOnSignals(app: Runtime): void {
   const stop = (): void =>
     void app.stop().then(() => Deno.exit(0), (error) => {
       app.mediator.log.error("Stopping failed", { error });

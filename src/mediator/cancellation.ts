@@ -1,3 +1,5 @@
+import { abortGuarded, guardListeners } from "./guarded-signal.ts";
+import type { Logger } from "./log.ts";
 import { fail, type Failed, FailureError } from "./result.ts";
 import { after } from "./timer.ts";
 import { WATCH_DELAY_MS, type Watchlist } from "./watchlist.ts";
@@ -27,6 +29,7 @@ export class Cancellation {
   #failed: Failed | undefined;
   #listeners: Set<(failed: Failed) => void> | undefined;
   #controller: AbortController | undefined;
+  #report: ((error: unknown) => void) | undefined;
   readonly #sources: CancellationSources;
   readonly #watchlist: Watchlist | undefined;
 
@@ -76,7 +79,8 @@ export class Cancellation {
     if (this.#failed) return;
     this.#failed = failed;
     for (const listener of this.#listeners ?? []) listener(failed);
-    this.#controller?.abort(new FailureError(failed));
+    if (this.#report) abortGuarded(this.#controller!, new FailureError(failed), this.#report);
+    else this.#controller?.abort(new FailureError(failed));
   }
 
   /** Why the call must stop, if it must. Reads the clock, since blocking work keeps timers from firing. */
@@ -111,6 +115,15 @@ export class Cancellation {
       if (this.#failed) this.#controller.abort(new FailureError(this.#failed));
     }
     return this.#controller.signal;
+  }
+
+  /** The signal, for an application's code. What its listeners throw goes to the log of `call`. */
+  signalFor(call: { readonly log: Logger }): AbortSignal {
+    if (!this.#report) {
+      this.#report = (error) => call.log.error("A listener on the call's signal threw", { error });
+      guardListeners(this.signal, this.#report);
+    }
+    return this.signal;
   }
 
   /** Timers of one moment fire in any order, and a call must not time out before the caller whose deadline it has. */

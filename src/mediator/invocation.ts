@@ -128,7 +128,7 @@ export class Invocation {
   }
 
   get signal(): AbortSignal {
-    return this.cancellation.signal;
+    return this.cancellation.signalFor(this);
   }
 
   get resource(): unknown {
