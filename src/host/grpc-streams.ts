@@ -5,10 +5,11 @@ import { Buffer } from "node:buffer";
 import http2 from "node:http2";
 import { pathOf } from "../gateway/gateway.ts";
 import { type Arrival, requestIdOf } from "../gateway/identify.ts";
+import { FORWARDS } from "../gateway/rpc/between-processes.ts";
 import type { DirectUnary } from "../gateway/rpc/direct.ts";
 import { refuse, type RpcEndpoint } from "../gateway/rpc/endpoint.ts";
-import { withPlainPunctuation } from "../gateway/rpc/errors.ts";
 import { PREFIX_BYTES } from "../gateway/rpc/guarded-body.ts";
+import { CLIENT_TRAILER_BYTES, fitTrailers, PEER_TRAILER_BYTES } from "../gateway/rpc/trailers.ts";
 import type { Requester } from "../mediator/cancellation.ts";
 import type { Failed, Result } from "../mediator/result.ts";
 
@@ -93,14 +94,19 @@ export class GrpcStream implements Requester {
       requestId,
     );
     header!.set("x-request-id", requestId);
-    this.#respondWithTrailers(200, header);
+    this.#respondWithTrailers(200, header!);
     this.#hangUp();
   }
 
   /** In one frame that also ends the stream, which is how gRPC knows these headers to be the trailers. */
-  #respondWithTrailers(status: number, header: Headers | undefined): void {
-    const headers = { ...Object.fromEntries(withPlainPunctuation(header) ?? []), ":status": status };
+  #respondWithTrailers(status: number, header: Headers): void {
+    const headers = { ...Object.fromEntries(this.#fit(header)), ":status": status };
     this.#stream.respond(headers, { endStream: true });
+  }
+
+  /** Another process of the application can read more than other clients, and so gets what a local caller would. */
+  #fit(trailers: Headers): Headers {
+    return fitTrailers(trailers, FORWARDS in this.#headers ? PEER_TRAILER_BYTES : CLIENT_TRAILER_BYTES);
   }
 
   /** A client that has its answer and never ends its request would hold the stream for good. */
@@ -157,11 +163,12 @@ export class GrpcStream implements Requester {
     // A call that fails before its first message has only trailers. Clients do not retry one that has sent headers.
     const failedAtOnce = answer.trailer && answer.trailer.get("grpc-status") !== "0";
     if (answer.body && !failedAtOnce) {
+      const fitted = (): Headers | undefined => answer.trailer && this.#fit(answer.trailer);
       await universalResponseToNodeResponse({
         ...answer,
         // The trailers are filled in when the body has ended, and read after that.
         get trailer(): Headers | undefined {
-          return withPlainPunctuation(answer.trailer);
+          return fitted();
         },
       }, response);
     } else {

@@ -15,7 +15,7 @@ const CREDENTIAL = "tenon-credential";
 const KEY = "tenon-idempotency-key";
 const JSON_DIGEST = "tenon-json-digest";
 /** How often a call has been passed on, which ends a circle of processes that each think the next one has the module. */
-const FORWARDS = "tenon-forwards";
+export const FORWARDS = "tenon-forwards";
 const MAX_FORWARDS = 4;
 
 const NOT_TRUSTED = fail("UNAUTHENTICATED", "CREDENTIAL_INVALID", "The service credential is not valid");

@@ -34,7 +34,7 @@ import type { BodyLimits } from "../plain-body.ts";
 import { registryOf } from "../registry.ts";
 import type { IdentifyRpc } from "./between-processes.ts";
 import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
-import { asInternal, fitTrailers, fromConnectError, toConnectError } from "./errors.ts";
+import { asInternal, fromConnectError, toConnectError } from "./errors.ts";
 import { type BodyOptions, checkLength, checkUrl, guardedBody } from "./guarded-body.ts";
 import { acceptedEncodings, checkHeaders, explainStatus, forLibrary, framingOf } from "./headers.ts";
 import { routeHealth } from "./health.ts";
@@ -213,8 +213,7 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, opt
     const sent = exchange.unreadable && result.failure.reason === MALFORMED.failure.reason
       ? asInternal(result)
       : result;
-    const failed = context.protocolName === "grpc" ? fitTrailers(sent) : sent;
-    throw toConnectError(failed, exchange.arrival.requestId, domain);
+    throw toConnectError(sent, exchange.arrival.requestId, domain);
   };
   const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
     const exchange = context.values.get(EXCHANGE)!;
