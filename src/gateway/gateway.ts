@@ -10,6 +10,7 @@ import { refusal } from "./graphql/errors.ts";
 import { headerCheck } from "./header-size.ts";
 import { type Arrival, requestIdOf } from "./identify.ts";
 import { OpenStreams } from "./open-streams.ts";
+import { discardUntouched } from "./plain-body.ts";
 import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "./rpc/endpoint.ts";
 import { rpcRefusal, serveOverFetch } from "./rpc/fetch.ts";
 
@@ -105,15 +106,15 @@ export function createGateway(options: GatewayOptions): Gateway {
       GRAPHQL_PATH.test(path)
         ? refusal(failed, { headers, requestId }, status)
         : rpcRefusal(request, failed, requestId, status);
-    if (!hasValidHost(request)) return refuse(BAD_HOST);
+    if (!hasValidHost(request)) return (discardUntouched(request, shared), refuse(BAD_HOST));
     const crossOrigin = isCrossOrigin(request);
     const cors = crossOrigin ? corsHeaders(request, corsOrigins) : [];
     const oversized = shared.checkHeaderSize?.(headers, request.url);
     let response: Response;
     try {
       if (!cors) response = refuse(FOREIGN);
-      else if (oversized) response = refuse(oversized, 431);
       else if (crossOrigin && request.method === "OPTIONS") response = new Response(null, { status: 204 });
+      else if (oversized) response = refuse(oversized, 431);
       else response = await route(request, path, { headers, requestId, peer: info?.remoteAddr?.hostname });
     } catch (error) {
       const left = request.signal.aborted && error === request.signal.reason;
@@ -122,6 +123,7 @@ export function createGateway(options: GatewayOptions): Gateway {
     }
     // The headers of a WebSocket's handshake cannot be changed.
     if (response.status === 101) return response;
+    discardUntouched(request, shared);
     response.headers.set("x-request-id", requestId);
     for (const [name, value] of cors ?? []) response.headers.set(name, value);
     if (corsOrigins.length > 0) response.headers.append("vary", "Origin");

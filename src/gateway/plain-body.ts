@@ -2,11 +2,14 @@ import { CANCELLED } from "../mediator/cancellation.ts";
 import { fail, type Failed, FailureError } from "../mediator/result.ts";
 import { type ArrivingBytes, FREE_BYTES } from "./arriving-bytes.ts";
 import type { BodyTimer } from "./body-timer.ts";
+import { IncomingBody } from "./incoming-body.ts";
 
 export interface BodyLimits {
   readonly maxBodyBytes: number;
   readonly bodyTimer: BodyTimer;
   readonly arriving: ArrivingBytes;
+  /** Aborts when the application begins to stop. */
+  readonly stopping: AbortSignal;
 }
 
 /** Whether a request says that its body is plain and within the limit. */
@@ -26,18 +29,25 @@ export function readBody(request: Request, limits: BodyLimits): Promise<Uint8Arr
   );
 }
 
+/** For a request that has its answer. A small body needs no reader, since it fits in the connection's buffers. */
+export function discardUntouched(request: Request, limits: BodyLimits): void {
+  if (request.bodyUsed || request.method === "GET" || hasPlainBody(request, FREE_BYTES) || request.body?.locked) return;
+  new IncomingBody(request, limits).discard();
+}
+
 export function tooLarge(maxBytes: number): Failed {
   return fail("RESOURCE_EXHAUSTED", "BODY_TOO_LARGE", `The body has more than ${maxBytes} bytes`);
 }
 
-async function readChunks({ body }: Request, limits: BodyLimits): Promise<Uint8Array<ArrayBuffer> | Failed> {
+async function readChunks(request: Request, limits: BodyLimits): Promise<Uint8Array<ArrayBuffer> | Failed> {
   const { maxBodyBytes, bodyTimer, arriving } = limits;
+  const body = new IncomingBody(request, limits);
   const hold = arriving.share();
   // One buffer that doubles, since a list of one-byte chunks would take far more room than its bytes.
   let bytes = new Uint8Array(1024);
   let size = 0;
   try {
-    for await (const chunk of body ? bodyTimer.timed(body, (failed) => new FailureError(failed)) : []) {
+    for await (const chunk of bodyTimer.timed(body, (failed) => new FailureError(failed))) {
       const grown = size + chunk.length;
       const refused = grown > maxBodyBytes ? tooLarge(maxBodyBytes) : hold(grown);
       if (refused) return refused;
@@ -54,6 +64,7 @@ async function readChunks({ body }: Request, limits: BodyLimits): Promise<Uint8A
     return error instanceof FailureError ? error.failed : CANCELLED;
   } finally {
     hold(0);
+    body.discard();
   }
 }
 

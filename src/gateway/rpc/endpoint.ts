@@ -49,8 +49,6 @@ export interface RpcOptions extends BodyOptions {
   readonly reflection: boolean;
   /** Whether plain unary calls may skip the library's adapters. */
   readonly direct: boolean;
-  /** Aborts when the application begins to stop. */
-  readonly stopping: AbortSignal;
   isReady(): Promise<boolean>;
 }
 
@@ -65,6 +63,7 @@ export interface RpcEndpoint {
     arrival: Arrival,
     settled?: Result<unknown>,
   ): Promise<UniversalServerResponse>;
+  isTwoWay(path: string): boolean;
   /** The unary methods, by path. */
   readonly direct: ReadonlyMap<string, DirectUnary>;
   readonly limits: BodyLimits;
@@ -160,7 +159,8 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     if (request.method === "GET") header.set("cache-control", "private, no-cache");
     return { ...response, header };
   };
-  return { serve, direct, limits: options, checkHeaderSize: options.checkHeaderSize };
+  const isTwoWay = (path: string): boolean => handlers.get(path)?.method.methodKind === "bidi_streaming";
+  return { serve, isTwoWay, direct, limits: options, checkHeaderSize: options.checkHeaderSize };
 }
 
 /** Counts each response stream, those of health and reflection too. The library aborts `signal` however a call ends. */

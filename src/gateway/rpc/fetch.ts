@@ -1,7 +1,8 @@
-import { universalServerRequestFromFetch, universalServerResponseToFetch } from "@connectrpc/connect/protocol";
+import { compressedFlag, readAllBytes, universalServerResponseToFetch } from "@connectrpc/connect/protocol";
 import { fail, type Failed, type Result } from "../../mediator/result.ts";
 import { withHeaders } from "../api-versions.ts";
 import type { Arrival } from "../identify.ts";
+import { IncomingBody } from "../incoming-body.ts";
 import { hasPlainBody, plainResponse, readBody, withBody } from "../plain-body.ts";
 import { refuse, type RpcEndpoint } from "./endpoint.ts";
 
@@ -23,8 +24,8 @@ export async function serveOverFetch(
 ): Promise<Response> {
   const { headers } = request;
   const type = headers.get("content-type") ?? "";
-  const stock = async (again: Request, settled?: Result<unknown>): Promise<Response> =>
-    universalServerResponseToFetch(await rpc.serve(universalServerRequestFromFetch(again, {}), path, arrival, settled));
+  const stock = (again: Request, settled?: Result<unknown>): Promise<Response> =>
+    throughLibrary(rpc, again, { path, arrival, settled });
   const unary = rpc.direct.get(path);
   const timeout = headers.get("connect-timeout-ms");
   if (
@@ -48,6 +49,37 @@ export async function serveOverFetch(
   });
   if (answer.body === undefined) return await stock(withBody(request, bytes), answer.settled);
   return withHeaders(plainResponse(answer.body, type), unary.headers);
+}
+
+async function throughLibrary(
+  rpc: RpcEndpoint,
+  request: Request,
+  { path, arrival, settled }: { path: string; arrival: Arrival; settled: Result<unknown> | undefined },
+): Promise<Response> {
+  const { method, url, headers: header, signal } = request;
+  const body = new IncomingBody(request, rpc.limits);
+  const answer = await rpc.serve({ httpVersion: "", method, url, header, body, signal }, path, arrival, settled)
+    .catch((error) => (body.discard(), Promise.reject(error)));
+  if (body.ended || !answer.body) return (body.discard(), universalServerResponseToFetch(answer));
+
+  // The library has made the first chunk already.
+  const chunks = answer.body[Symbol.asyncIterator]();
+  const first = await chunks.next();
+  async function* all(): AsyncIterable<Uint8Array> {
+    try {
+      for (let step = first; !step.done; step = await chunks.next()) yield step.value;
+    } catch (error) {
+      // The client has left, and the library ends the call when it hears that.
+      await chunks.throw?.(error);
+    } finally {
+      body.discard();
+    }
+  }
+  const goesOn = rpc.isTwoWay(path) && answer.status === 200 && first.value?.[0] <= compressedFlag;
+  if (goesOn) return universalServerResponseToFetch({ ...answer, body: all() });
+  // In one piece, since Deno can stop giving out a request's body once a streamed response has ended.
+  const whole = await readAllBytes(all(), Infinity) as Uint8Array<ArrayBuffer>;
+  return new Response(whole, { status: answer.status, headers: answer.header });
 }
 
 export function rpcRefusal(request: Request, failed: Failed, requestId: string, status?: number): Response {
