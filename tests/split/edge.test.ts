@@ -64,6 +64,13 @@ Deno.test("the edge bundle", async (t) => {
     await using edge = await startWorkerd(folder.path, allAt(origin));
     await shopSuite(t, edge.http);
     assert.equal((await probe(edge.http, "ready")).checks["module:catalog"], "up");
+    const list = "/shop.catalog.v2.CatalogService/ListProducts";
+    for (const [path, type, status] of [["/graphql", "json", 413], [list, "json", 429], [list, "grpc-web", 200]]) {
+      const init = { method: "POST", headers: { "content-type": `application/${type}` } };
+      const response = await fetch(edge.http + path, { ...init, body: new Uint8Array(5e6).fill(1, 1) });
+      assert.equal(response.status, status);
+      assert.match(await response.text(), /4194304/);
+    }
     assert.doesNotMatch(edge.stdout + edge.stderr, /"level":"error"|EvalError|Uncaught/);
   });
 
