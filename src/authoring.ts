@@ -38,6 +38,7 @@ export { type Claims, Tokens } from "./gateway/tokens.ts";
 // Input
 export { type Id, idType } from "./mediator/ids.ts";
 export { readPatch } from "./mediator/patch.ts";
+export { normalizeText } from "./mediator/normalize-text.ts";
 export { coded, textLine } from "./mediator/validator.ts";
 
 // Extending the pipeline

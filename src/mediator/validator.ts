@@ -1,5 +1,6 @@
 import type { DescField, DescMessage, DescOneof } from "@bufbuild/protobuf";
 import * as v from "valibot";
+import { normalizeText } from "./normalize-text.ts";
 import { isSecretPath } from "./redaction.ts";
 import { type Awaitable, invalid, MAX_VIOLATIONS, ok, type Result, type Violation } from "./result.ts";
 
@@ -13,6 +14,9 @@ export function coded(code: string, message: string): (issue: v.GenericIssue) =>
   };
 }
 
+/** A character is composed of at most four code points, of up to two code units each. */
+const MAX_UNITS_COMPOSED = 8;
+
 /** One line of text as people type it: trimmed, in Unicode's composed form, with no control characters. */
 export function textLine(limits: { min?: number; max: number }): v.GenericSchema<string, string> {
   const { min = 1, max } = limits;
@@ -21,7 +25,7 @@ export function textLine(limits: { min?: number; max: number }): v.GenericSchema
   return v.pipe(
     v.string(),
     v.trim(),
-    v.normalize("NFC"),
+    v.transform((text) => text.length > max * MAX_UNITS_COMPOSED ? text : normalizeText(text)),
     v.minLength(min),
     v.check(fits, coded("MAX_LENGTH", `must have at most ${max} characters`)),
     v.check(

@@ -1,4 +1,4 @@
-import { coded, type Id, idType, textLine } from "@tenon/core";
+import { coded, type Id, idType, normalizeText, textLine } from "@tenon/core";
 import * as v from "valibot";
 
 export const ProductId = idType("prod");
@@ -9,7 +9,8 @@ export const Name = textLine({ max: 200 });
 export const Description = v.pipe(
   v.string(),
   v.trim(),
-  v.normalize("NFC"),
+  // No text this long composes into one that fits.
+  v.transform((text) => text.length > 40_000 ? text : normalizeText(text)),
   // In code points, so that an emoji counts once.
   v.check(
     (text) => text.length <= 10_000 && [...text].length <= 5000,
@@ -59,7 +60,7 @@ export function searchTextOf({ name, description }: Pick<Product, "name" | "desc
 /** Words without letter case or accents, so that "CAFE" finds "café" in any locale of the database. */
 export function searchWords(text: string): string[] {
   // Some keyboards add an invisible variation selector to an emoji, and others do not.
-  const plain = text.normalize("NFKD").replace(/[\u0300-\u036f]|\p{Variation_Selector}/gu, "").normalize("NFC");
+  const plain = normalizeText(normalizeText(text, "NFKD").replace(/[\u0300-\u036f]|\p{Variation_Selector}/gu, ""));
   // Through upper case, which makes "ß" into "ss". A sigma has two lower cases.
   const lower = plain.toLowerCase().toUpperCase().toLowerCase().replaceAll("ς", "σ");
   // Phones type curly quotes.
