@@ -48,11 +48,19 @@ function fieldOf(desc: DescMessage, number: number): DescField | undefined {
   return fields.get(number);
 }
 
-/** Why binary Protobuf is too much, if it is. Like the decoder, it reads a known field by its declared type. */
-export function checkBinary(desc: DescMessage, bytes: Uint8Array, limits: MessageLimits): Failed | undefined {
+/**
+ * Why binary Protobuf is too much, if it is. Like the decoder, it reads a known field by its declared type. `tally` and
+ * `level` are for a message that is part of a larger request.
+ */
+export function checkBinary(
+  desc: DescMessage,
+  bytes: Uint8Array,
+  limits: MessageLimits,
+  tally = { count: 0 },
+  level = 1,
+): Failed | undefined {
   const { values, nesting } = limits;
   const reader = new BinaryReader(bytes);
-  let count = 0;
   let refused: Failed | undefined;
 
   const skipScalar = (type: ScalarType | undefined): void => void reader.skip(wireTypeOf(type));
@@ -66,7 +74,7 @@ export function checkBinary(desc: DescMessage, bytes: Uint8Array, limits: Messag
     while (!refused && reader.pos < end && readOne() !== END);
   };
   const counted = (): void => {
-    if (++count > values) refused = tooManyValues(values);
+    if (++tally.count > values) refused = tooManyValues(values);
   };
   const readMessage = (message: DescMessage, length: number | undefined, depth: number): void => {
     if (depth > nesting) refused = tooDeep(nesting);
@@ -89,7 +97,7 @@ export function checkBinary(desc: DescMessage, bytes: Uint8Array, limits: Messag
     });
   };
   try {
-    readMessage(desc, bytes.length, 1);
+    readMessage(desc, bytes.length, level);
   } catch {
     return refused ?? MALFORMED;
   }

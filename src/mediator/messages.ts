@@ -48,6 +48,13 @@ export class FieldValueError extends TypeError {
   }
 }
 
+const MAX_KEY_IN_PATH = 256;
+
+/** A map's key as a path names it. The client chooses its length, and each violation below it repeats it. */
+export function shortKey(key: unknown): unknown {
+  return typeof key === "string" && key.length > MAX_KEY_IN_PATH ? `${key.slice(0, MAX_KEY_IN_PATH)}…` : key;
+}
+
 type Convert = (value: unknown) => unknown;
 type Source = Record<string, unknown>;
 
@@ -76,6 +83,8 @@ function compileMessage(desc: DescMessage): Convert {
     name: member.localName,
     convert: member.kind === "oneof" ? compileOneof(member.fields) : compileField(member),
     label: member.kind === "oneof" ? "" : member.localName,
+    // What every object has under a name like `toLocaleString`.
+    inherited: (Object.prototype as Source)[member.localName],
     required: member.kind === "field" && member.presence === FeatureSet_FieldPresence.LEGACY_REQUIRED,
   }));
   const isTimestamp = desc.typeName === "google.protobuf.Timestamp";
@@ -97,7 +106,8 @@ function compileMessage(desc: DescMessage): Convert {
       for (const member of members) {
         label = member.label;
         const item = source[member.name];
-        if (item === undefined || item === null || (ownOnly && !Object.hasOwn(source, member.name))) {
+        const absent = item === undefined || item === null || item === member.inherited;
+        if (absent || (ownOnly && !Object.hasOwn(source, member.name))) {
           if (member.required) throw new FieldValueError("", "is required");
         } else message[member.name] = member.convert(item);
       }
@@ -153,7 +163,7 @@ function compileField(field: DescField): Convert {
     try {
       return convert(item);
     } catch (error) {
-      throw located(error, `[${JSON.stringify(at)}]`);
+      throw located(error, `[${JSON.stringify(shortKey(at))}]`);
     }
   };
   if (field.fieldKind === "map") {

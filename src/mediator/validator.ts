@@ -1,6 +1,9 @@
 import type { DescField, DescMessage, DescOneof } from "@bufbuild/protobuf";
 import * as v from "valibot";
+import { shadowInherited } from "./inherited-fields.ts";
+import { shortKey } from "./messages.ts";
 import { normalizeText } from "./normalize-text.ts";
+import { keepAllKeys } from "./record-keys.ts";
 import { isSecretPath } from "./redaction.ts";
 import { type Awaitable, invalid, MAX_VIOLATIONS, ok, type Result, type Violation } from "./result.ts";
 
@@ -37,6 +40,8 @@ export function textLine(limits: { min?: number; max: number }): v.GenericSchema
 
 /** Checks a request. Fields that the validator does not mention pass through unchanged. */
 export function validate(validator: Validator, desc: DescMessage, request: unknown): Awaitable<Result<unknown>> {
+  keepAllKeys(validator);
+  shadowInherited(desc, request);
   const conclude = (parsed: v.SafeParseResult<Validator>): Result<unknown> =>
     parsed.success
       ? ok({ ...request as object, ...parsed.output as object })
@@ -51,7 +56,7 @@ const CONFIG = { message: defaultMessage };
 
 function toViolation(issue: v.GenericIssue, desc: DescMessage): Violation {
   const keys = issue.path?.map((item) => item.key) ?? [];
-  const path = fieldKeys(issue, desc).map((key, index) =>
+  const path = fieldKeys(issue, desc).map(shortKey).map((key, index) =>
     typeof key === "string" && /^[a-z_$][\w$]*$/i.test(key) ? (index ? `.${key}` : key) : `[${JSON.stringify(key)}]`
   ).join("");
   const { input } = issue;

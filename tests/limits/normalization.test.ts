@@ -8,7 +8,7 @@ import { cpuOf } from "./cpu.ts";
 const FORMS = ["NFC", "NFD", "NFKC", "NFKD"];
 const accents = (count) => `a${"\u0301".repeat(count)}${"\u0316".repeat(count)}`;
 
-Deno.test("normalizeText gives what the runtime gives", () => {
+Deno.test("normalizeText gives what the runtime gives", async () => {
   const letters = [
     ..."aeα é\u1f82\u1100\u1161\u11a8가\u0dd9\u0dcf\u0dca\ufdfa\uff76😀\u{16d63}\u{16d67}\u{1611e}\u{1d160}",
     ..."\u0301\u0300\u0313\u0316\u0323\u0334\u0344\u0345\u034f\u0f71\u0f73\u0f77\uff9e\u05b0\u{1d165}\u{1e94a}",
@@ -17,7 +17,7 @@ Deno.test("normalizeText gives what the runtime gives", () => {
   ];
   const run = fc.tuple(fc.array(fc.constantFrom(...letters), { maxLength: 4 }), fc.nat(40));
   const texts = fc.array(run, { maxLength: 12 }).map((runs) => runs.map(([of, n]) => of.join("").repeat(n)).join(""));
-  fc.assert(
+  await fc.assert(
     fc.property(
       texts,
       (text) => FORMS.forEach((form) => assert.equal(normalizeText(text, form), text.normalize(form))),

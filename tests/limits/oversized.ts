@@ -12,6 +12,8 @@ export const nestedJson = (depth) => `${'{"inner":'.repeat(depth - 1)}{}${"}".re
 const field = (number, bytes) => new BinaryWriter().tag(number, WireType.LengthDelimited).bytes(bytes).finish();
 export const nestedBinary = (depth) =>
   Array.from({ length: depth - 1 }).reduce((inner) => field(35, inner), new Uint8Array());
+const packed = (bytes) => ({ "@type": "/shapes.v1.Everything", "@value": Buffer.from(bytes).toString("base64") });
+const PARCEL = "query ($a: JSON) { peek(parcel: $a) { text } }";
 export const WRITE_ITEMS = "mutation ($input: RequestInput!) { write(input: $input) { number } }";
 
 export function oversized(server) {
@@ -67,6 +69,16 @@ export function oversized(server) {
       query(`query ($w: String!) { peek(words: [${"$w ".repeat(4000)}]) { words } }`, { w: "x".repeat(FULL) }),
       "TOO_MANY_VALUES",
     ],
+    [
+      "GraphQL: a million inside an Any",
+      query(PARCEL, { a: packed(Buffer.alloc(2e6, Buffer.of(0x70, 0))) }),
+      "TOO_MANY_VALUES",
+    ],
+    [
+      "GraphQL: 80,000 paths in two masks",
+      query(`{ peek(mask: "${"a,".repeat(4e4)}", inner: { mask: "${"a,".repeat(4e4)}" }) { text } }`),
+      "TOO_MANY_VALUES",
+    ],
     ["Connect: 49,000 invalid elements", json(WRITE, jsonItems(49_000)), "VALIDATION_FAILED"],
     ["gRPC: 49,000 invalid elements", native(WRITE, frame(binaryItems(49_000))), "VALIDATION_FAILED"],
     ["GraphQL: 49,000 invalid elements", variables(jsonItems(49_000)), "VALIDATION_FAILED"],
@@ -82,6 +94,7 @@ export function oversized(server) {
     ["Connect: binary 101 deep", binary(PEEK, nestedBinary(101)), "REQUEST_TOO_DEEP"],
     ["Connect: 4 million unknown groups", binary(READ, Buffer.alloc(FULL, 0x7b)), "MALFORMED_REQUEST"],
     ["gRPC: 5,000 deep", native(PEEK, frame(nestedBinary(5000))), "REQUEST_TOO_DEEP"],
+    ["GraphQL: 101 deep inside an Any", query(PARCEL, { a: packed(nestedBinary(101)) }), "REQUEST_TOO_DEEP"],
     ["GraphQL: variables 45,000 deep", variables(nestedJson(45_000)), "REQUEST_TOO_DEEP"],
 
     ["GraphQL: one field 9,900 times", query(`{ peek { ${"text ".repeat(9900)} } }`), "QUERY_TOO_COSTLY"],

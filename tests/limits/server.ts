@@ -1,5 +1,6 @@
 // The process that the tests of limits talk to.
 import { ok, serve } from "@tenon/core";
+import process from "node:process";
 import * as v from "valibot";
 import { shapesApplication } from "../gateway/graphql/shapes.ts";
 import { alpha } from "../support/probe.ts";
@@ -19,4 +20,10 @@ await serve({
     }),
     ...shapesApplication().application.modules,
   ],
+  graphql: {
+    extend({ builder }) {
+      const resolve = () => (process.threadCpuUsage().user + process.threadCpuUsage().system) / 1000;
+      builder.queryField("cpuMilliseconds", (t) => t.float({ resolve }));
+    },
+  },
 });

@@ -3,7 +3,9 @@ import { isReflectMessage, reflect, type ReflectMessage } from "@bufbuild/protob
 import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import { type Any, anyPack, AnySchema, anyUnpack } from "@bufbuild/protobuf/wkt";
 import { FieldValueError } from "../../mediator/messages.ts";
+import { FailureError } from "../../mediator/result.ts";
 import type { Model } from "./model.ts";
+import type { PackedValues } from "./packed-values.ts";
 
 /** An `Any` as Protobuf's JSON has it. One whose type is unknown keeps its bytes, in base64 under `@value`. */
 export function anyToJson(any: Any, model: Model): JsonValue {
@@ -17,7 +19,7 @@ export function anyToJson(any: Any, model: Model): JsonValue {
   }
 }
 
-export function anyFromJson(json: JsonValue, model: Model): Any {
+export function anyFromJson(json: JsonValue, model: Model, packed: PackedValues): Any {
   let any: Any;
   let hidden: boolean;
   try {
@@ -25,8 +27,9 @@ export function anyFromJson(json: JsonValue, model: Model): Any {
     any = value === undefined
       ? fromJson(AnySchema, json, { registry: model.registry })
       : { $typeName: "google.protobuf.Any", typeUrl, value: base64Decode(value) };
-    hidden = clearHidden(reflect(AnySchema, { ...any }), model);
-  } catch {
+    hidden = clearHidden(reflect(AnySchema, { ...any }), model, packed);
+  } catch (error) {
+    if (error instanceof FailureError) throw error;
     throw new FieldValueError("", 'must be an object with "@type", and with the fields of that type or "@value"');
   }
   if (hidden) throw new FieldValueError("", "has a field that cannot be set");
@@ -37,13 +40,14 @@ function typeOf(typeUrl: string, model: Model): DescMessage | undefined {
   return model.registry.getMessage(typeUrl.slice(typeUrl.lastIndexOf("/") + 1));
 }
 
-/** Removes hidden fields at any depth, and tells whether there were any. */
-function clearHidden(message: ReflectMessage, model: Model): boolean {
+/** Removes hidden fields at any depth, and tells whether there were any. `packed` counts what a client sent. */
+function clearHidden(message: ReflectMessage, model: Model, packed?: PackedValues, depth = 1): boolean {
   if (message.desc.typeName === AnySchema.typeName) {
     const any = message.message as Any;
     const desc = typeOf(any.typeUrl, model);
+    if (desc) packed?.addMessage(desc, any.value, depth);
     const content: Message | undefined = desc && anyUnpack(any, desc);
-    if (!desc || !content || !clearHidden(reflect(desc, content), model)) return false;
+    if (!desc || !content || !clearHidden(reflect(desc, content), model, packed, depth + 1)) return false;
     any.value = anyPack(desc, content).value;
     return true;
   }
@@ -54,7 +58,9 @@ function clearHidden(message: ReflectMessage, model: Model): boolean {
       found = true;
     } else if (field.message) {
       const values = field.fieldKind === "message" ? [message.get(field)] : message.get(field).values();
-      for (const value of values) found = (isReflectMessage(value) && clearHidden(value, model)) || found;
+      for (const value of values) {
+        found = (isReflectMessage(value) && clearHidden(value, model, packed, depth + 1)) || found;
+      }
     }
   }
   return found;

@@ -5,17 +5,22 @@ import type { Requester } from "../../mediator/cancellation.ts";
 import type { MethodEndpoint } from "../../mediator/endpoint.ts";
 import { type Mediator, toRequest } from "../../mediator/mediator.ts";
 import type { Result } from "../../mediator/result.ts";
+import type { MessageLimits } from "../message-size.ts";
+import type { AliasGrowth } from "./alias-growth.ts";
 import { toGraphqlError } from "./errors.ts";
 import type { ResolverContext } from "./options.ts";
+import { PackedValues } from "./packed-values.ts";
 
 /** One GraphQL operation's way into the mediator. */
 export class Exchange {
+  /** Set for an operation whose aliases must be measured. */
+  aliasGrowth: AliasGrowth | undefined;
   readonly #mediator: Mediator;
   readonly #client: Requester;
   #loaders: Map<object, DataLoader<unknown, unknown>> | undefined;
   #commands: Map<string, number> | undefined;
 
-  constructor(mediator: Mediator, readonly origin: Origin, client: Requester) {
+  constructor(mediator: Mediator, readonly origin: Origin, client: Requester, readonly packed: PackedValues) {
     this.#mediator = mediator;
     this.#client = client;
   }
@@ -62,8 +67,13 @@ export interface GraphqlContext extends ResolverContext {
   readonly exchange: Exchange;
 }
 
-export function createContext(mediator: Mediator, origin: Origin, client: Requester): GraphqlContext {
-  const exchange = new Exchange(mediator, origin, client);
+export function createContext(
+  mediator: Mediator,
+  origin: Origin,
+  client: Requester,
+  limits: MessageLimits,
+): GraphqlContext {
+  const exchange = new Exchange(mediator, origin, client, new PackedValues(limits));
   const { requestId, tenant, caller } = origin;
   // The response is a message of the method's output type.
   return { exchange, requestId, tenant, caller, call: (method, request) => exchange.call(method, request) as never };

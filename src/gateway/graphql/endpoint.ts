@@ -16,7 +16,7 @@ import { type GuardOptions, useGuards } from "./guards.ts";
 import type { GraphqlOptions } from "./options.ts";
 import { refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
 import { useAllowList, useAutomaticPersistedQueries } from "./persisted-queries.ts";
-import { parserCaches } from "./query-cache.ts";
+import { parserCaches, useOnlyValidQueries } from "./query-cache.ts";
 import { useSubscriptionLimit } from "./subscription-limit.ts";
 import { acceptWebSocket, type Upgrade } from "./web-socket.ts";
 
@@ -57,32 +57,34 @@ const NO_SOCKET = fail("INVALID_ARGUMENT", "PROTOCOL_UNSUPPORTED", 'A WebSocket 
 const STATUS: Readonly<Record<string, number>> = { DEADLINE_EXCEEDED: 408, RESOURCE_EXHAUSTED: 413 };
 
 export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlEndpoint {
-  const { mediator, identify, schemas, graphiql, upgrade } = options;
+  const { mediator, identify, schemas, graphiql, upgrade, messageLimits } = options;
   const supported = [...schemas.keys()];
   const persisted = options.allowList
     ? useAllowList(options.allowList)
     : useAutomaticPersistedQueries(options.cacheBytes);
   // The guards limit the nesting of variables, and nothing walks the rest.
-  const bodyLimits = { values: options.messageLimits.values, nesting: Infinity };
+  const bodyLimits = { values: messageLimits.values, nesting: Infinity };
   const unversioned = versionHeaders(mediator.routes, undefined);
   const versions = new Map([...schemas].map(([version, schema]): [number, Version] => {
     const direct = options.direct && !options.plugins?.length
       ? new DirectPath({ ...options, persisted, log: mediator.log })
       : undefined;
     const added = direct ? [direct.plugin] : options.plugins ?? [];
+    const caches = parserCaches(options.cacheBytes);
     const yoga: Yoga = createYoga<GraphqlContext>({
       schema,
       graphqlEndpoint: "*",
       plugins: [
         persisted,
         useGuards(options),
+        useOnlyValidQueries(caches),
         ...added,
         useSubscriptionLimit(options.streams),
         useHttpRules(),
         useErrorFormat(),
       ],
       maskedErrors: { maskError: (error, _message, _isDev, context) => maskError(error, context, mediator.log) },
-      parserAndValidationCache: parserCaches(options.cacheBytes),
+      parserAndValidationCache: caches,
       maxRequestBodySize: options.maxBodyBytes,
       fetchAPI: { Request, Response, ReadableStream, TransformStream, URL, TextEncoder },
       // The gateway does these for every protocol.
@@ -112,7 +114,11 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
         schema,
         log: mediator.log,
         async run(params, origin, signal) {
-          const context = { ...createContext(mediator, origin, { signal }), log: yoga.log, waitUntil: () => {} };
+          const context = {
+            ...createContext(mediator, origin, { signal }, messageLimits),
+            log: yoga.log,
+            waitUntil: () => {},
+          };
           try {
             const request = new Request(url, { method: "POST", signal });
             return await yoga.getResultForParams({ params, request }, context) as ExecutionResult;
@@ -133,7 +139,7 @@ export function createGraphqlEndpoint(options: GraphqlEndpointOptions): GraphqlE
     }
     const origin = await identify(arrival);
     if (!origin.ok) return refusal(origin, arrival);
-    const context = createContext(mediator, origin.value, request);
+    const context = createContext(mediator, origin.value, request, messageLimits);
     const stock = (body?: Uint8Array<ArrayBuffer>): Promise<Response> =>
       throughYoga((again) => yoga.fetch(again, context), request, body, arrival);
     if (!hasBody) return await stock();

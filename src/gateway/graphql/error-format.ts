@@ -1,13 +1,24 @@
 import { type ExecutionResult, GraphQLError } from "graphql";
 import { isAsyncIterable, type Plugin } from "graphql-yoga";
 import type { Logger } from "../../mediator/log.ts";
-import { internalError } from "../../mediator/result.ts";
+import { fail, internalError } from "../../mediator/result.ts";
 import { exchangeOf } from "./context.ts";
 import { toGraphqlError } from "./errors.ts";
 
+/** GraphQL's own messages quote values of any length, and name every place of a conflict. */
+const MAX_MESSAGE_LENGTH = 2000;
+const MAX_LOCATIONS = 20;
+const MAX_CHARACTERS_OF_ERRORS = 1_000_000;
+
 function withDetails(error: GraphQLError, message: string, extensions: GraphQLError["extensions"]): GraphQLError {
   const { nodes, source, positions, path } = error;
-  return new GraphQLError(message, { nodes, source, positions, path, extensions });
+  return new GraphQLError(message, {
+    nodes: nodes?.slice(0, MAX_LOCATIONS),
+    source,
+    positions: positions?.slice(0, MAX_LOCATIONS),
+    path,
+    extensions,
+  });
 }
 
 function isDeliberate(error: unknown): error is GraphQLError {
@@ -24,14 +35,14 @@ export function maskError(error: unknown, context: unknown, log: Logger): GraphQ
   return withDetails(error, masked.message, masked.extensions);
 }
 
-/** Gives GraphQL's own errors a code and the request id, as the mediator's have. */
+/** Gives GraphQL's own errors a code and the request id, as the mediator's have, and cuts what is too long. */
 export function completeErrors<R extends ExecutionResult>(result: R, requestId: string): R {
   if (!result.errors) return result;
-  const errors = result.errors.map((error) => {
+  const complete = (error: GraphQLError): GraphQLError => {
     if (error.extensions.requestId === requestId) return error;
     const code = error.path ? "UNKNOWN" : "INVALID_ARGUMENT";
     // GraphQL quotes a whole input object when one field of it is wrong, and a password may be beside that field.
-    const message = error.message.replace(/, found: [{[].*$/s, ".");
+    const message = shortened(error.message.replace(/(,|(\?)) found: [{[].*$/is, (_all, _end, mark = ".") => mark));
     const { originalError: _cause, ...extensions } = error.extensions;
     // Yoga's own codes for a request that it cannot read.
     if (extensions.code === "BAD_REQUEST") {
@@ -45,8 +56,27 @@ export function completeErrors<R extends ExecutionResult>(result: R, requestId: 
       Object.assign(extensions, { code: "RESOURCE_EXHAUSTED", reason: "BODY_TOO_LARGE" });
     }
     return withDetails(error, message, { code, ...extensions, requestId });
-  });
+  };
+  const errors: GraphQLError[] = [];
+  let room = MAX_CHARACTERS_OF_ERRORS;
+  for (const error of result.errors) {
+    if (room < 0) {
+      const message = `${result.errors.length - errors.length} more errors are left out.`;
+      errors.push(toGraphqlError(fail("RESOURCE_EXHAUSTED", "TOO_MANY_ERRORS", message), requestId));
+      break;
+    }
+    errors.push(complete(error));
+    room -= JSON.stringify(errors.at(-1)).length;
+  }
   return { ...result, errors };
+}
+
+/** The end of a message often says what is wrong with the value that it quotes. */
+function shortened(message: string): string {
+  const half = MAX_MESSAGE_LENGTH / 2;
+  return message.length > MAX_MESSAGE_LENGTH
+    ? `${message.slice(0, half)}…${message.slice(1 - half)}`.toWellFormed()
+    : message;
 }
 
 export function useErrorFormat(): Plugin {

@@ -1,11 +1,12 @@
 import { type DescExtension, type DescField, type DescMessage, setExtension } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
 import { buildMessage, FieldValueError } from "../../mediator/messages.ts";
-import type { Convert, Leaves, Ref } from "./leaves.ts";
+import type { ConvertInput, Leaves, Ref } from "./leaves.ts";
 import type { Member, Model } from "./model.ts";
 import { shortName } from "./names.ts";
 import type { Builder } from "./options.ts";
 import { entryName, PLACEHOLDER } from "./outputs.ts";
+import type { PackedValues } from "./packed-values.ts";
 
 /** The definition of an input field or an argument, as Pothos takes it. */
 export interface InputField {
@@ -19,7 +20,7 @@ export type Values = Record<string, unknown>;
 
 interface Input {
   readonly definition: InputField;
-  readonly convert: Convert;
+  readonly convert: ConvertInput;
   readonly hasNull: boolean;
 }
 
@@ -71,8 +72,8 @@ export class Inputs {
     return this.#model.members(desc).map((member) => [member.name, this.#inputOf(desc, member).definition]);
   }
 
-  /** @throws FieldValueError */
-  convert(desc: DescMessage, values: Values): Values {
+  /** @throws FieldValueError, or FailureError for too many values */
+  convert(desc: DescMessage, values: Values, packed: PackedValues): Values {
     const init: Values = {};
     let extensions: [DescExtension, unknown][] | undefined;
     for (const member of this.#model.members(desc)) {
@@ -81,7 +82,7 @@ export class Inputs {
       const given = Object.hasOwn(values, name) ? values[name] : undefined;
       if (given === undefined || (given === null && !hasNull)) continue;
       try {
-        const value = convert(given);
+        const value = convert(given, packed);
         if (field.kind === "extension") (extensions ??= []).push([field, value]);
         else if (field.oneof) choose(init, field, value);
         else init[field.localName] = value;
@@ -107,15 +108,15 @@ export class Inputs {
     const leaf = this.#leaves.ofField(field);
     const type = leaf?.type ?? this.objectOf(field.message!);
     const hasNull = leaf?.hasNull ?? false;
-    const convert: Convert = leaf
+    const convert: ConvertInput = leaf
       ? leaf.fromGraphql ?? ((value) => value)
-      : (values) => this.convert(field.message!, values as Values);
+      : (values, packed) => this.convert(field.message!, values as Values, packed);
     const described = { description, deprecationReason };
 
     if (field.fieldKind === "list") {
       return {
         definition: { ...described, type: [type], required: { list: false, items: !hasNull } },
-        convert: (list) => (list as unknown[]).map((item, index) => at(index, () => convert(item))),
+        convert: (list, packed) => (list as unknown[]).map((item, index) => at(index, () => convert(item, packed))),
         hasNull: false,
       };
     }
@@ -129,7 +130,7 @@ export class Inputs {
       ]);
       return {
         definition: { ...described, type: [entry], required: false },
-        convert: (entries) => toMap(entries as Values[], convert),
+        convert: (entries, packed) => toMap(entries as Values[], (value) => convert(value, packed)),
         hasNull: false,
       };
     }
@@ -166,7 +167,7 @@ function choose(init: Values, field: DescField, value: unknown): void {
   init[localName] = { case: field.localName, value };
 }
 
-function toMap(entries: readonly Values[], convert: Convert): Values {
+function toMap(entries: readonly Values[], convert: (value: unknown) => unknown): Values {
   const map = new Map<string, unknown>();
   entries.forEach(({ key, value = null }, index) =>
     at(index, () => {

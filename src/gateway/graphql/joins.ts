@@ -74,6 +74,7 @@ export function addJoin(bound: BoundJoin, builder: Builder, outputs: Outputs): v
       type: many ? [type] : type,
       nullable: (many ? { list: false, items: true } : true) as Ref,
       description: join.description,
+      extensions: { fetches: true },
       resolve: generated((message: unknown, _args: unknown, context: unknown): Ref => {
         const value = readKey(message as AnyMessage);
         const exchange = exchangeOf(context);

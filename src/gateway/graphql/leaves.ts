@@ -9,12 +9,13 @@ import {
   ScalarType,
   toJson,
 } from "@bufbuild/protobuf";
-import { type Any, isWrapperDesc } from "@bufbuild/protobuf/wkt";
+import { type Any, type FieldMask, isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import { FieldValueError } from "../../mediator/messages.ts";
 import { anyFromJson, anyToJson } from "./any.ts";
 import { DEPRECATED, type Model, SCALAR_MESSAGES } from "./model.ts";
 import { camelCase, enumValueNames, Namespace } from "./names.ts";
 import type { Builder } from "./options.ts";
+import type { PackedValues } from "./packed-values.ts";
 import { CUSTOM_SCALARS, SCALAR_NAMES, type ScalarName, shortestFloat } from "./scalars.ts";
 
 /**
@@ -25,12 +26,13 @@ import { CUSTOM_SCALARS, SCALAR_NAMES, type ScalarName, shortestFloat } from "./
 export type Ref = any;
 
 export type Convert = (value: unknown) => unknown;
+export type ConvertInput = (value: unknown, packed: PackedValues) => unknown;
 
 /** A GraphQL scalar or enum, and the way between its values and those of a message. Absent ways change nothing. */
 export interface Leaf {
   readonly type: Ref;
   readonly toGraphql?: Convert;
-  readonly fromGraphql?: Convert;
+  readonly fromGraphql?: ConvertInput;
   /** Whether `null` is a value, and not the lack of one. */
   readonly hasNull?: boolean;
 }
@@ -80,13 +82,16 @@ export class Leaves {
     if (!name) return undefined;
     const type = this.#scalar(name);
     if (name === "Boolean") return { type, toGraphql: () => true, fromGraphql: emptyMessage };
-    if (name !== "JSON") return { type };
     // The casts follow from the type's name.
+    if (name === "FieldMask") {
+      return { type, fromGraphql: (mask, packed) => (packed.add((mask as FieldMask).paths.length), mask) };
+    }
+    if (name !== "JSON") return { type };
     if (desc.name === "Any") {
       return {
         type,
         toGraphql: (any) => anyToJson(any as Any, this.#model),
-        fromGraphql: (json) => anyFromJson(json as JsonValue, this.#model),
+        fromGraphql: (json, packed) => anyFromJson(json as JsonValue, this.#model, packed),
       };
     }
     const fromGraphql = (json: unknown): unknown => {

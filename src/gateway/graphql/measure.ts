@@ -15,6 +15,7 @@ import {
   valueFromASTUntyped,
 } from "graphql";
 import type { PageSizes } from "./connections.ts";
+import { sentValue } from "./inherited-names.ts";
 
 export interface Measure {
   readonly depth: number;
@@ -109,7 +110,9 @@ function pageSizeOf(
   variables: Readonly<Record<string, unknown>> | null | undefined,
 ): number {
   const given = node.arguments?.find(({ name }) => name.value === "first")?.value;
-  let first = given && valueFromASTUntyped(given, variables);
+  let first = given?.kind === Kind.VARIABLE
+    ? sentValue(variables, given.name.value)
+    : given && valueFromASTUntyped(given);
   if (first === undefined && given?.kind === Kind.VARIABLE) {
     const fallback = operation.variableDefinitions?.find(({ variable }) => variable.name.value === given.name.value)
       ?.defaultValue;

@@ -17,6 +17,7 @@ import {
   OperationTypeNode,
   type SelectionSetNode,
 } from "graphql";
+import { aliasExcess } from "./alias-growth.ts";
 import { isGenerated } from "./generated.ts";
 
 /** How to complete a value. Exactly one of `leaf`, `item` and `fields` is set. */
@@ -54,7 +55,7 @@ const UNSUPPORTED = Symbol("unsupported");
 
 /**
  * Plans a valid query or mutation that selects generated fields only. It gives nothing for one with a directive, an
- * introspection field, or a field or type that an application wrote.
+ * introspection field, a field or type that an application wrote, or aliases that make the answer grow.
  */
 export function planOperation(
   schema: GraphQLSchema,
@@ -91,6 +92,9 @@ export function planOperation(
       }
     };
     sets.forEach(visit);
+    const firsts = [...byKey.values()].map(([node]) => node);
+    const grows = firsts.some(aliasExcess) || new Set(firsts.map(({ name }) => name.value)).size < firsts.length;
+    if (grows && type !== root) throw UNSUPPORTED;
     return byKey;
   };
 

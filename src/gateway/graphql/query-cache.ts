@@ -1,4 +1,5 @@
 import type { DocumentNode } from "graphql";
+import type { Plugin } from "graphql-yoga";
 import { LRUCache } from "lru-cache";
 
 /** Roughly what a parsed query takes for each character of its text. */
@@ -22,5 +23,12 @@ export function parserCaches(
       sizeCalculation: (_document, text) => 1024 + text.length * BYTES_PER_CHARACTER,
     }),
     errorCache: textCache(cacheBytes, (_error, text) => 4096 + text.length),
+  };
+}
+
+/** Yoga keeps a query's errors for as long as the query, and they can take far more room than it does. */
+export function useOnlyValidQueries({ documentCache }: ReturnType<typeof parserCaches>): Plugin {
+  return {
+    onValidate: () => ({ valid, context }) => void (valid || documentCache.delete(context.params.query!)),
   };
 }

@@ -1,7 +1,8 @@
-import { type ASTNode, type DocumentNode, getOperationAST, Kind, visit } from "graphql";
+import { type ASTNode, type DocumentNode, getOperationAST, Kind, valueFromASTUntyped, visit } from "graphql";
+import { sentValue, type Variables } from "./inherited-names.ts";
 
-/** The variables that an operation uses more than once, each with the number of its further uses. */
-export type Repeats = readonly (readonly [name: string, times: number])[];
+/** The variables that an operation uses more than once, each with the number of its further uses, and the weight of its default. */
+export type Repeats = readonly (readonly [name: string, times: number, defaultWeight: number])[];
 
 /** A long text weighs as much as a value for each so many characters. */
 const CHARACTERS_PER_VALUE = 64;
@@ -25,16 +26,20 @@ export function repeatsOf(document: DocumentNode, operationName: string | null |
     known.set(node, uses);
     return uses;
   };
-  return [...usesIn(operation.selectionSet)].flatMap(([name, times]) => times > 1 ? [[name, times - 1] as const] : []);
+  const uses = usesIn(operation.selectionSet);
+  return operation.variableDefinitions.flatMap(({ variable: { name }, defaultValue }) => {
+    const times = (uses.get(name.value) ?? 0) - 1;
+    return times > 0 ? [[name.value, times, weightOf(defaultValue && valueFromASTUntyped(defaultValue))] as const] : [];
+  });
 }
 
 /** How many values the repeats add to those that were sent. Each use is converted and validated anew. */
-export function repeatedValues(
-  repeats: Repeats,
-  variables: Readonly<Record<string, unknown>> | null | undefined,
-): number {
+export function repeatedValues(repeats: Repeats, variables: Variables): number {
   let sum = 0;
-  for (const [name, times] of repeats) sum += times * weightOf(variables?.[name]);
+  for (const [name, times, defaultWeight] of repeats) {
+    const sent = sentValue(variables, name);
+    sum += times * (sent === undefined ? defaultWeight : weightOf(sent));
+  }
   return sum;
 }
 

@@ -4,7 +4,7 @@ import { badValue, toRequest } from "../../mediator/mediator.ts";
 import { type AnyMessage, FieldValueError } from "../../mediator/messages.ts";
 import { methodName } from "../../mediator/operation.ts";
 import { type ListField, pagedItems } from "../../mediator/paging.ts";
-import { type Failed, invalid, ok, type Result } from "../../mediator/result.ts";
+import { type Failed, FailureError, invalid, ok, type Result } from "../../mediator/result.ts";
 import { connectionArguments, type Connections, pageSizesOf, planPage } from "./connections.ts";
 import { exchangeOf } from "./context.ts";
 import { generated } from "./generated.ts";
@@ -14,6 +14,7 @@ import { DEPRECATED, isScalarMessage, type Model } from "./model.ts";
 import { lowerFirst } from "./names.ts";
 import type { Builder, FieldOptions } from "./options.ts";
 import type { Outputs } from "./outputs.ts";
+import type { PackedValues } from "./packed-values.ts";
 import { updateMaskFiller } from "./update-mask.ts";
 
 /** How an operation appears among the root fields. */
@@ -98,7 +99,7 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
 
   const run = async (values: Values, context: unknown, page?: Values): Promise<unknown> => {
     const exchange = exchangeOf(context);
-    const init = toInit(values);
+    const init = toInit(values, exchange.packed);
     const request = init.ok ? toRequest(method.input, page ? Object.assign(init.value, page) : init.value) : init;
     const outcome = request.ok ? await exchange.dispatch(route, request.value) : request;
     return exchange.unwrap(outcome.ok ? outcome : rename(outcome));
@@ -119,7 +120,7 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
       description: model.comments[`${method.parent.typeName}.${method.name}`],
       deprecationReason: method.deprecated || method.parent.deprecated ? DEPRECATED : undefined,
       args: Object.fromEntries(args.map(([name, definition]) => [name, t.arg(definition)])),
-      extensions: { pageSizes: items && pageSizesOf(route) },
+      extensions: { fetches: true, pageSizes: items && pageSizesOf(route) },
       ...resolvers,
     });
   if (root === "Query") builder.queryField(name, (t) => define(t, { resolve }));
@@ -138,27 +139,33 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
 function requestOf(
   { route, root, items }: RootField,
   { model, leaves, inputs }: SchemaParts,
-): { args: [string, InputField][]; toInit(values: Values): Result<Values> } {
+): { args: [string, InputField][]; toInit(values: Values, packed: PackedValues): Result<Values> } {
   const { input } = route.method;
-  const guarded = (convert: (values: Values) => unknown) => (values: Values): Result<Values> => {
-    try {
-      return ok(convert(values) as Values);
-    } catch (error) {
-      if (error instanceof FieldValueError) return badValue(error);
-      throw error;
-    }
-  };
+  const guarded =
+    (convert: (values: Values, packed: PackedValues) => unknown) =>
+    (values: Values, packed: PackedValues): Result<Values> => {
+      try {
+        return ok(convert(values, packed) as Values);
+      } catch (error) {
+        if (error instanceof FieldValueError) return badValue(error);
+        if (error instanceof FailureError) return error.failed;
+        throw error;
+      }
+    };
 
   if (model.members(input).length === 0) return { args: [], toInit: () => ok({}) };
   const leaf = leaves.ofMessage(input);
   if (leaf) {
     const { type, fromGraphql = (value) => value } = leaf;
-    return { args: [["input", { type, required: true }]], toInit: guarded((values) => fromGraphql(values.input)) };
+    return {
+      args: [["input", { type, required: true }]],
+      toInit: guarded((values, packed) => fromGraphql(values.input, packed)),
+    };
   }
   if (root === "Mutation") {
     const fillMask = updateMaskFiller(route.method, model);
-    const toInit = guarded((values) => {
-      const init = inputs.convert(input, values.input as Values);
+    const toInit = guarded((values, packed) => {
+      const init = inputs.convert(input, values.input as Values, packed);
       fillMask?.(values.input as Values, init);
       return init;
     });
@@ -168,5 +175,5 @@ function requestOf(
   const args = items
     ? [...connectionArguments(pageSizesOf(route)), ...own.filter(([name]) => !Object.hasOwn(PAGE_ARGUMENTS, name))]
     : own;
-  return { args, toInit: guarded((values) => inputs.convert(input, values)) };
+  return { args, toInit: guarded((values, packed) => inputs.convert(input, values, packed)) };
 }

@@ -6,6 +6,7 @@ import {
   locatedError,
   OperationTypeNode,
 } from "graphql";
+import { disinherit } from "./inherited-names.ts";
 import type { Plan, PlannedField, Shape } from "./plan.ts";
 
 type Values = Readonly<Record<string, unknown>>;
@@ -17,9 +18,11 @@ interface Path {
 
 /** The arguments of each root field, coerced by GraphQL's own rules, or nothing if any is wrong. */
 export function bindArguments(plan: Plan, variables: Values): Values[] | undefined {
+  disinherit(plan.schema, plan.operation, variables);
   try {
     const coerced = getVariableValues(plan.schema, plan.operation.variableDefinitions ?? [], variables, {
       maxErrors: 1,
+      hideSuggestions: true,
     });
     if (coerced.errors) return undefined;
     return plan.fields.map(({ definition, nodes }) =>

@@ -83,8 +83,12 @@ function parseBytes(value: unknown): Uint8Array {
   return /^[\w+/-]*$/.test(digits) && digits.length % 4 !== 1 ? base64Decode(digits) : refuse("must be base64");
 }
 
+const MAX_MASK_LENGTH = 100_000;
+
 function parseFieldMask(value: unknown): Pick<FieldMask, "paths"> {
-  const paths = Array.isArray(value) ? value.map(text) : text(value).split(",").map(text);
+  const parts = [value].flat().map(text);
+  if (parts.join().length > MAX_MASK_LENGTH) refuse(`must have at most ${MAX_MASK_LENGTH} characters`);
+  const paths = Array.isArray(value) ? parts : parts[0].split(",").map(text);
   return { paths: paths.filter(Boolean).map((path) => path.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)) };
 }
 

@@ -6,6 +6,7 @@ import { methodName, takesStream } from "../../mediator/operation.ts";
 import { routesAt, versionsOf } from "../api-versions.ts";
 import type { Comments } from "../comments.ts";
 import { registryOf } from "../registry.ts";
+import { measureAliases } from "./alias-growth.ts";
 import { Connections } from "./connections.ts";
 import { Inputs } from "./inputs.ts";
 import { addJoin, bindJoin, type BoundJoin } from "./joins.ts";
@@ -110,6 +111,7 @@ function buildSchema(
 
     const schema = withTypesInOrder(builder.toSchema({ sortSchema: false }));
     model.problems.push(...validateSchema(schema).map(({ message }) => `GraphQL version ${version}: ${message}`));
+    measureAliases(schema);
     return schema;
   } catch (error) {
     if (!(error instanceof Error) || !error.name.startsWith("Pothos")) throw error;

@@ -13,6 +13,7 @@ import { checkJson, malformed, type MessageLimits } from "../message-size.ts";
 import type { OpenStreams } from "../open-streams.ts";
 import { completeErrors } from "./error-format.ts";
 import { refusal, toGraphqlError } from "./errors.ts";
+import { MAX_NAME_LENGTH } from "./query-text.ts";
 
 /** The host's way to accept a WebSocket, which the fetch standard does not have. */
 export type Upgrade = (request: Request, options: { protocol: string }) => { socket: WebSocket; response: Response };
@@ -43,6 +44,7 @@ const WAITING_SHARE = 1 / 16;
 /** What a close frame can hold. */
 const MAX_REASON_BYTES = 123;
 const BAD_HANDSHAKE = malformed("The WebSocket handshake is not complete");
+const LONG_ID = fail("INVALID_ARGUMENT", "NAME_TOO_LONG", `An id has at most ${MAX_NAME_LENGTH} characters`);
 const STAND_IN = parse("{ __typename }");
 
 /** Serves the `graphql-transport-ws` protocol. A browser cannot set headers here, so `connectionParams` stands in for them. */
@@ -70,7 +72,9 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
   const server = makeServer({
     connectionInitWaitTimeout: Math.min(options.bodyTimer.timeoutMs, MAX_TIMER_MS),
     onConnect: async ({ connectionParams }) => (await identifyWith(connectionParams)).ok,
-    async onSubscribe({ connectionParams }, _id, payload) {
+    async onSubscribe({ connectionParams }, id, payload) {
+      // Each event of a subscription repeats it.
+      if (id.length > MAX_NAME_LENGTH) return [toGraphqlError(LONG_ID, arrival.requestId)];
       if (running.size >= maxSocketOperations) {
         const message = `One connection runs at most ${maxSocketOperations} operations`;
         return [toGraphqlError(fail("RESOURCE_EXHAUSTED", "TOO_MANY_OPERATIONS", message), arrival.requestId)];

@@ -69,9 +69,9 @@ export function searchWords(text: string): string[] {
 
 /** How many of each product some lines ask for, since several may name the same one. */
 export function quantitiesOf(items: readonly { productId: string; quantity: number }[]): Record<string, number> {
-  const quantities: Record<string, number> = {};
-  for (const { productId, quantity } of items) quantities[productId] = (quantities[productId] ?? 0) + quantity;
-  return quantities;
+  const sums = new Map<string, number>();
+  for (const { productId, quantity } of items) sums.set(productId, (sums.get(productId) ?? 0) + quantity);
+  return Object.fromEntries(sums);
 }
 
 /** Only what is on sale and in stock can be set aside. */

@@ -1,0 +1,33 @@
+import type { DescMessage } from "@bufbuild/protobuf";
+import { isReflectMessage, reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
+import type { AnyMessage } from "./messages.ts";
+
+// A memo of a pure function of the descriptors, so applications can share it.
+const affected = new WeakMap<DescMessage, boolean>();
+
+/** Makes an unset field with a name like `toLocaleString` read as `undefined`, and not as every object's method. */
+export function shadowInherited(desc: DescMessage, message: unknown): void {
+  if (isAffected(desc)) shadow(reflect(desc, message as AnyMessage, false));
+}
+
+function isAffected(root: DescMessage): boolean {
+  if (!affected.has(root)) {
+    const reached = new Set([root]);
+    for (const { fields } of reached) for (const { message } of fields) if (message) reached.add(message);
+    affected.set(
+      root,
+      [...reached].some(({ fields }) => fields.some(({ localName }) => localName in Object.prototype)),
+    );
+  }
+  return affected.get(root)!;
+}
+
+function shadow(reflected: ReflectMessage): void {
+  const message = reflected.message as AnyMessage;
+  for (const field of reflected.fields) {
+    if (!field.oneof && typeof message[field.localName] === "function") message[field.localName] = undefined;
+    if (!field.message || !isAffected(field.message) || !reflected.isSet(field)) continue;
+    const values = field.fieldKind === "message" ? [reflected.get(field)] : reflected.get(field).values();
+    for (const value of values) if (isReflectMessage(value)) shadow(value);
+  }
+}
