@@ -90,3 +90,21 @@ Deno.test("a join that cannot work stops the start", async () => {
   await assert.rejects(start({ via: Library.method.getBook }), /to be a query with one list of keys/);
   await assert.rejects(startJoined(library, { access: internal }), /which no client may call/);
 });
+
+Deno.test("what aliases add through a join is limited, and its errors are too", async () => {
+  using library = await startLibrary();
+  await using app = await startJoined(library);
+  const ask = (fields) => app.graphql(`{ getBook(id: "b0") { ${fields} } }`);
+  const often = (field) => Array.from({ length: 90 }, (_, index) => `a${index}: ${field}`).join(" ");
+
+  Object.assign(library.books[0], { authorId: "x".repeat(100_000), editorIds: ["x".repeat(100_000)] });
+  assert.equal((await ask("a: author { name } b: editors { x: name y: name }")).errors, undefined);
+  for (const fields of [often("author { name }"), `editors { ${often("name")} }`]) {
+    assert.equal((await ask(fields)).errors[0].extensions.reason, "RESPONSE_TOO_LARGE");
+  }
+
+  library.books[0].editorIds = Array(2000).fill("secret");
+  const { errors } = await ask(`${"a".repeat(1000)}: editors { name }`);
+  assert.equal(errors.at(-1).message, `${2001 - errors.length} more errors are left out.`);
+  assert.ok(JSON.stringify(errors).length < 1_100_000);
+});
