@@ -3,7 +3,7 @@ import { getTableName, type Table } from "drizzle-orm";
 import {
   PgDatabase,
   PgDeleteBase,
-  PgDialect,
+  type PgDialect,
   PgInsertBuilder,
   type PgTable,
   PgUpdateBuilder,
@@ -15,8 +15,9 @@ import { FailureError } from "../mediator/result.ts";
 import { Work } from "../mediator/work.ts";
 import type { Driver } from "./driver.ts";
 import { LooseEnds } from "./loose-ends.ts";
-import { flatRowMapper } from "./rows.ts";
 import { runStatement } from "./statements.ts";
+import { ExactDialect } from "./values/dialect.ts";
+import { rowMapper } from "./values/rows.ts";
 
 type Drizzle = PgDatabase<PgRemoteQueryResultHKT>;
 
@@ -47,7 +48,7 @@ declare module "../mediator/context.ts" {
   }
 }
 
-const dialect = new PgDialect();
+const dialect = new ExactDialect();
 const RAW_WRITE = /^\s*(insert|update|delete|merge|call)\b/i;
 
 /** Drizzle's proxy driver, pointed at one operation. */
@@ -67,7 +68,7 @@ class OperationSession extends PgRemoteSession<Record<string, never>, Record<str
 
   // The return type is generic in Drizzle, and the same as the parent's.
   override prepareQuery(...args: Parameters<PgRemoteSession<never, never>["prepareQuery"]>): never {
-    if (args[1]) args[4] ??= flatRowMapper(args[1]);
+    if (args[1]) args[4] ??= rowMapper(args[1], (): object => prepared);
     const prepared = super.prepareQuery(...args);
     const execute = prepared.execute.bind(prepared);
     const kind = args[5]?.type ?? "select";

@@ -1,7 +1,8 @@
 import { type Placeholder, sql } from "drizzle-orm";
-import { PgDatabase, PgDialect } from "drizzle-orm/pg-core";
+import { PgDatabase, type PgDialect } from "drizzle-orm/pg-core";
 import { PgRemoteSession } from "drizzle-orm/pg-proxy";
 import type { ReadDatabase } from "./database.ts";
+import { ExactDialect } from "./values/dialect.ts";
 
 /** What stands for the values of a prepared select while it is built. */
 export type Placeholders<Values> = { readonly [Name in keyof Values & string]: Placeholder<Name, Values[Name]> };
@@ -39,7 +40,7 @@ class RecordingSession extends PgRemoteSession<Record<string, never>, Record<str
 export function prepared<Rows, Values extends object = Record<never, never>>(
   build: (db: ReadDatabase, values: Placeholders<Values>) => Select<Rows>,
 ): (db: ReadDatabase, values: Values) => Promise<Rows> {
-  const dialect = new PgDialect();
+  const dialect = new ExactDialect();
   const session = new RecordingSession(dialect);
   const placeholders = new Proxy({}, { get: (_target, name) => sql.placeholder(String(name)) });
   const built = build(new PgDatabase(dialect, session, undefined), placeholders as Placeholders<Values>).prepare("");
