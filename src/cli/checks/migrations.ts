@@ -26,7 +26,7 @@ export async function checkMigrations(root: string, modules: readonly Module[], 
     for (const migration of migrations) {
       const file = `${folder}/${migration.tag}.sql`;
       const released = isForeign ||
-        (oldFiles.includes(file) && !await isBlank({ sql: await Deno.readTextFile(join(old, file)) })) ||
+        (oldFiles.includes(file) && !await isBlank(await toMigration(file, await Deno.readFile(join(old, file))))) ||
         (hasMoved && await isAmong(migration, old, oldFiles));
       files.push({ file, schema, migration, released });
     }
@@ -36,7 +36,7 @@ export async function checkMigrations(root: string, modules: readonly Module[], 
 
 async function isAmong({ tag, hash }: Migration, folder: string, files: readonly string[]): Promise<boolean> {
   for (const file of files.filter((file) => file.endsWith(`/${tag}.sql`))) {
-    if ((await toMigration(tag, await Deno.readTextFile(join(folder, file)))).hash === hash) return true;
+    if ((await toMigration(tag, await Deno.readFile(join(folder, file)))).hash === hash) return true;
   }
   return false;
 }

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { decodeFile } from "../../storage/migrations/encoding.ts";
 import { CliError } from "../cli-error.ts";
 import { filesUnder } from "../files.ts";
 
@@ -22,7 +23,7 @@ export async function mendMerge(folder: string): Promise<Record<string, string>>
   const mended: Record<string, string> = {};
   const files = await filesUnder(folder);
   for (const file of files.filter((file) => /\.(sql|json)$/.test(file))) {
-    const text = (await Deno.readTextFile(join(folder, file))).replace(/^\uFEFF/, "").replaceAll("\r\n", "\n");
+    const text = decodeFile(await Deno.readFile(join(folder, file))).text.replaceAll("\r\n", "\n");
     const [ours, theirs] = ["$1", "$2"].map((side) => text.replace(CONFLICT, side));
     if (file === JOURNAL) {
       const [journal, other] = [ours, theirs].map(parseJournal);

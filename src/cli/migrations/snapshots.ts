@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { decodeFile } from "../../storage/migrations/encoding.ts";
 import { CliError } from "../cli-error.ts";
 import { filesUnder } from "../files.ts";
 import type { Export } from "../project.ts";
@@ -59,7 +60,7 @@ export interface ForeignKey {
 
 export async function readJson<T>(path: string): Promise<T> {
   try {
-    return JSON.parse((await Deno.readTextFile(path)).replace(/^\uFEFF/, ""));
+    return JSON.parse(decodeFile(await Deno.readFile(path)).text);
   } catch (error) {
     throw new CliError(`Cannot read ${path}: ${(error as Error).message}`);
   }

@@ -9,7 +9,8 @@ const PLACEHOLDERS = [
 ];
 
 export async function isBlank({ sql }: Pick<Migration, "sql">): Promise<boolean> {
-  return (await statementsOf(sql)).length === 0;
+  // The parser stops at a NUL, and so may miss what a file in the wrong encoding holds.
+  return !sql.includes("\0") && (await statementsOf(sql)).length === 0;
 }
 
 /**

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { digest } from "../../mediator/digest.ts";
 import { StartupError } from "../../mediator/startup-error.ts";
+import { decodeFile, garble, lineAt, SAVE_AS_UTF8, UNREAD } from "./encoding.ts";
 
 export interface Migration {
   readonly tag: string;
@@ -9,6 +10,10 @@ export interface Migration {
   readonly hash: string;
   /** With them, as Tenon 0.1 stored it. */
   readonly wholeHash: string;
+  /** What those two were if it ran as Windows-1252, before it was saved as UTF-8. */
+  readonly garbledHashes: readonly string[];
+  /** Whether the file has bytes that could not be decoded. */
+  readonly garbled: boolean;
   readonly markers: readonly Marker[];
 }
 
@@ -37,9 +42,10 @@ const Journal = v.pipe(v.string(), v.parseJson(), v.object({ entries: v.array(v.
 
 const MARKER = /--[ \t]*tenon[ \t]*:[ \t]*(no[-_ ]?transaction|breaking|accept)\b(.*)/i;
 
-/** Line endings and a byte-order mark do not change a migration, since a checkout may change them. */
-export async function toMigration(tag: string, source: string): Promise<Migration> {
-  const sql = source.replace(/^\uFEFF/, "").replaceAll("\r\n", "\n");
+/** Line endings and the encoding do not change a migration, since a checkout or an editor may change them. */
+export async function toMigration(tag: string, source: string | Uint8Array): Promise<Migration> {
+  const { text, garbled } = typeof source === "string" ? { text: source, garbled: false } : decodeFile(source);
+  const sql = text.replace(/^\uFEFF/, "").replaceAll("\r\n", "\n");
   const markers: Marker[] = [];
   const unmarked = sql.split("\n").flatMap((text, index) => {
     const match = MARKER.exec(text);
@@ -48,7 +54,10 @@ export async function toMigration(tag: string, source: string): Promise<Migratio
     markers.push({ name, rest: match[2].trim(), line: index + 1 });
     return text.slice(0, match.index).trimEnd() || [];
   });
-  return { tag, sql, markers, hash: await digest(unmarked.join("\n").trim()), wholeHash: await digest(sql.trim()) };
+  const texts = [unmarked.join("\n"), sql];
+  if (/\P{ASCII}/u.test(sql)) texts.push(...texts.map(garble));
+  const [hash, wholeHash, ...garbledHashes] = await Promise.all(texts.map((text) => digest(text.trim())));
+  return { tag, sql, markers, hash, wholeHash, garbledHashes, garbled };
 }
 
 export function isMarked({ markers }: Migration, name: Marker["name"]): boolean {
@@ -60,15 +69,20 @@ export async function readMigrations(module: string, location: URL): Promise<Mig
   const folder = new URL(location.href.replace(/\/?$/, "/"));
   const refuse = (problem: string, cause?: unknown): StartupError =>
     new StartupError([`Module "${module}": ${problem}`], { cause });
-  const read = (path: string): Promise<string> =>
-    Deno.readTextFile(new URL(path, folder)).catch((cause) => {
+  const read = (path: string): Promise<Uint8Array> =>
+    Deno.readFile(new URL(path, folder)).catch((cause) => {
       throw refuse(
         `cannot read ${decodeURIComponent(folder.pathname + path)}. Generate or restore its migrations.`,
         cause,
       );
     });
 
-  const journal = v.safeParse(Journal, (await read("meta/_journal.json")).replace(/^\uFEFF/, ""));
+  const { text, garbled } = decodeFile(await read("meta/_journal.json"));
+  if (garbled || text.includes("\0")) {
+    const line = lineAt(text, text.indexOf(garbled ? UNREAD : "\0"));
+    throw refuse(`line ${line} of meta/_journal.json is not UTF-8. ${SAVE_AS_UTF8}`);
+  }
+  const journal = v.safeParse(Journal, text);
   if (!journal.success) throw refuse("meta/_journal.json is not a drizzle-kit journal. Look for a merge conflict.");
   const tags = journal.output.entries.map(({ tag }) => tag);
   const doubled = tags.find((tag, index) => tags.indexOf(tag) !== index);

@@ -59,7 +59,7 @@ export async function surveyMigrations(
 }
 
 function hasHash(migration: Migration, hash: string | undefined): boolean {
-  return hash === migration.hash || hash === migration.wholeHash;
+  return [migration.hash, migration.wholeHash, ...migration.garbledHashes].some((known) => known === hash);
 }
 
 async function survey(

@@ -1,3 +1,5 @@
+import { scan } from "libpg-query";
+import { lineAt, SAVE_AS_UTF8, UNREAD } from "./encoding.ts";
 import { isMarked, type Migration } from "./files.ts";
 import { type ParsedStatement, refusesTransaction, statementsOf } from "./statements.ts";
 
@@ -24,6 +26,8 @@ export interface StepProblem {
  * transaction, unless it is marked `no-transaction` or none of its statements could run in one.
  */
 export async function stepsOf(migration: Migration): Promise<{ steps: Step[]; problems: StepProblem[] }> {
+  const unreadable = await encodingProblem(migration);
+  if (unreadable) return { steps: [], problems: [unreadable] };
   const statements = await statementsOf(migration.sql);
   const steps: Step[] = [];
   const problems: StepProblem[] = [];
@@ -56,4 +60,19 @@ export async function stepsOf(migration: Migration): Promise<{ steps: Step[]; pr
   }
   close(false);
   return { steps, problems };
+}
+
+async function encodingProblem({ sql, garbled }: Migration): Promise<StepProblem | undefined> {
+  if (sql.includes("\0")) {
+    const message = "It has a NUL character, as a file in UTF-32 does, or one that is partly UTF-16.";
+    return { line: lineAt(sql, sql.indexOf("\0")), message, fix: "Save all of the file as UTF-8." };
+  }
+  if (!garbled) return undefined;
+  // In a comment, such bytes do no harm.
+  const { tokens = [{ tokenName: "", text: sql, start: 0 }] } = await scan(sql).catch(() => ({ tokens: undefined }));
+  const token = tokens.find(({ tokenName, text }) => !tokenName.endsWith("COMMENT") && text.includes(UNREAD));
+  if (!token) return undefined;
+  const before = new TextDecoder().decode(new TextEncoder().encode(sql).subarray(0, token.start));
+  const line = lineAt(sql, sql.indexOf(UNREAD, before.length));
+  return { line, message: "It has bytes that are not UTF-8, and would be stored garbled.", fix: SAVE_AS_UTF8 };
 }
