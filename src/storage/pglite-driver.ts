@@ -13,11 +13,13 @@ import {
   type Subscriber,
   TEXT_TYPES,
 } from "./driver.ts";
+import { Extensions } from "./pglite-extensions.ts";
 
 const INT8_ARRAY = 1016;
 /** As on PostgreSQL. PGlite would let the count overflow. */
 const MAX_PARAMETERS = 65_533;
 const SETTINGS = "set default_transaction_read_only = on; set timezone = 'UTC'";
+const MAKES_TYPE = /\bcreate\s+(type|domain|extension)\b/i;
 
 const parsers = {
   ...Object.fromEntries(TEXT_TYPES.map((type) => [type, (text: string): string => text])),
@@ -32,6 +34,7 @@ const parsers = {
  */
 export class PgliteDriver implements Driver {
   readonly #database: PGlite;
+  readonly #extensions: Extensions;
   #setRole = "set role none";
   #steps: Promise<unknown> = Promise.resolve();
   #turns: Promise<unknown> = Promise.resolve();
@@ -39,7 +42,8 @@ export class PgliteDriver implements Driver {
   /** Reads that wait for the running transaction to end or to recover. */
   #parked: (() => void)[] = [];
 
-  constructor(database: PGlite, readonly description: string) {
+  private constructor(database: PGlite, extensions: Extensions, readonly description: string) {
+    this.#extensions = extensions;
     this.#database = database;
   }
 
@@ -56,7 +60,7 @@ export class PgliteDriver implements Driver {
 
   static async over(database: PGlite, description: string): Promise<PgliteDriver> {
     await database.exec(SETTINGS);
-    return new PgliteDriver(database, description);
+    return new PgliteDriver(database, await Extensions.of(database), description);
   }
 
   read(statement: Statement, { module, tenant, cancellation }: Client): Promise<unknown[]> {
@@ -139,8 +143,15 @@ export class PgliteDriver implements Driver {
 
   async administer<T>(body: (query: AdminQuery) => Promise<T>): Promise<T> {
     const database = this.#database;
-    const query: AdminQuery = async (sql, params) =>
-      (params ? await this.#query({ sql, params }) : (await database.exec(sql)).at(-1)?.rows ?? []) as never;
+    let madeType = false;
+    const query: AdminQuery = (sql, params) => {
+      madeType ||= MAKES_TYPE.test(sql);
+      return this.#extensions.around(
+        sql,
+        async () =>
+          (params ? await this.#query({ sql, params }) : (await database.exec(sql)).at(-1)?.rows ?? []) as never,
+      );
+    };
     const release = await this.#takeTurn();
     return await this.#step(async () => {
       await database.exec("set default_transaction_read_only = off; set role none");
@@ -148,6 +159,8 @@ export class PgliteDriver implements Driver {
         return await body(query);
       } finally {
         await database.exec(`reset all; discard temp; select pg_advisory_unlock_all(); ${SETTINGS}; ${this.#setRole}`);
+        // Or arrays of the new types would be text until the next start.
+        if (madeType) await database.refreshArrayTypes();
       }
     }).finally(release);
   }
