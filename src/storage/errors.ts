@@ -1,6 +1,7 @@
 import { fail, type Failed, FailureError } from "../mediator/result.ts";
 
 const CONFLICT = fail("ABORTED", "TRANSACTION_CONFLICT", "The command collided with another one. Try it again.");
+const DUPLICATE = fail("ALREADY_EXISTS", "DUPLICATE", "Something with the same unique value exists already");
 const BAD_TEXT = fail("INVALID_ARGUMENT", "TEXT_NOT_STORABLE", "Text must not contain the NUL character");
 const TOO_LONG = fail(
   "DEADLINE_EXCEEDED",
@@ -11,7 +12,6 @@ const UNAVAILABLE = fail("UNAVAILABLE", "DATABASE_UNAVAILABLE", "The database ca
 
 /** SQLSTATE codes that say something about the request, not about the code. */
 const EXPECTED: Readonly<Record<string, Failed>> = {
-  "23505": fail("ALREADY_EXISTS", "DUPLICATE", "Something with the same unique value exists already"),
   "22003": fail("INVALID_ARGUMENT", "NUMBER_OUT_OF_RANGE", "A number is too large to be stored"),
   "22021": BAD_TEXT,
   "22P05": BAD_TEXT,
@@ -22,6 +22,13 @@ const EXPECTED: Readonly<Record<string, Failed>> = {
   "55P03": CONFLICT,
   "57014": fail("DEADLINE_EXCEEDED", "STATEMENT_TIMEOUT", "The database did not answer in time"),
 };
+
+/** A row that a unique index has refused. */
+export class DuplicateError extends FailureError {
+  constructor(readonly schema: string, readonly index: string) {
+    super(DUPLICATE);
+  }
+}
 
 export function errorCode(error: unknown): string {
   if (!(error instanceof Error && "code" in error)) return "";
@@ -41,6 +48,11 @@ export function isConnectionError(error: unknown): boolean {
 export function translateError(error: unknown, sql: string, params: readonly unknown[] = []): unknown {
   if (error instanceof FailureError) return error;
   const code = errorCode(error);
+  if (code === "23505") {
+    // Each driver has its own names.
+    const { schema, schema_name, constraint, constraint_name } = error as Record<string, string | undefined>;
+    return new DuplicateError(schema ?? schema_name ?? "", constraint ?? constraint_name ?? "");
+  }
   if (Object.hasOwn(EXPECTED, code)) return new FailureError(EXPECTED[code]);
   if (isConnectionError(error)) return new FailureError(UNAVAILABLE, { cause: error });
   // A migration has changed the columns of a prepared statement. The driver prepares it anew the next time.

@@ -4,6 +4,7 @@ import type { Invocation } from "../mediator/invocation.ts";
 import { FailureError, internalError } from "../mediator/result.ts";
 import type { Work } from "../mediator/work.ts";
 import type { Client, Driver, Statement } from "./driver.ts";
+import { rethrowWithFields } from "./duplicates.ts";
 import { translateError } from "./errors.ts";
 import { SqlTransaction } from "./transaction.ts";
 
@@ -32,8 +33,9 @@ async function run(driver: Driver, invocation: Invocation, statement: Statement)
   cancellation.throwIfCancelled();
   const client: Client = { module: invocation.operation.module, tenant: invocation.tenant, cancellation };
   if (work && !work.closed && (writable || work.open)) {
-    const transaction = transactionOf(work, driver, client);
-    return await (writable ? transaction.run(statement, cancellation) : transaction.read(statement, cancellation));
+    const transaction = transactionOf(work, driver, client, invocation);
+    return await (writable ? transaction.run(statement, cancellation) : transaction.read(statement, cancellation))
+      .catch((error) => rethrowWithFields(error, driver, invocation));
   }
   try {
     return await driver.read(statement, client);
@@ -42,13 +44,16 @@ async function run(driver: Driver, invocation: Invocation, statement: Statement)
   }
 }
 
-function transactionOf(work: Work, driver: Driver, client: Client): SqlTransaction {
+function transactionOf(work: Work, driver: Driver, client: Client, invocation: Invocation): SqlTransaction {
   work.throwIfClosed();
   if (work.transaction instanceof SqlTransaction) return work.transaction;
   const outside = work.outsideCommands();
   return work.transaction = work.parent
-    ? transactionOf(work.parent, driver, client).savepoint()
-    : SqlTransaction.begin(outside ? outside.then(() => driver.begin(client)) : driver.begin(client));
+    ? transactionOf(work.parent, driver, client, invocation.dispatch.outer ?? invocation).savepoint()
+    : SqlTransaction.begin(
+      outside ? outside.then(() => driver.begin(client)) : driver.begin(client),
+      (error) => rethrowWithFields(error, driver, invocation),
+    );
 }
 
 /** Runs SQL in a transaction, and gives its rows as objects. */

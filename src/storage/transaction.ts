@@ -19,6 +19,7 @@ export class SqlTransaction implements Transaction {
   #queue: Promise<unknown> = Promise.resolve();
   #running: Session | undefined;
   #failure: { error: unknown } | undefined;
+  #rethrow: ((error: unknown) => Promise<never>) | undefined;
   #ending: Promise<void> | undefined;
 
   private constructor(
@@ -33,13 +34,16 @@ export class SqlTransaction implements Transaction {
     session.catch(() => {});
   }
 
-  static begin(session: Promise<Session>): SqlTransaction {
-    return new SqlTransaction(session, (open, commit) =>
+  /** `rethrow` may add to the error of a failed commit. By then the connection is free. */
+  static begin(session: Promise<Session>, rethrow?: (error: unknown) => Promise<never>): SqlTransaction {
+    const transaction = new SqlTransaction(session, (open, commit) =>
       open.end(commit).catch((error) => {
         throw isConnectionError(error)
           ? new FailureError(OUTCOME_UNKNOWN, { cause: error })
           : translateError(error, "commit");
       }), 0);
+    transaction.#rethrow = rethrow;
+    return transaction;
   }
 
   savepoint(): SqlTransaction {
@@ -96,8 +100,13 @@ export class SqlTransaction implements Transaction {
   }
 
   async commit(): Promise<void> {
-    await (this.#ending ??= this.#end(true));
-    if (this.#failure) throw this.#failure.error;
+    try {
+      await (this.#ending ??= this.#end(true));
+      if (this.#failure) throw this.#failure.error;
+    } catch (error) {
+      await this.#rethrow?.(error);
+      throw error;
+    }
   }
 
   rollback(): Promise<void> {
