@@ -110,14 +110,14 @@ export function refusePending({ description }: Driver, pending: readonly Pending
 
 async function openDriver(
   { url, directUrl }: Place,
-  { pool, dataDir, openEmbedded }: DatabaseOptions,
+  { pool, dataDir, log, openEmbedded }: DatabaseOptions,
   cleanup: AsyncDisposableStack,
 ): Promise<Driver> {
   if (url) return await (await import("./postgres/driver.ts")).PostgresDriver.open(url, { ...pool, directUrl });
   if (openEmbedded) return await openEmbedded();
   cleanup.use(await lockDataDirectory(dataDir));
   const { PgliteDriver } = await import("./pglite-driver.ts");
-  return await PgliteDriver.open(`${dataDir}/pglite`).catch((cause) => {
+  return await PgliteDriver.open(`${dataDir}/pglite`, log).catch((cause) => {
     const problem = `Cannot open the embedded database in "${dataDir}": ${cause?.message ?? cause}`;
     throw new StartupError([`${problem}. Restore it from a backup, or set TENON_DATA_DIR to another directory.`], {
       cause,

@@ -1,6 +1,7 @@
 import { PGlite, types } from "@electric-sql/pglite";
 import { setImmediate } from "node:timers/promises";
 import { DEFAULT_TENANT } from "../mediator/caller.ts";
+import type { Logger } from "../mediator/log.ts";
 import { FailureError } from "../mediator/result.ts";
 import {
   type AdminQuery,
@@ -14,6 +15,7 @@ import {
   TEXT_TYPES,
 } from "./driver.ts";
 import { Extensions } from "./pglite-extensions.ts";
+import { Vacuum } from "./pglite-vacuum.ts";
 
 const INT8_ARRAY = 1016;
 /** As on PostgreSQL. PGlite would let the count overflow. */
@@ -35,6 +37,7 @@ const parsers = {
 export class PgliteDriver implements Driver {
   readonly #database: PGlite;
   readonly #extensions: Extensions;
+  readonly #vacuum: Vacuum;
   #setRole = "set role none";
   #steps: Promise<unknown> = Promise.resolve();
   #turns: Promise<unknown> = Promise.resolve();
@@ -42,12 +45,13 @@ export class PgliteDriver implements Driver {
   /** Reads that wait for the running transaction to end or to recover. */
   #parked: (() => void)[] = [];
 
-  private constructor(database: PGlite, extensions: Extensions, readonly description: string) {
+  private constructor(database: PGlite, extensions: Extensions, readonly description: string, log?: Logger) {
+    this.#vacuum = new Vacuum(this, log);
     this.#extensions = extensions;
     this.#database = database;
   }
 
-  static async open(directory: string): Promise<PgliteDriver> {
+  static async open(directory: string, log?: Logger): Promise<PgliteDriver> {
     if (!await Deno.stat(directory).then(() => true, () => false)) {
       // Made under another name, so that a crash in these seconds leaves no half-made database.
       const draft = `${directory}.new`;
@@ -55,12 +59,12 @@ export class PgliteDriver implements Driver {
       await (await PGlite.create(draft)).close();
       await Deno.rename(draft, directory);
     }
-    return await PgliteDriver.over(await PGlite.create(directory), `PGlite in ${directory}`);
+    return await PgliteDriver.over(await PGlite.create(directory), `PGlite in ${directory}`, log);
   }
 
-  static async over(database: PGlite, description: string): Promise<PgliteDriver> {
+  static async over(database: PGlite, description: string, log?: Logger): Promise<PgliteDriver> {
     await database.exec(SETTINGS);
-    return new PgliteDriver(database, await Extensions.of(database), description);
+    return new PgliteDriver(database, await Extensions.of(database), description, log);
   }
 
   read(statement: Statement, { module, tenant, cancellation }: Client): Promise<unknown[]> {
@@ -112,6 +116,7 @@ export class PgliteDriver implements Driver {
             this.#current = undefined;
             this.#wake();
             release();
+            this.#vacuum.noteTransaction();
           }
         }),
     };
@@ -130,6 +135,7 @@ export class PgliteDriver implements Driver {
 
   async write(statement: Statement): Promise<unknown[]> {
     const release = await this.#takeTurn();
+    this.#vacuum.noteTransaction();
     return await this.#step(async () => {
       await this.#database.exec("begin read write");
       // After a failed statement, this commit rolls back.
@@ -180,6 +186,7 @@ export class PgliteDriver implements Driver {
   }
 
   async close(): Promise<void> {
+    this.#vacuum.stop();
     await this.#step(() => this.#database.close());
   }
 
