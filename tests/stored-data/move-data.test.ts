@@ -92,7 +92,14 @@ testWith(["DATABASE_URL"], "moving data", async (t) => {
   await withDatabase(source, (run) => run(AWKWARD_ROWS));
   const before = await contentOf(source);
   const move = (target, options) =>
-    moveToPostgres({ dataDir: source.env.TENON_DATA_DIR, url: target.env.DATABASE_URL, modules, log, ...options });
+    moveToPostgres({
+      dataDir: source.env.TENON_DATA_DIR,
+      url: target.env.DATABASE_URL,
+      modules,
+      log,
+      waitMs: 60_000,
+      ...options,
+    });
 
   await t.step("keeps every value and rule for an owner who is no superuser, and refuses a second time", async () => {
     await using server = await freshPlace("postgres");
