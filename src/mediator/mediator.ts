@@ -2,7 +2,6 @@ import type { DescMessage, DescMethod } from "@bufbuild/protobuf";
 import { anyone } from "./access.ts";
 import type { Behavior } from "./behavior.ts";
 import { ResponseCache } from "./behaviors/cache.ts";
-import { concurrency } from "./behaviors/concurrency.ts";
 import type { IdempotencyStore } from "./behaviors/idempotency.ts";
 import type { Origin } from "./caller.ts";
 import { Cancellation, type CancellationSources } from "./cancellation.ts";
@@ -66,7 +65,7 @@ export class Mediator {
     this.log = options.log;
     this.tracer = options.tracer;
     this.cache = new ResponseCache(options.store, options.log);
-    this.#options = { idempotency: undefined, ...options, cache: this.cache, concurrency: concurrency() };
+    this.#options = { idempotency: undefined, ...options, cache: this.cache, places: new Map() };
     this.#instances = new Instances(options.provisions);
     for (const [name, get] of Object.entries(options.extensions)) {
       Object.defineProperty(this.Invocation.prototype, name, {

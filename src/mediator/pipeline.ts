@@ -2,6 +2,7 @@ import { type Attach, type Behavior, type Stage, STAGES, type Step } from "./beh
 import { access } from "./behaviors/access.ts";
 import { adaptation } from "./behaviors/adaptation.ts";
 import type { ResponseCache } from "./behaviors/cache.ts";
+import { concurrency, type Places } from "./behaviors/concurrency.ts";
 import { deadline } from "./behaviors/deadline.ts";
 import { errorBoundary } from "./behaviors/error-boundary.ts";
 import { handler } from "./behaviors/handler.ts";
@@ -14,6 +15,7 @@ import { unitOfWork } from "./behaviors/unit-of-work.ts";
 import { validation } from "./behaviors/validation.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { KeyValueStore } from "./key-value.ts";
+import type { Spec } from "./operation.ts";
 import type { Tracer } from "./tracing.ts";
 
 export interface PipelineOptions {
@@ -22,7 +24,7 @@ export interface PipelineOptions {
   readonly logPayloads: boolean;
   readonly store: KeyValueStore;
   readonly cache: ResponseCache;
-  readonly concurrency: Attach;
+  readonly places: Map<Spec, Places>;
   readonly idempotency: IdempotencyStore | undefined;
   readonly tracer?: Tracer;
 }
@@ -42,7 +44,7 @@ export function composePipeline(endpoint: Endpoint, options: PipelineOptions): P
     validation: { validation },
     resource: { resource: resourcePolicy },
     cache: { cache: options.cache.attach, idempotency: idempotency(options.idempotency) },
-    transaction: { concurrency: options.concurrency, transaction: unitOfWork },
+    transaction: { concurrency: concurrency(options.places), transaction: unitOfWork },
     handler: {},
   };
   const added = [...options.behaviors, ...endpoint.module.behaviors ?? []];

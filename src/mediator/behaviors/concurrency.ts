@@ -11,8 +11,7 @@ const OVERLOADED = fail("UNAVAILABLE", "OVERLOADED", "Too many calls of this ope
 });
 
 /** Lets only so many handlers of an operation run at once in this process. All its versions share the places. */
-export function concurrency(): Attach {
-  const shared = new Map<Spec, Places>();
+export function concurrency(shared: Map<Spec, Places>): Attach {
   return ({ info, spec }, next) => {
     if (spec.concurrency === undefined) return next;
     const { limit, queue = DEFAULT_QUEUE } = concurrencyOf(spec)!;
@@ -42,7 +41,7 @@ export function concurrencyOf({ concurrency }: Spec): Concurrency | undefined {
     : { limit: concurrency };
 }
 
-class Places {
+export class Places {
   #free: number;
   readonly #maxWaiting: number;
   /** In the order of their arrival. */
