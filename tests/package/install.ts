@@ -99,7 +99,7 @@ Deno.test("from the tarball", async (t) => {
     for (const words of GENERATORS) await shell.run(`npx tenon add ${words}`);
     assert.equal(await shell.run("npx tenon check"), "No errors.\n");
     await shell.run("deno check src; deno lint; deno fmt --check");
-    assert.match(await shell.run("deno task test"), /ok \| 8 passed/);
+    assert.match(await shell.run("deno task test"), /ok \| 9 passed/);
   });
 });
 
