@@ -72,7 +72,8 @@ testOnBothDatabases("column types", async (database, t) => {
   await using folder = await tempDir();
   const columns = Object.keys(COLUMNS).map((name) => `"${name}" ${values[name].getSQLType()}`);
   const migrations = await migrationFolder(folder.path, {
-    "0000_values": `create type mood as enum ('sad', 'a\\b', 'NULL'); create table alpha."values" (${columns})`,
+    "0000_values":
+      `create type mood as enum ('sad', 'a\\b', 'NULL'); create table alpha."values" (place serial, ${columns})`,
   });
   await using app = await startScripted({ database }, { migrations });
 
@@ -86,7 +87,7 @@ testOnBothDatabases("column types", async (database, t) => {
               .returning({ value: values[name] });
           });
           assert.deepEqual(returned.map(({ value }) => value), stored);
-          const rows = await app.read(({ db }) => db.select({ value: values[name] }).from(values));
+          const rows = await app.read(({ db }) => db.select({ value: values[name] }).from(values).orderBy(sql`place`));
           assert.deepEqual(rows.map(({ value }) => value), stored);
         }),
         { seed: 7, numRuns: 2, endOnFailure: true },
