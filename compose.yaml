@@ -1,4 +1,4 @@
-# The shop with each module in a container of its own. docs/deployment.md lists the variables to set.
+# The shop with each module in a container of its own. docs/operations/deployment.md lists the variables to set.
 name: shop
 
 x-placement: &placement

@@ -5,7 +5,7 @@ const read = (path) => Deno.readTextFileSync(new URL(`../${path}`, import.meta.u
 Deno.test("the manual names every export", () => {
   const exported = [...read("api/snapshot.txt").matchAll(/^# Exports of .*\n\n([^#]+)/gm)]
     .flatMap(([, names]) => names.trim().split("\n"));
-  const page = read("docs/api.md");
+  const page = read("docs/reference/api.md");
   assert.ok(exported.includes("defineModule"));
   assert.deepEqual(exported.filter((name) => !page.includes(`\`${name}\``)), []);
 });

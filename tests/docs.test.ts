@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { ROOT } from "./support/places.ts";
 
 const read = (path) => Deno.readTextFileSync(join(ROOT, path));
-const pages = globSync(["*.md", "docs/*.md"], { cwd: ROOT });
+const pages = globSync(["*.md", "docs/**/*.md"], { cwd: ROOT });
 
 /** The formatter wraps code by its indentation, so layout does not count. */
 const squeeze = (code) => code.replace(/\s+/g, "").replace(/,(?=[)\]}]|$)/g, "");

@@ -89,7 +89,7 @@ function parseKeysUrl(text: string): string | undefined {
   return local || parsed?.protocol === "https:" ? text : undefined;
 }
 
-/** Every setting of the framework. `docs/settings.md` describes them. */
+/** Every setting of the framework. `docs/reference/settings.md` describes them. */
 export const SETTINGS = {
   HOST: v.optional(v.string(), "127.0.0.1"),
   PORT: v.optional(integer(0, 65535), "4000"),

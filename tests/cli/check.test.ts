@@ -41,7 +41,7 @@ export const application = defineApp({ modules: [notes, mail] });\n`,
     project.replace(table, "(table) => [", '(table) => [index("notes_by_name").on(table.name), ');
     await project.succeed("add", "migration", "notes", "by-name");
     await git("add .", "commit -m Second");
-    const page = Deno.readTextFileSync(`${ROOT}docs/migration-checks.md`);
+    const page = Deno.readTextFileSync(`${ROOT}docs/reference/migration-checks.md`);
     const [, shown] = /^\$ npx tenon check\n([^`]+)/m.exec(page);
     assert.equal(await project.succeed("check", "--against", "HEAD~"), shown);
   });

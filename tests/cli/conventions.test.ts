@@ -10,7 +10,7 @@ Deno.test("the help lists the commands that the manual has, and a command's help
   const names = (text, pattern) => [...new Set([...text.matchAll(pattern)].map(([, name]) => name))].sort();
   assert.deepEqual(
     names((await tenon(["--help"])).stdout, /^ {2}(\w+) {2}/gm),
-    names(await Deno.readTextFile(`${ROOT}docs/cli.md`), /^\| `tenon (\w+)/gm),
+    names(await Deno.readTextFile(`${ROOT}docs/reference/cli.md`), /^\| `tenon (\w+)/gm),
   );
   assert.match((await tenon(["help", "init"])).stdout, /Usage: tenon init \[DIR\][^]*Examples:\n {2}tenon init my-app/);
   assert.equal((await tenon(["--version"])).stdout, `${readManifest().version}\n`);

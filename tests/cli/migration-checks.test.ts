@@ -37,7 +37,7 @@ Deno.test("every rule has a case and a row in the manual", () => {
   const rules = Object.keys(RULES).sort();
   const tried = new Set([...IN_A_TRANSACTION, ...OTHERS].flatMap(([, ...rules]) => rules));
   assert.deepEqual([...tried].sort(), rules);
-  const page = Deno.readTextFileSync(`${ROOT}docs/migration-checks.md`);
+  const page = Deno.readTextFileSync(`${ROOT}docs/reference/migration-checks.md`);
   assert.deepEqual([...page.matchAll(/^\| `([a-z-]+)` /gm)].map(([, rule]) => rule).sort(), rules);
 });
 

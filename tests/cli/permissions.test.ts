@@ -102,5 +102,5 @@ Deno.test("a new application starts as the shop does, and as the manual tells an
   const { start } = JSON.parse(projectFiles("app", readManifest(), {})["deno.json"]).tasks;
   const built = "node_modules/@tenon/core/lib/cli/permissions.js";
   assert.equal(start, config.tasks.start.replaceAll("src/cli/permissions.ts", built));
-  assert.ok(Deno.readTextFileSync(`${ROOT}docs/deployment.md`).includes(JSON.stringify(start)));
+  assert.ok(Deno.readTextFileSync(`${ROOT}docs/operations/deployment.md`).includes(JSON.stringify(start)));
 });

@@ -20,10 +20,10 @@ function problemsOf(env) {
 }
 
 Deno.test("the manual has a row for every setting, with its default", async () => {
-  const manual = await Deno.readTextFile(new URL("../../docs/settings.md", import.meta.url));
+  const manual = await Deno.readTextFile(new URL("../../docs/reference/settings.md", import.meta.url));
   const rows = new Map([...manual.matchAll(/^\| `(\w+)` +\| (.*?) +\|/gm)].map(([, name, shown]) => [name, shown]));
   for (const [name, schema] of Object.entries(SETTINGS)) {
-    assert.ok(rows.has(name), `docs/settings.md has no row for ${name}`);
+    assert.ok(rows.has(name), `docs/reference/settings.md has no row for ${name}`);
     if (schema.default) assert.equal(rows.get(name), `\`${schema.default}\``, name);
   }
 });

@@ -5,7 +5,7 @@ import { until } from "../support/apps.ts";
 import { ROOT } from "../support/places.ts";
 import { freshDatabase } from "../support/servers.ts";
 
-const blocks = [...Deno.readTextFileSync(`${ROOT}docs/tutorial.md`).matchAll(/^```(\w+)\n([^]*?)^```/gm)];
+const blocks = [...Deno.readTextFileSync(`${ROOT}docs/guides/tutorial.md`).matchAll(/^```(\w+)\n([^]*?)^```/gm)];
 const codeIn = (language) => blocks.filter((block) => block[1] === language).map((block) => block[2]);
 
 /** Writes the tutorial's files and runs its commands, in order, but for those that start servers. */
