@@ -19,7 +19,7 @@ import { testWith, uniqueName } from "../support/servers.ts";
 testOn(["PostgreSQL"], "one user migrates, and another runs with the grants in the manual", async (rig) => {
   const { sql } = rig.place;
   const [owner, runner] = [uniqueName(), uniqueName()];
-  const [, grants] = /```sql\n(.*?)```/s.exec(await Deno.readTextFile(`${ROOT}/docs/postgresql.md`));
+  const [, grants] = /```sql\n(.*?)```/s.exec(await Deno.readTextFile(`${ROOT}/docs/operations/postgresql.md`));
   await sql.unsafe(`
     create role ${owner} login password '${owner}';
     create role ${runner} login password '${runner}';
