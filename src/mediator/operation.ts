@@ -1,5 +1,6 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
 import type { Access } from "./access.ts";
+import type { Advice, Noting } from "./advice.ts";
 import type { CommandContext, Context } from "./context.ts";
 import type {
   CacheOptions,
@@ -123,9 +124,18 @@ type Answering = DescMethod & { methodKind: "unary" | "client_streaming" };
 type Streaming = DescMethod & { methodKind: "server_streaming" | "bidi_streaming" };
 
 /** A use case that changes something. It is one transaction. */
-export function command<M extends Answering, NeedsUser extends boolean, V = undefined, Loaded = never, Done = never>(
+export function command<
+  M extends Answering,
+  NeedsUser extends boolean,
+  V = undefined,
+  Loaded = never,
+  Done = never,
+  Given extends PropertyKey = "access",
+  Handler = never,
+>(
+  this: Advice<Given, Handler>,
   method: M,
-  options: CommandOptions<M, NeedsUser, V, Loaded, Done>,
+  options: CommandOptions<M, NeedsUser, V, Loaded, Done> & Noting<Given, Handler>,
 ): Operation<M> {
   return declared("command", method, options);
 }
@@ -137,14 +147,28 @@ export function query<
   V = undefined,
   Loaded = never,
   Key extends keyof ListItem<ResponseOf<M>> = never,
->(method: M, options: QueryOptions<M, NeedsUser, V, Loaded, Key>): Operation<M> {
+  Given extends PropertyKey = "access",
+  Handler = never,
+>(
+  this: Advice<Given, Handler>,
+  method: M,
+  options: QueryOptions<M, NeedsUser, V, Loaded, Key> & Noting<Given, Handler>,
+): Operation<M> {
   return declared("query", method, options);
 }
 
 /** A use case that only reads, and answers with a stream. In GraphQL it is a subscription. */
-export function stream<M extends Streaming, NeedsUser extends boolean, V = undefined, Loaded = never>(
+export function stream<
+  M extends Streaming,
+  NeedsUser extends boolean,
+  V = undefined,
+  Loaded = never,
+  Given extends PropertyKey = "access",
+  Handler = never,
+>(
+  this: Advice<Given, Handler>,
   method: M,
-  options: StreamOptions<M, NeedsUser, V, Loaded>,
+  options: StreamOptions<M, NeedsUser, V, Loaded> & Noting<Given, Handler>,
 ): Operation<M> {
   return declared("stream", method, options);
 }

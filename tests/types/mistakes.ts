@@ -1,5 +1,6 @@
 // Each line after an "error:" comment must be refused with a message that holds that text, and no other line may be.
 import {
+  type Access,
   adapt,
   allOf,
   anyOf,
@@ -83,8 +84,24 @@ query(read, { access: anyone, handle: () => ok({ number: 7, txet: "" }) });
 command(write, { access: anyone, handle: async (request) => ok({ number: await request.number, txet: "" }) });
 // error: 'nmae' does not exist
 query(read, { access: anyone, handle: () => ok({ items: [{ quantity: 1, nmae: "" }] }) });
-// error: not assignable
+// error: handle must answer with ok(
 query(read, { access: anyone, handle: () => ({ text: "" }) });
+// error: handle must answer with ok(
+query(read, {
+  access: anyone,
+  handle: async ({ text }, { db }) => ({ text, items: await db.select().from(products) }),
+});
+// error: handle must answer with ok(
+command(write, { access: anyone, handle: ({ text }) => text ? { text } : fail("NOT_FOUND", "NONE", "None") });
+// error: handle must answer with ok(
+command(write, { access: anyone, handle: async (_request, { db }) => void await db.delete(products) });
+// error: handle must answer with ok(
+stream(watch, {
+  access: anyone,
+  async *handle({ text }) {
+    yield { text };
+  },
+});
 stream(watch, {
   access: anyone,
   async *handle() {
@@ -93,8 +110,12 @@ stream(watch, {
   },
 });
 
-// error: Property 'access' is missing
+// error: Add access: authenticated
 query(read, { handle: () => ok({}) });
+// error: Add access: authenticated
+command(write, { input: v.object({ text: v.string() }), handle: ({ text }) => ok({ text }) });
+// error: Add access: authenticated
+stream(watch, { async *handle() {} });
 // error: 'caller' is possibly 'undefined'
 query(read, { access: anyone, handle: (_request, { caller }) => ok({ text: caller.id }) });
 // error: 'caller' is possibly 'undefined'
@@ -155,3 +176,29 @@ query(read, { access: anyone, resource: called, handle: (_request, { resource })
 // A limit that reads no request fits any operation.
 const rateLimit: RateLimit = { limit: 1, per: "1m", by: "caller" };
 query(read, { ...open, rateLimit });
+
+// The advice on `access` and `ok(...)` refuses nothing that is right.
+type Answer = Result<{ text: string }>;
+export function generic<A extends Access<true>, R extends Answer, H extends () => Promise<R>, O extends typeof open>(
+  access: A,
+  answer: R,
+  handle: H,
+  options: O,
+) {
+  query(read, { access, handle });
+  query(read, { access, handle: () => answer });
+  command(write, { access, handle: async ({ text }) => text ? await handle() : answer });
+  query(read, options);
+  query(read, { ...options, timeout: "1s" });
+}
+export const anyMethod = <M extends typeof read | typeof write>(
+  method: M,
+  options: Parameters<typeof query<M, true>>[1],
+) => query(method, options);
+query<typeof read, false>(read, open);
+query(read, JSON.parse("{}"));
+query(read, {} as never);
+query(read, { access: anyone, handle: () => JSON.parse("{}") });
+query(read, { access: anyone, handle: () => Promise.reject(new Error()) });
+query(read, { access: anyone, handle: () => ({ ...ok({}), extra: true }) });
+({ query }).query(read, open);

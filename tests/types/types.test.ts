@@ -31,7 +31,7 @@ Deno.test("mistakes are short compile errors, and the manual's examples compile"
   // What the compiler says, up to the line of source that it quotes.
   const source = (await Deno.readTextFile(ROOT + MISTAKES)).split("\n");
   const saying = (error) => error.text.slice(0, error.text.indexOf(source[error.place.split(":")[1] - 1])).trim();
-  for (const [about, limit] of [[/txet|nmae|"input: /, 250], [/'access' is missing/, 550]]) {
+  for (const [about, limit] of [[/txet|nmae|"input: /, 250], [/Add access|must answer with/, 180]]) {
     const found = errors.filter((error) => about.test(saying(error)));
     assert.ok(found.length > 0);
     assert.deepEqual(found.map(saying).filter((text) => text.length > limit), []);
