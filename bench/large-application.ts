@@ -2,7 +2,7 @@
 // in a test.
 import { join } from "node:path";
 import { scratchFolder, writeText } from "../src/cli/files.ts";
-import { generate } from "../src/cli/generate.ts";
+import { generate } from "../src/cli/protos/generate.ts";
 import { PACKAGE_ROOT } from "../src/cli/package.ts";
 import { runOrFail } from "../src/cli/programs.ts";
 import { largeApplicationFiles, OPERATIONS } from "./large-application-files.ts";

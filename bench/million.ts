@@ -7,8 +7,8 @@ import postgres from "postgres";
 import { CatalogService, ProductSchema } from "../src/gen/shop/catalog/v2/catalog_pb.ts";
 import { OrderSchema, OrderService } from "../src/gen/shop/orders/v1/orders_pb.ts";
 import { shop } from "../src/main.ts";
-import { DEFAULT_PAGE_SIZE, encodeCursor } from "../src/mediator/paging.ts";
-import type { Result } from "../src/mediator/result.ts";
+import { DEFAULT_PAGE_SIZE, encodeCursor } from "../src/mediator/features/paging/cursors.ts";
+import type { Result } from "../src/mediator/values/result.ts";
 
 const { values: flags } = parseArgs({
   args: Deno.args,

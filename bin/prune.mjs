@@ -16,7 +16,7 @@ function keep(folder) {
   needed.add(folder);
   const manifest = read(join(folder, "package.json"));
   const isTenon = manifest.name === "@tenon/core";
-  if (isTenon) rmSync(join(folder, "lib/host/graphiql"), { recursive: true, force: true });
+  if (isTenon) rmSync(join(folder, "lib/host/listeners/graphiql"), { recursive: true, force: true });
   const names = Object.keys({
     ...manifest.dependencies,
     ...manifest.optionalDependencies,

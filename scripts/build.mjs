@@ -9,7 +9,7 @@ import ts from "typescript";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const [source, out] = [join(root, "src"), resolve(process.argv[2] ?? join(root, "lib"))];
-const SHOP = /^(main\.ts$|modules\/|gen\/shop\/|gen\/comments\.ts$)/;
+const SHOP = /^(main\.ts$|modules\/|gen\/)/;
 const GRAPHIQL = "@graphql-yoga/render-graphiql";
 
 rmSync(out, { recursive: true, force: true });
@@ -42,8 +42,8 @@ if (diagnostics.length > 0) {
 
 // GraphiQL's package asks for an older Yoga that it does not use. As a dependency, it would bring a second graphql.
 const graphiql = dirname(createRequire(import.meta.url).resolve(`${GRAPHIQL}/package.json`));
-cpSync(join(graphiql, "esm"), join(out, "host/graphiql"), { recursive: true, dereference: true });
+cpSync(join(graphiql, "esm"), join(out, "host/listeners/graphiql"), { recursive: true, dereference: true });
 writeFileSync(
-  join(out, "host/graphiql/NOTICE"),
+  join(out, "host/listeners/graphiql/NOTICE"),
   `These files are ${GRAPHIQL}, by the authors of GraphQL Yoga, under the MIT license.\n`,
 );

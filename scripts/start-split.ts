@@ -2,10 +2,10 @@
 import { parseArgs } from "node:util";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
-import { processVariables } from "../src/host/dot-env.ts";
-import { remoteSetting } from "../src/host/topology.ts";
+import { processVariables } from "../src/host/settings/dot-env.ts";
+import { remoteSetting } from "../src/host/settings/topology.ts";
 import { shop } from "../src/main.ts";
-import { developmentSecret } from "../src/storage/data-directory.ts";
+import { developmentSecret } from "../src/storage/data-directory/data-directory.ts";
 
 type Settings = Record<string, string>;
 

@@ -4,6 +4,6 @@
  * @module
  */
 export * from "./authoring.ts";
-export type { StartOptions } from "./host/runtime.ts";
+export type { StartOptions } from "./host/composition/runtime.ts";
 export { type RunningApp, start } from "./host/start.ts";
 export { serve } from "./serve.ts";

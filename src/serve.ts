@@ -1,5 +1,5 @@
 import type { Application } from "./host/application.ts";
-import type { StartOptions } from "./host/runtime.ts";
+import type { StartOptions } from "./host/composition/runtime.ts";
 import { runAsProcess } from "./host/serve.ts";
 
 /**

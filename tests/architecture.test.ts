@@ -55,13 +55,13 @@ Deno.test("a static, dynamic or type import that crosses a boundary is found", a
 Deno.test("each rule refuses what it should", () => {
   const cases = [
     ["src/modules/orders/a.ts", "src/modules/catalog/tables.ts", "a module imports another module"],
-    ["src/modules/orders/a.ts", "src/storage/database.ts", "the shop imports past the public API"],
+    ["src/modules/orders/a.ts", "src/storage/session/database.ts", "the shop imports past the public API"],
     ["src/main.ts", "src/host/serve.ts", "the shop imports past the public API"],
     ["src/host/a.ts", "src/modules/orders/module.ts", "the framework imports the shop"],
     ["src/gateway/a.ts", "src/gen/shop/orders/v1/orders_pb.ts", "the framework imports the shop"],
     ["src/mod.ts", "src/main.ts", "the framework imports the shop"],
-    ["src/mediator/a.ts", "src/storage/driver.ts", "the import points the wrong way"],
-    ["src/gateway/a.ts", "src/storage/driver.ts", "the import points the wrong way"],
+    ["src/mediator/a.ts", "src/storage/drivers/driver.ts", "the import points the wrong way"],
+    ["src/gateway/a.ts", "src/storage/drivers/driver.ts", "the import points the wrong way"],
     ["src/storage/a.ts", "src/host/start.ts", "the import points the wrong way"],
     ["src/storage/a.ts", "src/mod.ts", "the import points the wrong way"],
     ["src/host/a.ts", "src/cli/a.ts", "the import points the wrong way"],

@@ -6,6 +6,6 @@ plugins:
   - local: [deno, run, --allow-env, --allow-read, "@bufbuild/protoc-gen-es"]
     out: tests/gen
     opt: [target=ts, import_extension=ts]
-  - local: [deno, run, --allow-env, src/cli/comments-plugin.ts]
+  - local: [deno, run, --allow-env, src/cli/protos/comments-plugin.ts]
     out: tests/gen
     strategy: all

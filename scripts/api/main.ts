@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Command } from "../../src/cli/command.ts";
-import { SETTINGS } from "../../src/host/settings.ts";
+import { SETTINGS } from "../../src/host/settings/settings.ts";
 import { describeExports } from "./exports.ts";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));

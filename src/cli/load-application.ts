@@ -1,9 +1,9 @@
 import { dirname, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Schemas } from "../gateway/graphql/schema.ts";
+import type { Schemas } from "../gateway/graphql/schema/schema.ts";
 import type { Application } from "../host/application.ts";
-import { planSchemas } from "../host/plan.ts";
-import { StartupError } from "../mediator/startup-error.ts";
+import { planSchemas } from "../host/composition/plan.ts";
+import { StartupError } from "../mediator/declare/startup-error.ts";
 import { CliError } from "./cli-error.ts";
 
 export const MAIN = "src/main.ts";

@@ -1,6 +1,6 @@
-import { StartupError } from "../mediator/startup-error.ts";
+import { StartupError } from "../mediator/declare/startup-error.ts";
 // Sagas add to the types of consumers and frames, and no command imports them otherwise.
-import type {} from "../messaging/saga.ts";
+import type {} from "../messaging/sagas/saga.ts";
 import { columns, helpOf, parseArguments, suggestion } from "./arguments.ts";
 import { CliError } from "./cli-error.ts";
 import type { Command } from "./command.ts";

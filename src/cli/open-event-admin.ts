@@ -1,12 +1,12 @@
 import type { Application } from "../host/application.ts";
-import { processVariables } from "../host/dot-env.ts";
-import { parseVariables } from "../host/environment.ts";
-import { openOnlyDatabases } from "../host/only-databases.ts";
-import { INSTANCE_HEADER, lastRunningServer, type RunningServer } from "../host/running-server.ts";
-import { SETTINGS } from "../host/settings.ts";
-import { Logger } from "../mediator/log.ts";
-import { createEventAdmin, type EventAdmin } from "../messaging/event-admin.ts";
-import { DataDirectoryInUse } from "../storage/data-directory.ts";
+import { processVariables } from "../host/settings/dot-env.ts";
+import { parseVariables } from "../host/settings/environment.ts";
+import { openOnlyDatabases } from "../host/composition/only-databases.ts";
+import { INSTANCE_HEADER, lastRunningServer, type RunningServer } from "../host/listeners/running-server.ts";
+import { SETTINGS } from "../host/settings/settings.ts";
+import { Logger } from "../mediator/observe/log.ts";
+import { createEventAdmin, type EventAdmin } from "../messaging/admin/event-admin.ts";
+import { DataDirectoryInUse } from "../storage/data-directory/data-directory.ts";
 import { CliError } from "./cli-error.ts";
 
 const TIMEOUT_MS = 60_000;

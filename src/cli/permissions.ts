@@ -2,9 +2,9 @@
 // of every application runs this file by its path, before anything is installed, so it imports no package.
 import { homedir } from "node:os";
 import { dirname, join, relative, resolve } from "node:path";
-import { processVariables } from "../host/dot-env.ts";
-import type { Variables } from "../host/environment.ts";
-import { readUrl } from "../storage/postgres/url.ts";
+import { processVariables } from "../host/settings/dot-env.ts";
+import type { Variables } from "../host/settings/environment.ts";
+import { readUrl } from "../storage/drivers/postgres/url.ts";
 
 /** Deno splits its lists at every comma, and a task's `$(...)` turns any run of white space into one space. */
 const UNSPEAKABLE = /,|\s\s|[^\S ]|^\s|\s$/;

@@ -3,7 +3,7 @@ import { is } from "drizzle-orm";
 import { PgTable } from "drizzle-orm/pg-core";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Module } from "../mediator/module.ts";
+import type { Module } from "../mediator/declare/module.ts";
 import { CliError } from "./cli-error.ts";
 import { exists, filesUnder } from "./files.ts";
 

@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import type { Addresses } from "../host/listeners.ts";
-import type { Runtime } from "../host/runtime.ts";
-import { createEventAdmin } from "../messaging/event-admin.ts";
+import type { Addresses } from "../host/listeners/listeners.ts";
+import type { Runtime } from "../host/composition/runtime.ts";
+import { createEventAdmin } from "../messaging/admin/event-admin.ts";
 import { drawModules } from "./module-map.ts";
 import { describeOperations, rolesOf } from "./operations.ts";
 import type { Recording } from "./recording-tracer.ts";

@@ -1,5 +1,5 @@
 import ipaddr from "ipaddr.js";
-import type { ConnectionInfo } from "../gateway/gateway.ts";
+import type { ConnectionInfo } from "../gateway/intake/router.ts";
 
 const PROXY_HEADER = /^(forwarded|via|x-forwarded-.*|x-real-ip|(cf-connecting|true-client)-ip)$/;
 

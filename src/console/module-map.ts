@@ -1,6 +1,6 @@
 import { type EdgeLabel, Graph, type GraphLabel, layout, type NodeLabel, type Point } from "@dagrejs/dagre";
-import { type Arrow, arrowsOf, describeModules, type ModuleOverview } from "../host/overview.ts";
-import type { Runtime } from "../host/runtime.ts";
+import { type Arrow, arrowsOf, describeModules, type ModuleOverview } from "../host/composition/overview.ts";
+import type { Runtime } from "../host/composition/runtime.ts";
 
 /** By its center. */
 interface Box extends Point {

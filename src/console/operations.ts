@@ -1,7 +1,7 @@
 import type { JsonValue } from "@bufbuild/protobuf";
-import { describeModules, type OperationOverview } from "../host/overview.ts";
-import type { Runtime } from "../host/runtime.ts";
-import { methodName } from "../mediator/operation.ts";
+import { describeModules, type OperationOverview } from "../host/composition/overview.ts";
+import type { Runtime } from "../host/composition/runtime.ts";
+import { methodName } from "../mediator/declare/operation.ts";
 import type { Rule } from "./example-values.ts";
 import { graphqlExample } from "./graphql-example.ts";
 import { usageKey } from "./latencies.ts";

@@ -1,5 +1,5 @@
-import type { Failure } from "../mediator/result.ts";
-import type { Attributes, SpanStart } from "../mediator/tracing.ts";
+import type { Failure } from "../mediator/values/result.ts";
+import type { Attributes, SpanStart } from "../mediator/observe/tracing.ts";
 
 export interface RecordedSpan {
   readonly id: string;

@@ -1,8 +1,8 @@
 import { getTableConfig } from "drizzle-orm/pg-core";
-import { Cancellation } from "../mediator/cancellation.ts";
-import type { Module } from "../mediator/module.ts";
-import { consumerName, consumersOf } from "../messaging/consumer.ts";
-import { quoteName } from "../storage/driver.ts";
+import { Cancellation } from "../mediator/time/cancellation.ts";
+import type { Module } from "../mediator/declare/module.ts";
+import { consumerName, consumersOf } from "../messaging/declare/consumer.ts";
+import { quoteName } from "../storage/drivers/driver.ts";
 import type { Storage } from "../storage/open.ts";
 
 /** Without its state, which is plain JSON and so has nothing to mark a secret. */

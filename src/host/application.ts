@@ -1,13 +1,13 @@
-import type { Comments } from "../gateway/comments.ts";
-import type { GraphqlOptions } from "../gateway/graphql/options.ts";
-import type { ClaimsMapping } from "../gateway/tokens.ts";
-import type { Behavior } from "../mediator/behavior.ts";
-import type { Provision } from "../mediator/dependency.ts";
-import type { Module } from "../mediator/module.ts";
-import type { PublishHook } from "../mediator/notification.ts";
-import { type OptionNames, refuseUnknown } from "../mediator/options.ts";
-import type { Awaitable } from "../mediator/result.ts";
-import type { TransportFactory } from "../messaging/transport.ts";
+import type { Comments } from "../gateway/contracts/comments.ts";
+import type { GraphqlOptions } from "../gateway/graphql/schema/options.ts";
+import type { ClaimsMapping } from "../gateway/identity/tokens.ts";
+import type { Behavior } from "../mediator/declare/behavior.ts";
+import type { Provision } from "../mediator/declare/dependency.ts";
+import type { Module } from "../mediator/declare/module.ts";
+import type { PublishHook } from "../mediator/declare/notification.ts";
+import { type OptionNames, refuseUnknown } from "../mediator/declare/options.ts";
+import type { Awaitable } from "../mediator/values/result.ts";
+import type { TransportFactory } from "../messaging/transports/transport.ts";
 
 /** What an application is made of. Where and how it runs is a matter of settings. */
 export interface Application {

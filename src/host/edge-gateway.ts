@@ -1,14 +1,14 @@
-import type { Gateway } from "../gateway/gateway.ts";
-import { connectOverFetch } from "../gateway/rpc/fetch-connection.ts";
-import { MemoryStore } from "../mediator/key-value.ts";
-import { formatJson } from "../mediator/log-format.ts";
-import { Logger } from "../mediator/log.ts";
-import { StartupError } from "../mediator/startup-error.ts";
+import type { Gateway } from "../gateway/intake/router.ts";
+import { connectOverFetch } from "../gateway/rpc/call/fetch-connection.ts";
+import { MemoryStore } from "../mediator/dispatch/key-value.ts";
+import { formatJson } from "../mediator/observe/log-format.ts";
+import { Logger } from "../mediator/observe/log.ts";
+import { StartupError } from "../mediator/declare/startup-error.ts";
 import type { Application } from "./application.ts";
-import { compose } from "./compose.ts";
-import type { Variables } from "./environment.ts";
-import { planApplication } from "./plan.ts";
-import { remoteSetting } from "./topology.ts";
+import { compose } from "./composition/compose.ts";
+import type { Variables } from "./settings/environment.ts";
+import { planApplication } from "./composition/plan.ts";
+import { remoteSetting } from "./settings/topology.ts";
 
 export interface EdgeOptions {
   /** The header in which the platform names the client's address, such as `cf-connecting-ip`. */

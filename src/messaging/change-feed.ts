@@ -1,9 +1,9 @@
-import { digest } from "../mediator/digest.ts";
-import type { Invocation } from "../mediator/invocation.ts";
-import type { Driver } from "../storage/driver.ts";
-import { queryIn } from "../storage/statements.ts";
+import { digest } from "../mediator/values/digest.ts";
+import type { Invocation } from "../mediator/dispatch/invocation.ts";
+import type { Driver } from "../storage/drivers/driver.ts";
+import { queryIn } from "../storage/session/statements.ts";
 
-declare module "../mediator/context.ts" {
+declare module "../mediator/declare/context.ts" {
   interface Context {
     /**
      * For streams. Yields at once, and again after commands of this module and tenant have announced `topic`, on any

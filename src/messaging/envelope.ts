@@ -1,5 +1,5 @@
 import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
-import { idType } from "../mediator/ids.ts";
+import { idType } from "../mediator/values/ids.ts";
 
 /** An event as it is stored and sent. */
 export interface Envelope {

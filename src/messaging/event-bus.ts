@@ -1,20 +1,20 @@
-import { Clock } from "../mediator/dependency.ts";
-import type { Invocation } from "../mediator/invocation.ts";
-import type { Mediator } from "../mediator/mediator.ts";
-import type { Tracer } from "../mediator/tracing.ts";
-import type { Module } from "../mediator/module.ts";
-import { within } from "../mediator/sleep.ts";
-import type { Driver } from "../storage/driver.ts";
-import { inTransaction, type Query, queryAlone } from "../storage/statements.ts";
-import { consumerName, consumersOf, type Schedule } from "./consumer.ts";
+import { Clock } from "../mediator/declare/dependency.ts";
+import type { Invocation } from "../mediator/dispatch/invocation.ts";
+import type { Mediator } from "../mediator/dispatch/mediator.ts";
+import type { Tracer } from "../mediator/observe/tracing.ts";
+import type { Module } from "../mediator/declare/module.ts";
+import { within } from "../mediator/time/sleep.ts";
+import type { Driver } from "../storage/drivers/driver.ts";
+import { inTransaction, type Query, queryAlone } from "../storage/session/statements.ts";
+import { consumerName, consumersOf, type Schedule } from "./declare/consumer.ts";
 import { type Envelope, inParts, toJsonParameter, toStored } from "./envelope.ts";
-import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox.ts";
+import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox/outbox.ts";
 import { Pump } from "./pump.ts";
-import { relay } from "./relay.ts";
-import { registerJob, takeDueJobs } from "./schedules.ts";
-import type { Subscription, Transport, TransportFactory } from "./transport.ts";
-import { watchRemoved, watchSetAside, watchUnattended } from "./unattended.ts";
-import { Worker } from "./worker.ts";
+import { relay } from "./outbox/relay.ts";
+import { registerJob, takeDueJobs } from "./inbox/schedules.ts";
+import type { Subscription, Transport, TransportFactory } from "./transports/transport.ts";
+import { watchRemoved, watchSetAside, watchUnattended } from "./inbox/unattended.ts";
+import { Worker } from "./inbox/worker.ts";
 
 interface EventBusOptions {
   /** All modules of the application. */

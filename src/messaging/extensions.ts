@@ -1,8 +1,8 @@
 import type { DescMessage } from "@bufbuild/protobuf";
-import type { Invocation } from "../mediator/invocation.ts";
+import type { Invocation } from "../mediator/dispatch/invocation.ts";
 import type { ChangeFeed } from "./change-feed.ts";
 import type { EventBus } from "./event-bus.ts";
-import { declaredEvent, type EmitOptions, keyField, seal } from "./outbox.ts";
+import { declaredEvent, type EmitOptions, keyField, seal } from "./outbox/outbox.ts";
 
 export interface Messaging {
   readonly bus: EventBus | undefined;

@@ -1,5 +1,5 @@
-import type { Logger } from "../mediator/log.ts";
-import { sleep } from "../mediator/sleep.ts";
+import type { Logger } from "../mediator/observe/log.ts";
+import { sleep } from "../mediator/time/sleep.ts";
 
 const PAUSE_AFTER_ERROR_MS = 250;
 

@@ -1,17 +1,17 @@
-import type { IdempotencyStore } from "../mediator/behaviors/idempotency.ts";
-import { type KeyValueStore, MemoryStore, type StoreLimits } from "../mediator/key-value.ts";
-import type { Logger } from "../mediator/log.ts";
-import type { Module } from "../mediator/module.ts";
-import { StartupError } from "../mediator/startup-error.ts";
-import { lockDataDirectory } from "./data-directory.ts";
-import type { Driver } from "./driver.ts";
-import { frameworkMigrations } from "./framework-schema.ts";
-import { SqlIdempotencyStore } from "./idempotency-store.ts";
-import { MemoryIdempotencyStore } from "./memory-idempotency-store.ts";
+import type { IdempotencyStore } from "../mediator/features/idempotency/idempotency.ts";
+import { type KeyValueStore, MemoryStore, type StoreLimits } from "../mediator/dispatch/key-value.ts";
+import type { Logger } from "../mediator/observe/log.ts";
+import type { Module } from "../mediator/declare/module.ts";
+import { StartupError } from "../mediator/declare/startup-error.ts";
+import { lockDataDirectory } from "./data-directory/data-directory.ts";
+import type { Driver } from "./drivers/driver.ts";
+import { frameworkMigrations } from "../host/composition/framework-schema.ts";
+import { SqlIdempotencyStore } from "../stores/idempotency/sql-store.ts";
+import { MemoryIdempotencyStore } from "../stores/idempotency/memory-store.ts";
 import { type MigrationSet, readMigrations } from "./migrations/files.ts";
 import { migrate, type Pending, surveyMigrations } from "./migrations/migrator.ts";
-import type { PoolLimits } from "./postgres/driver.ts";
-import { SharedMemoryStore } from "./shared-memory-store.ts";
+import type { PoolLimits } from "./drivers/postgres/driver.ts";
+import { SharedMemoryStore } from "../stores/key-value/shared-memory-store.ts";
 import { enforceIsolation, verifyIsolation } from "./tenants/verify.ts";
 
 /** A database and the modules that keep their data in it. Without a URL, it is the embedded one. */
@@ -113,10 +113,10 @@ async function openDriver(
   { pool, dataDir, log, openEmbedded }: DatabaseOptions,
   cleanup: AsyncDisposableStack,
 ): Promise<Driver> {
-  if (url) return await (await import("./postgres/driver.ts")).PostgresDriver.open(url, { ...pool, directUrl });
+  if (url) return await (await import("./drivers/postgres/driver.ts")).PostgresDriver.open(url, { ...pool, directUrl });
   if (openEmbedded) return await openEmbedded();
   cleanup.use(await lockDataDirectory(dataDir));
-  const { PgliteDriver } = await import("./pglite-driver.ts");
+  const { PgliteDriver } = await import("./drivers/pglite/driver.ts");
   return await PgliteDriver.open(`${dataDir}/pglite`, log).catch((cause) => {
     const problem = `Cannot open the embedded database in "${dataDir}": ${cause?.message ?? cause}`;
     throw new StartupError([`${problem}. Restore it from a backup, or set TENON_DATA_DIR to another directory.`], {
@@ -132,7 +132,7 @@ async function openStore(
 ): Promise<KeyValueStore> {
   const { redisUrl, redisPrefix: prefix } = options;
   if (redisUrl) {
-    const { RedisStore } = await import("./redis-store.ts");
+    const { RedisStore } = await import("../stores/key-value/redis-store.ts");
     return cleanup.adopt(await RedisStore.open(redisUrl, { ...options, prefix }), (store) => store.close());
   }
   const shared = databases.filter(({ url }) => url);

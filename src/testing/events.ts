@@ -1,11 +1,11 @@
 import { type DescMessage, toBinary } from "@bufbuild/protobuf";
-import type { Runtime } from "../host/runtime.ts";
-import { buildMessage } from "../mediator/messages.ts";
-import { sleep } from "../mediator/sleep.ts";
-import { listDeadLetters } from "../messaging/dead-letters.ts";
+import type { Runtime } from "../host/composition/runtime.ts";
+import { buildMessage } from "../mediator/values/messages.ts";
+import { sleep } from "../mediator/time/sleep.ts";
+import { listDeadLetters } from "../messaging/admin/dead-letters.ts";
 import { EventId, toJsonParameter, toStored } from "../messaging/envelope.ts";
-import { type EmitOptions, keyOf } from "../messaging/outbox.ts";
-import type { Driver } from "../storage/driver.ts";
+import { type EmitOptions, keyOf } from "../messaging/outbox/outbox.ts";
+import type { Driver } from "../storage/drivers/driver.ts";
 
 const SETTLE_LIMIT_MS = 30_000;
 

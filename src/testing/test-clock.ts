@@ -1,4 +1,4 @@
-import { type Duration, toMilliseconds } from "../mediator/duration.ts";
+import { type Duration, toMilliseconds } from "../mediator/time/duration.ts";
 
 /** The `Clock` of a test. It stands still until it is moved, and delayed events, jobs and saga timeouts follow it. */
 export class TestClock {

@@ -1,7 +1,7 @@
 import { jwtVerify } from "jose";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { decodeText, parseDotEnv } from "../../src/host/dot-env.ts";
+import { decodeText, parseDotEnv } from "../../src/host/settings/dot-env.ts";
 import { folderWith, tenon } from "./tenon.ts";
 
 Deno.test(".env is read as editors save it", () => {

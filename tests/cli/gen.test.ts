@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { generate } from "../../src/cli/generate.ts";
+import { generate } from "../../src/cli/protos/generate.ts";
 import { folderWith } from "./tenon.ts";
 
 const CONTRACT = 'syntax = "proto3";\n// A note.\nmessage Note {}\n';

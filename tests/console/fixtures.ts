@@ -2,7 +2,7 @@ import { consumer, defineModule, onEvent } from "@tenon/core";
 import assert from "node:assert/strict";
 import { createConsole } from "../../src/console/console.ts";
 import { OrderConfirmedSchema } from "../../src/gen/shop/orders/v1/events_pb.ts";
-import { launch } from "../../src/host/runtime.ts";
+import { launch } from "../../src/host/composition/runtime.ts";
 import { toRunningApp } from "../../src/host/start.ts";
 import { shop } from "../../src/main.ts";
 import { freshPlace } from "../support/places.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { lockDataDirectory } from "../../src/storage/data-directory.ts";
+import { lockDataDirectory } from "../../src/storage/data-directory/data-directory.ts";
 import { tenon } from "../cli/tenon.ts";
 import { PRODUCTION } from "../modules/shop.ts";
 import { startApp, until } from "../support/apps.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { setImmediate } from "node:timers";
-import { PgliteDriver } from "../../src/storage/pglite-driver.ts";
+import { PgliteDriver } from "../../src/storage/drivers/pglite/driver.ts";
 import { freshPlace } from "../support/places.ts";
 
 Deno.test("a run of transactions on PGlite does not keep the rest of the process waiting", async () => {

@@ -1,7 +1,7 @@
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
-import { Logger } from "../../src/mediator/log.ts";
-import { RedisStore } from "../../src/storage/redis-store.ts";
+import { Logger } from "../../src/mediator/observe/log.ts";
+import { RedisStore } from "../../src/stores/key-value/redis-store.ts";
 import { outcomeOf, until } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
 import { relay } from "../support/relay.ts";

@@ -1,7 +1,7 @@
 import { anyone, defineModule, ok, query } from "@tenon/core";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import { parseVersion } from "../../src/gateway/api-versions.ts";
+import { parseVersion } from "../../src/gateway/contracts/api-versions.ts";
 import { RequestSchema, ResponseSchema } from "../gen/probe/v1/probe_pb.ts";
 import { startApp } from "../support/apps.ts";
 import { serveApp } from "../support/clients.ts";

@@ -1,7 +1,7 @@
 import { ok, StartupError } from "@tenon/core";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import { clientAddress, parseNetwork } from "../../src/gateway/client-address.ts";
+import { clientAddress, parseNetwork } from "../../src/gateway/identity/client-address.ts";
 import { startApp } from "../support/apps.ts";
 import { serveApp } from "../support/clients.ts";
 import { Alpha, alpha } from "../support/probe.ts";

@@ -1,8 +1,8 @@
 import { Environment, ok, settings, start, StartupError } from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
-import { parseVariables } from "../../src/host/environment.ts";
-import { checkSettings, SETTINGS } from "../../src/host/settings.ts";
+import { parseVariables } from "../../src/host/settings/environment.ts";
+import { checkSettings, SETTINGS } from "../../src/host/settings/settings.ts";
 import { startApp, valueOf } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
 import { Alpha, alpha } from "../support/probe.ts";

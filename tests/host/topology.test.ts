@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { planApplication } from "../../src/host/plan.ts";
+import { planApplication } from "../../src/host/composition/plan.ts";
 import { shop } from "../../src/main.ts";
 import { startApp } from "../support/apps.ts";
 import { alpha, beta } from "../support/probe.ts";

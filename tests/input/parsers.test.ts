@@ -2,13 +2,13 @@
 import { ok } from "@tenon/core";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import { bearerToken, requestIdOf, traceparentOf } from "../../src/gateway/identify.ts";
-import { decodeText, parseDotEnv } from "../../src/host/dot-env.ts";
-import { parseVariables } from "../../src/host/environment.ts";
-import { SETTINGS } from "../../src/host/settings.ts";
-import { parseDuration } from "../../src/mediator/duration.ts";
-import { StartupError } from "../../src/mediator/startup-error.ts";
-import { versionOfPackage } from "../../src/mediator/versions.ts";
+import { bearerToken, requestIdOf, traceparentOf } from "../../src/gateway/identity/identify.ts";
+import { decodeText, parseDotEnv } from "../../src/host/settings/dot-env.ts";
+import { parseVariables } from "../../src/host/settings/environment.ts";
+import { SETTINGS } from "../../src/host/settings/settings.ts";
+import { parseDuration } from "../../src/mediator/time/duration.ts";
+import { StartupError } from "../../src/mediator/declare/startup-error.ts";
+import { versionOfPackage } from "../../src/mediator/declare/versions.ts";
 import { pathOf, serveApp } from "../support/clients.ts";
 import { Alpha, alpha } from "../support/probe.ts";
 

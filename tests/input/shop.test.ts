@@ -2,7 +2,7 @@ import { toBinary } from "@bufbuild/protobuf";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
-import { operationsOf } from "../../src/mediator/module.ts";
+import { operationsOf } from "../../src/mediator/declare/module.ts";
 import {
   addProduct,
   ADMIN,

@@ -1,6 +1,6 @@
 // Spellings of the request itself, such as a byte order mark or a charset, are in gateway/bad-requests.test.ts.
 import assert from "node:assert/strict";
-import { forLibrary } from "../../src/gateway/rpc/headers.ts";
+import { forLibrary } from "../../src/gateway/rpc/serve/headers.ts";
 import { shop } from "../../src/main.ts";
 import { addProduct, ADMIN, Catalog, Identity, PRODUCTION, Reports, violationsOf } from "../modules/shop.ts";
 import { outcomeOf, valueOf } from "../support/apps.ts";

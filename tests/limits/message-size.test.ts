@@ -1,7 +1,7 @@
 import { createRegistry, fromBinary, toBinary } from "@bufbuild/protobuf";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import { checkBinary, checkJson } from "../../src/gateway/message-size.ts";
+import { checkBinary, checkJson } from "../../src/gateway/intake/body/message-size.ts";
 import { file_shapes_legacy_legacy } from "../gen/shapes/legacy/legacy_pb.ts";
 import { EverythingSchema } from "../gen/shapes/v1/shapes_pb.ts";
 import { arbitraryMessage } from "../support/arbitrary-messages.ts";

@@ -3,7 +3,7 @@ import { ok } from "@tenon/core";
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { sha256Hex } from "../../src/gateway/graphql/persisted-queries.ts";
+import { sha256Hex } from "../../src/gateway/graphql/execute/persisted-queries.ts";
 import { outcomeOf, startApp } from "../support/apps.ts";
 import { Alpha, alpha, Beta, beta } from "../support/probe.ts";
 import { startScripted } from "../support/scripts.ts";

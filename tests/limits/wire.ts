@@ -3,7 +3,7 @@ import { fromBinary } from "@bufbuild/protobuf";
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import http2 from "node:http2";
-import { ErrorInfoSchema } from "../../src/gen/google/rpc/error_details_pb.ts";
+import { ErrorInfoSchema } from "../../src/gateway/rpc/standard/gen/google/rpc/error_details_pb.ts";
 import { tempDir } from "../support/places.ts";
 import { spawnServer } from "../support/processes.ts";
 

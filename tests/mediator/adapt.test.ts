@@ -1,7 +1,7 @@
 import { adapt, anyone, authenticated, command, defineModule, invalid, ok, query, stream } from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
-import { renameFields } from "../../src/mediator/result.ts";
+import { renameFields } from "../../src/mediator/values/result.ts";
 import { outcomeOf, startApp, valueOf } from "../support/apps.ts";
 import { Alpha } from "../support/probe.ts";
 import { alphaVersion, itemsOf, linesOf } from "./fixtures.ts";

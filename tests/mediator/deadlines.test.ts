@@ -2,7 +2,7 @@ import { notification, ok, on, postProcessor } from "@tenon/core";
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
 import { setTimeout as wait } from "node:timers/promises";
-import { Cancellation } from "../../src/mediator/cancellation.ts";
+import { Cancellation } from "../../src/mediator/time/cancellation.ts";
 import { outcomeOf, startApp, until, valueOf } from "../support/apps.ts";
 import { Alpha, alpha, alphaRows, Beta, beta } from "../support/probe.ts";
 import { testOnBothDatabases } from "../support/servers.ts";

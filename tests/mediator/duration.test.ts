@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import { parseDuration, toMilliseconds } from "../../src/mediator/duration.ts";
+import { parseDuration, toMilliseconds } from "../../src/mediator/time/duration.ts";
 
 const UNITS = Object.entries({ "": 1n, ms: 1n, s: 1000n, m: 60_000n, h: 3_600_000n, d: 86_400_000n });
 

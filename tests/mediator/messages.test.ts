@@ -10,7 +10,7 @@ import {
 } from "@bufbuild/protobuf/wkt";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import { buildMessage, FieldValueError } from "../../src/mediator/messages.ts";
+import { buildMessage, FieldValueError } from "../../src/mediator/values/messages.ts";
 
 /** A message with a field of each scalar type, named after it, and one of each other shape. */
 const All = (() => {

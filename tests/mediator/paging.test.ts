@@ -3,7 +3,7 @@ import { anyone, ok, query } from "@tenon/core";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { CatalogService, ProductSchema } from "../../src/gen/shop/catalog/v2/catalog_pb.ts";
-import { decodeCursor, encodeCursor } from "../../src/mediator/paging.ts";
+import { decodeCursor, encodeCursor } from "../../src/mediator/features/paging/cursors.ts";
 import { startApp, valueOf } from "../support/apps.ts";
 import { moduleOf } from "./fixtures.ts";
 

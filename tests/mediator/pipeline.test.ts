@@ -1,11 +1,11 @@
 import { anyone, authenticated, behavior, errorHandler, ok, policy, postProcessor, preProcessor } from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
-import { STAGES } from "../../src/mediator/behavior.ts";
-import { toEndpoint } from "../../src/mediator/endpoint.ts";
-import { composePipeline } from "../../src/mediator/pipeline.ts";
-import { ResponseCache } from "../../src/mediator/behaviors/cache.ts";
-import { FailureError } from "../../src/mediator/result.ts";
+import { STAGES } from "../../src/mediator/declare/behavior.ts";
+import { toEndpoint } from "../../src/mediator/dispatch/endpoint.ts";
+import { composePipeline } from "../../src/mediator/features/pipeline.ts";
+import { ResponseCache } from "../../src/mediator/features/cache/cache.ts";
+import { FailureError } from "../../src/mediator/values/result.ts";
 import { outcomeOf, startApp, valueOf } from "../support/apps.ts";
 import { Alpha, alpha, Beta, beta } from "../support/probe.ts";
 import { aborted, ann, itemsOf, linesOf, never, NO } from "./fixtures.ts";

@@ -1,7 +1,7 @@
 import { authenticated, fail, ok } from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
-import { FailureError } from "../../src/mediator/result.ts";
+import { FailureError } from "../../src/mediator/values/result.ts";
 import { outcomeOf, startApp, until } from "../support/apps.ts";
 import { Alpha, alpha } from "../support/probe.ts";
 import { ann, never, NO } from "./fixtures.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { after } from "../../src/mediator/timer.ts";
+import { after } from "../../src/mediator/time/timer.ts";
 
 Deno.test("a long wait is made of steps of a minute, and can be stopped in any of them", () => {
   const real = { setTimeout, clearTimeout };

@@ -3,7 +3,7 @@ import { ValueSchema } from "@bufbuild/protobuf/wkt";
 import { coded, ok, textLine } from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
-import { validate } from "../../src/mediator/validator.ts";
+import { validate } from "../../src/mediator/features/validation/validator.ts";
 import { startApp, valueOf } from "../support/apps.ts";
 import { Alpha, alpha } from "../support/probe.ts";
 import { NO } from "./fixtures.ts";

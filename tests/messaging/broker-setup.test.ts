@@ -1,7 +1,7 @@
 // RabbitMQ as somebody else runs it: with queues that they delete or declare, and with alarms.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { rabbitmqTransport } from "../../src/messaging/rabbitmq.ts";
+import { rabbitmqTransport } from "../../src/messaging/transports/rabbitmq/rabbitmq.ts";
 import { until } from "../support/apps.ts";
 import { relay } from "../support/relay.ts";
 import { testWith } from "../support/servers.ts";

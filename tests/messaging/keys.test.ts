@@ -1,7 +1,7 @@
 import { create, createFileRegistry } from "@bufbuild/protobuf";
 import { FieldDescriptorProto_Type as Type, FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import assert from "node:assert/strict";
-import { keyOf } from "../../src/messaging/outbox.ts";
+import { keyOf } from "../../src/messaging/outbox/outbox.ts";
 import { Item, Note, testOn } from "./rig.ts";
 
 function keyWith(name, type, value, options = {}) {

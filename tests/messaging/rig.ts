@@ -2,10 +2,10 @@
 import { Clock, ok, provide } from "@tenon/core";
 import { connect } from "amqplib";
 import { sql } from "drizzle-orm";
-import { launch } from "../../src/host/runtime.ts";
+import { launch } from "../../src/host/composition/runtime.ts";
 import { toRunningApp } from "../../src/host/start.ts";
-import { consumerName, consumersOf } from "../../src/messaging/consumer.ts";
-import { createEventAdmin } from "../../src/messaging/event-admin.ts";
+import { consumerName, consumersOf } from "../../src/messaging/declare/consumer.ts";
+import { createEventAdmin } from "../../src/messaging/admin/event-admin.ts";
 import { ItemSchema, RequestSchema, ResponseSchema } from "../gen/probe/v1/probe_pb.ts";
 import { until, valueOf } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";

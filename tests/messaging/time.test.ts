@@ -1,6 +1,6 @@
 import { consumer, job, onEvent, start } from "@tenon/core";
 import assert from "node:assert/strict";
-import { nextRun } from "../../src/messaging/schedules.ts";
+import { nextRun } from "../../src/messaging/inbox/schedules.ts";
 import { until } from "../support/apps.ts";
 import { beta } from "../support/probe.ts";
 import { count, Note, testEverywhere, testOn, testOnServers } from "./rig.ts";

@@ -1,8 +1,8 @@
 // What every transport must do. To check another one, add it to TRANSPORTS.
 import assert from "node:assert/strict";
-import { Logger } from "../../src/mediator/log.ts";
-import { rabbitmqTransport } from "../../src/messaging/rabbitmq.ts";
-import { databaseTransport } from "../../src/messaging/transport.ts";
+import { Logger } from "../../src/mediator/observe/log.ts";
+import { rabbitmqTransport } from "../../src/messaging/transports/rabbitmq/rabbitmq.ts";
+import { databaseTransport } from "../../src/messaging/transports/transport.ts";
 import { copyingTo } from "../examples/events.ts";
 import { until } from "../support/apps.ts";
 import { testWith } from "../support/servers.ts";

@@ -1,6 +1,6 @@
 import { consumer, onEvent } from "@tenon/core";
 import assert from "node:assert/strict";
-import { watchUnattended } from "../../src/messaging/unattended.ts";
+import { watchUnattended } from "../../src/messaging/inbox/unattended.ts";
 import { until } from "../support/apps.ts";
 import { Note, testOn } from "./rig.ts";
 

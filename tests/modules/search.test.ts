@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import { launch } from "../../src/host/runtime.ts";
+import { launch } from "../../src/host/composition/runtime.ts";
 import { toRunningApp } from "../../src/host/start.ts";
 import { searchWords } from "../../src/modules/catalog/domain.ts";
 import { catalog } from "../../src/modules/catalog/module.ts";

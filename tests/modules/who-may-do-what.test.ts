@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
-import { operationsOf } from "../../src/mediator/module.ts";
+import { operationsOf } from "../../src/mediator/declare/module.ts";
 import { until, valueOf } from "../support/apps.ts";
 import { serveApp } from "../support/clients.ts";
 import { postgresUrl } from "../support/servers.ts";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { globSync } from "node:fs";
 import { decodeJwt } from "jose";
-import { buf } from "../../src/cli/buf.ts";
+import { buf } from "../../src/cli/protos/buf.ts";
 import { ROOT, tempDir } from "../support/places.ts";
 import { assertImageWorks } from "./image.ts";
 import { shellIn } from "./installed.ts";

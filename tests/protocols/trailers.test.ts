@@ -2,7 +2,7 @@ import { fail, invalid, ok } from "@tenon/core";
 import { testApp } from "@tenon/core/testing";
 import { findTrailerError } from "@connectrpc/connect/protocol-grpc";
 import assert from "node:assert/strict";
-import { ErrorInfoSchema } from "../../src/gen/google/rpc/error_details_pb.ts";
+import { ErrorInfoSchema } from "../../src/gateway/rpc/standard/gen/google/rpc/error_details_pb.ts";
 import { envelope, failureOf, pathOf } from "../support/clients.ts";
 import { Alpha, alpha, Beta, beta } from "../support/probe.ts";
 import { serveBothWays } from "./raw.ts";

@@ -2,7 +2,7 @@
 import { fail, ok } from "@tenon/core";
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
-import { formatJson, formatReadable } from "../../src/mediator/log-format.ts";
+import { formatJson, formatReadable } from "../../src/mediator/observe/log-format.ts";
 import { ADMIN, Identity, PRODUCTION } from "../modules/shop.ts";
 import { startApp } from "../support/apps.ts";
 import { pathOf, serveApp } from "../support/clients.ts";

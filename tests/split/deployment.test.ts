@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { parse } from "yaml";
-import { planApplication } from "../../src/host/plan.ts";
+import { planApplication } from "../../src/host/composition/plan.ts";
 import { shop } from "../../src/main.ts";
 import { PRODUCTION } from "../modules/shop.ts";
 import { until } from "../support/apps.ts";

@@ -1,7 +1,7 @@
 // What a client of the shop sees. It knows one address, and nothing of where the modules run.
 import { createClient } from "@connectrpc/connect";
 import assert from "node:assert/strict";
-import { connectOverFetch } from "../../src/gateway/rpc/fetch-connection.ts";
+import { connectOverFetch } from "../../src/gateway/rpc/call/fetch-connection.ts";
 import { CatalogService } from "../../src/gen/shop/catalog/v2/catalog_pb.ts";
 import { IdentityService } from "../../src/gen/shop/identity/v1/identity_pb.ts";
 import { NO_PRODUCT, PASSWORD } from "../modules/shop.ts";

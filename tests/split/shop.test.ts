@@ -1,7 +1,7 @@
 import amqp from "amqplib";
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
-import { consumersOf } from "../../src/messaging/consumer.ts";
+import { consumersOf } from "../../src/messaging/declare/consumer.ts";
 import { NO_PRODUCT } from "../modules/shop.ts";
 import { freshDatabase, testWith, uniqueName } from "../support/servers.ts";
 import { SHOP, shopClient, shopSuite } from "./shop-suite.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
-import { telemetry } from "../../src/mediator/behaviors/telemetry.ts";
+import { telemetry } from "../../src/mediator/features/telemetry/telemetry.ts";
 import { PASSWORD, PRODUCTION } from "../modules/shop.ts";
 import { migrateDatabases, until } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { pathToFileURL } from "node:url";
-import { Logger } from "../../src/mediator/log.ts";
+import { Logger } from "../../src/mediator/observe/log.ts";
 import { defineModule } from "../../src/mod.ts";
 import { toMigration } from "../../src/storage/migrations/files.ts";
 import { createSchema, record } from "../../src/storage/migrations/ledger.ts";
 import { migrate, surveyMigrations } from "../../src/storage/migrations/migrator.ts";
 import { migrationsOf } from "../../src/storage/open.ts";
-import { openMemoryDatabase } from "../../src/storage/memory-database.ts";
+import { openMemoryDatabase } from "../../src/storage/drivers/pglite/memory-database.ts";
 import { testApp } from "../../src/testing/mod.ts";
 import { folderWith } from "../cli/tenon.ts";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { translateError } from "../../src/storage/errors.ts";
+import { translateError } from "../../src/storage/drivers/errors.ts";
 
 Deno.test("the server's own time limits and refusals reach callers as failures that they can retry", () => {
   const codeOf = (code) =>

@@ -1,8 +1,8 @@
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
-import { Logger } from "../../src/mediator/log.ts";
-import { moveToPostgres } from "../../src/storage/move-data.ts";
-import { openMemoryDatabase } from "../../src/storage/memory-database.ts";
+import { Logger } from "../../src/mediator/observe/log.ts";
+import { moveToPostgres } from "../../src/storage/data-directory/move-data.ts";
+import { openMemoryDatabase } from "../../src/storage/drivers/pglite/memory-database.ts";
 import { migrationFolder } from "../support/migration-folders.ts";
 import { freshPlace } from "../support/places.ts";
 import { alpha, beta } from "../support/probe.ts";

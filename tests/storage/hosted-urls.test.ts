@@ -1,7 +1,7 @@
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { readUrl } from "../../src/storage/postgres/url.ts";
+import { readUrl } from "../../src/storage/drivers/postgres/url.ts";
 import { freshPlace } from "../support/places.ts";
 import { alphaRows } from "../support/probe.ts";
 import { relay } from "../support/relay.ts";

@@ -4,7 +4,7 @@ import { adapt, anyone, command, defineModule, ok, query } from "@tenon/core";
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import * as v from "valibot";
-import { digest } from "../../src/mediator/digest.ts";
+import { digest } from "../../src/mediator/values/digest.ts";
 import { startApp, valueOf } from "../support/apps.ts";
 import { contract } from "../support/contracts.ts";
 import { freshPlace } from "../support/places.ts";

@@ -1,7 +1,7 @@
 import { fail, ok, resource } from "@tenon/core";
 import assert from "node:assert/strict";
-import { SqlIdempotencyStore } from "../../src/storage/idempotency-store.ts";
-import { PostgresDriver } from "../../src/storage/postgres/driver.ts";
+import { SqlIdempotencyStore } from "../../src/stores/idempotency/sql-store.ts";
+import { PostgresDriver } from "../../src/storage/drivers/postgres/driver.ts";
 import { outcomeOf, startApp, until, valueOf } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
 import { Alpha, alpha, alphaRows, Beta, beta } from "../support/probe.ts";

@@ -1,7 +1,7 @@
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { digest } from "../../src/mediator/digest.ts";
+import { digest } from "../../src/mediator/values/digest.ts";
 import { readMigrations } from "../../src/storage/migrations/files.ts";
 import { stepsOf } from "../../src/storage/migrations/steps.ts";
 import { migrationFolder } from "../support/migration-folders.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { PgliteDriver } from "../../src/storage/pglite-driver.ts";
+import { PgliteDriver } from "../../src/storage/drivers/pglite/driver.ts";
 import { freshPlace } from "../support/places.ts";
 
 Deno.test("PGlite gives back the space of deleted rows, also of an earlier process, and reuses its log", async () => {

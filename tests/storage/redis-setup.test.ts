@@ -1,6 +1,6 @@
 // Redis as somebody else runs it: a cluster, a user with few rights, one that is full.
 import assert from "node:assert/strict";
-import { RedisStore } from "../../src/storage/redis-store.ts";
+import { RedisStore } from "../../src/stores/key-value/redis-store.ts";
 import { relay } from "../support/relay.ts";
 import { redisUrl, testWith, uniqueName } from "../support/servers.ts";
 

@@ -2,10 +2,10 @@
 import { PGlite } from "@electric-sql/pglite";
 import { consumer, onEvent } from "@tenon/core";
 import assert from "node:assert/strict";
-import { Logger } from "../../src/mediator/log.ts";
+import { Logger } from "../../src/mediator/observe/log.ts";
 import { migrate, surveyMigrations } from "../../src/storage/migrations/migrator.ts";
 import { migrationsOf } from "../../src/storage/open.ts";
-import { PgliteDriver } from "../../src/storage/pglite-driver.ts";
+import { PgliteDriver } from "../../src/storage/drivers/pglite/driver.ts";
 import { enforceIsolation } from "../../src/storage/tenants/verify.ts";
 import { count, Note, testOn } from "../messaging/rig.ts";
 import { migrateDatabases, outcomeOf, until } from "../support/apps.ts";

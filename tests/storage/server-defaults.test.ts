@@ -3,7 +3,7 @@ import { consumer, onEvent } from "@tenon/core";
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { releaseDelayed } from "../../src/messaging/outbox.ts";
+import { releaseDelayed } from "../../src/messaging/outbox/outbox.ts";
 import { count, deadLetters, Note, testOn } from "../messaging/rig.ts";
 import { migrateDatabases, outcomeOf, until } from "../support/apps.ts";
 import { migrationFolder } from "../support/migration-folders.ts";

@@ -1,7 +1,7 @@
 import { fail } from "@tenon/core";
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
-import { formatJson, formatReadable } from "../../src/mediator/log-format.ts";
+import { formatJson, formatReadable } from "../../src/mediator/observe/log-format.ts";
 import { outcomeOf, until, valueOf } from "../support/apps.ts";
 import { Alpha, alphaRows, Beta, betaRows } from "../support/probe.ts";
 import { startScripted } from "../support/scripts.ts";

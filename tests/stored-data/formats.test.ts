@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
-import { lockDataDirectory } from "../../src/storage/data-directory.ts";
-import { POSTGRES_MAJOR } from "../../src/storage/directory-format.ts";
+import { lockDataDirectory } from "../../src/storage/data-directory/data-directory.ts";
+import { POSTGRES_MAJOR } from "../../src/storage/data-directory/format.ts";
 import { folderWith } from "../cli/tenon.ts";
 import { startApp } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";

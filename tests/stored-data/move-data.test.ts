@@ -1,9 +1,9 @@
 import { defineModule } from "@tenon/core";
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
-import { Logger } from "../../src/mediator/log.ts";
-import { lockDataDirectory } from "../../src/storage/data-directory.ts";
-import { moveToPostgres } from "../../src/storage/move-data.ts";
+import { Logger } from "../../src/mediator/observe/log.ts";
+import { lockDataDirectory } from "../../src/storage/data-directory/data-directory.ts";
+import { moveToPostgres } from "../../src/storage/data-directory/move-data.ts";
 import { tenon } from "../cli/tenon.ts";
 import { migrateDatabases } from "../support/apps.ts";
 import { migrationFolder } from "../support/migration-folders.ts";

@@ -3,10 +3,10 @@ import { Clock, provide } from "@tenon/core";
 import assert from "node:assert/strict";
 import postgres from "postgres";
 import { OrderStatus, RejectionReason } from "../../src/gen/shop/orders/v1/orders_pb.ts";
-import { openOnlyDatabases } from "../../src/host/only-databases.ts";
+import { openOnlyDatabases } from "../../src/host/composition/only-databases.ts";
 import { shop } from "../../src/main.ts";
-import { Logger } from "../../src/mediator/log.ts";
-import { createEventAdmin } from "../../src/messaging/event-admin.ts";
+import { Logger } from "../../src/mediator/observe/log.ts";
+import { createEventAdmin } from "../../src/messaging/admin/event-admin.ts";
 import { ADMIN, Catalog, Identity, Orders, PASSWORD, PRODUCTION, Reports, Wallets } from "../modules/shop.ts";
 import { outcomeOf, startApp, until, valueOf } from "../support/apps.ts";
 

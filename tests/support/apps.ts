@@ -1,7 +1,7 @@
 import { start } from "@tenon/core";
 import assert from "node:assert/strict";
-import { openOnlyDatabases } from "../../src/host/only-databases.ts";
-import { Logger } from "../../src/mediator/log.ts";
+import { openOnlyDatabases } from "../../src/host/composition/only-databases.ts";
+import { Logger } from "../../src/mediator/observe/log.ts";
 import { freshPlace } from "./places.ts";
 
 /**

@@ -9,9 +9,13 @@ import grpc from "@grpc/grpc-js";
 import { buildClientSchema, getIntrospectionQuery, getNamedType, isLeafType } from "graphql";
 import { Buffer } from "node:buffer";
 import http from "node:http";
-import { buf } from "../../src/cli/buf.ts";
-import { BadRequestSchema, ErrorInfoSchema, RetryInfoSchema } from "../../src/gen/google/rpc/error_details_pb.ts";
-import { versionOf } from "../../src/mediator/versions.ts";
+import { buf } from "../../src/cli/protos/buf.ts";
+import {
+  BadRequestSchema,
+  ErrorInfoSchema,
+  RetryInfoSchema,
+} from "../../src/gateway/rpc/standard/gen/google/rpc/error_details_pb.ts";
+import { versionOf } from "../../src/mediator/declare/versions.ts";
 import { startApp } from "./apps.ts";
 import { subscribeOverSse } from "./event-stream.ts";
 

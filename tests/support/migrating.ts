@@ -1,7 +1,7 @@
 // An instance that is running while later migrations of `alpha` are applied beside it.
 import { sql } from "drizzle-orm";
-import { openOnlyDatabases } from "../../src/host/only-databases.ts";
-import { Logger } from "../../src/mediator/log.ts";
+import { openOnlyDatabases } from "../../src/host/composition/only-databases.ts";
+import { Logger } from "../../src/mediator/observe/log.ts";
 import { until } from "./apps.ts";
 import { migrationFolder } from "./migration-folders.ts";
 import { freshPlace } from "./places.ts";

@@ -19,7 +19,7 @@ async function emptyPglite() {
   using lock = await Deno.open(`${path}.lock`, { create: true, write: true });
   await lock.lock(true);
   if (!await Deno.stat(`${path}/PG_VERSION`).then(() => true, () => false)) {
-    const { PgliteDriver } = await import("../../src/storage/pglite-driver.ts");
+    const { PgliteDriver } = await import("../../src/storage/drivers/pglite/driver.ts");
     await Deno.remove(path, { recursive: true }).catch(() => {});
     await (await PgliteDriver.open(path)).close();
   }

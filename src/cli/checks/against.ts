@@ -1,12 +1,12 @@
 import { CriticalityLevel, diff } from "@graphql-inspector/core";
 import { join } from "node:path";
-import type { Schemas } from "../../gateway/graphql/schema.ts";
-import { rootOf } from "../../gateway/graphql/root-fields.ts";
+import type { Schemas } from "../../gateway/graphql/schema/schema.ts";
+import { rootOf } from "../../gateway/graphql/schema/root-fields.ts";
 import type { Application } from "../../host/application.ts";
-import { endpointsOf, planSchemas } from "../../host/plan.ts";
-import type { MethodEndpoint } from "../../mediator/endpoint.ts";
-import { methodName } from "../../mediator/operation.ts";
-import { annotationsOf, buf, contractFiles } from "../buf.ts";
+import { endpointsOf, planSchemas } from "../../host/composition/plan.ts";
+import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
+import { methodName } from "../../mediator/declare/operation.ts";
+import { annotationsOf, buf, contractFiles } from "../protos/buf.ts";
 import { CliError } from "../cli-error.ts";
 import { exists, filesUnder } from "../files.ts";
 import { loadApplication } from "../load-application.ts";

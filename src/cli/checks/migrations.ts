@@ -1,7 +1,7 @@
 import { join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { Module } from "../../mediator/module.ts";
-import { StartupError } from "../../mediator/startup-error.ts";
+import type { Module } from "../../mediator/declare/module.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
 import { isBlank } from "../../storage/migrations/blanks.ts";
 import { type Migration, readMigrations, toMigration } from "../../storage/migrations/files.ts";
 import { filesUnder } from "../files.ts";

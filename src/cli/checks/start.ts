@@ -1,6 +1,6 @@
 import { pathToFileURL } from "node:url";
 import { CliError } from "../cli-error.ts";
-import { differingFiles, generateAside } from "../generate.ts";
+import { differingFiles, generateAside } from "../protos/generate.ts";
 import { moduleFolder } from "../project.ts";
 import { type Finding, locate } from "./finding.ts";
 

@@ -1,12 +1,12 @@
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from "diff";
 import { join } from "node:path";
-import { planSchemas } from "../../host/plan.ts";
+import { planSchemas } from "../../host/composition/plan.ts";
 import { suggestion } from "../arguments.ts";
 import { CliError } from "../cli-error.ts";
 import { type Command, defineCommand } from "../command.ts";
-import { type Change, Draft } from "../draft.ts";
+import { type Change, Draft } from "../editing/draft.ts";
 import { exists } from "../files.ts";
-import { generate, GENERATED } from "../generate.ts";
+import { generate, GENERATED } from "../protos/generate.ts";
 import { addEntity } from "../generators/entity.ts";
 import { addConsumer, addEvent } from "../generators/events.ts";
 import { addJob } from "../generators/job.ts";

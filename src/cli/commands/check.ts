@@ -1,4 +1,4 @@
-import { planSchemas } from "../../host/plan.ts";
+import { planSchemas } from "../../host/composition/plan.ts";
 import { checkAgainst } from "../checks/against.ts";
 import type { Finding } from "../checks/finding.ts";
 import { checkImports } from "../checks/imports.ts";

@@ -1,9 +1,9 @@
 import { basename, relative, sep } from "node:path";
-import { sleep } from "../../mediator/sleep.ts";
+import { sleep } from "../../mediator/time/sleep.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { exists, STOP_SIGNALS } from "../files.ts";
-import { generate, GENERATED } from "../generate.ts";
+import { generate, GENERATED } from "../protos/generate.ts";
 import { MAIN } from "../load-application.ts";
 import { ownFile } from "../package.ts";
 import { isTest } from "../project.ts";

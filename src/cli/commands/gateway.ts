@@ -1,11 +1,11 @@
-import { parseUrls, URLS_EXPECTED } from "../../host/remote-urls.ts";
-import { type Access, anyone, authenticated, permission, role } from "../../mediator/access.ts";
+import { parseUrls, URLS_EXPECTED } from "../../host/settings/remote-urls.ts";
+import { type Access, anyone, authenticated, permission, role } from "../../mediator/features/access/rules.ts";
 import { serve } from "../../serve.ts";
 import { CliError } from "../cli-error.ts";
 import { type Command, defineCommand } from "../command.ts";
-import { compileProtos } from "../compile-protos.ts";
-import { gatewayFor } from "../contracts.ts";
-import { reflectProtos } from "../reflect-protos.ts";
+import { compileProtos } from "../protos/compile-protos.ts";
+import { gatewayFor } from "../protos/contracts.ts";
+import { reflectProtos } from "../protos/reflect-protos.ts";
 
 const RULES = "public, authenticated, role:NAME or permission:NAME";
 

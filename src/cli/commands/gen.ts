@@ -1,6 +1,6 @@
 import { type Command, defineCommand } from "../command.ts";
 import { exists, filesUnder } from "../files.ts";
-import { generate, GENERATED } from "../generate.ts";
+import { generate, GENERATED } from "../protos/generate.ts";
 
 export const gen: Command = defineCommand({
   summary: `Generate ${GENERATED} from the contracts`,

@@ -1,5 +1,5 @@
 import type { Application } from "../../host/application.ts";
-import { arrowsOf, describeModules, type ModuleOverview } from "../../host/overview.ts";
+import { arrowsOf, describeModules, type ModuleOverview } from "../../host/composition/overview.ts";
 import { columns } from "../arguments.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { checkedSchemas, loadApplication } from "../load-application.ts";

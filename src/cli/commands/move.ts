@@ -1,8 +1,8 @@
-import { processVariables } from "../../host/dot-env.ts";
-import { planDatabases } from "../../host/only-databases.ts";
-import { databaseOptions } from "../../host/resources.ts";
-import { Logger } from "../../mediator/log.ts";
-import { moveToPostgres } from "../../storage/move-data.ts";
+import { processVariables } from "../../host/settings/dot-env.ts";
+import { planDatabases } from "../../host/composition/only-databases.ts";
+import { databaseOptions } from "../../host/composition/resources.ts";
+import { Logger } from "../../mediator/observe/log.ts";
+import { moveToPostgres } from "../../storage/data-directory/move-data.ts";
 import { columns } from "../arguments.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";

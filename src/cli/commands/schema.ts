@@ -1,11 +1,11 @@
 import { printSchema } from "graphql";
-import { chooseVersion } from "../../gateway/api-versions.ts";
-import { processVariables } from "../../host/dot-env.ts";
-import { anyone } from "../../mediator/access.ts";
+import { chooseVersion } from "../../gateway/contracts/api-versions.ts";
+import { processVariables } from "../../host/settings/dot-env.ts";
+import { anyone } from "../../mediator/features/access/rules.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
-import { compileProtos } from "../compile-protos.ts";
-import { gatewayFor } from "../contracts.ts";
+import { compileProtos } from "../protos/compile-protos.ts";
+import { gatewayFor } from "../protos/contracts.ts";
 import { checkedSchemas, loadApplication } from "../load-application.ts";
 
 export const schema: Command = defineCommand({

@@ -1,10 +1,10 @@
-import { TokenService } from "../../gateway/tokens.ts";
-import { processVariables } from "../../host/dot-env.ts";
-import { parseVariables } from "../../host/environment.ts";
-import { SETTINGS } from "../../host/settings.ts";
-import { Logger } from "../../mediator/log.ts";
-import { StartupError } from "../../mediator/startup-error.ts";
-import { developmentSecret } from "../../storage/data-directory.ts";
+import { TokenService } from "../../gateway/identity/tokens.ts";
+import { processVariables } from "../../host/settings/dot-env.ts";
+import { parseVariables } from "../../host/settings/environment.ts";
+import { SETTINGS } from "../../host/settings/settings.ts";
+import { Logger } from "../../mediator/observe/log.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
+import { developmentSecret } from "../../storage/data-directory/data-directory.ts";
 import { CliError } from "../cli-error.ts";
 import { type Command, defineCommand } from "../command.ts";
 

@@ -1,5 +1,5 @@
 import pluralize from "pluralize";
-import { versionOfPackage } from "../../mediator/versions.ts";
+import { versionOfPackage } from "../../mediator/declare/versions.ts";
 import { addMigration } from "./migration.ts";
 import { type Names, toNames } from "./names.ts";
 import { READS } from "./operation.ts";

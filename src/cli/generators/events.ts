@@ -1,8 +1,8 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import { suggestion } from "../arguments.ts";
 import { CliError } from "../cli-error.ts";
-import { addToProto } from "../edit-proto.ts";
-import { GENERATED } from "../generate.ts";
+import { addToProto } from "../editing/edit-proto.ts";
+import { GENERATED } from "../protos/generate.ts";
 import { type Names, toNames } from "./names.ts";
 import type { Target } from "./target.ts";
 

@@ -1,8 +1,8 @@
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { addProperty } from "../edit-source.ts";
+import { addProperty } from "../editing/edit-source.ts";
 import { exists } from "../files.ts";
-import { generate } from "../generate.ts";
+import { generate } from "../protos/generate.ts";
 import { compare } from "../migrations/compare.ts";
 import { draftMigration } from "../migrations/drafts.ts";
 import { JOURNAL, mendMerge } from "../migrations/journal.ts";

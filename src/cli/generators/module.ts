@@ -1,7 +1,7 @@
 import { basename, join } from "node:path";
 import { CliError } from "../cli-error.ts";
-import type { Draft } from "../draft.ts";
-import { addImport, addToList } from "../edit-source.ts";
+import type { Draft } from "../editing/draft.ts";
+import { addImport, addToList } from "../editing/edit-source.ts";
 import { filesUnder, importPath } from "../files.ts";
 import { moduleFolder, MODULES } from "../project.ts";
 import type { Names } from "./names.ts";

@@ -1,14 +1,14 @@
 import type { DescFile, DescService } from "@bufbuild/protobuf";
 import { join } from "node:path";
-import { versionOfPackage } from "../../mediator/versions.ts";
+import { versionOfPackage } from "../../mediator/declare/versions.ts";
 import { suggestion } from "../arguments.ts";
 import { CliError } from "../cli-error.ts";
-import { compileProject } from "../compile-protos.ts";
-import type { Draft } from "../draft.ts";
-import { addToProto, type ProtoAddition } from "../edit-proto.ts";
-import { addImport, addToList, isIdentifier, usesName } from "../edit-source.ts";
+import { compileProject } from "../protos/compile-protos.ts";
+import type { Draft } from "../editing/draft.ts";
+import { addToProto, type ProtoAddition } from "../editing/edit-proto.ts";
+import { addImport, addToList, isIdentifier, usesName } from "../editing/edit-source.ts";
 import { filesUnder, importPath } from "../files.ts";
-import { GENERATED } from "../generate.ts";
+import { GENERATED } from "../protos/generate.ts";
 import { MODULES } from "../project.ts";
 import { type Names, toNames } from "./names.ts";
 

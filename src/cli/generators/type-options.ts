@@ -1,9 +1,9 @@
 import { posix } from "node:path";
 import type { Application } from "../../host/application.ts";
-import type { Draft } from "../draft.ts";
-import { addImport, insert, type Node, nodesOf } from "../edit-source.ts";
+import type { Draft } from "../editing/draft.ts";
+import { addImport, insert, type Node, nodesOf } from "../editing/edit-source.ts";
 import { importPath } from "../files.ts";
-import { GENERATED } from "../generate.ts";
+import { GENERATED } from "../protos/generate.ts";
 import { sourceFiles } from "../project.ts";
 
 /** How a file's declarations are copied: from the types in some generated files to those in others. */

@@ -1,10 +1,10 @@
 import { join } from "node:path";
-import { parseVersion } from "../../gateway/api-versions.ts";
-import type { Operation } from "../../mediator/operation.ts";
-import { versionOfPackage } from "../../mediator/versions.ts";
+import { parseVersion } from "../../gateway/contracts/api-versions.ts";
+import type { Operation } from "../../mediator/declare/operation.ts";
+import { versionOfPackage } from "../../mediator/declare/versions.ts";
 import { CliError } from "../cli-error.ts";
 import { filesUnder, importPath } from "../files.ts";
-import { generate } from "../generate.ts";
+import { generate } from "../protos/generate.ts";
 import { loadApplication, MAIN } from "../load-application.ts";
 import { exportsUnder } from "../project.ts";
 import { progress } from "../terminal.ts";

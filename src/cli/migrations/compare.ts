@@ -1,4 +1,4 @@
-import type { AdminQuery } from "../../storage/driver.ts";
+import type { AdminQuery } from "../../storage/drivers/driver.ts";
 import { type MadeColumn, MadeTable, qualified } from "./made-table.ts";
 import type { Column, Snapshot, Table } from "./snapshots.ts";
 

@@ -1,4 +1,4 @@
-import { type AdminQuery, quoteName } from "../../storage/driver.ts";
+import { type AdminQuery, quoteName } from "../../storage/drivers/driver.ts";
 import type { Column, ForeignKey, Index, Named } from "./snapshots.ts";
 
 export interface MadeColumn {

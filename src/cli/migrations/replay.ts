@@ -1,7 +1,7 @@
-import { Logger } from "../../mediator/log.ts";
-import type { Module } from "../../mediator/module.ts";
-import { StartupError } from "../../mediator/startup-error.ts";
-import type { AdminQuery, Driver } from "../../storage/driver.ts";
+import { Logger } from "../../mediator/observe/log.ts";
+import type { Module } from "../../mediator/declare/module.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
+import type { AdminQuery, Driver } from "../../storage/drivers/driver.ts";
 import { migrate, surveyMigrations } from "../../storage/migrations/migrator.ts";
 import { migrationsOf } from "../../storage/open.ts";
 
@@ -32,7 +32,7 @@ export class Replay implements AsyncDisposable {
   }
 
   async #open(): Promise<Driver> {
-    const { openMemoryDatabase } = await import("../../storage/memory-database.ts");
+    const { openMemoryDatabase } = await import("../../storage/drivers/pglite/memory-database.ts");
     return this.#cleanup.adopt(await openMemoryDatabase(), (driver) => driver.close());
   }
 

@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { digest } from "../../mediator/digest.ts";
-import { StartupError } from "../../mediator/startup-error.ts";
+import { digest } from "../../mediator/values/digest.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
 import { decodeFile, garble, lineAt, SAVE_AS_UTF8, UNREAD } from "./encoding.ts";
 
 export interface Migration {
@@ -31,7 +31,7 @@ export interface MigrationSet {
   readonly migrations: readonly Migration[];
 }
 
-declare module "../../mediator/module.ts" {
+declare module "../../mediator/declare/module.ts" {
   interface Module {
     /** The folder that drizzle-kit writes to: `new URL("./migrations", import.meta.url)`. */
     readonly migrations?: URL;

@@ -1,4 +1,4 @@
-import { type AdminQuery, quoteName } from "../driver.ts";
+import { type AdminQuery, quoteName } from "../drivers/driver.ts";
 import { isMarked, type Migration, type MigrationSet } from "./files.ts";
 
 export interface Entry {

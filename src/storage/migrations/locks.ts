@@ -1,7 +1,7 @@
-import type { Logger } from "../../mediator/log.ts";
-import { sleep } from "../../mediator/sleep.ts";
-import type { AdminQuery } from "../driver.ts";
-import { errorCode } from "../errors.ts";
+import type { Logger } from "../../mediator/observe/log.ts";
+import { sleep } from "../../mediator/time/sleep.ts";
+import type { AdminQuery } from "../drivers/driver.ts";
+import { errorCode } from "../drivers/errors.ts";
 
 const ADMIN_LOCK = 0x74_65_6e_6f_6e;
 const ADMIN_POLL_MS = 50;

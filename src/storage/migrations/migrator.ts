@@ -1,5 +1,5 @@
-import { StartupError } from "../../mediator/startup-error.ts";
-import type { Driver } from "../driver.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
+import type { Driver } from "../drivers/driver.ts";
 import type { Migration, MigrationSet } from "./files.ts";
 import { type Entry, readLedger } from "./ledger.ts";
 import { type Patience, takeAdminLock } from "./locks.ts";

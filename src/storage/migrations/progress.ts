@@ -1,5 +1,5 @@
-import { digest } from "../../mediator/digest.ts";
-import type { AdminQuery } from "../driver.ts";
+import { digest } from "../../mediator/values/digest.ts";
+import type { AdminQuery } from "../drivers/driver.ts";
 import { exists } from "./ledger.ts";
 import type { ParsedStatement } from "./statements.ts";
 import type { Step } from "./steps.ts";

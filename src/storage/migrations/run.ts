@@ -1,6 +1,6 @@
-import { StartupError } from "../../mediator/startup-error.ts";
-import type { AdminQuery } from "../driver.ts";
-import { errorCode, isConnectionError } from "../errors.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
+import type { AdminQuery } from "../drivers/driver.ts";
+import { errorCode, isConnectionError } from "../drivers/errors.ts";
 import { isolationRepairs, liftIsolation, passages } from "../tenants/isolation.ts";
 import { listRelations, refuseExposure, type Relation } from "../tenants/exposure.ts";
 import { grantRepairs } from "../tenants/role.ts";

@@ -1,4 +1,4 @@
-import type { AdminQuery } from "../driver.ts";
+import type { AdminQuery } from "../drivers/driver.ts";
 import { liftIsolation } from "./isolation.ts";
 import { IN_SCHEMAS, type TenantTable } from "./tables.ts";
 

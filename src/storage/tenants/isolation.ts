@@ -1,4 +1,4 @@
-import type { AdminQuery } from "../driver.ts";
+import type { AdminQuery } from "../drivers/driver.ts";
 import { IN_SCHEMAS, POLICY, type TenantTable, tenantTables } from "./tables.ts";
 
 // Row-level security keeps tenants apart. Switching it off for a migration would lock the table, and would expose its

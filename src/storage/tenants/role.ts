@@ -1,5 +1,5 @@
-import { StartupError } from "../../mediator/startup-error.ts";
-import { type AdminQuery, type Driver, quoteName } from "../driver.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
+import { type AdminQuery, type Driver, quoteName } from "../drivers/driver.ts";
 import type { Repair } from "./isolation.ts";
 import { IN_SCHEMAS } from "./tables.ts";
 

@@ -1,4 +1,4 @@
-import type { AdminQuery } from "../driver.ts";
+import type { AdminQuery } from "../drivers/driver.ts";
 
 export const POLICY = "tenon_tenant";
 

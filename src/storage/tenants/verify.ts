@@ -1,5 +1,5 @@
-import { StartupError } from "../../mediator/startup-error.ts";
-import type { AdminQuery, Driver } from "../driver.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
+import type { AdminQuery, Driver } from "../drivers/driver.ts";
 import { alterPatiently, type Patience, takeAdminLock } from "../migrations/locks.ts";
 import { isolationRepairs, type Repair } from "./isolation.ts";
 import { grantRepairs, standInRole } from "./role.ts";

@@ -4,7 +4,7 @@ import * as fc from "fast-check";
 import { getNamedType, isObjectType } from "graphql";
 import assert from "node:assert/strict";
 import { join as joinPath } from "node:path";
-import { sha256Hex } from "../../../src/gateway/graphql/persisted-queries.ts";
+import { sha256Hex } from "../../../src/gateway/graphql/execute/persisted-queries.ts";
 import { Authors } from "../../gen/library/v1/authors_pb.ts";
 import { BookSchema, Library } from "../../gen/library/v1/library_pb.ts";
 import { file_shapes_legacy_legacy } from "../../gen/shapes/legacy/legacy_pb.ts";

@@ -3,7 +3,7 @@ import { FieldDescriptorProto_Type as Type, FileDescriptorProtoSchema } from "@b
 import { anyone, defineModule, ok, query, upstream } from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
-import { validate } from "../../../src/mediator/validator.ts";
+import { validate } from "../../../src/mediator/features/validation/validator.ts";
 import { quantitiesOf } from "../../../src/modules/catalog/domain.ts";
 import { Library } from "../../gen/library/v1/library_pb.ts";
 import { startApp } from "../../support/apps.ts";

@@ -3,9 +3,12 @@ import { FileDescriptorProtoSchema, FileDescriptorSetSchema } from "@bufbuild/pr
 import { createClient } from "@connectrpc/connect";
 import { createAsyncIterable, createWritableIterable } from "@connectrpc/connect/protocol";
 import assert from "node:assert/strict";
-import { Health, HealthCheckResponse_ServingStatus as Status } from "../../../src/gen/grpc/health/v1/health_pb.ts";
-import { ServerReflection } from "../../../src/gen/grpc/reflection/v1/reflection_pb.ts";
-import { ServerReflection as OlderReflection } from "../../../src/gen/grpc/reflection/v1alpha/reflection_pb.ts";
+import {
+  Health,
+  HealthCheckResponse_ServingStatus as Status,
+} from "../../../src/gateway/rpc/standard/gen/grpc/health/v1/health_pb.ts";
+import { ServerReflection } from "../../../src/gateway/rpc/standard/gen/grpc/reflection/v1/reflection_pb.ts";
+import { ServerReflection as OlderReflection } from "../../../src/gateway/rpc/standard/gen/grpc/reflection/v1alpha/reflection_pb.ts";
 import { until } from "../../support/apps.ts";
 import { failureOf, serveApp } from "../../support/clients.ts";
 import { alpha } from "../../support/probe.ts";

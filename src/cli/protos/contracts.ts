@@ -1,0 +1,50 @@
+import { create, createFileRegistry, type DescFile, type DescService } from "@bufbuild/protobuf";
+import { type FileDescriptorProto, FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
+import { type Comments, commentsOf } from "../../gateway/contracts/comments.ts";
+import type { Application } from "../../host/application.ts";
+import { upstream, type UpstreamOptions } from "../../host/upstreams/upstream.ts";
+import type { Access } from "../../mediator/features/access/rules.ts";
+import { CliError } from "../cli-error.ts";
+
+/** Contracts that were read at run time, with no generated code. */
+export interface Contracts {
+  readonly services: readonly DescService[];
+  readonly files: readonly DescFile[];
+  readonly comments: Comments;
+}
+
+export function toContracts(protos: readonly FileDescriptorProto[]): Contracts {
+  const byName = new Map(protos.map((proto) => [proto.name, proto]));
+  // A registry needs each file after those that it imports.
+  const ordered: FileDescriptorProto[] = [];
+  const add = (name: string): void => {
+    const proto = byName.get(name);
+    byName.delete(name);
+    proto?.dependency.forEach(add);
+    if (proto) ordered.push(proto);
+  };
+  for (const { name } of protos) add(name);
+  let files: DescFile[];
+  try {
+    files = [...createFileRegistry(create(FileDescriptorSetSchema, { file: ordered })).files];
+  } catch (error) {
+    throw new CliError(`Cannot read the contracts: ${(error as Error).message}`);
+  }
+  return { files, services: files.flatMap((file) => file.services), comments: commentsOf(protos) };
+}
+
+/** An application that puts every service into one GraphQL schema, and sends the calls to one upstream. */
+export function gatewayFor(
+  { services, files, comments }: Contracts,
+  options: Pick<UpstreamOptions<DescService>, "url" | "forwardToken"> & { access: Access },
+): Application {
+  const { access, ...rest } = options;
+  const module = upstream(services, {
+    ...rest,
+    name: "upstream",
+    version: 1,
+    protoFiles: files,
+    defaults: { access, graphql: true },
+  });
+  return { modules: [module], comments };
+}

@@ -1,0 +1,191 @@
+// A query's cost is known before it runs, but the length of a list or a text is not. So what aliases would add to an
+// answer is measured on the data, before the answer is built.
+import {
+  type ExecutionArgs,
+  type FieldNode,
+  getArgumentValues,
+  getNamedType,
+  getVariableValues,
+  type GraphQLField,
+  type GraphQLNamedType,
+  type GraphQLResolveInfo,
+  type GraphQLSchema,
+  isCompositeType,
+  isObjectType,
+  Kind,
+  type OperationDefinitionNode,
+  type SelectionSetNode,
+} from "graphql";
+import { fail, type Failed } from "../../../mediator/values/result.ts";
+import { type Exchange, exchangeOf } from "../execute/context.ts";
+import { toGraphqlError } from "../execute/errors.ts";
+import { generated, isGenerated } from "../schema/generated.ts";
+
+/** An alias up to this long adds nothing by its name. */
+const FREE_ALIAS_LENGTH = 64;
+/** Quotes, a colon and a comma. */
+const PUNCTUATION = 4;
+const BYTES_OF_A_NUMBER = 8;
+/** What a repeated join or hand-written field counts, beside what it answers with. */
+const BYTES_OF_A_FETCH = 100;
+
+interface Selected {
+  readonly nodes: FieldNode[];
+  /** Whether an earlier key selects the same field. */
+  readonly repeats: boolean;
+  /** Absent where reading the field would fetch something. */
+  readonly field: GraphQLField | undefined;
+}
+
+/** The part of a resolver's `info` that measuring needs. */
+interface Scope extends Pick<GraphQLResolveInfo, "schema" | "fragments"> {
+  readonly variableValues: GraphQLResolveInfo["variableValues"] | undefined;
+}
+type Parents = readonly Pick<FieldNode, "selectionSet">[];
+
+/** The bytes that a field's name in the response adds, when the field is selected for the first time. */
+export function aliasExcess({ alias }: FieldNode): number {
+  return Math.max(0, (alias?.value.length ?? 0) - FREE_ALIAS_LENGTH);
+}
+
+/** What the aliases of one operation have added so far. */
+export class AliasGrowth {
+  #bytes = 0;
+  readonly #selections = new WeakMap<Parents, Map<string, Selected>>();
+  /** The fetching fields that are inside a repeat, or are one. */
+  readonly #repeatedFetches = new Set<FieldNode>();
+
+  constructor(readonly limit: number) {}
+
+  get failure(): Failed {
+    const message = `Aliases would add more than ${this.limit} bytes to the answer. Select each field once.`;
+    return fail("RESOURCE_EXHAUSTED", "RESPONSE_TOO_LARGE", message);
+  }
+
+  /** Introspection needs no handler, so it is measured before the operation runs, at the root too. */
+  admitsIntrospection(
+    { schema, document, variableValues: sent }: ExecutionArgs,
+    operation: OperationDefinitionNode,
+  ): boolean {
+    const root = schema.getRootType(operation.operation);
+    if (!root || root !== schema.getQueryType()) return true;
+    const fragments = Object.fromEntries(
+      document.definitions.flatMap((node) => node.kind === Kind.FRAGMENT_DEFINITION ? [[node.name.value, node]] : []),
+    );
+    let variables: ReturnType<typeof getVariableValues> | undefined;
+    const options = { maxErrors: 1, hideSuggestions: true };
+    this.#count({}, root, [operation], false, {
+      schema,
+      fragments,
+      get variableValues() {
+        variables ??= getVariableValues(schema, operation.variableDefinitions ?? [], sent ?? {}, options);
+        return variables.variableValues;
+      },
+    });
+    this.#repeatedFetches.clear();
+    return this.#bytes <= this.limit;
+  }
+
+  /** Counts a field's value, and tells whether the answer is still within the limit. */
+  admits(value: unknown, info: GraphQLResolveInfo): boolean {
+    // Each event of a subscription is an answer.
+    if (info.parentType === info.schema.getSubscriptionType()) this.#bytes = 0;
+    const { fieldNodes, returnType } = info;
+    this.#count(value, getNamedType(returnType), fieldNodes, this.#repeatedFetches.has(fieldNodes[0]), info);
+    return this.#bytes <= this.limit;
+  }
+
+  #count(
+    value: unknown,
+    type: GraphQLNamedType,
+    nodes: Parents,
+    repeated: boolean,
+    info: Scope,
+  ): void {
+    if (this.#bytes > this.limit || value === null || value === undefined || value instanceof Error) return;
+    if (!isCompositeType(type)) return void (this.#bytes += sizeOf(value));
+    if (Array.isArray(value)) return value.forEach((item) => this.#count(item, type, nodes, repeated, info));
+    for (const [key, { nodes: inner, repeats, field }] of this.#selectionOf(type, nodes, info)) {
+      const again = repeated || repeats;
+      this.#bytes += again ? key.length + PUNCTUATION : aliasExcess(inner[0]);
+      if (field && (again || inner[0].selectionSet)) {
+        this.#count(read(field, value, inner[0], info), getNamedType(field.type), inner, again, info);
+      } else if (again && inner[0].name.value === "__typename") this.#bytes += type.name.length;
+      else if (again) {
+        this.#bytes += BYTES_OF_A_FETCH;
+        this.#repeatedFetches.add(inner[0]);
+      }
+    }
+  }
+
+  #selectionOf(type: GraphQLNamedType, nodes: Parents, info: Scope): Map<string, Selected> {
+    if (this.#selections.has(nodes)) return this.#selections.get(nodes)!;
+    const byKey = new Map<string, Selected>();
+    const names = new Set<string>();
+    const visit = ({ selections }: SelectionSetNode): void => {
+      for (const node of selections) {
+        if (node.kind !== Kind.FIELD) {
+          visit((node.kind === Kind.FRAGMENT_SPREAD ? info.fragments[node.name.value] : node).selectionSet);
+          continue;
+        }
+        const [key, name] = [(node.alias ?? node.name).value, node.name.value];
+        const field = isObjectType(type) && name !== "__typename" ? info.schema.getField(type, name) : undefined;
+        const reads = field && (onlyReads(field) || name.startsWith("__") || type.name.startsWith("__"));
+        const selected = { nodes: [], repeats: names.has(name), field: reads ? field : undefined };
+        (byKey.get(key) ?? byKey.set(key, selected).get(key)!).nodes.push(node);
+        names.add(name);
+      }
+    };
+    for (const { selectionSet } of nodes) if (selectionSet) visit(selectionSet);
+    this.#selections.set(nodes, byKey);
+    return byKey;
+  }
+}
+
+function onlyReads(field: GraphQLField): boolean {
+  return isGenerated(field.resolve) && !field.extensions.fetches;
+}
+
+function read(field: GraphQLField, parent: unknown, node: FieldNode, scope: Scope): unknown {
+  try {
+    const args = field.args.length > 0 ? getArgumentValues(field, node, scope.variableValues) : {};
+    // These resolvers use no context, and of `info` only the schema.
+    return field.resolve!(parent, args, undefined, scope as GraphQLResolveInfo);
+  } catch {
+    // Execution reports it.
+    return undefined;
+  }
+}
+
+function sizeOf(value: unknown): number {
+  if (typeof value === "string" || value instanceof Uint8Array) return value.length + PUNCTUATION;
+  if (typeof value !== "object" || value === null) return BYTES_OF_A_NUMBER;
+  return (Array.isArray(value) ? value : Object.entries(value).flat())
+    .reduce((sum: number, inner) => sum + sizeOf(inner), PUNCTUATION);
+}
+
+/** Makes each field that fetches objects measure them, in the operations that have an `AliasGrowth`. */
+export function measureAliases(schema: GraphQLSchema): void {
+  const types = Object.values(schema.getTypeMap()).filter(isObjectType).filter(({ name }) => !name.startsWith("__"));
+  for (const field of types.flatMap((type) => Object.values(type.getFields()))) {
+    const { resolve } = field;
+    if (!resolve || onlyReads(field) || !isCompositeType(getNamedType(field.type))) continue;
+    const measured: typeof resolve = (parent, args, context, info) => {
+      const value = resolve(parent, args, context, info);
+      const exchange = exchangeOf(context);
+      return exchange.aliasGrowth ? admitted(value, info, exchange) : value;
+    };
+    // A plan passes no `info`, and has no `AliasGrowth`.
+    field.resolve = isGenerated(resolve) ? generated(measured as () => unknown) : measured;
+  }
+}
+
+function admitted(value: unknown, info: GraphQLResolveInfo, exchange: Exchange): unknown {
+  if (value instanceof Promise) return value.then((settled) => admitted(settled, info, exchange));
+  if (Array.isArray(value) && value.some((item) => item instanceof Promise)) {
+    return value.map((item) => Promise.resolve(item).then((settled) => admitted(settled, info, exchange)));
+  }
+  const growth = exchange.aliasGrowth!;
+  if (growth.admits(value, info)) return value;
+  throw toGraphqlError(growth.failure, exchange.origin.requestId);
+}

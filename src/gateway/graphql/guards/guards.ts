@@ -1,0 +1,98 @@
+import { type ExecutionArgs, type ExecutionResult, getOperationAST, getVariableValues, GraphQLError } from "graphql";
+import type { GraphQLParams, Plugin } from "graphql-yoga";
+import { type MessageLimits, tooManyValues } from "../../intake/body/message-size.ts";
+import { AliasGrowth } from "./alias-growth.ts";
+import { exchangeOf } from "../execute/context.ts";
+import { toGraphqlError } from "../execute/errors.ts";
+import { disinherit } from "../execute/inherited-names.ts";
+import { measure } from "./measure.ts";
+import { MAX_NAME_LENGTH, nameTooLong, tooLarge, useTextGuards } from "./query-text.ts";
+import { repeatedValues, repeatsOf, weightOf } from "./repeated-variables.ts";
+
+export interface GraphqlLimits {
+  readonly tokens: number;
+  readonly depth: number;
+  readonly aliases: number;
+  readonly cost: number;
+}
+
+export interface GuardOptions {
+  readonly limits: GraphqlLimits;
+  readonly messageLimits: MessageLimits;
+  readonly maxBodyBytes: number;
+}
+
+/** Execution reports 50 wrong variables and prints the value for each, so larger ones get one report. */
+const MAX_QUOTED_VALUES = 1000;
+
+/** Refuses an operation that asks for too much, before any of it runs. */
+export function useGuards({ limits, messageLimits, maxBodyBytes }: GuardOptions): Plugin {
+  const check = ({ args, setResultAndStopExecution }: {
+    args: ExecutionArgs;
+    setResultAndStopExecution(result: ExecutionResult): void;
+  }): void => {
+    const { depth, aliases, cost } = measure(args.schema, args.document, args.operationName, args.variableValues);
+    const operation = getOperationAST(args.document, args.operationName);
+    if (operation) disinherit(args.schema, operation, args.variableValues);
+    const exchange = exchangeOf(args.contextValue);
+    const { requestId } = exchange.origin;
+    const growth = exchange.aliasGrowth = aliases > 0 ? new AliasGrowth(maxBodyBytes) : undefined;
+    const refuse = (reason: string, message: string): void =>
+      setResultAndStopExecution({ errors: [tooLarge(args.contextValue, reason, message)] });
+    if (depth > limits.depth) {
+      refuse("QUERY_TOO_DEEP", `The query is ${depth} fields deep, and the limit is ${limits.depth}.`);
+    } else if (aliases > limits.aliases) {
+      refuse("TOO_MANY_ALIASES", `The query has ${aliases} aliases, and the limit is ${limits.aliases}.`);
+    } else if (cost > limits.cost) {
+      refuse(
+        "QUERY_TOO_COSTLY",
+        `The query costs ${cost}, and the limit is ${limits.cost}. Ask for fewer fields or smaller pages.`,
+      );
+    } else if (
+      repeatedValues(repeatsOf(args.document, args.operationName), args.variableValues) > messageLimits.values
+    ) {
+      setResultAndStopExecution({ errors: [toGraphqlError(tooManyValues(messageLimits.values), requestId, 413)] });
+    } else if (growth && !growth.admitsIntrospection(args, operation!)) {
+      setResultAndStopExecution({ errors: [toGraphqlError(growth.failure, requestId, 400)] });
+    } else if (weightOf(args.variableValues) > MAX_QUOTED_VALUES) {
+      const errors = firstVariableError(args);
+      if (errors) setResultAndStopExecution({ errors });
+    }
+  };
+  return {
+    ...useTextGuards({ ...messageLimits, tokens: limits.tokens }),
+    onParams({ params, context }) {
+      if ((params.operationName?.length ?? 0) > MAX_NAME_LENGTH) throw nameTooLong(context);
+      if (hasDeepVariables(params, messageLimits)) {
+        throw tooLarge(
+          context,
+          "REQUEST_TOO_DEEP",
+          `The variables are nested more than ${messageLimits.nesting} deep.`,
+        );
+      }
+    },
+    onExecute: check,
+    onSubscribe: check,
+  };
+}
+
+function firstVariableError(
+  { schema, document, operationName, variableValues }: ExecutionArgs,
+): GraphQLError[] | undefined {
+  const definitions = getOperationAST(document, operationName)?.variableDefinitions ?? [];
+  // Finding a suggestion takes 30 bytes for each character of the wrong name.
+  const options = { maxErrors: 1, hideSuggestions: true };
+  const { errors } = getVariableValues(schema, definitions, variableValues ?? {}, options);
+  return errors?.slice(0, 1).map(({ message, nodes }) =>
+    new GraphQLError(message, { nodes, extensions: { http: { status: 400 } } })
+  );
+}
+
+export function hasDeepVariables({ variables }: GraphQLParams, { nesting }: MessageLimits): boolean {
+  return isDeeperThan(variables, nesting);
+}
+
+function isDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return levels < 0 || Object.values(value).some((inner) => isDeeperThan(inner, levels - 1));
+}

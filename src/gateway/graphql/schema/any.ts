@@ -1,0 +1,67 @@
+import { type DescMessage, fromJson, type JsonValue, type Message, toJson } from "@bufbuild/protobuf";
+import { isReflectMessage, reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
+import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
+import { type Any, anyPack, AnySchema, anyUnpack } from "@bufbuild/protobuf/wkt";
+import { FieldValueError } from "../../../mediator/values/messages.ts";
+import { FailureError } from "../../../mediator/values/result.ts";
+import type { Model } from "./model.ts";
+import type { PackedValues } from "../guards/packed-values.ts";
+
+/** An `Any` as Protobuf's JSON has it. One whose type is unknown keeps its bytes, in base64 under `@value`. */
+export function anyToJson(any: Any, model: Model): JsonValue {
+  const copy = { ...any };
+  // This throws on bytes that are not of their type, which might hold hidden fields.
+  clearHidden(reflect(AnySchema, copy), model);
+  try {
+    return toJson(AnySchema, copy, { registry: model.registry });
+  } catch {
+    return { "@type": copy.typeUrl, "@value": base64Encode(copy.value) };
+  }
+}
+
+export function anyFromJson(json: JsonValue, model: Model, packed: PackedValues): Any {
+  let any: Any;
+  let hidden: boolean;
+  try {
+    const { "@type": typeUrl, "@value": value } = json as Record<string, string>;
+    any = value === undefined
+      ? fromJson(AnySchema, json, { registry: model.registry })
+      : { $typeName: "google.protobuf.Any", typeUrl, value: base64Decode(value) };
+    hidden = clearHidden(reflect(AnySchema, { ...any }), model, packed);
+  } catch (error) {
+    if (error instanceof FailureError) throw error;
+    throw new FieldValueError("", 'must be an object with "@type", and with the fields of that type or "@value"');
+  }
+  if (hidden) throw new FieldValueError("", "has a field that cannot be set");
+  return any;
+}
+
+function typeOf(typeUrl: string, model: Model): DescMessage | undefined {
+  return model.registry.getMessage(typeUrl.slice(typeUrl.lastIndexOf("/") + 1));
+}
+
+/** Removes hidden fields at any depth, and tells whether there were any. `packed` counts what a client sent. */
+function clearHidden(message: ReflectMessage, model: Model, packed?: PackedValues, depth = 1): boolean {
+  if (message.desc.typeName === AnySchema.typeName) {
+    const any = message.message as Any;
+    const desc = typeOf(any.typeUrl, model);
+    if (desc) packed?.addMessage(desc, any.value, depth);
+    const content: Message | undefined = desc && anyUnpack(any, desc);
+    if (!desc || !content || !clearHidden(reflect(desc, content), model, packed, depth + 1)) return false;
+    any.value = anyPack(desc, content).value;
+    return true;
+  }
+  let found = false;
+  for (const field of message.fields.filter((field) => message.isSet(field))) {
+    if (model.isHidden(field)) {
+      message.clear(field);
+      found = true;
+    } else if (field.message) {
+      const values = field.fieldKind === "message" ? [message.get(field)] : message.get(field).values();
+      for (const value of values) {
+        found = (isReflectMessage(value) && clearHidden(value, model, packed, depth + 1)) || found;
+      }
+    }
+  }
+  return found;
+}

@@ -1,0 +1,165 @@
+import {
+  type DescEnum,
+  type DescExtension,
+  type DescField,
+  type DescMessage,
+  fromJson,
+  type JsonValue,
+  type Message,
+  ScalarType,
+  toJson,
+} from "@bufbuild/protobuf";
+import { type Any, type FieldMask, isWrapperDesc } from "@bufbuild/protobuf/wkt";
+import { FieldValueError } from "../../../mediator/values/messages.ts";
+import { anyFromJson, anyToJson } from "./any.ts";
+import { DEPRECATED, type Model, SCALAR_MESSAGES } from "./model.ts";
+import { camelCase, enumValueNames, Namespace } from "./names.ts";
+import type { Builder } from "./options.ts";
+import type { PackedValues } from "../guards/packed-values.ts";
+import { CUSTOM_SCALARS, SCALAR_NAMES, type ScalarName, shortestFloat } from "./scalars.ts";
+
+/**
+ * A Pothos type reference. Pothos checks references against types known at compile time, and those made from
+ * descriptors at run time have none.
+ */
+// deno-lint-ignore no-explicit-any
+export type Ref = any;
+
+export type Convert = (value: unknown) => unknown;
+export type ConvertInput = (value: unknown, packed: PackedValues) => unknown;
+
+/** A GraphQL scalar or enum, and the way between its values and those of a message. Absent ways change nothing. */
+export interface Leaf {
+  readonly type: Ref;
+  readonly toGraphql?: Convert;
+  readonly fromGraphql?: ConvertInput;
+  /** Whether `null` is a value, and not the lack of one. */
+  readonly hasNull?: boolean;
+}
+
+/** The scalars and enums of one schema. Each is added when it is first used. */
+export class Leaves {
+  readonly #builder: Builder;
+  readonly #model: Model;
+  readonly #scalars = new Map<string, Ref>();
+  readonly #enums = new Map<string, Leaf>();
+
+  constructor(builder: Builder, model: Model) {
+    this.#builder = builder;
+    this.#model = model;
+  }
+
+  /** The leaf for one value of a field, or `undefined` if that is an object. */
+  ofField(field: DescField | DescExtension): Leaf | undefined {
+    if (field.enum) return this.#ofEnum(field.enum);
+    if (!field.message) return this.ofScalar(field.scalar, field.fieldKind === "map" ? "" : field.name);
+    // The runtime holds a Struct as JSON, and a lone wrapper as the value that it wraps.
+    if (field.message.typeName === "google.protobuf.Struct") {
+      return { type: this.#scalar("JSON"), fromGraphql: jsonObject };
+    }
+    const bare = isWrapperDesc(field.message) && field.fieldKind === "message" && !field.oneof;
+    return bare ? this.ofScalar(field.message.fields[0].scalar!, field.name) : this.ofMessage(field.message);
+  }
+
+  ofScalar(type: ScalarType, fieldName = ""): Leaf {
+    const isId = type === ScalarType.STRING && /(^id|Id)s?$/.test(camelCase(fieldName));
+    return {
+      type: this.#scalar(isId ? "ID" : SCALAR_NAMES[type]),
+      toGraphql: type === ScalarType.FLOAT ? (value) => shortestFloat(value as number) : undefined,
+    };
+  }
+
+  ofMessage(desc: DescMessage): Leaf | undefined {
+    if (isWrapperDesc(desc)) {
+      const { type, toGraphql = (value) => value } = this.ofScalar(desc.fields[0].scalar);
+      return {
+        type,
+        toGraphql: (wrapper) => toGraphql((wrapper as { value: unknown }).value),
+        fromGraphql: (value) => ({ value }),
+      };
+    }
+    const name = SCALAR_MESSAGES[desc.typeName];
+    if (!name) return undefined;
+    const type = this.#scalar(name);
+    if (name === "Boolean") return { type, toGraphql: () => true, fromGraphql: emptyMessage };
+    // The casts follow from the type's name.
+    if (name === "FieldMask") {
+      return { type, fromGraphql: (mask, packed) => (packed.add((mask as FieldMask).paths.length), mask) };
+    }
+    if (name !== "JSON") return { type };
+    if (desc.name === "Any") {
+      return {
+        type,
+        toGraphql: (any) => anyToJson(any as Any, this.#model),
+        fromGraphql: (json, packed) => anyFromJson(json as JsonValue, this.#model, packed),
+      };
+    }
+    const fromGraphql = (json: unknown): unknown => {
+      if (desc.name === "ListValue" && !Array.isArray(json)) throw new FieldValueError("", "must be a list");
+      return fromJson(desc, (desc.name === "Struct" ? jsonObject(json) : json) as JsonValue);
+    };
+    return {
+      type,
+      hasNull: desc.name === "Value",
+      toGraphql: (message) => toJson(desc, message as Message),
+      fromGraphql,
+    };
+  }
+
+  #scalar(name: ScalarName): Ref {
+    if (!(name in CUSTOM_SCALARS)) return name;
+    if (!this.#scalars.has(name)) {
+      this.#scalars.set(
+        name,
+        this.#builder.scalarType(name as Ref, CUSTOM_SCALARS[name as keyof typeof CUSTOM_SCALARS] as Ref),
+      );
+    }
+    return this.#scalars.get(name);
+  }
+
+  #ofEnum(desc: DescEnum): Leaf {
+    let leaf = this.#enums.get(desc.typeName);
+    if (!leaf) this.#enums.set(desc.typeName, leaf = this.#defineEnum(desc));
+    return leaf;
+  }
+
+  #defineEnum(desc: DescEnum): Leaf {
+    const { comments } = this.#model;
+    const namespace = new Namespace(["true", "false", "null"]);
+    const names = enumValueNames(desc, namespace);
+    const unrecognized = namespace.claim("UNRECOGNIZED");
+    const values = desc.values.map((value, index) => [names[index], {
+      description: comments[`${desc.typeName}.${value.name}`],
+      deprecationReason: value.deprecated ? DEPRECATED : undefined,
+    }]);
+    values.push([
+      unrecognized,
+      { description: "A value that is newer than this schema. Never valid as input." } as never,
+    ]);
+
+    const numbers = new Map<unknown, number>(desc.values.map(({ number }, index) => [names[index], number]));
+    // Reversed, so that the first of several names for one number is the one in responses.
+    const byNumber = new Map<unknown, unknown>([...numbers].reverse().map(([name, number]) => [number, name]));
+    return {
+      type: this.#builder.enumType(this.#model.nameOf(desc), {
+        description: comments[desc.typeName],
+        values: Object.fromEntries(values),
+      }),
+      toGraphql: (number) => byNumber.get(number) ?? unrecognized,
+      fromGraphql(name) {
+        if (name === unrecognized) throw new FieldValueError("", `must not be ${unrecognized}`);
+        return numbers.get(name);
+      },
+    };
+  }
+}
+
+function emptyMessage(present: unknown): unknown {
+  if (present) return {};
+  throw new FieldValueError("", "must be true, or left out");
+}
+
+function jsonObject(json: unknown): unknown {
+  if (typeof json === "object" && json !== null && !Array.isArray(json)) return json;
+  throw new FieldValueError("", "must be a JSON object");
+}

@@ -1,0 +1,163 @@
+import type { DescEnum, DescExtension, DescField, DescMessage, Registry } from "@bufbuild/protobuf";
+import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
+import type { Comments } from "../../contracts/comments.ts";
+import { camelCase, isValidName, Namespace, packagePrefix, shortName } from "./names.ts";
+import type { TypeOverride } from "./options.ts";
+import { CUSTOM_SCALARS, type ScalarName } from "./scalars.ts";
+
+/** A field or an extension of a message, with its name in GraphQL. */
+export interface Member {
+  readonly field: DescField | DescExtension;
+  readonly name: string;
+  readonly description: string | undefined;
+  readonly deprecationReason: string | undefined;
+}
+
+/** The well-known messages that are scalars in GraphQL. Wrappers are too, as the scalar that they wrap. */
+export const SCALAR_MESSAGES: Readonly<Record<string, ScalarName | undefined>> = {
+  "google.protobuf.Timestamp": "DateTime",
+  "google.protobuf.Duration": "Duration",
+  "google.protobuf.FieldMask": "FieldMask",
+  "google.protobuf.Struct": "JSON",
+  "google.protobuf.Value": "JSON",
+  "google.protobuf.ListValue": "JSON",
+  "google.protobuf.Any": "JSON",
+  "google.protobuf.Empty": "Boolean",
+};
+
+export function isScalarMessage(desc: DescMessage): boolean {
+  return desc.typeName in SCALAR_MESSAGES || isWrapperDesc(desc);
+}
+
+export const DEPRECATED = "No longer supported.";
+
+const RESERVED = [
+  ...["Query", "Mutation", "Subscription", "PageInfo", "Int", "Float", "String", "Boolean", "ID"],
+  ...Object.keys(CUSTOM_SCALARS),
+];
+
+type Named = DescMessage | DescEnum;
+
+/** What one schema shows of the contracts, and under which names. */
+export class Model {
+  readonly namespace = new Namespace(RESERVED);
+  readonly problems: string[] = [];
+  readonly #overrides = new Map<string, TypeOverride>();
+  readonly #members = new Map<string, readonly Member[]>();
+  readonly #names = new Map<string, string>();
+  readonly #extensions: Map<string, DescExtension[]>;
+
+  constructor(readonly registry: Registry, readonly comments: Comments, overrides: readonly TypeOverride[]) {
+    for (const override of overrides) {
+      if (this.#overrides.has(override.typeName)) {
+        this.problems.push(`${override.typeName} has two graphqlType declarations. Merge them.`);
+      }
+      this.#overrides.set(override.typeName, override);
+    }
+    const extensions = [...registry].filter((desc) => desc.kind === "extension");
+    this.#extensions = Map.groupBy(extensions, ({ extendee }) => extendee.typeName);
+  }
+
+  isHidden(field: DescField | DescExtension): boolean {
+    if (field.message && this.#overrides.get(field.message.typeName)?.hide === true) return true;
+    const hide = field.kind === "field" ? this.#overrides.get(field.parent.typeName)?.hide : undefined;
+    return hide === true || (field.kind === "field" && (hide?.includes(field.localName) ?? false));
+  }
+
+  members(desc: DescMessage): readonly Member[] {
+    let members = this.#members.get(desc.typeName);
+    if (!members) this.#members.set(desc.typeName, members = this.#listMembers(desc));
+    return members;
+  }
+
+  /**
+   * Names the types that `roots` lead to, all at once: a short name is kept only where no other of them wants it.
+   * Types that this does not reach get theirs from `nameOf`, first come first served.
+   */
+  nameTypes(roots: Iterable<Named>): void {
+    const reached = new Map<string, Named>();
+    const reach = (desc: Named | undefined): unknown =>
+      desc && !(desc.kind === "message" && isScalarMessage(desc)) && reached.set(desc.typeName, desc);
+    for (const root of roots) reach(root);
+    for (const desc of reached.values()) {
+      if (desc.kind === "message") { for (const { field } of this.members(desc)) reach(field.message ?? field.enum); }
+    }
+    const [renamed, others] = [true, false].map((wanted) =>
+      [...reached.values()].filter(({ typeName }) => (this.#overrides.get(typeName)?.name !== undefined) === wanted)
+    );
+    for (const desc of renamed) this.nameOf(desc);
+    const groups = [...Map.groupBy(others, shortName).values()];
+    for (const [desc] of groups.filter((group) => group.length === 1)) this.nameOf(desc);
+    for (const desc of groups.filter((group) => group.length > 1).flat()) this.#name(desc, false);
+  }
+
+  nameOf(desc: Named): string {
+    return this.#names.get(desc.typeName) ?? this.#name(desc, true);
+  }
+
+  isRenamed(desc: Named): boolean {
+    return this.#overrides.get(desc.typeName)?.name !== undefined;
+  }
+
+  #name(desc: Named, mayBeShort: boolean): string {
+    const chosen = this.#overrides.get(desc.typeName)?.name;
+    if (chosen !== undefined && !this.namespace.isFree(chosen)) {
+      this.problems.push(
+        `${desc.typeName} is renamed to "${chosen}", which is taken or not a GraphQL name. Choose another.`,
+      );
+    }
+    const short = shortName(desc);
+    const keeps = mayBeShort && (this.namespace.isFree(short) || !isValidName(short));
+    const name = this.namespace.claim(chosen ?? (keeps ? short : packagePrefix(desc.file.proto.package) + short));
+    this.#names.set(desc.typeName, name);
+    return name;
+  }
+
+  #listMembers(desc: DescMessage): Member[] {
+    const { rename = {}, hide } = this.#overrides.get(desc.typeName) ?? {};
+    for (const name of [...Object.keys(rename), ...hide === true ? [] : hide ?? []]) {
+      if (!Object.hasOwn(desc.field, name)) {
+        this.problems.push(`${desc.typeName} has no field "${name}" to rename or hide.`);
+      }
+    }
+    const namespace = new Namespace();
+    const fields = [...desc.fields, ...this.#extensions.get(desc.typeName) ?? []];
+    return fields.filter((field) => !this.isHidden(field)).map((field) => {
+      const chosen = field.kind === "field" && Object.hasOwn(rename, field.localName)
+        ? rename[field.localName]
+        : undefined;
+      const wanted = chosen ?? camelCase(field.name);
+      const name = namespace.claim(wanted);
+      if (name !== wanted && Object.values(rename).includes(wanted)) {
+        this.problems.push(
+          `A field of ${desc.typeName} is renamed to "${wanted}", which is taken or not a GraphQL name. Choose another.`,
+        );
+      }
+      return {
+        field,
+        name,
+        description: this.comments[field.kind === "field" ? `${desc.typeName}.${field.name}` : field.typeName],
+        deprecationReason: field.deprecated ? DEPRECATED : undefined,
+      };
+    });
+  }
+
+  /** A violation's path into `desc`, in the names that a GraphQL client uses. */
+  graphqlPath(desc: DescMessage, path: string): string {
+    let current: DescMessage | undefined = desc;
+    let oneof: readonly DescField[] | undefined;
+    const steps = path.match(/(?:\[[^\]]*\]|[^.[])+/g) ?? [];
+    return steps.flatMap((step) => {
+      const [, key, index] = /^([^[]*)(.*)$/s.exec(step)!;
+      // Inside a validator a oneof is `{ case, value }`, which does not tell the member.
+      if (oneof && key === "value") return [];
+      oneof = current?.oneofs.find(({ localName }) => localName === key)?.fields;
+      const member: Member | undefined = current &&
+        this.members(current).find(({ field }) =>
+          field.name === key || (field.kind === "field" && field.localName === key)
+        );
+      current = member?.field.message;
+      return [(member?.name ?? key) + index];
+    }).join(".");
+  }
+}

@@ -1,0 +1,124 @@
+import type { DescMessage, DescMethod, Message, MessageShape } from "@bufbuild/protobuf";
+import type {} from "@pothos/core";
+import type { Plugin } from "graphql-yoga";
+import type { Caller } from "../../../mediator/dispatch/caller.ts";
+import type { Init, RequestOf, ResponseOf } from "../../../mediator/values/messages.ts";
+import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
+
+type FieldOf<T> = Exclude<keyof T, keyof Message> & string;
+
+export interface FieldOptions<M extends DescMethod> {
+  /** Default: the method's name, with a small first letter. */
+  readonly name?: string;
+  /** Answers with this field of the response, in place of the whole. */
+  readonly result?: FieldOf<ResponseOf<M>>;
+  /** Makes a query a mutation field, for one like a login that clients should neither cache nor send in a URL. */
+  readonly as?: "mutation";
+  /** Keeps a paged list's own fields, in place of a Relay connection. */
+  readonly connection?: false;
+}
+
+/** Changes how a message appears. */
+export interface TypeOptions<Field extends string = string> {
+  readonly name?: string;
+  readonly rename?: Readonly<Partial<Record<Field, string>>>;
+  /** Fields that can be neither read nor set. `true` hides the type, and every field that holds it. */
+  readonly hide?: readonly Field[] | true;
+}
+
+export interface TypeOverride extends TypeOptions {
+  readonly typeName: string;
+}
+
+/** The names of a message's fields, with the members of its oneofs in place of the oneofs. */
+type MemberOf<T> = {
+  [K in FieldOf<T>]: NonNullable<T[K]> extends { case: infer Case } ? Case & string : K;
+}[FieldOf<T>];
+
+const TYPE_OPTIONS: OptionNames<TypeOptions> = { name: true, rename: true, hide: true };
+
+export function graphqlType<D extends DescMessage>(
+  message: D,
+  options: TypeOptions<MemberOf<MessageShape<D>>>,
+): TypeOverride;
+export function graphqlType(enumeration: { kind: "enum"; typeName: string }, options: { name: string }): TypeOverride;
+export function graphqlType({ typeName }: { typeName: string }, options: TypeOptions): TypeOverride {
+  refuseUnknown(`The GraphQL type of ${typeName}`, options, TYPE_OPTIONS);
+  return { ...options, typeName };
+}
+
+export interface JoinOptions<Key extends string = string> {
+  /** A query whose request has one list of keys, and whose response has one list of messages. */
+  readonly via: DescMethod;
+  /** The field that holds the key. If it is a list, so is the new field. */
+  readonly key: Key;
+  /** The field of the fetched messages that equals the key. Default: `id`. */
+  readonly match?: string;
+  /** Keys in one call. Default: the `maxLength` of the query's validator, or else 100. */
+  readonly batchSize?: number;
+  readonly description?: string;
+}
+
+export interface Join extends JoinOptions {
+  readonly on: DescMessage;
+  readonly name: string;
+}
+
+const JOIN_OPTIONS: OptionNames<JoinOptions> = {
+  via: true,
+  key: true,
+  match: true,
+  batchSize: true,
+  description: true,
+};
+
+/** Adds a field that another module resolves in batches, as the same caller and under that operation's access rule. */
+export function join<D extends DescMessage>(on: D, name: string, options: JoinOptions<FieldOf<MessageShape<D>>>): Join {
+  refuseUnknown(`The join "${name}"`, options, JOIN_OPTIONS);
+  return { ...options, on, name };
+}
+
+/** What a hand-written resolver gets. */
+export interface ResolverContext {
+  readonly requestId: string;
+  readonly tenant: string;
+  readonly caller: Caller | undefined;
+  /** Calls an operation as the client would. A failure is thrown, and becomes the field's error. */
+  call<M extends DescMethod & { methodKind: "unary" }>(method: M, request: Init<RequestOf<M>>): Promise<ResponseOf<M>>;
+}
+
+type Types = PothosSchemaTypes.ExtendDefaultTypes<{ Context: ResolverContext }>;
+export type Builder = PothosSchemaTypes.SchemaBuilder<Types>;
+export type ObjectRef<T> = PothosSchemaTypes.ObjectRef<Types, T>;
+
+export interface SchemaTools {
+  /** The Pothos builder, with the generated types and root fields in place. */
+  readonly builder: Builder;
+  /** The API version being built. */
+  readonly version: number;
+  typeOf<D extends DescMessage>(message: D): ObjectRef<MessageShape<D>>;
+}
+
+export interface GraphqlCustomization {
+  readonly types?: readonly TypeOverride[];
+  readonly joins?: readonly Join[];
+  /** Adds what a contract cannot say. It runs once for each API version. */
+  extend?(tools: SchemaTools): void;
+}
+
+export interface GraphqlOptions extends GraphqlCustomization {
+  readonly plugins?: readonly Plugin[];
+}
+
+declare module "../../../mediator/declare/declarations.ts" {
+  interface Exposure<M extends DescMethod> {
+    /** Puts the operation into the GraphQL schema. */
+    readonly graphql?: boolean | FieldOptions<M>;
+  }
+}
+
+declare module "../../../mediator/declare/module.ts" {
+  interface Module {
+    readonly graphql?: GraphqlCustomization;
+  }
+}

@@ -1,0 +1,153 @@
+import {
+  type DescExtension,
+  type DescField,
+  type DescMessage,
+  getExtension,
+  hasExtension,
+  ScalarType,
+} from "@bufbuild/protobuf";
+import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
+import type { AnyMessage } from "../../../mediator/values/messages.ts";
+import { generated } from "./generated.ts";
+import type { Convert, Leaves, Ref } from "./leaves.ts";
+import type { Member, Model } from "./model.ts";
+import { camelCase, upperFirst } from "./names.ts";
+import type { Builder } from "./options.ts";
+
+/** A GraphQL output type, and how to get its value from a message. */
+export interface Output {
+  readonly type: Ref;
+  readonly nullable: Ref;
+  readonly read: (message: AnyMessage) => unknown;
+}
+
+export const PLACEHOLDER = { name: "_", description: "GraphQL needs at least one field, and this type has none." };
+
+/** What the entry type of a map field is called, before "Input". */
+export function entryName(model: Model, parent: DescMessage, field: DescField): string {
+  return `${model.nameOf(parent)}_${upperFirst(camelCase(field.name))}Entry`;
+}
+
+/** The object types of one schema. Their values are the Protobuf messages themselves. */
+export class Outputs {
+  readonly #builder: Builder;
+  readonly #model: Model;
+  readonly #leaves: Leaves;
+  readonly #refs = new Map<string, Ref>();
+  readonly #undefined: DescMessage[] = [];
+
+  constructor(builder: Builder, model: Model, leaves: Leaves) {
+    this.#builder = builder;
+    this.#model = model;
+    this.#leaves = leaves;
+  }
+
+  has(desc: DescMessage): boolean {
+    return this.#refs.has(desc.typeName);
+  }
+
+  objectOf(desc: DescMessage): Ref {
+    if (!this.#refs.has(desc.typeName)) {
+      const ref = this.#builder.objectRef(this.#model.nameOf(desc));
+      this.#refs.set(desc.typeName, ref.implement({ description: this.#model.comments[desc.typeName] }));
+      this.#undefined.push(desc);
+    }
+    return this.#refs.get(desc.typeName);
+  }
+
+  /** Gives fields to the types asked for so far, and to those that they lead to. A loop, since chains can be long. */
+  complete(): void {
+    for (let desc = this.#undefined.pop(); desc; desc = this.#undefined.pop()) {
+      const fields = this.#model.members(desc).map((member): [Member, Output] => [member, this.ofField(member.field)]);
+      this.#builder.objectFields(
+        this.objectOf(desc),
+        (t) =>
+          fields.length === 0
+            ? {
+              [PLACEHOLDER.name]: t.boolean({ description: PLACEHOLDER.description, resolve: generated(() => null) }),
+            }
+            : Object.fromEntries(fields.map(([{ name, description, deprecationReason }, { type, nullable, read }]) => [
+              name,
+              t.field({ type, nullable, description, deprecationReason, resolve: generated(read) as Ref }),
+            ])),
+      );
+    }
+  }
+
+  /** A whole message as the value of a field. */
+  ofMessage(desc: DescMessage): Output {
+    const leaf = this.#leaves.ofMessage(desc);
+    return { type: leaf?.type ?? this.objectOf(desc), nullable: true, read: leaf?.toGraphql ?? ((message) => message) };
+  }
+
+  ofField(field: DescField | DescExtension): Output {
+    const leaf = this.#leaves.ofField(field);
+    const type = leaf?.type ?? this.objectOf(field.message!);
+    const convert = leaf?.toGraphql;
+    const hasNull = leaf?.hasNull ?? false;
+    const get = getter(field);
+
+    if (field.fieldKind === "list") {
+      const read = convert ? (message: AnyMessage): unknown => (get(message) as unknown[]).map(convert) : get;
+      return { type: [type], nullable: { list: false, items: hasNull }, read };
+    }
+    if (field.fieldKind === "map") {
+      const key = keyReader(field.mapKey);
+      const read = (message: AnyMessage): unknown =>
+        Object.entries(get(message) as object).map(([text, value]) => ({
+          key: key(text),
+          value: convert ? convert(value) : value,
+        }));
+      return { type: [this.#entryOf(field, type, hasNull)], nullable: false, read };
+    }
+    const read = !convert ? get : (message: AnyMessage): unknown => {
+      const value = get(message);
+      return value === undefined ? null : convert(value);
+    };
+    return { type, nullable: hasNull || field.presence === Presence.EXPLICIT, read };
+  }
+
+  #entryOf(field: DescField & { fieldKind: "map" }, type: Ref, nullable: boolean): Ref {
+    const id = `${field.parent.typeName}.${field.name}`;
+    if (!this.#refs.has(id)) {
+      const name = this.#model.namespace.claim(entryName(this.#model, field.parent, field));
+      const keyType = this.#leaves.ofScalar(field.mapKey).type;
+      const ref = this.#builder.objectRef<Ref>(name).implement({
+        description: "An entry of a map.",
+        fields: (t) => ({
+          key: t.field({ type: keyType, nullable: false, resolve: generated((entry: Ref) => entry.key) }),
+          value: t.field({ type, nullable, resolve: generated((entry: Ref) => entry.value) }),
+        }),
+      });
+      this.#refs.set(id, ref);
+    }
+    return this.#refs.get(id);
+  }
+}
+
+/** Reads a field, giving `undefined` where it is not set. */
+export function getter(field: DescField | DescExtension): (message: AnyMessage) => unknown {
+  if (field.kind === "extension") {
+    return (message) =>
+      field.fieldKind === "list" || hasExtension(message, field) ? getExtension(message, field) : undefined;
+  }
+  const { localName, oneof } = field;
+  if (oneof) {
+    return (message) => {
+      const chosen = message[oneof.localName] as { case?: string; value?: unknown };
+      return chosen.case === localName ? chosen.value : undefined;
+    };
+  }
+  // The default of an unset proto2 field is on the message's prototype.
+  if (field.presence === Presence.EXPLICIT) {
+    return (message) => Object.hasOwn(message, localName) ? message[localName] : undefined;
+  }
+  return (message) => message[localName];
+}
+
+/** A message holds every map key as a string. */
+function keyReader(type: ScalarType): Convert {
+  if (type === ScalarType.BOOL) return (text) => text === "true";
+  const isInt = [ScalarType.INT32, ScalarType.SINT32, ScalarType.SFIXED32].includes(type);
+  return isInt ? Number : (text) => text;
+}

@@ -1,0 +1,179 @@
+import type { DescField, DescMessage, DescMethod } from "@bufbuild/protobuf";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
+import { badValue, toRequest } from "../../../mediator/dispatch/mediator.ts";
+import { type AnyMessage, FieldValueError } from "../../../mediator/values/messages.ts";
+import { methodName } from "../../../mediator/declare/operation.ts";
+import { type ListField, pagedItems } from "../../../mediator/features/paging/cursors.ts";
+import { type Failed, FailureError, invalid, ok, type Result } from "../../../mediator/values/result.ts";
+import { connectionArguments, type Connections, pageSizesOf, planPage } from "./connections.ts";
+import { exchangeOf } from "../execute/context.ts";
+import { generated } from "./generated.ts";
+import type { InputField, Inputs, Values } from "./inputs.ts";
+import type { Leaves, Ref } from "./leaves.ts";
+import { DEPRECATED, isScalarMessage, type Model } from "./model.ts";
+import { lowerFirst } from "./names.ts";
+import type { Builder, FieldOptions } from "./options.ts";
+import type { Outputs } from "./outputs.ts";
+import type { PackedValues } from "../guards/packed-values.ts";
+import { updateMaskFiller } from "./update-mask.ts";
+
+/** How an operation appears among the root fields. */
+export interface RootField {
+  readonly route: MethodEndpoint;
+  readonly root: "Query" | "Mutation" | "Subscription";
+  readonly name: string;
+  readonly result: DescField | undefined;
+  /** The items, if the field is a connection. */
+  readonly items: ListField | undefined;
+}
+
+export interface SchemaParts {
+  readonly builder: Builder;
+  readonly model: Model;
+  readonly leaves: Leaves;
+  readonly outputs: Outputs;
+  readonly inputs: Inputs;
+  readonly connections: Connections;
+}
+
+const PAGE_ARGUMENTS: Readonly<Record<string, string>> = { pageSize: "first", pageToken: "after" };
+
+function optionsOf({ exposure }: MethodEndpoint): FieldOptions<DescMethod> {
+  return typeof exposure.graphql === "object" ? exposure.graphql : {};
+}
+
+/** Where an operation's field is, and what it is called. */
+export function rootOf(route: MethodEndpoint): Pick<RootField, "root" | "name"> {
+  const { kind } = route.info;
+  const { as, name = lowerFirst(route.method.name) } = optionsOf(route);
+  return { root: kind === "stream" ? "Subscription" : kind === "query" && !as ? "Query" : "Mutation", name };
+}
+
+export function planRootField(route: MethodEndpoint, model: Model): RootField {
+  const { method } = route;
+  const options = optionsOf(route);
+  const resultName: string | undefined = options.result;
+  const result = resultName === undefined ? undefined : method.output.field[resultName];
+  if (resultName !== undefined && (!result || model.isHidden(result))) {
+    model.problems.push(`${methodName(method)} exposes "${resultName}", which is hidden or not in its response.`);
+  }
+  const { root, name } = rootOf(route);
+  const items = root === "Query" && !result && options.connection !== false ? pagedItems(method) : undefined;
+  const connects = items && !model.isHidden(items) && !isScalarMessage(items.message) &&
+    !model.members(method.input).some(({ name }) => name === "first" || name === "after");
+  return { route, root, name, result, items: connects ? items : undefined };
+}
+
+/** The messages and enums that a root field shows under their own names. */
+export function typesOf(
+  { route: { method }, root, result, items }: RootField,
+  model: Model,
+): (DescMessage | NonNullable<DescField["enum"]>)[] {
+  const inside = (desc: DescMessage): ReturnType<typeof typesOf> =>
+    model.members(desc).flatMap(({ field }) => field.message ?? field.enum ?? []);
+  const output = items
+    ? inside(method.output)
+    : result
+    ? [result.message ?? result.enum ?? []].flat()
+    : [method.output];
+  return [...root === "Mutation" ? [method.input] : inside(method.input), ...output];
+}
+
+export function addRootField(field: RootField, parts: SchemaParts): void {
+  const { builder, model, outputs, connections } = parts;
+  const { route, root, name, result, items } = field;
+  const { method } = route;
+  const { args, toInit } = requestOf(field, parts);
+  const output = items ? undefined : result ? outputs.ofField(result) : outputs.ofMessage(method.output);
+  const type = output?.type ?? connections.typeOf(method.output, items!);
+
+  const rename = (failed: Failed): Failed => {
+    const { failure } = failed;
+    const fields = failure.fields.map((violation) => {
+      const path = model.graphqlPath(method.input, violation.path);
+      return { ...violation, path: items && Object.hasOwn(PAGE_ARGUMENTS, path) ? PAGE_ARGUMENTS[path] : path };
+    });
+    if (fields.every(({ path }, index) => path === failure.fields[index].path)) return failed;
+    return failure.reason === "VALIDATION_FAILED" ? invalid(fields) : { ok: false, failure: { ...failure, fields } };
+  };
+
+  const run = async (values: Values, context: unknown, page?: Values): Promise<unknown> => {
+    const exchange = exchangeOf(context);
+    const init = toInit(values, exchange.packed);
+    const request = init.ok ? toRequest(method.input, page ? Object.assign(init.value, page) : init.value) : init;
+    const outcome = request.ok ? await exchange.dispatch(route, request.value) : request;
+    return exchange.unwrap(outcome.ok ? outcome : rename(outcome));
+  };
+
+  const resolve = generated(async (_root: unknown, values: Values, context: unknown): Promise<unknown> => {
+    if (!items) return output!.read(await run(values, context) as AnyMessage);
+    const { toConnection, ...page } = exchangeOf(context).unwrap(planPage(route, items, values));
+    return toConnection(await run(values, context, page) as AnyMessage);
+  });
+
+  // Root fields can all be null, so that one failure does not take the other fields' answers with it.
+  const nullable = Array.isArray(type) ? { items: false, ...output?.nullable, list: true } : true;
+  const define = (t: Ref, resolvers: object): Ref =>
+    t.field({
+      type,
+      nullable,
+      description: model.comments[`${method.parent.typeName}.${method.name}`],
+      deprecationReason: method.deprecated || method.parent.deprecated ? DEPRECATED : undefined,
+      args: Object.fromEntries(args.map(([name, definition]) => [name, t.arg(definition)])),
+      extensions: { fetches: true, pageSizes: items && pageSizesOf(route) },
+      ...resolvers,
+    });
+  if (root === "Query") builder.queryField(name, (t) => define(t, { resolve }));
+  else if (root === "Mutation") builder.mutationField(name, (t) => define(t, { resolve }));
+  else {
+    builder.subscriptionField(name, (t) =>
+      define(t, {
+        subscribe: (_root: unknown, values: Values, context: unknown) => run(values, context),
+        resolve: (item: Result<AnyMessage>, _values: Values, context: unknown) =>
+          output!.read(exchangeOf(context).unwrap(item)),
+      }));
+  }
+}
+
+/** A root field's arguments, and the way from their values to its request. */
+function requestOf(
+  { route, root, items }: RootField,
+  { model, leaves, inputs }: SchemaParts,
+): { args: [string, InputField][]; toInit(values: Values, packed: PackedValues): Result<Values> } {
+  const { input } = route.method;
+  const guarded =
+    (convert: (values: Values, packed: PackedValues) => unknown) =>
+    (values: Values, packed: PackedValues): Result<Values> => {
+      try {
+        return ok(convert(values, packed) as Values);
+      } catch (error) {
+        if (error instanceof FieldValueError) return badValue(error);
+        if (error instanceof FailureError) return error.failed;
+        throw error;
+      }
+    };
+
+  if (model.members(input).length === 0) return { args: [], toInit: () => ok({}) };
+  const leaf = leaves.ofMessage(input);
+  if (leaf) {
+    const { type, fromGraphql = (value) => value } = leaf;
+    return {
+      args: [["input", { type, required: true }]],
+      toInit: guarded((values, packed) => fromGraphql(values.input, packed)),
+    };
+  }
+  if (root === "Mutation") {
+    const fillMask = updateMaskFiller(route.method, model);
+    const toInit = guarded((values, packed) => {
+      const init = inputs.convert(input, values.input as Values, packed);
+      fillMask?.(values.input as Values, init);
+      return init;
+    });
+    return { args: [["input", { type: inputs.objectOf(input), required: true }]], toInit };
+  }
+  const own = inputs.fieldsOf(input);
+  const args = items
+    ? [...connectionArguments(pageSizesOf(route)), ...own.filter(([name]) => !Object.hasOwn(PAGE_ARGUMENTS, name))]
+    : own;
+  return { args, toInit: guarded((values, packed) => inputs.convert(input, values, packed)) };
+}

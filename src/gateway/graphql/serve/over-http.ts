@@ -1,0 +1,98 @@
+// The rules of GraphQL over HTTP, and over server-sent events, that Yoga does not keep by itself.
+import { isAsyncIterable, type Plugin, processRegularResult } from "graphql-yoga";
+import { fail } from "../../../mediator/values/result.ts";
+import { withHeaders } from "../../contracts/api-versions.ts";
+import type { Arrival } from "../../identity/identify.ts";
+import { malformed } from "../../intake/body/message-size.ts";
+import { checkUrlText, checkUtf8 } from "../../intake/body/utf8.ts";
+import { readAccept } from "./accept.ts";
+import { exchangeOf } from "../execute/context.ts";
+import { refusal, toGraphqlError } from "../execute/errors.ts";
+
+// A page on another site can post the other content types without asking the server first.
+const SAFE_CONTENT_TYPE = /^\s*application\/(json|graphql|graphql\+json)\s*(;|$)/i;
+const NOT_JSON = fail(
+  "INVALID_ARGUMENT",
+  "CONTENT_TYPE_UNSUPPORTED",
+  'Send the request as "Content-Type: application/json"',
+);
+const COMPRESSED = fail(
+  "INVALID_ARGUMENT",
+  "ENCODING_UNSUPPORTED",
+  "A GraphQL request cannot be compressed. Send it without Content-Encoding.",
+);
+const NOT_ACCEPTABLE = fail(
+  "INVALID_ARGUMENT",
+  "ACCEPT_UNSUPPORTED",
+  "Accept must allow application/graphql-response+json, application/json or text/event-stream",
+);
+const NO_STREAM = fail("INVALID_ARGUMENT", "ACCEPT_UNSUPPORTED", 'A subscription needs "Accept: text/event-stream"');
+const BAD_URL = malformed('"variables" and "extensions" in a URL must be JSON');
+
+/** The properties of a request that mean something. Others are ignored. */
+export const PARAMETERS: ReadonlySet<string> = new Set(["query", "operationName", "variables", "extensions"]);
+
+/** The refusal of a body that is not in a format that GraphQL reads, going by its headers. */
+export function refuseFormat(arrival: Arrival): Response | undefined {
+  const { headers } = arrival;
+  if (!SAFE_CONTENT_TYPE.test(headers.get("content-type") ?? "")) {
+    return withHeaders(refusal(NOT_JSON, arrival, 415), [["accept-post", "application/json, application/graphql"]]);
+  }
+  const encoding = headers.get("content-encoding");
+  if (!encoding || encoding.toLowerCase() === "identity") return undefined;
+  return withHeaders(refusal(COMPRESSED, arrival, 415), [["accept-encoding", "identity"]]);
+}
+
+/** Hands Yoga a request that it will read and answer rightly. `body` is the request's, if that has been read. */
+export async function throughYoga(
+  fetch: (request: Request) => Response | Promise<Response>,
+  request: Request,
+  body: Uint8Array<ArrayBuffer> | undefined,
+  arrival: Arrival,
+): Promise<Response> {
+  const { url, method, headers: given, signal } = request;
+  // Yoga refuses the other methods, some of which a new request may not have.
+  if (!body && method !== "GET") return await fetch(request);
+  const damaged = body ? checkUtf8(body) : checkUrlText(url);
+  if (damaged) return refusal(damaged, arrival);
+  const { forYoga } = readAccept(given.get("accept"));
+  // Yoga would find this out after running the operation.
+  if (!forYoga) return refusal(NOT_ACCEPTABLE, arrival, 406);
+  const headers = new Headers(given);
+  headers.set("accept", forYoga);
+  const response = await fetch(new Request(url, { method, headers, signal, body }));
+  // A client reads the errors in an event stream only if its status is 200.
+  const hidesErrors = response.status >= 400 && response.status < 500 && response.status !== 405 &&
+    response.headers.get("content-type") === "text/event-stream";
+  return hidesErrors ? new Response(response.body, { headers: response.headers }) : response;
+}
+
+/** It must come after the application's plugins, which may read other parameters and answer in other types. */
+export function useHttpRules(): Plugin {
+  return {
+    onRequestParse({ request, requestParser, setRequestParser, serverContext }) {
+      if (request.method !== "GET" || !requestParser) return;
+      setRequestParser((request) => {
+        try {
+          return requestParser(request);
+        } catch (error) {
+          if (!(error instanceof SyntaxError)) throw error;
+          throw toGraphqlError(BAD_URL, exchangeOf(serverContext).origin.requestId, 400);
+        }
+      });
+    },
+    onParams({ params, setParams }) {
+      const given = Object.entries(params);
+      // Clients without null, such as those in Go, send an empty text for what they leave out.
+      const meant = given.filter(([name, value]) => PARAMETERS.has(name) && value !== "");
+      if (meant.length < given.length) setParams(Object.fromEntries(meant));
+    },
+    onResultProcess({ request, result, resultProcessor, setResult, setResultProcessor, serverContext }) {
+      if (resultProcessor || !isAsyncIterable(result)) return;
+      // Yoga would drop the stream without ending it.
+      result[Symbol.asyncIterator]().return?.().catch(() => {});
+      setResult({ errors: [toGraphqlError(NO_STREAM, exchangeOf(serverContext).origin.requestId, 406)] });
+      setResultProcessor(processRegularResult, readAccept(request.headers.get("accept")).json);
+    },
+  };
+}

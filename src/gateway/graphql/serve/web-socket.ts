@@ -1,0 +1,198 @@
+import { type ExecutionResult, GraphQLError, type GraphQLSchema, parse } from "graphql";
+import { CloseCode, GRAPHQL_TRANSPORT_WS_PROTOCOL, makeServer, type SubscribePayload } from "graphql-ws";
+import { type GraphQLParams, isAsyncIterable } from "graphql-yoga";
+import type { Origin } from "../../../mediator/dispatch/caller.ts";
+import { MAX_TIMER_MS } from "../../../mediator/time/cancellation.ts";
+import type { Logger } from "../../../mediator/observe/log.ts";
+import { fail } from "../../../mediator/values/result.ts";
+import { sleep } from "../../../mediator/time/sleep.ts";
+import type { Admission } from "../../intake/admission.ts";
+import type { BodyTimer } from "../../intake/body/body-timer.ts";
+import type { Arrival, Identify } from "../../identity/identify.ts";
+import { checkJson, malformed, type MessageLimits } from "../../intake/body/message-size.ts";
+import type { OpenStreams } from "../../intake/open-streams.ts";
+import { completeErrors } from "../execute/error-format.ts";
+import { refusal, toGraphqlError } from "../execute/errors.ts";
+import { MAX_NAME_LENGTH } from "../guards/query-text.ts";
+
+/** The host's way to accept a WebSocket, which the fetch standard does not have. */
+export type Upgrade = (request: Request, options: { protocol: string }) => { socket: WebSocket; response: Response };
+
+export interface SocketOptions {
+  readonly upgrade: Upgrade;
+  readonly identify: Identify;
+  readonly admission: Admission;
+  readonly streams: OpenStreams;
+  readonly maxSocketOperations: number;
+  readonly maxUnsentBytes: number;
+  readonly bodyTimer: BodyTimer;
+  readonly maxBodyBytes: number;
+  readonly bodyLimits: MessageLimits;
+  readonly stopping: AbortSignal;
+  readonly log: Logger;
+  readonly schema: GraphQLSchema;
+  /** Runs an operation through the same plugins and guards as one that came over HTTP. */
+  run(
+    params: GraphQLParams,
+    origin: Origin,
+    signal: AbortSignal,
+  ): Promise<ExecutionResult | AsyncIterable<ExecutionResult>>;
+}
+
+/** Streams wait from this share of the limit on, so that a reader who is only slow never reaches it. */
+const WAITING_SHARE = 1 / 16;
+/** What a close frame can hold. */
+const MAX_REASON_BYTES = 123;
+const BAD_HANDSHAKE = malformed("The WebSocket handshake is not complete");
+const LONG_ID = fail("INVALID_ARGUMENT", "NAME_TOO_LONG", `An id has at most ${MAX_NAME_LENGTH} characters`);
+const STAND_IN = parse("{ __typename }");
+
+/** Serves the `graphql-transport-ws` protocol. A browser cannot set headers here, so `connectionParams` stands in for them. */
+export function acceptWebSocket(request: Request, arrival: Arrival, options: SocketOptions): Response {
+  const { identify, stopping, schema, admission, streams, maxSocketOperations, maxUnsentBytes } = options;
+  // The request cannot be read after the upgrade.
+  const handshake = new Headers(request.headers);
+  handshake.delete("idempotency-key");
+  const release = streams.take();
+  if (!release) return refusal(streams.full, arrival);
+  let upgraded: ReturnType<Upgrade>;
+  try {
+    upgraded = options.upgrade(request, { protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL });
+  } catch {
+    release();
+    return refusal(BAD_HANDSHAKE, { ...arrival, headers: handshake });
+  }
+  const { socket, response } = upgraded;
+  for (const event of ["close", "error"]) socket.addEventListener(event, release);
+  // By payload, since a client may use an id again while the operation that it has ended is still running.
+  const running = new Map<SubscribePayload, AbortController>();
+  const identifyWith = (params: unknown): ReturnType<Identify> =>
+    identify({ headers: withParams(handshake, params), requestId: crypto.randomUUID(), peer: arrival.peer });
+
+  const server = makeServer({
+    connectionInitWaitTimeout: Math.min(options.bodyTimer.timeoutMs, MAX_TIMER_MS),
+    onConnect: async ({ connectionParams }) => (await identifyWith(connectionParams)).ok,
+    async onSubscribe({ connectionParams }, id, payload) {
+      // Each event of a subscription repeats it.
+      if (id.length > MAX_NAME_LENGTH) return [toGraphqlError(LONG_ID, arrival.requestId)];
+      if (running.size >= maxSocketOperations) {
+        const message = `One connection runs at most ${maxSocketOperations} operations`;
+        return [toGraphqlError(fail("RESOURCE_EXHAUSTED", "TOO_MANY_OPERATIONS", message), arrival.requestId)];
+      }
+      const controller = new AbortController();
+      running.set(payload, controller);
+      // The library calls no hook for the errors of an operation that its client has ended.
+      const ending = (errors: readonly GraphQLError[]): readonly GraphQLError[] => (running.delete(payload), errors);
+      // For each operation, since the token may have expired since the connection was made.
+      const origin = await identifyWith(connectionParams);
+      if (!origin.ok) return ending([toGraphqlError(origin, arrival.requestId)]);
+      const { query, variables, operationName, extensions } = payload;
+      const params = { query, variables, operationName, extensions } as GraphQLParams;
+      const refused = admission.enter();
+      if (refused) return ending([toGraphqlError(refused, origin.value.requestId)]);
+      const result = await options.run(params, origin.value, controller.signal).finally(admission.leave);
+      // The library wants something to execute. What it executes hands back this result.
+      if (isAsyncIterable(result)) return { schema, document: STAND_IN, rootValue: asGenerator(result, controller) };
+      const complete = completeErrors(result, origin.value.requestId);
+      return complete.errors && !("data" in complete)
+        ? ending(complete.errors)
+        : { schema, document: STAND_IN, rootValue: complete };
+    },
+    execute: ({ rootValue }) => rootValue as ExecutionResult,
+    onError(_context, _id, payload, errors) {
+      running.delete(payload);
+      return errors.map((error) => {
+        const { http: _status, ...extensions } = error.extensions;
+        return new GraphQLError(error.message, { nodes: error.nodes, path: error.path, extensions }).toJSON();
+      });
+    },
+    onComplete: (_context, _id, payload) => void running.delete(payload),
+  });
+
+  const goAway = (): void => socket.close(1001, "The server is stopping");
+  socket.onerror = () => {};
+  socket.onopen = () => {
+    stopping.addEventListener("abort", goAway);
+    const closed = server.opened({
+      // The handshake has agreed on it, and not every runtime tells the server side so.
+      protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL,
+      async send(data) {
+        if (socket.readyState === WebSocket.OPEN) socket.send(data);
+        while (socket.readyState === WebSocket.OPEN && socket.bufferedAmount > maxUnsentBytes * WAITING_SHARE) {
+          await sleep(20);
+        }
+      },
+      close: (code, reason) => socket.close(code, fitReason(reason)),
+      onMessage(receive) {
+        socket.onmessage = ({ data }) => {
+          if (typeof data !== "string" || isTooLarge(data, options)) {
+            return socket.close(CloseCode.BadRequest, "A message must be text within the size limit");
+          }
+          // A client that sends without reading would pile up answers.
+          if (socket.bufferedAmount > maxUnsentBytes) {
+            return socket.close(CloseCode.BadRequest, "The client does not read");
+          }
+          receive(data).catch((error) => {
+            if (String(error).includes("Unexpected message of type")) {
+              return socket.close(CloseCode.BadRequest, "Only a server sends messages of this type");
+            }
+            options.log.error("A WebSocket message failed", { requestId: arrival.requestId, error });
+            socket.close(CloseCode.InternalServerError, "Internal error");
+          });
+        };
+      },
+    }, undefined);
+    socket.onclose = ({ code, reason }) => {
+      stopping.removeEventListener("abort", goAway);
+      for (const controller of running.values()) controller.abort();
+      closed(code, reason).catch(() => {});
+    };
+  };
+  return response;
+}
+
+function fitReason(reason = ""): string {
+  return reason.slice(0, new TextEncoder().encodeInto(reason, new Uint8Array(MAX_REASON_BYTES)).read);
+}
+
+function isTooLarge(text: string, { maxBodyBytes, bodyLimits }: SocketOptions): boolean {
+  if (text.length > maxBodyBytes) return true;
+  const bytes = new TextEncoder().encode(text);
+  return bytes.length > maxBodyBytes || checkJson(bytes, bodyLimits) !== undefined;
+}
+
+/** The library ends a stream only if it looks like a generator. Aborting first lets a waiting one end at once. */
+function asGenerator(
+  results: AsyncIterable<ExecutionResult>,
+  controller: AbortController,
+): AsyncIterableIterator<ExecutionResult> {
+  const source = results[Symbol.asyncIterator]();
+  const iterator: AsyncIterableIterator<ExecutionResult> = {
+    [Symbol.asyncIterator]: () => iterator,
+    next: () =>
+      source.next().then((step) => controller.signal.aborted ? { done: true, value: undefined } : step, (error) => {
+        if (controller.signal.aborted) return { done: true, value: undefined };
+        throw error;
+      }),
+    async return() {
+      controller.abort();
+      await source.return?.();
+      return { done: true, value: undefined };
+    },
+  };
+  return iterator;
+}
+
+/** Reads `authorization` and `x-tenant` from connection parameters, in any letter case and also from under `headers`. */
+function withParams(headers: Headers, params: unknown): Pick<Headers, "get"> {
+  const { headers: nested, ...flat } = Object(params) as Record<string, unknown>;
+  const entries = Object.entries({ ...flat, ...Object(nested) });
+  return {
+    get(name) {
+      const given = name === "authorization" || name === "x-tenant"
+        ? entries.find(([key, value]) => key.toLowerCase() === name && typeof value === "string")
+        : undefined;
+      return given?.[1] as string | undefined ?? headers.get(name);
+    },
+  };
+}

@@ -1,0 +1,124 @@
+// The two ends of a call between processes of one application.
+import { DEFAULT_TENANT, type Origin } from "../../../mediator/dispatch/caller.ts";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
+import type { Forward } from "../../../mediator/dispatch/forwarding.ts";
+import type { Invocation } from "../../../mediator/dispatch/invocation.ts";
+import type { Module } from "../../../mediator/declare/module.ts";
+import { fail, ok, type Result } from "../../../mediator/values/result.ts";
+import { mapRequests } from "../../../mediator/dispatch/streams.ts";
+import { type Arrival, bearerToken, type Identify, traceparentOf } from "../../identity/identify.ts";
+import type { ServiceCredentials } from "../../identity/service-credentials.ts";
+import type { RemoteTarget } from "./remote-target.ts";
+
+const CREDENTIAL = "tenon-credential";
+/** Percent-encoded, since a key that code made can hold anything. */
+const KEY = "tenon-idempotency-key";
+const JSON_DIGEST = "tenon-json-digest";
+/** How often a call has been passed on, which ends a circle of processes that each think the next one has the module. */
+export const FORWARDS = "tenon-forwards";
+const MAX_FORWARDS = 4;
+
+const NOT_TRUSTED = fail("UNAUTHENTICATED", "CREDENTIAL_INVALID", "The service credential is not valid");
+const CIRCLE = fail(
+  "FAILED_PRECONDITION",
+  "FORWARDING_LOOP",
+  "No process hosts this module. Check TENON_MODULES and TENON_REMOTE_*.",
+);
+
+export interface ForwardOptions {
+  readonly target: RemoteTarget;
+  readonly credentials: ServiceCredentials | undefined;
+  /** Whether the callee is known to have the same secret, so that even a client's call can bring a credential. */
+  readonly vouchesForClients: boolean;
+}
+
+/** A client's call goes on with its own token, which the callee verifies. A module's call brings a credential. */
+export function forwardTo({ target, credentials, vouchesForClients }: ForwardOptions): Forward {
+  const headersOf = async (origin: Origin, callee: string): Promise<Headers> => {
+    const { requestId, token, tenant, address, module, caller, idempotencyKey, traceparent, forwards = 0 } = origin;
+    const headers = new Headers({ "x-request-id": requestId, [FORWARDS]: String(forwards + 1) });
+    if (token) headers.set("authorization", `Bearer ${token}`);
+    if (tenant !== DEFAULT_TENANT) headers.set("x-tenant", tenant);
+    if (address) headers.set("x-forwarded-for", address.replace("/64", ""));
+    if (traceparent) headers.set("traceparent", traceparent);
+    if (idempotencyKey !== undefined) headers.set(KEY, encodeURIComponent(idempotencyKey.toWellFormed()));
+    if (origin.jsonDigest) headers.set(JSON_DIGEST, origin.jsonDigest);
+    if (module !== undefined || (caller && !token)) {
+      if (!credentials) {
+        throw new Error(`Calling "${callee}" from code needs a service secret. Set TENON_SERVICE_SECRET.`);
+      }
+      headers.set(CREDENTIAL, await credentials.sign(callee, { module, caller, tenant, address }));
+    } else if (credentials && vouchesForClients) headers.set(CREDENTIAL, await credentials.sign(callee, { address }));
+    return headers;
+  };
+
+  return ({ method, info, spec }) => async (request, invocation) => {
+    const { origin } = invocation.dispatch;
+    if ((origin.forwards ?? 0) >= MAX_FORWARDS) return CIRCLE;
+    const keyed = origin.idempotencyKey !== undefined && spec.idempotency !== false;
+    const headers = await headersOf(origin, info.module);
+    const call = {
+      method,
+      request,
+      headers,
+      cancellation: invocation.cancellation,
+      repeatable: info.kind !== "command" || keyed,
+    };
+    const check = (result: unknown): Result<unknown> => trusted(result as Result<unknown>, info.module, invocation);
+    return info.kind === "stream" ? ok(mapRequests(target.stream(call), check)) : check(await target.call(call));
+  };
+}
+
+/** A refused credential is a fault of the deployment, and must not tell the user to sign in again. */
+function trusted(result: Result<unknown>, callee: string, invocation: Invocation): Result<unknown> {
+  if (result.ok || result.failure.reason !== NOT_TRUSTED.failure.reason) return result;
+  return invocation.failureOf(
+    new Error(`Module "${callee}" refused this process's credential. Check TENON_SERVICE_SECRET and the clocks.`),
+  );
+}
+
+export type IdentifyRpc = (arrival: Arrival, endpoint: MethodEndpoint) => Promise<Result<Origin>>;
+
+/** Works out who is calling over RPC, which may be a client or another process. */
+export function identifyRpc(
+  identify: Identify,
+  credentials: ServiceCredentials | undefined,
+  modules: readonly Module[],
+): IdentifyRpc {
+  const mayCall = (from: string, { name }: Module): boolean =>
+    modules.some((module) => module.name === from && module.dependsOn?.includes(name));
+
+  return async (arrival, { module }) => {
+    const { headers, requestId } = arrival;
+    const forwards = headers.get(FORWARDS);
+    const credential = headers.get(CREDENTIAL);
+    if (forwards === null && credential === null) return await identify(arrival);
+    const vouched = credential === null ? {} : await credentials?.verify(module.name, credential);
+    if (!vouched || (vouched.module !== undefined && !mayCall(vouched.module, module))) return NOT_TRUSTED;
+
+    const { tenant } = vouched;
+    const base = tenant === undefined ? await identify(arrival) : ok<Origin>({
+      requestId,
+      tenant,
+      token: bearerToken(headers.get("authorization") ?? ""),
+      traceparent: traceparentOf(headers),
+    });
+    if (!base.ok) return base;
+    const key = headers.get(KEY);
+    return ok({
+      ...base.value,
+      ...vouched,
+      idempotencyKey: key === null ? base.value.idempotencyKey : decode(key),
+      jsonDigest: headers.get(JSON_DIGEST) ?? undefined,
+      forwards: Math.max(0, Number(forwards) || 0),
+    });
+  };
+}
+
+function decode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,252 @@
+import type { DescMethod, DescMethodStreaming, DescMethodUnary, Message } from "@bufbuild/protobuf";
+import { ConnectError, createClient, type Transport } from "@connectrpc/connect";
+import {
+  circuitBreaker,
+  type CircuitBreakerPolicy,
+  CircuitState,
+  ConsecutiveBreaker,
+  handleWhenResult,
+  isBrokenCircuitError,
+} from "cockatiel";
+import {
+  Health,
+  HealthCheckResponse_ServingStatus as ServingStatus,
+} from "../standard/gen/grpc/health/v1/health_pb.ts";
+import type { Cancellation } from "../../../mediator/time/cancellation.ts";
+import type { Logger } from "../../../mediator/observe/log.ts";
+import { takesStream } from "../../../mediator/declare/operation.ts";
+import { fail, type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
+import { sleep } from "../../../mediator/time/sleep.ts";
+import { fromConnectError } from "../errors.ts";
+import { failureOfOddAnswer, notOneAnswer, wasNotStarted } from "./odd-answers.ts";
+
+/** A reusable way to one address. */
+export interface Connection {
+  readonly transport: Transport;
+  /** Makes later calls connect anew, where calls share a connection that may have died in silence. */
+  renew?(): void;
+  close(): void;
+}
+
+/** Opens Connect for `http(s)://`, and gRPC for `grpc(s)://`. */
+export type Dial = (url: URL) => Connection;
+
+export interface RemoteCall {
+  readonly method: DescMethod;
+  /** A message, or for a method that takes a stream, messages. */
+  readonly request: unknown;
+  readonly headers: HeadersInit;
+  readonly cancellation: Cancellation;
+  /** Whether sending it twice does no harm. */
+  readonly repeatable: boolean;
+}
+
+interface Address extends Connection {
+  readonly breaker: CircuitBreakerPolicy;
+}
+
+interface Attempt {
+  readonly result: Result<unknown>;
+  /** Whether the address is at fault, rather than the request. Another may answer. */
+  readonly lost: boolean;
+  /** Whether the server is known to have done nothing, so that even a command may be sent again. */
+  readonly notStarted?: boolean;
+}
+
+const MIN_ATTEMPTS = 3;
+const FIRST_BACKOFF_MS = 25;
+const FAILURES_TO_OPEN = 5;
+const REST_MS = 1000;
+const PROBE_TIMEOUT_MS = 500;
+/** A shorter wait says nothing of the address, or any client could open its circuit by sending tiny deadlines. */
+const STALLED_MS = 2000;
+/** Refusals that a server makes before it does anything. */
+const TRY_ANOTHER = /^(SHUTTING_DOWN|OVERLOADED)$/;
+
+/** A service in other processes: calls take its addresses in turn, each behind a circuit breaker. */
+export class RemoteTarget {
+  readonly #addresses: readonly Address[];
+  readonly #unreachable: Failed;
+  readonly #name: string;
+  readonly #log: Logger;
+  #turn = 0;
+  #rechecking: Promise<unknown> | undefined;
+
+  constructor(name: string, urls: readonly URL[], options: { dial: Dial; log: Logger }) {
+    this.#name = name;
+    this.#log = options.log;
+    this.#unreachable = fail("UNAVAILABLE", "UNREACHABLE", `The module "${name}" cannot be reached. Try again later.`);
+    this.#addresses = urls.map((url) => {
+      const breaker = circuitBreaker(handleWhenResult((attempt) => isBroken(attempt as Attempt)), {
+        breaker: new ConsecutiveBreaker(FAILURES_TO_OPEN),
+        halfOpenAfter: REST_MS,
+      });
+      breaker.onReset(() => this.#log.info("A remote module answers again", { module: name, address: url.host }));
+      return { ...options.dial(url), breaker };
+    });
+  }
+
+  /** Calls a method that answers once. */
+  async call(call: RemoteCall): Promise<Result<unknown>> {
+    const { cancellation } = call;
+    const attempts = takesStream(call.method) ? 1 : Math.max(MIN_ATTEMPTS, this.#addresses.length);
+    // A circuit on trial makes calls wait for its verdict, which a stalled address is slow to give.
+    let order = this.#inTurn((state) => state === CircuitState.HalfOpen);
+    let result: Result<unknown> = this.#unreachable;
+    for (let made = 0, open = 0, index = 0; made < attempts && open < order.length; index++) {
+      const address = order[index % order.length];
+      // Another address can be tried at once. The same one gets a pause.
+      if (made > 0 && open === 0 && index >= order.length) {
+        await sleep(FIRST_BACKOFF_MS * 2 ** made * Math.random(), cancellation.signal);
+      }
+      if (this.#rechecking && address.breaker.state === CircuitState.Open) await cancellation.race(this.#rechecking);
+      const attempt = await cancellation.race(
+        address.breaker.execute(() => this.#attempt(address, call)).catch((error) => {
+          if (!isBrokenCircuitError(error)) throw error;
+        }),
+      );
+      if (attempt && "failure" in attempt) return attempt;
+      if (attempt && !attempt.lost) return attempt.result;
+      if (attempt && isOverloaded(attempt)) {
+        // Asking it again at once would only add to its load.
+        order = order.filter((other) => other !== address);
+        index--;
+      }
+      // An open circuit sent nothing, so even a command may go to the next address.
+      [made, open, result] = attempt ? [made + 1, 0, attempt.result] : [made, open + 1, result];
+      if (attempt && !call.repeatable && !attempt.notStarted) break;
+    }
+    // Passed on as it is, another module's shutdown would open the circuit of this process in its own callers.
+    const stopping = !result.ok && result.failure.reason === "SHUTTING_DOWN";
+    return cancellation.check() ?? (stopping ? this.#unreachable : result);
+  }
+
+  /** Calls a method that answers with a stream. It moves to another address only before the first item. */
+  async *stream(call: RemoteCall): AsyncIterable<Result<unknown>> {
+    const order = this.#inTurn((state) => state !== CircuitState.Closed);
+    for (const address of order) {
+      let started = takesStream(call.method);
+      try {
+        for await (const message of await open(address.transport, call)) {
+          started = true;
+          yield ok(message);
+        }
+        return;
+      } catch (error) {
+        const { result, lost } = this.#judge(error, call, 0);
+        if (!lost || started || address === order.at(-1)) return yield result;
+      }
+    }
+  }
+
+  /** Whether any address passes a health check now. */
+  isUp(): Promise<boolean> {
+    return Promise.any(this.#addresses.map(checkHealth)).then(() => true, () => false);
+  }
+
+  close(): void {
+    for (const address of this.#addresses) address.close();
+  }
+
+  #inTurn(goesLast: (state: CircuitState) => boolean): Address[] {
+    const start = this.#turn++ % this.#addresses.length;
+    const rank = ({ breaker }: Address): number => Number(goesLast(breaker.state));
+    return [...this.#addresses.slice(start), ...this.#addresses.slice(0, start)].sort((a, b) => rank(a) - rank(b));
+  }
+
+  async #attempt(address: Address, call: RemoteCall): Promise<Attempt> {
+    const { transport } = address;
+    const { method, request, headers, cancellation } = call;
+    const started = performance.now();
+    try {
+      // The casts follow the method's kind.
+      const messages = method.methodKind === "unary"
+        ? [
+          (await transport.unary(
+            method as DescMethodUnary,
+            cancellation.signal,
+            timeLeft(cancellation),
+            headers,
+            request as Message,
+          )).message,
+        ]
+        : await Array.fromAsync(await open(transport, call));
+      return { result: messages.length === 1 ? ok(messages[0]) : notOneAnswer(this.#name), lost: false };
+    } catch (error) {
+      const attempt = this.#judge(error, call, performance.now() - started);
+      if (attempt.lost && cancellation.check()) address.renew?.();
+      if (isBroken(attempt)) this.#recheckOthers(address);
+      return attempt;
+    }
+  }
+
+  /**
+   * When the last closed circuit sees a failure, the open ones need not finish their rest. A rolling restart stops one
+   * instance the moment that the one before is ready.
+   */
+  #recheckOthers(failing: Address): void {
+    const others = this.#addresses.filter((address) => address !== failing);
+    if (this.#rechecking || others.some(({ breaker }) => breaker.state === CircuitState.Closed)) return;
+    // Ending an isolation is the library's way to close a circuit.
+    const checks = others.map((address) => checkHealth(address).then(() => address.breaker.isolate().dispose()));
+    this.#rechecking = Promise.allSettled(checks).finally(() => this.#rechecking = undefined);
+  }
+
+  /** Tells the callee's own failure from a failure to reach it. */
+  #judge(error: unknown, { cancellation }: RemoteCall, waitedMs: number): Attempt {
+    const connectError = ConnectError.from(error);
+    if (connectError.cause instanceof FailureError && !cancellation.check()) {
+      return { result: connectError.cause.failed, lost: false };
+    }
+    const own = "isWireError" in connectError && connectError.isWireError ? fromConnectError(connectError) : undefined;
+    if (own && !/^(DEADLINE_EXCEEDED|CANCELLED)$/.test(own.failure.code)) {
+      return { result: own, lost: TRY_ANOTHER.test(own.failure.reason) };
+    }
+    const stopped = cancellation.check();
+    if (stopped) {
+      return { result: stopped, lost: !own && stopped.failure.code === "DEADLINE_EXCEEDED" && waitedMs >= STALLED_MS };
+    }
+    if (own) return { result: own, lost: false };
+    this.#log.warn("A remote call failed", { module: this.#name, cause: connectError.message });
+    const odd = failureOfOddAnswer(connectError, this.#name);
+    return { result: odd ?? this.#unreachable, lost: !odd, notStarted: wasNotStarted(connectError) };
+  }
+}
+
+/** Rejects unless the address is ready. */
+async function checkHealth({ transport }: Address): Promise<void> {
+  const { status } = await createClient(Health, transport).check({}, { timeoutMs: PROBE_TIMEOUT_MS });
+  if (status !== ServingStatus.SERVING) throw new Error("Not serving");
+}
+
+/** A server that sheds load is working, and opening its circuit would turn away what it could still serve. */
+function isBroken(attempt: Attempt): boolean {
+  return attempt.lost && !isOverloaded(attempt);
+}
+
+function isOverloaded({ result }: Attempt): boolean {
+  return !result.ok && result.failure.reason === "OVERLOADED";
+}
+
+async function open(
+  transport: Transport,
+  { method, request, headers, cancellation }: RemoteCall,
+): Promise<AsyncIterable<Message>> {
+  const requests = takesStream(method) ? request as AsyncIterable<Message> : only(request as Message);
+  return (await transport.stream(
+    method as DescMethodStreaming,
+    cancellation.signal,
+    timeLeft(cancellation),
+    headers,
+    requests,
+  )).message;
+}
+
+async function* only(message: Message): AsyncIterable<Message> {
+  yield message;
+}
+
+/** Rounded up and then some, so that this side's own deadline is the one that fires. */
+function timeLeft({ deadline }: Cancellation): number | undefined {
+  return deadline === Infinity ? undefined : Math.max(1, Math.ceil(deadline - performance.now()) + 2);
+}

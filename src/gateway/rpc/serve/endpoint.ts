@@ -1,0 +1,292 @@
+import type { Message } from "@bufbuild/protobuf";
+import {
+  Code,
+  ConnectError,
+  type ConnectRouter,
+  createConnectRouter,
+  createContextKey,
+  createContextValues,
+  type HandlerContext,
+  type Interceptor,
+} from "@connectrpc/connect";
+import {
+  createAsyncIterable,
+  readAllBytes,
+  type UniversalServerRequest,
+  type UniversalServerResponse,
+} from "@connectrpc/connect/protocol";
+import { codeToHttpStatus, errorToJsonBytes } from "@connectrpc/connect/protocol-connect";
+import { setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
+import { type CancellationSources, CANCELLED } from "../../../mediator/time/cancellation.ts";
+import type { Logger } from "../../../mediator/observe/log.ts";
+import type { Mediator, Route } from "../../../mediator/dispatch/mediator.ts";
+import { answersWithStream, methodName, takesStream } from "../../../mediator/declare/operation.ts";
+import { digestJson } from "../../../mediator/values/as-sent.ts";
+import { fail, type Failed, FailureError, internalError, type Result } from "../../../mediator/values/result.ts";
+import type { ResultStream } from "../../../mediator/dispatch/streams.ts";
+import type { Admission } from "../../intake/admission.ts";
+import { type HeaderList, versionHeaders } from "../../contracts/api-versions.ts";
+import type { Arrival } from "../../identity/identify.ts";
+import type { HeaderCheck } from "../../intake/header-size.ts";
+import { MALFORMED, malformed } from "../../intake/body/message-size.ts";
+import type { OpenStreams } from "../../intake/open-streams.ts";
+import type { BodyLimits } from "../../intake/body/plain-body.ts";
+import { registryOf } from "../../contracts/registry.ts";
+import type { IdentifyRpc } from "../call/forward.ts";
+import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
+import { asInternal, fromConnectError, toConnectError } from "../errors.ts";
+import { type BodyOptions, checkLength, checkUrl, guardedBody } from "./guarded-body.ts";
+import { acceptedEncodings, checkHeaders, explainStatus, forLibrary, framingOf } from "./headers.ts";
+import { routeHealth } from "../standard/health.ts";
+import { routeReflection } from "../standard/reflection.ts";
+
+export interface RpcOptions extends BodyOptions {
+  readonly mediator: Mediator;
+  readonly admission: Admission;
+  readonly identifyRpc: IdentifyRpc;
+  readonly streams: OpenStreams;
+  readonly checkHeaderSize: HeaderCheck | undefined;
+  readonly reflection: boolean;
+  /** Whether plain unary calls may skip the library's adapters. */
+  readonly direct: boolean;
+  isReady(): Promise<boolean>;
+}
+
+export interface RpcEndpoint {
+  /**
+   * Serves Connect, gRPC-Web and gRPC, whichever the request's content type names. `settled` is the outcome of an
+   * operation that has already run on the direct path.
+   */
+  serve(
+    request: UniversalServerRequest,
+    path: string,
+    arrival: Arrival,
+    settled?: Result<unknown>,
+  ): Promise<UniversalServerResponse>;
+  isTwoWay(path: string): boolean;
+  /** The unary methods, by path. */
+  readonly direct: ReadonlyMap<string, DirectUnary>;
+  readonly limits: BodyLimits;
+  /** For the listener to call, before either path. */
+  readonly checkHeaderSize: HeaderCheck | undefined;
+}
+
+interface Exchange {
+  readonly arrival: Arrival;
+  readonly signal: AbortSignal;
+  readonly settled: Result<unknown> | undefined;
+  /** Why the headers or the URL keep the operation from starting. */
+  readonly refused: Failed | undefined;
+  /** Whether a stream of requests broke in a way for which its protocol prescribes `INTERNAL`. */
+  unreadable?: boolean;
+  json?: Uint8Array;
+  /** `"failed"` means that the answer is a failure of Tenon's, and not of the library's. */
+  state: "decoding" | "running" | "failed";
+}
+
+const EXCHANGE = createContextKey<Exchange | undefined>(undefined);
+
+export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
+  const { routes } = options.mediator;
+  const registry = registryOf(routes);
+  const reading = { ...options, registry };
+  const router = createConnectRouter({
+    readMaxBytes: options.maxBodyBytes,
+    acceptCompression: [...options.compression],
+    compressMinBytes: COMPRESS_MIN_BYTES,
+    jsonOptions: { registry },
+    interceptors: [countStreams(options.streams), blameUndecodable],
+    requestGate({ values }) {
+      const { refused, arrival } = values.get(EXCHANGE)!;
+      if (refused) throw toConnectError(refused, arrival.requestId);
+    },
+  });
+  const direct = new Map<string, DirectUnary>();
+  const headersByPath = new Map<string, HeaderList>();
+  for (const [module, own] of Map.groupBy(routes, (route) => route.module)) {
+    const byVersion = new Map<number, HeaderList>();
+    for (const route of own) {
+      const { version } = route.info;
+      if (!byVersion.has(version)) byVersion.set(version, versionHeaders(own, version));
+      const path = `/${methodName(route.method)}`;
+      const headers = byVersion.get(version)!;
+      headersByPath.set(path, headers);
+      routeOperation(router, route, module.name, options);
+      if (!options.direct || route.method.methodKind !== "unary") continue;
+      const run = directUnary(
+        route,
+        { registry, limits: options.messageLimits },
+        (request, call) => admit(route, request, { ...call, json: call.binary ? undefined : call.bytes }, options),
+      );
+      direct.set(path, { headers, run });
+    }
+  }
+  // An application that serves one of these itself, such as a gateway for it, keeps its own.
+  const serves = (service: string): boolean => routes.some(({ method }) => method.parent.typeName.startsWith(service));
+  if (!serves("grpc.health.")) routeHealth(router, routes, options);
+  if (options.reflection && !serves("grpc.reflection.")) routeReflection(router, routes, options.stopping);
+  const handlers = new Map(router.handlers.map((handler) => [handler.requestPath, handler]));
+
+  const serve: RpcEndpoint["serve"] = async (request, path, arrival, settled) => {
+    const handler = handlers.get(path);
+    if (!handler) {
+      const unknown = fail("UNIMPLEMENTED", "NO_SUCH_ROUTE", "There is no such route. GraphQL is at /graphql.");
+      return refuse(request.header, unknown, arrival.requestId, 404);
+    }
+    const asked = forLibrary(request.header);
+    const refused = checkHeaders(asked, options.compression) ?? checkLength(asked, options) ??
+      (request.method === "GET" ? await checkUrl(request.url, handler.method, reading) : undefined);
+    const exchange: Exchange = { arrival, signal: request.signal, settled, refused, state: "decoding" };
+    const contextValues = createContextValues().set(EXCHANGE, exchange);
+    const noting = { ...reading, onJson: (bytes: Uint8Array) => exchange.json = bytes };
+    const body = guardedBody({ header: asked, body: request.body }, handler.method, arrival.requestId, noting);
+    let response = await handler({ ...request, header: asked, body, contextValues });
+    if (response.status === 500 && exchange.state !== "failed") {
+      const failed = await explainLibraryError(response, exchange, options.mediator.log);
+      response = refuse(request.header, failed, arrival.requestId);
+    }
+    const header = response.header ?? new Headers();
+    const added = [...headersByPath.get(path) ?? [], ...acceptedEncodings(asked, options.compression)];
+    if (response.status === 405 || response.status === 415) {
+      // Plain text, since the request is in none of the protocols, whose clients go by the status here.
+      const { headers, text } = explainStatus(response.status, handler, request.method);
+      added.push(...headers, ["content-type", "text/plain; charset=utf-8"]);
+      response = { ...response, body: createAsyncIterable([new TextEncoder().encode(`${text}\n`)]) };
+    }
+    for (const [name, value] of added) header.set(name, value);
+    if (response.status === 401) header.set("www-authenticate", "Bearer");
+    // Answers depend on the token and the tenant, which a cache in between does not know.
+    if (request.method === "GET") header.set("cache-control", "private, no-cache");
+    return { ...response, header };
+  };
+  const isTwoWay = (path: string): boolean => handlers.get(path)?.method.methodKind === "bidi_streaming";
+  return { serve, isTwoWay, direct, limits: options, checkHeaderSize: options.checkHeaderSize };
+}
+
+/** Counts each response stream, those of health and reflection too. The library aborts `signal` however a call ends. */
+function countStreams(streams: OpenStreams): Interceptor {
+  return (next) => (request) => {
+    if (!answersWithStream(request.method) || streams.take(request.signal)) return next(request);
+    throw toConnectError(streams.full, request.contextValues.get(EXCHANGE)!.arrival.requestId);
+  };
+}
+
+/** The library calls it `internal` when a Connect stream's one request is not Protobuf. A unary call is `invalid_argument`. */
+const blameUndecodable: Interceptor = (next) => (request) => {
+  if (request.method.methodKind !== "server_streaming" || framingOf(request.header) !== "connect") return next(request);
+  // This waits for the request alone: the operation starts when its first item is read.
+  return next(request).catch((error) => {
+    if (!(error instanceof ConnectError) || error.code !== Code.Internal || error.details.length > 0) throw error;
+    throw toConnectError(MALFORMED, request.contextValues.get(EXCHANGE)!.arrival.requestId);
+  });
+};
+
+/** Every RPC's way into the mediator. */
+async function admit(
+  route: Route,
+  request: unknown,
+  { arrival, client, signal, timeoutMs, json }: CancellationSources & Pick<Exchange, "arrival" | "json">,
+  { mediator, identifyRpc, admission }: RpcOptions,
+): Promise<Result<unknown>> {
+  const refused = admission.enter();
+  if (refused) return refused;
+  try {
+    const identified = await identifyRpc(arrival, route);
+    if (!identified.ok) return identified;
+    let origin = identified.value;
+    if (json && origin.idempotencyKey !== undefined && route.method.methodKind === "unary") {
+      origin = { ...origin, jsonDigest: await digestJson(origin.idempotencyKey, json) };
+    }
+    return await mediator.dispatch(route, request, { origin, client, signal, timeoutMs });
+  } catch (error) {
+    return hide(error, arrival, mediator.log);
+  } finally {
+    admission.leave();
+  }
+}
+
+function routeOperation(router: ConnectRouter, route: Route, domain: string, options: RpcOptions): void {
+  const unwrap = <T>(result: Result<T>, context: HandlerContext): T => {
+    if (result.ok) return result.value;
+    const exchange = context.values.get(EXCHANGE)!;
+    exchange.state = "failed";
+    const sent = exchange.unreadable && result.failure.reason === MALFORMED.failure.reason
+      ? asInternal(result)
+      : result;
+    throw toConnectError(sent, exchange.arrival.requestId, domain);
+  };
+  const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
+    const exchange = context.values.get(EXCHANGE)!;
+    exchange.state = "running";
+    let { signal } = exchange;
+    if (takesStream(route.method)) {
+      const broken = new AbortController();
+      request = failingAsResults(request as AsyncIterable<Message>, context, broken);
+      signal = AbortSignal.any([signal, broken.signal]);
+    }
+    const call = { arrival: exchange.arrival, signal, timeoutMs: context.timeoutMs(), json: exchange.json };
+    return unwrap(exchange.settled ?? await admit(route, request, call, options), context);
+  };
+  async function* stream(request: unknown, context: HandlerContext): AsyncIterable<unknown> {
+    for await (const item of await answer(request, context) as ResultStream) yield unwrap(item, context);
+  }
+  // The method's kind is known only at run time, and the implementation is chosen to match it.
+  router.rpc(route.method, (answersWithStream(route.method) ? stream : answer) as never);
+}
+
+/** Keeps what goes wrong with a stream of requests from being taken for an error of the handler that reads it. */
+async function* failingAsResults(
+  requests: AsyncIterable<Message>,
+  { values, protocolName }: HandlerContext,
+  broken: AbortController,
+): AsyncIterable<Message> {
+  try {
+    yield* requests;
+  } catch (error) {
+    if (error instanceof ConnectError) {
+      if (error.code !== Code.Internal) throw new FailureError(fromConnectError(error));
+      // Only the guard's errors have details. The others are from the library's decoder.
+      const guarded = error.details.length > 0;
+      values.get(EXCHANGE)!.unreadable = guarded || protocolName !== "connect";
+      throw new FailureError(guarded ? malformed(error.rawMessage) : MALFORMED);
+    }
+    // The connection broke, which a read can learn before the request's signal does.
+    broken.abort();
+    throw new FailureError(CANCELLED);
+  }
+}
+
+/** The library answers 500 both to a request that it cannot decode and for a response that it cannot encode. */
+async function explainLibraryError(
+  response: UniversalServerResponse,
+  exchange: Exchange,
+  log: Logger,
+): Promise<Failed> {
+  if (exchange.state === "decoding") return MALFORMED;
+  return hide(new TextDecoder().decode(await readAllBytes(response.body!, Infinity)), exchange.arrival, log);
+}
+
+/** Does for an error outside the pipeline what the error boundary does inside it. */
+function hide(error: unknown, { requestId }: Arrival, log: Logger): Failed {
+  log.error("The gateway failed", { requestId, error });
+  return internalError(requestId);
+}
+
+/** A failure in the protocol of the request, for one that no handler sees. */
+export function refuse(
+  requestHeaders: Headers,
+  failed: Failed,
+  requestId: string,
+  status?: number,
+): UniversalServerResponse {
+  const error = toConnectError(failed, requestId);
+  const grpcType = /^application\/grpc(-web)?/i.exec(requestHeaders.get("content-type") ?? "")?.[0];
+  if (grpcType) {
+    // A response that has only trailers sends them as its headers.
+    return { status: 200, header: setTrailerStatus(new Headers({ "content-type": grpcType.toLowerCase() }), error) };
+  }
+  const bytes = errorToJsonBytes(error, undefined);
+  const header = new Headers({ "content-type": "application/json" });
+  for (const [name, value] of error.metadata) header.set(name, value);
+  return { status: status ?? codeToHttpStatus(error.code), header, body: createAsyncIterable([bytes]) };
+}

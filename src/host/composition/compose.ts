@@ -1,0 +1,136 @@
+import type { Compression } from "@connectrpc/connect/protocol";
+import { Admission } from "../../gateway/intake/admission.ts";
+import { createGateway, type Gateway, type GatewayOptions } from "../../gateway/intake/router.ts";
+import { createIdentify } from "../../gateway/identity/identify.ts";
+import { forwardTo, identifyRpc } from "../../gateway/rpc/call/forward.ts";
+import { type Connection, type Dial, RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
+import { ServiceCredentials } from "../../gateway/identity/service-credentials.ts";
+import { Signer, TokenService } from "../../gateway/identity/tokens.ts";
+import { provide, type Provision } from "../../mediator/declare/dependency.ts";
+import type { Logger } from "../../mediator/observe/log.ts";
+import { Mediator, type MediatorOptions } from "../../mediator/dispatch/mediator.ts";
+import type { Application } from "../application.ts";
+import type { Plan } from "./plan.ts";
+import { createProbe, type Dependencies } from "./probes.ts";
+import { Network } from "../settings/remote-urls.ts";
+
+/** What differs between a server and the edge. */
+export interface Platform
+  extends
+    Pick<MediatorOptions, "store" | "idempotency" | "extensions" | "tracer" | "watchlist">,
+    Partial<Pick<GatewayOptions, "graphiql" | "upgrade" | "allowList">> {
+  readonly log: Logger;
+  dial(url: URL, maxResponseBytes: number): Connection;
+  readonly compression: readonly Compression[];
+  readonly provisions: readonly Provision[];
+  readonly dependencies: Dependencies;
+  /** Those of the settings, or generated ones. */
+  readonly secrets: { readonly jwt: readonly string[] | undefined; readonly service: readonly string[] | undefined };
+}
+
+export interface Composition {
+  readonly mediator: Mediator;
+  readonly gateway: Gateway;
+  readonly tokens: TokenService;
+  readonly admission: Admission;
+  /** Aborting the first turns readiness off, and aborting the second ends what clients hold open. */
+  readonly unready: AbortController;
+  readonly stopping: AbortController;
+  close(): Promise<void>;
+}
+
+/** Puts the mediator and the gateway together. It uses web-standard APIs only, and opens nothing. */
+export function compose(application: Application, plan: Plan, platform: Platform): Composition {
+  const { settings, topology } = plan;
+  const { log, secrets } = platform;
+  const dial: Dial = (url) => platform.dial(url, settings.TENON_MAX_RESPONSE_BYTES);
+  const { OIDC_ISSUER: issuer, OIDC_AUDIENCE: audience, OIDC_JWKS_URL: jwksUrl } = settings;
+  const provider = issuer && audience && jwksUrl ? { issuer, audience, jwksUrl } : undefined;
+  const tokens = new TokenService({
+    secrets: secrets.jwt,
+    issuer: settings.JWT_ISSUER,
+    audience: settings.JWT_AUDIENCE,
+    ttlMs: settings.JWT_TTL,
+    cacheBytes: settings.TENON_TOKEN_CACHE_BYTES,
+    claims: application.claims,
+    provider,
+    log,
+  });
+  const credentials = secrets.service && new ServiceCredentials(secrets.service, settings.TENON_TOKEN_CACHE_BYTES);
+  const targets = new Map(
+    [...topology.remotes].map(([{ name }, urls]) => [name, new RemoteTarget(name, urls, { dial, log })]),
+  );
+  const vouchesForClients = settings.TENON_SERVICE_SECRET !== undefined;
+
+  const mediator = new Mediator({
+    ...platform,
+    modules: application.modules,
+    forwards: new Map(
+      [...targets].map(([name, target]) => [name, forwardTo({ target, credentials, vouchesForClients })]),
+    ),
+    behaviors: application.behaviors ?? [],
+    publishHooks: application.publishHooks ?? [],
+    provisions: [
+      provide(Signer, tokens),
+      provide(Network, { dial, log }),
+      ...plan.provisions,
+      ...application.provide ?? [],
+      ...platform.provisions,
+    ],
+    timeoutMs: settings.TENON_TIMEOUT,
+    logPayloads: settings.TENON_LOG_PAYLOADS,
+  });
+
+  // A bare gateway leaves to the modules' processes what it has not been told: who users are, and which tenants exist.
+  const bare = topology.hosted.length === 0;
+  const identify = createIdentify({
+    tokens: bare && !secrets.jwt && !provider ? undefined : tokens,
+    proxies: settings.TENON_TRUSTED_PROXIES,
+    isTenant: (name) => bare || plan.tenants.includes(name) || (application.isTenant?.(name) ?? false),
+  });
+  const admission = new Admission(settings.TENON_MAX_IN_FLIGHT);
+  const [unready, stopping] = [new AbortController(), new AbortController()];
+  const gateway = createGateway({
+    mediator,
+    admission,
+    identify,
+    identifyRpc: identifyRpc(identify, credentials, application.modules),
+    probe: createProbe(platform.dependencies, targets, unready.signal),
+    stopping: stopping.signal,
+    schemas: plan.schemas.byVersion,
+    defaultVersion: plan.defaultVersion,
+    plugins: application.graphql?.plugins,
+    limits: {
+      tokens: settings.TENON_GRAPHQL_MAX_TOKENS,
+      depth: settings.TENON_GRAPHQL_MAX_DEPTH,
+      aliases: settings.TENON_GRAPHQL_MAX_ALIASES,
+      cost: settings.TENON_GRAPHQL_MAX_COST,
+    },
+    maxBodyBytes: settings.TENON_MAX_BODY_BYTES,
+    requestLimits: {
+      values: settings.TENON_MAX_VALUES,
+      nesting: settings.TENON_MAX_NESTING,
+      bodyTimeoutMs: settings.TENON_BODY_TIMEOUT,
+      headerBytes: settings.TENON_MAX_HEADER_BYTES,
+      // One request of the largest size always fits.
+      arrivingBytes: Math.max(settings.TENON_MAX_ARRIVING_BYTES, settings.TENON_MAX_BODY_BYTES),
+      streams: settings.TENON_MAX_STREAMS,
+    },
+    maxSocketOperations: settings.TENON_GRAPHQL_MAX_SOCKET_OPERATIONS,
+    maxUnsentBytes: settings.TENON_GRAPHQL_MAX_UNSENT_BYTES,
+    cacheBytes: settings.TENON_GRAPHQL_CACHE_BYTES,
+    watchlist: platform.watchlist,
+    corsOrigins: settings.TENON_CORS_ORIGINS,
+    reflection: plan.development,
+    direct: settings.TENON_DIRECT_PATHS,
+    compression: platform.compression,
+    allowList: platform.allowList,
+    graphiql: platform.graphiql,
+    upgrade: platform.upgrade,
+  });
+  const close = async (): Promise<void> => {
+    for (const target of targets.values()) target.close();
+    await mediator.dispose();
+  };
+  return { mediator, gateway, tokens, admission, unready, stopping, close };
+}

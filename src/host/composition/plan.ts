@@ -1,0 +1,67 @@
+import { refuseUnknownGraphqlOptions } from "../../gateway/graphql/schema/option-names.ts";
+import { buildSchemas, type Schemas } from "../../gateway/graphql/schema/schema.ts";
+import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
+import { checkModules } from "../../mediator/declare/checks.ts";
+import { provide, type Provision } from "../../mediator/declare/dependency.ts";
+import { type MethodEndpoint, toEndpoint } from "../../mediator/dispatch/endpoint.ts";
+import { type Module, operationsOf } from "../../mediator/declare/module.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
+import { checkConsumers } from "../../messaging/declare/checks.ts";
+import { type Application, defineApp } from "../application.ts";
+import { Environment, parseVariables, type Variables } from "../settings/environment.ts";
+import { checkSettings, type HostSettings, SETTINGS } from "../settings/settings.ts";
+import { checkTopology, readTopology, type Topology } from "../settings/topology.ts";
+
+/** All that can be known of an application without opening anything. */
+export interface Plan {
+  readonly settings: HostSettings;
+  readonly development: boolean;
+  readonly topology: Topology;
+  /** Those that the settings name, and the default one. */
+  readonly tenants: readonly string[];
+  readonly schemas: Schemas;
+  readonly defaultVersion: number;
+  /** The hosted modules' own settings, and the environment. */
+  readonly provisions: readonly Provision[];
+}
+
+export function endpointsOf(modules: readonly Module[]): MethodEndpoint[] {
+  return modules.flatMap((module) => operationsOf(module).map((operation) => toEndpoint(module, operation)));
+}
+
+/** The GraphQL schemas of an application. Problems of its modules and of its schemas are added to `problems`. */
+export function planSchemas(application: Application, problems: string[]): Schemas {
+  const { modules, comments = {}, graphql = {} } = defineApp(application);
+  refuseUnknownGraphqlOptions(graphql, modules);
+  problems.push(...checkModules(modules), ...checkConsumers(modules));
+  return buildSchemas({ routes: endpointsOf(modules), modules, comments, graphql }, problems);
+}
+
+/** @throws StartupError with every problem of the settings, the topology, the modules and the schemas. */
+export function planApplication(application: Application, variables: Variables): Plan {
+  const { modules } = application;
+  const problems: string[] = [];
+  const settings = parseVariables(SETTINGS, variables, problems);
+  const topology = readTopology(modules, settings, variables, problems);
+  problems.push(
+    ...checkSettings(settings, variables, topology.hosted.length > 0),
+    ...checkTopology(modules, topology, settings, application.transport !== undefined),
+  );
+  const development = settings.TENON_ENV === "development";
+  const provisions = [
+    provide(Environment, { development }),
+    ...topology.hosted.flatMap((module) =>
+      module.settings ? [provide(module.settings, parseVariables(module.settings.entries, variables, problems))] : []
+    ),
+  ];
+  const schemas = planSchemas(application, problems);
+  const versions = [...schemas.byVersion.keys()];
+  // The oldest, so that adding a version changes nothing for clients that name none.
+  const defaultVersion = settings.TENON_API_VERSION ?? versions[0];
+  if (problems.length === 0 && !versions.includes(defaultVersion)) {
+    problems.push(`TENON_API_VERSION is ${defaultVersion}, which no module serves. Use ${versions.join(" or ")}.`);
+  }
+  if (problems.length > 0) throw new StartupError([...new Set(problems)]);
+  const tenants = [...new Set([DEFAULT_TENANT, ...settings.TENON_TENANTS])];
+  return { settings, development, topology, tenants, schemas, defaultVersion, provisions };
+}

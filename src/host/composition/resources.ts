@@ -1,0 +1,83 @@
+import { type Module, operationsOf } from "../../mediator/declare/module.ts";
+import type { Logger } from "../../mediator/observe/log.ts";
+import { ChangeFeed } from "../../messaging/change-feed.ts";
+import { usesEvents } from "../../messaging/declare/consumer.ts";
+import { EventBus } from "../../messaging/event-bus.ts";
+import type { Messaging } from "../../messaging/extensions.ts";
+import { databaseTransport, type TransportFactory } from "../../messaging/transports/transport.ts";
+import { type Database, type DatabaseOptions, type Storage } from "../../storage/open.ts";
+import type { Application } from "../application.ts";
+import type { Plan } from "./plan.ts";
+import type { Dependencies } from "./probes.ts";
+
+/** The databases that the hosted modules need, each with its modules. */
+export function databaseOptions(
+  { settings, topology }: Pick<Plan, "settings" | "topology">,
+  log: Logger,
+): Omit<DatabaseOptions, "migrates"> {
+  const needing = [...topology.databases].filter(([module, url]) =>
+    module.migrations || usesEvents(module) ||
+    // Commands without tables still share their idempotency keys, where there is a server to keep them on.
+    (url && operationsOf(module).some(({ kind, spec }) => kind === "command" && spec.idempotency !== false))
+  );
+  const places = [...Map.groupBy(needing, ([, url]) => url)].map(([url, entries]) => ({
+    url,
+    directUrl: topology.directUrls.get(url),
+    modules: entries.map(([module]) => module),
+  }));
+  const pool = {
+    connections: settings.DATABASE_POOL_SIZE,
+    preparedStatements: settings.DATABASE_MAX_PREPARED_STATEMENTS,
+  };
+  return { places, log, pool, dataDir: settings.TENON_DATA_DIR, migrationWaitMs: settings.DATABASE_MIGRATION_WAIT };
+}
+
+/** The messaging of each database, by the names of its modules. Its buses have yet to be started. */
+export async function createMessaging(
+  application: Application,
+  { settings, tenants }: Plan,
+  databases: readonly Database[],
+): Promise<Map<string, Messaging>> {
+  const transport: TransportFactory = application.transport ??
+    (settings.AMQP_URL
+      ? (await import("../../messaging/transports/rabbitmq/rabbitmq.ts")).rabbitmqTransport(
+        settings.AMQP_URL,
+        settings.AMQP_PREFIX,
+      )
+      : databaseTransport);
+  return new Map(databases.flatMap(({ url, driver, modules: hosted }) => {
+    const bus = !hosted.some(usesEvents) ? undefined : new EventBus(driver, {
+      modules: application.modules,
+      hosted,
+      transport,
+      tenants,
+      pollMs: settings.TENON_EVENTS_POLL_INTERVAL,
+      batchSize: settings.TENON_EVENTS_BATCH_SIZE,
+      retentionMs: settings.TENON_EVENTS_RETENTION,
+      // The embedded database has no other instance to wait for.
+      graceMs: url ? settings.TENON_EVENTS_HANDLER_GRACE : 0,
+    });
+    const messaging = { bus, feed: new ChangeFeed(driver) };
+    return hosted.map(({ name }: Module) => [name, messaging] as const);
+  }));
+}
+
+export function dependenciesOf(
+  application: Application,
+  { settings }: Plan,
+  storage: Storage,
+  buses: readonly EventBus[],
+): Dependencies {
+  const vital = storage.databases.map(({ url, driver, modules }) => [
+    url === settings.DATABASE_URL ? "database" : `database:${modules[0].name}`,
+    () => driver.isReachable(),
+  ]);
+  const brokered = buses.length > 0 && (settings.AMQP_URL || application.transport);
+  return {
+    vital: Object.fromEntries(vital),
+    other: {
+      ...settings.REDIS_URL && { cache: () => storage.store.get("probe").then(() => true, () => false) },
+      ...brokered && { broker: () => buses.every((bus) => bus.isUp() && bus.isReceiving()) },
+    },
+  };
+}

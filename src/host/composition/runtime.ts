@@ -1,0 +1,169 @@
+import { compressionGzip } from "@connectrpc/connect-node";
+import { provide, type Provision } from "../../mediator/declare/dependency.ts";
+import { Logger, type LogSink } from "../../mediator/observe/log.ts";
+import type { OptionNames } from "../../mediator/declare/options.ts";
+import { sleep } from "../../mediator/time/sleep.ts";
+import type { Tracer } from "../../mediator/observe/tracing.ts";
+import { Watchlist } from "../../mediator/time/watchlist.ts";
+import { outboxLagMs } from "../../messaging/admin/dead-letters.ts";
+import type { EventBus } from "../../messaging/event-bus.ts";
+import { messagingExtensions } from "../../messaging/extensions.ts";
+import { MaxEventBytes } from "../../messaging/outbox/outbox.ts";
+import { developmentSecret } from "../../storage/data-directory/data-directory.ts";
+import { databaseExtensions } from "../../storage/session/database.ts";
+import { type DatabaseOptions, openStorage, type Storage } from "../../storage/open.ts";
+import { readAllowList } from "../settings/allow-list.ts";
+import type { Application } from "../application.ts";
+import { compose, type Composition, type Platform } from "./compose.ts";
+import { dial } from "../upstreams/dial.ts";
+import { processVariables } from "../settings/dot-env.ts";
+import type { Variables } from "../settings/environment.ts";
+import { renderGraphiql } from "../listeners/graphiql.ts";
+import { type Addresses, listen, type Listeners } from "../listeners/listeners.ts";
+import { misspeltSettings } from "../settings/misspelt-settings.ts";
+import { type Plan, planApplication } from "./plan.ts";
+import { createMessaging, databaseOptions, dependenciesOf } from "./resources.ts";
+import { runSetup } from "./setup.ts";
+import { bufferedOutput, standardOutput } from "../observe/standard-output.ts";
+
+export interface StartOptions {
+  /** Default: the process's environment variables, and those in `.env`. */
+  readonly env?: Variables;
+  /** Default: standard output, as JSON in production and as readable lines in development. */
+  readonly log?: LogSink;
+  readonly provide?: readonly Provision[];
+}
+
+export const START_OPTIONS: OptionNames<StartOptions> = { env: true, log: true, provide: true };
+
+/** Where the layers above the host attach. */
+export interface Attachments extends Pick<DatabaseOptions, "openEmbedded">, Partial<Pick<Platform, "dial">> {
+  /** Wraps the tracer, if there is one. */
+  tracer?(inner: Tracer | undefined): Tracer;
+  /** Called after the modules' setup and before the consumers start, which is before `launch` returns. */
+  beforeHandlers?(log: Logger): void;
+  /** Wraps the HTTP handler. */
+  fetch?(runtime: Omit<Runtime, "fetch">): Composition["gateway"]["fetch"];
+}
+
+/** A started application with its insides, for the layers above the host. */
+export interface Runtime extends Composition {
+  readonly application: Application;
+  readonly plan: Plan;
+  readonly storage: Storage;
+  readonly buses: readonly EventBus[];
+  readonly fetch: Composition["gateway"]["fetch"];
+  listen(): Promise<Addresses>;
+  stop(): Promise<void>;
+}
+
+/** @throws StartupError */
+export async function launch(
+  application: Application,
+  options: StartOptions,
+  attachments: Attachments = {},
+): Promise<Runtime> {
+  const variables = options.env ?? processVariables();
+  const plan = planApplication(application, variables);
+  const { settings, development } = plan;
+  await using cleanup = new AsyncDisposableStack();
+  // OpenTelemetry makes a record of each write, in the trace that is current then.
+  const output = (): LogSink =>
+    development || settings.OTEL_DENO ? standardOutput(development) : cleanup.use(bufferedOutput()).sink;
+  const log = new Logger(options.log ?? output(), settings.TENON_LOG_LEVEL);
+  for (const notice of [...misspeltSettings(application.modules, variables), ...plan.schemas.notices]) log.warn(notice);
+  const allowList = settings.TENON_GRAPHQL_ALLOW_LIST
+    ? await readAllowList(settings.TENON_GRAPHQL_ALLOW_LIST)
+    : undefined;
+  const telemetry = settings.OTEL_DENO ? await import("../observe/open-telemetry.ts") : undefined;
+  const exported = telemetry?.openTelemetryTracer();
+
+  const storage = await openStorage({
+    ...databaseOptions(plan, log),
+    migrates: development,
+    openEmbedded: attachments.openEmbedded,
+    redisUrl: settings.REDIS_URL,
+    redisPrefix: settings.REDIS_PREFIX,
+    cacheBytes: settings.TENON_CACHE_BYTES,
+    counters: settings.TENON_MAX_RATE_LIMIT_COUNTERS,
+    idempotencyBytes: settings.TENON_IDEMPOTENCY_BYTES,
+  }, cleanup);
+  const messaging = await createMessaging(application, plan, storage.databases);
+  const buses = [...new Set([...messaging.values()].flatMap(({ bus }) => bus ?? []))];
+  const composition = compose(application, plan, {
+    log,
+    dial: attachments.dial ?? dial,
+    allowList,
+    watchlist: cleanup.adopt(new Watchlist(), (watchlist) => watchlist.flush()),
+    store: storage.store,
+    idempotency: storage.idempotency,
+    extensions: { ...databaseExtensions(storage.driverOf), ...messagingExtensions((module) => messaging.get(module)) },
+    tracer: attachments.tracer?.(exported) ?? exported,
+    provisions: [provide(MaxEventBytes, settings.TENON_EVENTS_MAX_BYTES), ...options.provide ?? []],
+    dependencies: dependenciesOf(application, plan, storage, buses),
+    secrets: await secretsOf(application, plan),
+    compression: [compressionGzip],
+    graphiql: development ? renderGraphiql : undefined,
+    upgrade: (request, options) => Deno.upgradeWebSocket(request, options),
+  });
+  cleanup.defer(composition.close);
+  await runSetup(plan.topology.hosted, composition.mediator, plan.tenants);
+  attachments.beforeHandlers?.(log);
+  for (const bus of buses) await cleanup.adopt(bus, () => bus.close()).start(composition.mediator);
+  if (telemetry && buses.length > 0) {
+    const lags = (): Promise<number[]> => Promise.all(storage.databases.map(({ driver }) => outboxLagMs(driver)));
+    cleanup.use(telemetry.observeOutboxLag(async () => Math.max(...await lags())));
+  }
+
+  const resources = cleanup.move();
+  let listeners: Listeners | undefined;
+  let stopped: Promise<void> | undefined;
+  const parts = {
+    ...composition,
+    application,
+    plan,
+    storage,
+    buses,
+    listen: async () => (listeners ??= await listen({ ...composition.gateway, fetch }, settings, log)).addresses,
+    stop: (): Promise<void> => stopped ??= drain(parts, listeners).finally(() => resources.disposeAsync()),
+  };
+  const fetch: Runtime["fetch"] = attachments.fetch?.(parts) ?? composition.gateway.fetch;
+  return { ...parts, fetch };
+}
+
+/** Readiness goes off first. The listeners stay open while requests end, so that probes and newcomers get an answer. */
+async function drain(runtime: Omit<Runtime, "fetch">, listeners: Listeners | undefined): Promise<void> {
+  const { mediator, admission, buses, plan: { settings } } = runtime;
+  runtime.unready.abort();
+  if (listeners && settings.TENON_SHUTDOWN_DELAY) await sleep(settings.TENON_SHUTDOWN_DELAY);
+  const drained = (async () => {
+    const requests = admission.close();
+    runtime.stopping.abort();
+    mediator.endStreams();
+    await requests;
+    await Promise.all([listeners?.drain(), mediator.drain(), ...buses.map((bus) => bus.drain())]);
+    await mediator.drain();
+    return true;
+  })();
+  const done = new AbortController();
+  if (!await Promise.race([drained, sleep(settings.TENON_SHUTDOWN_TIMEOUT, done.signal)])) {
+    mediator.log.warn("Stopping with work unfinished, since TENON_SHUTDOWN_TIMEOUT has passed");
+  }
+  done.abort();
+  listeners?.destroy();
+}
+
+/** Development makes up what is not set, except for a bare gateway, whose secrets nobody else would know. */
+async function secretsOf(
+  { modules }: Application,
+  { settings, topology, development }: Plan,
+): Promise<Platform["secrets"]> {
+  const { hosted } = topology;
+  const generated = async (name: string, wanted: boolean): Promise<string[] | undefined> =>
+    development && wanted ? [await developmentSecret(settings.TENON_DATA_DIR, name)] : undefined;
+  return {
+    jwt: settings.JWT_SECRET ?? await generated("jwt-secret", hosted.length > 0 || modules.length === 0),
+    service: settings.TENON_SERVICE_SECRET ??
+      await generated("service-secret", hosted.length > 0 && hosted.length < modules.length),
+  };
+}

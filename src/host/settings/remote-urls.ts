@@ -1,0 +1,30 @@
+import * as v from "valibot";
+import type { Dial } from "../../gateway/rpc/call/remote-target.ts";
+import { type Dependency, dependency } from "../../mediator/declare/dependency.ts";
+import type { Logger } from "../../mediator/observe/log.ts";
+
+export const URLS_EXPECTED =
+  "must be URLs, separated by commas, that start with grpc://, grpcs://, http:// or https://, with no password or query";
+
+export function parseUrls(text: string): URL[] | undefined {
+  const urls = text.split(",").map((item) => item.trim()).filter(Boolean).map((item) => URL.parse(item));
+  const usable = (url: URL | null): url is URL =>
+    url !== null && /^(grpc|http)s?:$/.test(url.protocol) && url.host !== "" &&
+    !(url.username || url.password || url.search || url.hash);
+  return urls.length > 0 && urls.every(usable) ? urls : undefined;
+}
+
+/** A setting that says where a service is. */
+export const Urls: v.GenericSchema<string, URL[]> = v.pipe(
+  v.string(),
+  v.rawTransform(({ dataset, addIssue, NEVER }) =>
+    parseUrls(dataset.value) ?? (addIssue({ message: URLS_EXPECTED }), NEVER)
+  ),
+);
+
+/** How this host reaches other processes. */
+export const Network: Dependency<{ dial: Dial; log: Logger }> = dependency("Network", {
+  create() {
+    throw new Error("The host provides the network.");
+  },
+});

@@ -1,0 +1,188 @@
+import * as v from "valibot";
+import { type Network, parseNetwork } from "../../gateway/identity/client-address.ts";
+import { parseVersion } from "../../gateway/contracts/api-versions.ts";
+import { MOST_HEADER_BYTES } from "../../gateway/intake/header-size.ts";
+import { TENANT_NAME } from "../../gateway/identity/identify.ts";
+import { parseDuration } from "../../mediator/time/duration.ts";
+import { LOG_LEVELS } from "../../mediator/observe/log.ts";
+import type { Parsed, Variables } from "./environment.ts";
+
+type Setting<T> = v.GenericSchema<string, T>;
+
+/** A setting that `parse` reads, or refuses by returning `undefined`. */
+function setting<T>(expectation: string, parse: (text: string) => T | undefined): Setting<T> {
+  return v.pipe(
+    v.string(),
+    v.rawTransform(({ dataset, addIssue, NEVER }) =>
+      parse(dataset.value) ?? (addIssue({ message: `must be ${expectation}` }), NEVER)
+    ),
+  );
+}
+
+function integer(min: number, max = Number.MAX_SAFE_INTEGER): Setting<number> {
+  const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+  return setting(
+    `a whole number ${range}`,
+    (text) => /^\d+$/.test(text) && +text >= min && +text <= max ? +text : undefined,
+  );
+}
+
+function oneOf<const T extends string>(values: readonly T[]): Setting<T> {
+  return setting(`one of ${values.join(", ")}`, (text) => values.find((value) => value === text.toLowerCase()));
+}
+
+function list<T>(expectation: string, parse: (text: string) => T | undefined): Setting<T[]> {
+  return setting(`a comma-separated list of ${expectation}`, (text) => {
+    const items = text.split(",").map((item) => item.trim()).filter(Boolean).map(parse);
+    return items.includes(undefined) ? undefined : items as T[];
+  });
+}
+
+function url(...schemes: string[]): Setting<string> {
+  const starts = schemes.map((scheme) => `${scheme}://`);
+  return setting(`a URL that starts with ${starts.join(" or ")}, with its password percent-encoded`, (text) => {
+    const start = starts.find((start) => text.toLowerCase().startsWith(start));
+    return start && isServerAddress(text.slice(start.length)) ? start + text.slice(start.length) : undefined;
+  });
+}
+
+/** A bare "/", "?" or "#" in a password would pass the rest of it off as a host or a path, which messages show. */
+function isServerAddress(text: string): boolean {
+  const [, credentials = "", hosts] = /^([^/?#]*@)?([^/?#@]*)[^@]*$/.exec(text) ?? [];
+  return hosts !== undefined && !/%(?![\da-f]{2})/i.test(credentials) &&
+    hosts.split(",").every((host) => URL.canParse(`any://${host.replace(/^(?=:|$)/, "host")}`));
+}
+
+/** A bare number would be milliseconds, where whoever writes `JWT_TTL=3600` means seconds. */
+function parseWithUnit(text: string): number | undefined {
+  return /[a-z]$/i.test(text) ? parseDuration(text) : undefined;
+}
+
+const DURATION = 'a duration such as "500ms" or "30s", with its unit';
+const duration = setting(DURATION, parseWithUnit);
+const flag = setting(
+  "true or false",
+  (text) => /^(true|1|yes|on)$/i.test(text) ? true : /^(false|0|no|off)$/i.test(text) ? false : undefined,
+);
+const secrets = setting("at least 32 characters, such as the output of `openssl rand -hex 32`", (text) => {
+  const several = text.split(",").map((part) => part.trim()).filter(Boolean);
+  return several.length > 0 && several.every((part) => part.length >= 32)
+    ? several
+    : text.length >= 32
+    ? [text]
+    : undefined;
+});
+
+function parseOrigin(text: string): string | undefined {
+  const parsed = URL.parse(text);
+  return text === "*"
+    ? text
+    : parsed?.host && parsed.pathname.length <= 1
+    ? `${parsed.protocol}//${parsed.host}`
+    : undefined;
+}
+
+/** Keys that come over plain HTTP could be anyone's. */
+function parseKeysUrl(text: string): string | undefined {
+  const parsed = URL.parse(text);
+  const local = parsed?.protocol === "http:" && /^(localhost|127(\.\d+){3}|\[::1\])$/.test(parsed.hostname);
+  return local || parsed?.protocol === "https:" ? text : undefined;
+}
+
+/** Every setting of the framework. `docs/reference/settings.md` describes them. */
+export const SETTINGS = {
+  HOST: v.optional(v.string(), "127.0.0.1"),
+  PORT: v.optional(integer(0, 65535), "4000"),
+  GRPC_PORT: v.optional(integer(0, 65535), "4001"),
+  TENON_ENV: v.optional(oneOf(["development", "production"]), "development"),
+  TENON_DATA_DIR: v.optional(v.string(), ".data"),
+  DATABASE_URL: v.optional(url("postgres", "postgresql")),
+  DATABASE_DIRECT_URL: v.optional(url("postgres", "postgresql")),
+  DATABASE_MIGRATION_WAIT: v.optional(duration, "10m"),
+  DATABASE_POOL_SIZE: v.optional(integer(2, 1000), "20"),
+  DATABASE_MAX_PREPARED_STATEMENTS: v.optional(integer(0), "500"),
+  REDIS_URL: v.optional(url("redis", "rediss")),
+  REDIS_PREFIX: v.optional(v.string(), "tenon"),
+  AMQP_URL: v.optional(url("amqp", "amqps")),
+  AMQP_PREFIX: v.optional(
+    setting('letters, digits, ".", "_" and "-"', (text) => /^[\w.-]{1,100}$/.test(text) ? text : undefined),
+    "tenon",
+  ),
+  TENON_EVENTS_POLL_INTERVAL: v.optional(duration, "1s"),
+  TENON_EVENTS_BATCH_SIZE: v.optional(integer(1, 10_000), "200"),
+  TENON_EVENTS_RETENTION: v.optional(duration, "7d"),
+  TENON_EVENTS_HANDLER_GRACE: v.optional(duration, "2m"),
+  // RabbitMQ 4 refuses a message above 16 MiB, and one refused event would hold up all behind it.
+  TENON_EVENTS_MAX_BYTES: v.optional(integer(1024, 15 << 20), String(4 << 20)),
+  TENON_MODULES: v.optional(list("module names", (name) => name.toLowerCase())),
+  TENON_SERVICE_SECRET: v.optional(secrets),
+  JWT_SECRET: v.optional(secrets),
+  JWT_ISSUER: v.optional(v.string(), "tenon"),
+  JWT_AUDIENCE: v.optional(v.string(), "tenon"),
+  JWT_TTL: v.optional(duration, "1h"),
+  OIDC_ISSUER: v.optional(v.string()),
+  OIDC_AUDIENCE: v.optional(v.string()),
+  OIDC_JWKS_URL: v.optional(setting("an https URL, or an http URL on this machine", parseKeysUrl)),
+  TENON_TENANTS: v.optional(
+    list(
+      'names made of letters, digits, ".", "_" and "-"',
+      (name) => TENANT_NAME.test(name.toLowerCase()) ? name.toLowerCase() : undefined,
+    ),
+    "",
+  ),
+  TENON_TRUSTED_PROXIES: v.optional(list<Network>("IP addresses or CIDR ranges", parseNetwork), ""),
+  TENON_CORS_ORIGINS: v.optional(list("origins such as https://app.example.com", parseOrigin), ""),
+  TENON_API_VERSION: v.optional(setting("a version such as 2", parseVersion)),
+  TENON_TIMEOUT: v.optional(duration, "30s"),
+  TENON_SHUTDOWN_TIMEOUT: v.optional(duration, "20s"),
+  TENON_SHUTDOWN_DELAY: v.optional(
+    setting(DURATION, (text) => /^0 *m?s?$/i.test(text) ? 0 : parseWithUnit(text)),
+    "0",
+  ),
+  TENON_MAX_IN_FLIGHT: v.optional(integer(1), "2000"),
+  TENON_DIRECT_PATHS: v.optional(flag, "true"),
+  OTEL_DENO: v.optional(flag, "false"),
+  TENON_LOG_LEVEL: v.optional(oneOf(LOG_LEVELS), "info"),
+  TENON_LOG_PAYLOADS: v.optional(flag, "false"),
+  TENON_CACHE_BYTES: v.optional(integer(1024), String(64 << 20)),
+  TENON_IDEMPOTENCY_BYTES: v.optional(integer(1 << 20), String(32 << 20)),
+  TENON_MAX_RATE_LIMIT_COUNTERS: v.optional(integer(100), "100000"),
+  TENON_TOKEN_CACHE_BYTES: v.optional(integer(1024), String(4 << 20)),
+  TENON_MAX_BODY_BYTES: v.optional(integer(1024, 2 ** 32 - 1), String(4 << 20)),
+  TENON_MAX_ARRIVING_BYTES: v.optional(integer(1024), String(256 << 20)),
+  TENON_MAX_HEADER_BYTES: v.optional(integer(1024, MOST_HEADER_BYTES), String(MOST_HEADER_BYTES)),
+  TENON_MAX_RESPONSE_BYTES: v.optional(integer(1024, 2 ** 32 - 1), String(64 << 20)),
+  TENON_MAX_VALUES: v.optional(integer(100), "50000"),
+  TENON_MAX_NESTING: v.optional(integer(8, 100), "100"),
+  TENON_BODY_TIMEOUT: v.optional(duration, "30s"),
+  TENON_MAX_STREAMS: v.optional(integer(1), "10000"),
+  TENON_GRAPHQL_MAX_SOCKET_OPERATIONS: v.optional(integer(1), "100"),
+  TENON_GRAPHQL_MAX_UNSENT_BYTES: v.optional(integer(1024), String(16 << 20)),
+  TENON_GRAPHQL_CACHE_BYTES: v.optional(integer(1024), String(32 << 20)),
+  TENON_GRAPHQL_MAX_TOKENS: v.optional(integer(1), "10000"),
+  TENON_GRAPHQL_MAX_DEPTH: v.optional(integer(1), "32"),
+  TENON_GRAPHQL_MAX_ALIASES: v.optional(integer(0), "100"),
+  TENON_GRAPHQL_MAX_COST: v.optional(integer(1), "50000"),
+  TENON_GRAPHQL_ALLOW_LIST: v.optional(v.string()),
+};
+
+export type HostSettings = Parsed<typeof SETTINGS>;
+
+/** What is wrong between settings. A process that hosts no module needs no secret. */
+export function checkSettings(settings: HostSettings, variables: Variables, hostsModules: boolean): string[] {
+  const problems: string[] = [];
+  const isSet = (name: string): boolean => Boolean(variables[name]?.trim());
+  const provider = ["OIDC_ISSUER", "OIDC_AUDIENCE", "OIDC_JWKS_URL"];
+  const missing = provider.filter((name) => !isSet(name));
+  if (missing.length > 0 && missing.length < provider.length) {
+    problems.push(`An identity provider also needs ${missing.join(" and ")}. Set all three OIDC settings, or none.`);
+  }
+  if (settings.OIDC_ISSUER === settings.JWT_ISSUER) problems.push("OIDC_ISSUER equals JWT_ISSUER. Change one of them.");
+  if (settings.TENON_ENV === "production" && hostsModules && !isSet("JWT_SECRET") && missing.length > 0) {
+    problems.push("JWT_SECRET must be set in production. Use the output of `openssl rand -hex 32`.");
+  }
+  if (settings.PORT !== 0 && settings.PORT === settings.GRPC_PORT) {
+    problems.push(`PORT and GRPC_PORT are both ${settings.PORT}. Change one of them.`);
+  }
+  return problems;
+}

@@ -1,0 +1,156 @@
+import type { DescMethod, DescService } from "@bufbuild/protobuf";
+import * as v from "valibot";
+import { RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
+import type { Access } from "../../mediator/features/access/rules.ts";
+import type { CacheOptions, Concurrency, Declarations } from "../../mediator/declare/declarations.ts";
+import { dependency } from "../../mediator/declare/dependency.ts";
+import type { Invocation } from "../../mediator/dispatch/invocation.ts";
+import { buildMessage, type RequestOf } from "../../mediator/values/messages.ts";
+import type { Module } from "../../mediator/declare/module.ts";
+import { methodName, type Operation, operation, takesStream } from "../../mediator/declare/operation.ts";
+import { refuseUnknownOptions } from "../../mediator/declare/operation-options.ts";
+import { type OptionNames, refuseUnknown } from "../../mediator/declare/options.ts";
+import { fail, internalError, type Result } from "../../mediator/values/result.ts";
+import { mapRequests } from "../../mediator/dispatch/streams.ts";
+import type { Validator } from "../../mediator/features/validation/validator.ts";
+import { versionOf } from "../../mediator/declare/versions.ts";
+import { settings } from "../settings/environment.ts";
+import { Network, Urls } from "../settings/remote-urls.ts";
+import { distinctNames, kindOf } from "./upstream-methods.ts";
+
+export interface UpstreamMethod<M extends DescMethod = DescMethod>
+  extends
+    Partial<Pick<Declarations<M, boolean, undefined, never>, "graphql" | "rateLimit" | "timeout" | "logPayloads">> {
+  readonly access?: Access;
+  readonly input?: Validator;
+  readonly concurrency?: number | Concurrency;
+  /** Overrides what the contract suggests. A query is a GraphQL query, and is tried again if it gets no answer. */
+  readonly kind?: "query" | "command";
+  readonly cache?: CacheOptions<RequestOf<M>>;
+}
+
+export interface UpstreamOptions<S extends DescService>
+  extends Pick<Module, "name" | "grants" | "behaviors" | "deprecations" | "graphql" | "protoFiles"> {
+  /** `grpc(s)://` or `http(s)://`, and several separated by commas. The setting `TENON_UPSTREAM_<NAME>` overrides it. */
+  readonly url?: string;
+  /** For every method, unless `methods` says otherwise. */
+  readonly defaults?: Pick<UpstreamMethod, "access" | "timeout"> & { readonly graphql?: boolean };
+  readonly methods?: { readonly [Name in keyof S["method"]]?: UpstreamMethod<S["method"][Name]> };
+  /** Sends the caller's bearer token on. Default: the service learns nothing of the caller. */
+  readonly forwardToken?: boolean;
+  /** Serves all methods in this API version. Default: the version of each one's package. */
+  readonly version?: number;
+}
+
+const OPTIONS: OptionNames<UpstreamOptions<DescService>> = {
+  name: true,
+  url: true,
+  defaults: true,
+  methods: true,
+  forwardToken: true,
+  version: true,
+  grants: true,
+  behaviors: true,
+  deprecations: true,
+  graphql: true,
+  protoFiles: true,
+};
+const DEFAULTS: OptionNames<Required<UpstreamOptions<DescService>>["defaults"]> = {
+  access: true,
+  timeout: true,
+  graphql: true,
+};
+const METHOD_OPTIONS: OptionNames<UpstreamMethod> = {
+  access: true,
+  input: true,
+  kind: true,
+  cache: true,
+  graphql: true,
+  rateLimit: true,
+  concurrency: true,
+  timeout: true,
+  logPayloads: true,
+};
+
+/** A module without handlers, whose calls pass the pipeline and then go to an existing gRPC or Connect service. */
+export function upstream<S extends DescService>(services: S | readonly S[], options: UpstreamOptions<S>): Module {
+  const { url, defaults, methods = {}, forwardToken = false, version, ...module } = options;
+  const subject = `The upstream "${module.name}"`;
+  refuseUnknown(subject, options, OPTIONS);
+  refuseUnknown(`${subject}, in defaults,`, defaults, DEFAULTS);
+  const variable = `TENON_UPSTREAM_${module.name.toUpperCase()}`;
+  const where = settings({ [variable]: url === undefined ? Urls : v.optional(Urls, url) });
+  const Target = dependency(`upstream ${module.name}`, {
+    create: ({ use }) => new RemoteTarget(module.name, use(where)[variable], use(Network)),
+    dispose: (target) => target.close(),
+  });
+
+  const all = ([services].flat() as DescService[]).flatMap((service) => service.methods);
+  refuseUnknown(`${subject}, in methods,`, methods, Object.fromEntries(all.map(({ localName }) => [localName, true])));
+  const byVersion = Map.groupBy(all, (method) => version ?? versionOf(method));
+  const names = new Map([...byVersion.values()].flatMap((same) => [...distinctNames(same)]));
+
+  const toOperation = (method: DescMethod): Operation => {
+    const own = Object.hasOwn(methods, method.localName)
+      ? (methods as Record<string, UpstreamMethod>)[method.localName]
+      : {};
+    const { kind = kindOf(method), graphql, input, ...declared } = { ...defaults, ...own };
+    refuseUnknown(`The upstream method ${methodName(method)}`, own, METHOD_OPTIONS);
+    refuseUnknownOptions(kind, methodName(method), declared);
+    const handle = (request: unknown, invocation: Invocation): unknown => {
+      const { requestId, token, idempotencyKey } = invocation.dispatch.origin;
+      const headers = new Headers({ "x-request-id": requestId });
+      if (forwardToken && token) headers.set("authorization", `Bearer ${token}`);
+      if (kind === "command" && idempotencyKey) headers.set("idempotency-key", encodeURIComponent(idempotencyKey));
+      const build = (init: unknown): unknown => buildMessage(method.input, init);
+      const message = takesStream(method) ? mapRequests(request, build) : build(request);
+      const call = {
+        method,
+        request: message,
+        headers,
+        cancellation: invocation.cancellation,
+        repeatable: kind !== "command",
+      };
+      const target = invocation.use(Target);
+      const mask = (result: unknown): Result<unknown> => masked(result as Result<unknown>, invocation);
+      return kind === "stream" ? mapRequests(target.stream(call), mask) : target.call(call).then(mask);
+    };
+    const spec = {
+      ...declared,
+      input: input && keepingUnlisted(input),
+      graphql: graphql && { name: names.get(method), ...graphql === true ? {} : graphql },
+      // Its effect is outside any transaction here, so only the service itself can make it happen once.
+      idempotency: false,
+      handle,
+    };
+    return { ...operation(kind, method, spec), version };
+  };
+  return { ...module, settings: where, handlers: all.map(toOperation) };
+}
+
+/** Servers put exception texts and stack traces into the messages of these codes. */
+function masked(result: Result<unknown>, invocation: Invocation): Result<unknown> {
+  if (result.ok || !/^(INTERNAL|UNKNOWN|DATA_LOSS)$/.test(result.failure.code)) return result;
+  const { code, reason, message } = result.failure;
+  invocation.dispatch.error ??= `The upstream answered: ${message}`;
+  return fail(code, reason, internalError(invocation.requestId).failure.message);
+}
+
+/** Valibot drops the fields of a nested object that its schema does not list, and the service still needs them. */
+function keepingUnlisted(input: Validator): Validator {
+  const lazy = v.lazyAsync((original) => v.pipeAsync(input, v.transform((output) => overlay(original, output))));
+  return { ...lazy, ..."entries" in input && { entries: input.entries } };
+}
+
+function overlay(original: unknown, output: unknown): unknown {
+  if (Array.isArray(original) && Array.isArray(output)) {
+    return original.length === output.length ? output.map((item, index) => overlay(original[index], item)) : output;
+  }
+  const isPlain = (value: unknown): value is Record<string, unknown> =>
+    typeof value === "object" && value !== null &&
+    !(value instanceof Uint8Array || value instanceof Date || Array.isArray(value));
+  if (!isPlain(original) || !isPlain(output)) return output;
+  const changed = Object.entries(output).map(([key, value]) => [key, overlay(original[key], value)]);
+  // Only messages are completed: in a map, a key that the validator removed stays removed.
+  return { ..."$typeName" in original && original, ...Object.fromEntries(changed) };
+}

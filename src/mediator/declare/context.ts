@@ -1,0 +1,65 @@
+import type { DescMethod } from "@bufbuild/protobuf";
+import type { Caller } from "../dispatch/caller.ts";
+import type { Dependency } from "./dependency.ts";
+import type { Duration } from "../time/duration.ts";
+import type { Logger } from "../observe/log.ts";
+import type { Init, RequestOf, ResponseOf } from "../values/messages.ts";
+import type { Notification } from "./notification.ts";
+import type { Result } from "../values/result.ts";
+
+/** What behaviors and logs know of an operation. */
+export interface OperationInfo {
+  readonly module: string;
+  /** The method's name, such as `PlaceOrder`. */
+  readonly name: string;
+  readonly version: number;
+  /** A task is work that no client asked for, such as a module's `setup`, a job or a detached notification. */
+  readonly kind: "command" | "query" | "stream" | "consumer" | "task";
+  readonly method?: DescMethod;
+}
+
+export interface CallOptions {
+  readonly signal?: AbortSignal;
+  /** Can only shorten the deadline. */
+  readonly timeout?: Duration;
+  readonly idempotencyKey?: string;
+}
+
+export type CallRequest<M extends DescMethod> = M["methodKind"] extends "client_streaming" | "bidi_streaming"
+  ? AsyncIterable<Init<RequestOf<M>>>
+  : Init<RequestOf<M>>;
+
+export type CallResult<M extends DescMethod> = M["methodKind"] extends "server_streaming" | "bidi_streaming"
+  ? AsyncIterable<Result<ResponseOf<M>>>
+  : Promise<Result<ResponseOf<M>>>;
+
+/** What every handler, policy and behavior gets. Other layers add to it: storage adds `db`. */
+export interface Context {
+  readonly operation: OperationInfo;
+  readonly requestId: string;
+  readonly tenant: string;
+  readonly caller: Caller | undefined;
+  /** The client's network address, where there is one. */
+  readonly address: string | undefined;
+  /** Aborts when the deadline passes or the caller leaves. */
+  readonly signal: AbortSignal;
+  /** Adds the request id and the operation to each record. */
+  readonly log: Logger;
+  /** Calls an operation of this module or of one in `dependsOn`, as the same caller and within the same deadline. */
+  readonly call: <M extends DescMethod>(method: M, request: CallRequest<M>, options?: CallOptions) => CallResult<M>;
+  /** Whether the caller holds a permission, through the token or through this module's `grants`. */
+  readonly can: (permission: string) => boolean;
+  readonly use: <T>(dependency: Dependency<T>) => T;
+}
+
+/** The context of code that may write. */
+export interface CommandContext extends Context {
+  /** Runs this module's handlers of a notification. If one of them fails, so does the command. */
+  readonly publish: <T>(notification: Notification<T>, payload: NoInfer<T>) => Promise<Result>;
+  /** Drops the cached answers of this module that carry any of `tags`, once the command has committed. */
+  readonly invalidate: (...tags: string[]) => void;
+}
+
+export interface SignedIn {
+  readonly caller: Caller;
+}

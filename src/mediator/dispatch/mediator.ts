@@ -1,0 +1,262 @@
+import type { DescMessage, DescMethod } from "@bufbuild/protobuf";
+import { anyone } from "../features/access/rules.ts";
+import type { Behavior } from "../declare/behavior.ts";
+import { ResponseCache } from "../features/cache/cache.ts";
+import type { IdempotencyStore } from "../features/idempotency/idempotency.ts";
+import type { Origin } from "./caller.ts";
+import { Cancellation, type CancellationSources } from "../time/cancellation.ts";
+import { undeclaredCall } from "../declare/checks.ts";
+import type { CallOptions } from "../declare/context.ts";
+import { type Dependency, Instances, type Provision } from "../declare/dependency.ts";
+import { toMilliseconds } from "../time/duration.ts";
+import { type Endpoint, type MethodEndpoint, toEndpoint, writes } from "./endpoint.ts";
+import { composeForwarding, type Forward } from "./forwarding.ts";
+import { type Frame, Invocation } from "./invocation.ts";
+import type { KeyValueStore } from "./key-value.ts";
+import type { Logger } from "../observe/log.ts";
+import { buildMessage, FieldValueError } from "../values/messages.ts";
+import { listenersOf, type Module, operationsOf } from "../declare/module.ts";
+import type { Listener, Notification, PublishHook } from "../declare/notification.ts";
+import { answersWithStream, methodName, requireMethod, type Spec, takesStream } from "../declare/operation.ts";
+import { composePipeline, type Pipeline, type PipelineOptions } from "../features/pipeline.ts";
+import { publish } from "./publishing.ts";
+import { fail, type Failed, FailureError, invalid, ok, type Result } from "../values/result.ts";
+import { flattenStream, mapRequests, type ResultStream } from "./streams.ts";
+import type { Tracer } from "../observe/tracing.ts";
+import type { Watchlist } from "../time/watchlist.ts";
+
+export interface MediatorOptions {
+  /** They must have passed `checkModules`. */
+  readonly modules: readonly Module[];
+  readonly behaviors: readonly Behavior[];
+  readonly publishHooks: readonly PublishHook[];
+  readonly provisions: readonly Provision[];
+  readonly log: Logger;
+  readonly timeoutMs: number;
+  readonly logPayloads: boolean;
+  readonly store: KeyValueStore;
+  readonly idempotency?: IdempotencyStore;
+  readonly tracer?: Tracer;
+  readonly watchlist?: Watchlist;
+  /** The modules that run in other processes, by name. */
+  readonly forwards?: ReadonlyMap<string, Forward>;
+  /** The members that other layers add to the context, by name. */
+  readonly extensions: Readonly<Record<string, (invocation: Invocation) => unknown>>;
+}
+
+export type Route<E extends Endpoint = MethodEndpoint> = E & Pipeline;
+
+/** The one way in: every transport and every module call ends in `dispatch`. */
+export class Mediator {
+  readonly routes: readonly Route[];
+  readonly log: Logger;
+  readonly tracer: Tracer | undefined;
+  readonly cache: ResponseCache;
+  readonly Invocation: typeof Invocation = class extends Invocation {};
+  readonly #options: MediatorOptions & PipelineOptions;
+  readonly #byName: ReadonlyMap<string, Route>;
+  readonly #byMethod: ReadonlyMap<DescMethod, Route>;
+  readonly #stopping = new Cancellation();
+  readonly #instances: Instances;
+  readonly #detached = new Map<Module, ReadonlyMap<Listener, Route<Endpoint>>>();
+  readonly #background = new Set<Promise<unknown>>();
+
+  constructor(options: MediatorOptions) {
+    this.log = options.log;
+    this.tracer = options.tracer;
+    this.cache = new ResponseCache(options.store, options.log);
+    this.#options = { idempotency: undefined, ...options, cache: this.cache, places: new Map() };
+    this.#instances = new Instances(options.provisions);
+    for (const [name, get] of Object.entries(options.extensions)) {
+      Object.defineProperty(this.Invocation.prototype, name, {
+        get(this: Invocation): unknown {
+          return get(this);
+        },
+      });
+    }
+    this.routes = options.modules.flatMap((module) =>
+      operationsOf(module).map((operation) => {
+        const endpoint = toEndpoint(module, operation);
+        const forward = options.forwards?.get(module.name);
+        return forward
+          ? { ...endpoint, ...composeForwarding(endpoint, forward, this.#options) }
+          : this.#route(endpoint);
+      })
+    );
+    this.#byName = new Map(this.routes.map((route) => [methodName(route.method), route]));
+    this.#byMethod = new Map(this.routes.map((route) => [route.method, route]));
+    for (const module of options.modules) {
+      const tasks = listenersOf(module).map((each) => [each, this.task(module, each.notification.name, each)] as const);
+      this.#detached.set(module, new Map(tasks));
+    }
+  }
+
+  /** A route for work that no client asks for. It passes the pipeline as a command does. */
+  task(module: Module, name: string, spec: Omit<Spec, "access">, kind: "task" | "consumer" = "task"): Route<Endpoint> {
+    return this.#route<Endpoint>({
+      info: { module: module.name, name, version: 1, kind },
+      key: `${module.name}.${name}`,
+      module,
+      spec: { ...spec, access: anyone },
+      adapters: [],
+    });
+  }
+
+  find(method: DescMethod): Route {
+    const route = this.#byMethod.get(method) ?? this.#byName.get(methodName(method));
+    if (!route) throw new Error(`No module serves ${methodName(method)}. Add its module to the application.`);
+    return route;
+  }
+
+  /** Runs a route on a message that nobody else holds. It never rejects. */
+  dispatch(
+    route: Route<Endpoint>,
+    request: unknown,
+    call: CancellationSources & {
+      readonly origin: Origin;
+      readonly outer?: Invocation;
+      readonly frame?: Partial<Frame>;
+    },
+  ): Promise<Result<unknown>> {
+    const { origin, outer } = call;
+    if (route.info.kind === "stream" && !call.parent) call = { ...call, parent: this.#stopping };
+    const cancellation = new Cancellation(call, this.#options.watchlist);
+    const invocation = new this.Invocation(
+      {
+        mediator: this,
+        endpoint: route,
+        request,
+        adapted: false,
+        origin,
+        outer,
+        fromClient: call.parent === undefined || call.parent === this.#stopping,
+        refusedBy: undefined,
+        committing: false,
+        error: undefined,
+        ended: false,
+        instances: undefined,
+      },
+      { cancellation, work: outer?.frame.work, writable: false, ...call.frame },
+    );
+    return route.run(request, invocation);
+  }
+
+  /** Calls a method with a request that code wrote, from an operation or from outside the application. */
+  call(
+    method: DescMethod,
+    init: unknown,
+    options: CallOptions & ({ readonly from: Invocation } | { readonly origin: Origin }),
+  ): Promise<Result<unknown>> | ResultStream {
+    requireMethod("call", method);
+    const route = this.find(method);
+    const from = "from" in options ? options.from : undefined;
+    const base = "from" in options ? options.from.dispatch.origin : options.origin;
+    if (from) checkCall(from, route);
+    const sameModule = from?.dispatch.endpoint.module === route.module;
+    const request = takesStream(method) ? ok(toRequests(method.input, init)) : toRequest(method.input, init);
+
+    const start = (signal: AbortSignal | undefined): Promise<Result<unknown>> => {
+      if (!request.ok) return Promise.resolve(request);
+      const outcome = this.dispatch(route, request.value, {
+        origin: {
+          ...base,
+          module: from?.operation.module,
+          idempotencyKey: options.idempotencyKey,
+          jsonDigest: undefined,
+          forwards: undefined,
+        },
+        outer: sameModule ? from : undefined,
+        parent: from?.cancellation,
+        timeoutMs: options.timeout === undefined ? undefined : toMilliseconds(options.timeout),
+        signal,
+      });
+      if (writes(route)) sameModule ? from.frame.work?.include(outcome) : from?.frame.work?.waitOutside(outcome);
+      return outcome;
+    };
+    if (!answersWithStream(method)) return start(options.signal);
+    return flattenStream((left) => start(options.signal ? AbortSignal.any([left, options.signal]) : left));
+  }
+
+  publish(from: Invocation, notification: Notification<unknown>, payload: unknown): Promise<Result> {
+    const { module } = from.dispatch.endpoint;
+    const origin = { ...from.dispatch.origin, idempotencyKey: undefined };
+    return publish(from, notification, payload, {
+      listeners: listenersOf(module).filter((listener) => listener.notification === notification),
+      hooks: [...this.#options.publishHooks, ...module.publishHooks ?? []],
+      detach: (listener, payload) =>
+        this.inBackground(this.dispatch(this.#detached.get(module)!.get(listener)!, payload, { origin })),
+    });
+  }
+
+  provides(dependency: Dependency<unknown>): boolean {
+    return this.#instances.has(dependency);
+  }
+
+  readonly use = <T>(dependency: Dependency<T>): T =>
+    this.#instances.get(dependency, () => {
+      if (dependency.scope !== "request") return dependency.create({ use: this.use });
+      throw new Error(`An application-wide dependency uses "${dependency.name}", which lives for one request only.`);
+    });
+
+  /** Keeps `drain` waiting for a promise that never rejects. */
+  inBackground(task: Promise<unknown>): void {
+    this.#background.add(task);
+    task.then(() => this.#background.delete(task));
+  }
+
+  /** Ends open streams with `UNAVAILABLE`, so that their clients connect to another instance. */
+  endStreams(): void {
+    this.#stopping.cancel(fail("UNAVAILABLE", "SHUTTING_DOWN", "The server is stopping. Connect again."));
+  }
+
+  /** Waits for detached work, and for what that starts in turn. */
+  async drain(): Promise<void> {
+    while (this.#background.size > 0) await Promise.all(this.#background);
+  }
+
+  dispose(): Promise<void> {
+    return this.#instances.dispose((dependency, error) => this.log.error("Disposing failed", { dependency, error }));
+  }
+
+  #route<E extends Endpoint>(endpoint: E): Route<E> {
+    return { ...endpoint, ...composePipeline(endpoint, this.#options) };
+  }
+}
+
+/** Refuses calls that would mean something else once the two modules live in different processes. */
+function checkCall(from: Invocation, route: Route): void {
+  const caller = from.dispatch.endpoint;
+  const [source, target] = [caller.module.name, route.module.name];
+  if (source !== target && !caller.module.dependsOn?.includes(target)) throw new Error(undeclaredCall(source, target));
+  if (!writes(route)) return;
+  const subject = `${source}.${caller.info.name} called the command ${target}.${route.info.name}`;
+  if (!writes(caller)) throw new Error(`${subject}, but queries do not write. Declare it with command().`);
+  if (source !== target && from.frame.work?.open) {
+    throw new Error(
+      `${subject} inside an open transaction, which cannot span two modules. ` +
+        "Emit an event for it to consume, or make the call before the first use of db.",
+    );
+  }
+}
+
+/** A request message from what code or a transport wrote, or the failure that a bad field deserves. */
+export function toRequest(desc: DescMessage, init: unknown): Result<unknown> {
+  try {
+    return ok(buildMessage(desc, init));
+  } catch (error) {
+    if (error instanceof FieldValueError) return badValue(error);
+    throw error;
+  }
+}
+
+export function badValue({ path, problem }: FieldValueError): Failed {
+  return invalid([{ path, code: "TYPE", message: problem }]);
+}
+
+function toRequests(desc: DescMessage, inits: unknown): AsyncIterable<unknown> {
+  return mapRequests(inits, (init) => {
+    const request = toRequest(desc, init);
+    if (!request.ok) throw new FailureError(request);
+    return request.value;
+  });
+}

@@ -1,0 +1,94 @@
+import type { Attach, Step } from "../../declare/behavior.ts";
+import { Cancellation, CANCELLED } from "../../time/cancellation.ts";
+import { toMilliseconds } from "../../time/duration.ts";
+import { fail, OUTCOME_UNKNOWN, type Result } from "../../values/result.ts";
+import { wrapStream } from "../../dispatch/streams.ts";
+import { after } from "../../time/timer.ts";
+
+/** How long a commit that has begun, or an `onCancel` finalizer, may go on after a cancellation. */
+export const GRACE_MS = 5000;
+
+const TOKEN_EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The token has expired. Sign in again.");
+
+/** Answers when the deadline passes or the caller leaves, whatever the rest of the pipeline is waiting for. */
+export function deadline(defaultMs: number): Attach {
+  return ({ info, spec }, next) => {
+    const timeoutMs = spec.timeout === undefined ? undefined : toMilliseconds(spec.timeout);
+    if (info.kind === "stream") return streamDeadline(timeoutMs, next);
+    return unaryDeadline(timeoutMs ?? defaultMs, spec.onCancel ? withGrace(next) : next, spec.onCancel !== undefined);
+  };
+}
+
+function unaryDeadline(timeoutMs: number, next: Step, hasFinalizer: boolean): Step {
+  return (request, invocation) =>
+    new Promise((resolve, reject) => {
+      const { cancellation, dispatch } = invocation;
+      cancellation.shorten(timeoutMs);
+      const unwatch = cancellation.watch();
+      let grace: ReturnType<typeof setTimeout> | undefined;
+      let answered = false;
+      const finish = (): void => {
+        answered = true;
+        clearTimeout(grace);
+        unwatch();
+      };
+      const answer = (result: Result<unknown>): void => {
+        finish();
+        resolve(result);
+      };
+
+      const early = cancellation.check();
+      if (early) return answer(early);
+      const leave = cancellation.onCancel((failed) => {
+        if (answered) return;
+        if (!hasFinalizer && !dispatch.committing) return answer(failed);
+        grace = setTimeout(() => answer(dispatch.committing ? OUTCOME_UNKNOWN : failed), GRACE_MS + 10);
+      });
+      next(request, invocation).then((result) => (leave(), answer(result)), (error) => {
+        leave();
+        if (answered) return void invocation.failureOf(error);
+        finish();
+        reject(error);
+      });
+    });
+}
+
+/** Gives the rest of the pipeline a cancellation that comes later than the one that interrupts the handler. */
+function withGrace(next: Step): Step {
+  return async (request, invocation) => {
+    const interruption = invocation.cancellation;
+    const cancellation = new Cancellation();
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const leave = interruption.onCancel((failed) => timer = setTimeout(() => cancellation.cancel(failed), GRACE_MS));
+    try {
+      return await next(request, invocation.derive({ cancellation, interruption }));
+    } finally {
+      leave();
+      clearTimeout(timer);
+    }
+  };
+}
+
+/** A stream has no default timeout. It ends with its caller's token. */
+function streamDeadline(timeoutMs: number | undefined, next: Step): Step {
+  return async (request, invocation) => {
+    const { cancellation, caller } = invocation;
+    cancellation.shorten(timeoutMs);
+    const unwatch = cancellation.watch();
+    const left = (caller?.expiresAt ?? Infinity) - Date.now();
+    const stopExpiry = left < Infinity ? after(left, () => cancellation.cancel(TOKEN_EXPIRED)) : undefined;
+    const end = (): void => {
+      stopExpiry?.();
+      unwatch();
+      // However the stream ended, this lets a handler that waits on `signal` go.
+      cancellation.cancel(CANCELLED);
+    };
+    try {
+      const result = cancellation.check() ?? await cancellation.race(next(request, invocation));
+      return wrapStream(result, { end });
+    } catch (error) {
+      end();
+      throw error;
+    }
+  };
+}

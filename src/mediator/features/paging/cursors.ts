@@ -1,0 +1,75 @@
+import {
+  create,
+  type DescField,
+  type DescMessage,
+  type DescMethod,
+  fromJsonString,
+  isFieldSet,
+  ScalarType,
+  toJsonString,
+} from "@bufbuild/protobuf";
+import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
+import type { AnyMessage } from "../../values/messages.ts";
+
+export const DEFAULT_PAGE_SIZE = 20;
+export const MAX_PAGE_SIZE = 100;
+
+export interface PagingOptions<Key extends PropertyKey = string> {
+  /** The fields of an item that the list is ordered by. Together they must be unique. */
+  readonly by: readonly [Key, ...Key[]];
+  /** Used when the request names no size. Default: 20. */
+  readonly defaultSize?: number;
+  /** A larger size is cut to this. Default: 100. */
+  readonly maxSize?: number;
+}
+
+export interface Page<Position> {
+  /** The ordering fields of the last item that the caller has seen. */
+  readonly after: Position | undefined;
+  /** How many rows to fetch: one more than the page holds, which tells Tenon whether another page follows. */
+  readonly limit: number;
+}
+
+export type ListField = DescField & { fieldKind: "list"; listKind: "message" };
+
+/** The items of a method that has `page_size`, `page_token`, `next_page_token` and one repeated message field. */
+export function pagedItems(method: DescMethod): ListField | undefined {
+  const { pageSize, pageToken } = method.input.field;
+  const isScalar = (field: DescField | undefined, type: ScalarType): boolean =>
+    field?.fieldKind === "scalar" && field.scalar === type;
+  const paged = method.methodKind === "unary" && isScalar(pageSize, ScalarType.INT32) &&
+    isScalar(pageToken, ScalarType.STRING) && isScalar(method.output.field.nextPageToken, ScalarType.STRING);
+  return paged ? onlyMessageList(method.output) : undefined;
+}
+
+export function onlyMessageList(desc: DescMessage): ListField | undefined {
+  const lists = desc.fields.filter((field) => field.fieldKind === "list" && field.listKind === "message");
+  return lists.length === 1 ? lists[0] : undefined;
+}
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder();
+
+/**
+ * A cursor is the name of the handler's item, and the item with only its ordering fields as Protobuf JSON, in base64.
+ * Decoding therefore checks their types, and a cursor stays valid in another version that keeps these names.
+ */
+export function encodeCursor(
+  item: DescMessage,
+  by: readonly string[],
+  value: AnyMessage,
+  itemName = item.name,
+): string {
+  const position = create(item, Object.fromEntries(by.map((name) => [name, value[name]])));
+  return base64Encode(encoder.encode(itemName + toJsonString(item, position)), "url");
+}
+
+export function decodeCursor(item: DescMessage, by: readonly string[], cursor: string): AnyMessage | undefined {
+  try {
+    const position = fromJsonString(item, decoder.decode(base64Decode(cursor)).slice(item.name.length)) as AnyMessage;
+    const complete = by.every((name) => !item.field[name].message || isFieldSet(position, item.field[name]));
+    return complete && encodeCursor(item, by, position) === cursor ? position : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,51 @@
+import type { Attach } from "../../declare/behavior.ts";
+import { writes } from "../../dispatch/endpoint.ts";
+import type { Invocation } from "../../dispatch/invocation.ts";
+import type { Result } from "../../values/result.ts";
+import { Work } from "../../dispatch/work.ts";
+
+/** Commits what a command did if it succeeds, and undoes it otherwise. */
+export const unitOfWork: Attach = (endpoint, next) => {
+  if (!writes(endpoint)) return next;
+  return (request, invocation) => {
+    const run = async (inner: Invocation, work: Work): Promise<Result<unknown>> => {
+      const result = await next(request, inner);
+      if (!result.ok) return result;
+      const refusal = await work.settle(inner.cancellation);
+      if (refusal) return refusal;
+      await work.flush(inner);
+      if (inner.frame.beforeCommit) await inner.frame.beforeCommit(result.value, inner);
+      inner.cancellation.throwIfCancelled();
+      inner.dispatch.committing = true;
+      await work.commit().catch((error) => {
+        inner.dispatch.committing = false;
+        throw error;
+      });
+      return result;
+    };
+    const { work, writable } = invocation.frame;
+    return withWork(invocation, run, writable && !work?.closed ? work : undefined);
+  };
+};
+
+/** Runs `body` with a unit of work, and then undoes whatever it left uncommitted. A cancellation undoes it at once. */
+export async function withWork<T>(
+  invocation: Invocation,
+  body: (invocation: Invocation, work: Work) => Promise<T>,
+  work: Work = new Work(enclosingWork(invocation)),
+): Promise<T> {
+  let closing: Promise<void> | undefined;
+  const leave = invocation.cancellation.onCancel(() => closing = work.close());
+  try {
+    return await body(invocation.derive({ work, writable: true }), work);
+  } finally {
+    leave();
+    await (closing ?? work.close());
+  }
+}
+
+/** The work of the command of the same module that made this call, unless that has committed already. */
+function enclosingWork({ dispatch: { outer } }: Invocation): Work | undefined {
+  const work = outer?.frame.work;
+  return work?.closed ? undefined : work;
+}

@@ -1,0 +1,113 @@
+import { type ChannelModel, type ConfirmChannel, connect, credentials } from "amqplib";
+import type { Socket } from "node:net";
+import { unescape } from "node:querystring";
+import type { Logger } from "../../../mediator/observe/log.ts";
+import { sleep, within } from "../../../mediator/time/sleep.ts";
+import type { Envelope } from "../../envelope.ts";
+
+type Prepare = (connection: ChannelModel, drop: (cause?: unknown) => void) => Promise<ConfirmChannel>;
+
+const CONNECT_TIMEOUT_MS = 5000;
+const FAREWELL_MS = 200;
+
+/** How long publishing or storing a batch may take, while other instances wait: 5 s, and one more for each MiB. */
+export function timeFor(batch: readonly Envelope[]): number {
+  return 5000 + batch.reduce((bytes, { payload }) => bytes + payload.length, 0) / 2 ** 20 * 1000;
+}
+
+/** A connection to RabbitMQ that is made again whenever it, or its channel, ends. */
+export class Link {
+  channel: ConfirmChannel | undefined;
+  /** Whether the broker has stopped reading from this connection, as it does while it is short of memory or disk. */
+  blocked = false;
+  /** Ends the current connection. */
+  drop: (cause?: unknown) => void = () => {};
+  readonly #tried = Promise.withResolvers<void>();
+  readonly #closing = new AbortController();
+  readonly #loop: Promise<void>;
+
+  constructor(url: string, log: Logger, prepare: Prepare) {
+    const address = new URL(url);
+    // Without heartbeats, a peer that vanishes is noticed only after many minutes.
+    if (!address.searchParams.has("heartbeat")) address.searchParams.set("heartbeat", "10");
+    this.#loop = this.#keepUp(address, log, prepare);
+  }
+
+  /** Resolves after the first attempt, whether or not it worked. */
+  get tried(): Promise<void> {
+    return this.#tried.promise;
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    this.drop();
+    await this.#loop;
+  }
+
+  async #keepUp(url: URL, log: Logger, prepare: Prepare): Promise<void> {
+    const { signal } = this.#closing;
+    const options = { timeout: CONNECT_TIMEOUT_MS, noDelay: true, credentials: credentialsOf(url) };
+    let lastRefusal: string | undefined;
+    for (let failures = 0; !signal.aborted; failures++) {
+      const lost = Promise.withResolvers<never>();
+      lost.promise.catch(() => {});
+      this.drop = lost.reject;
+      const connecting = connect(url.href, options)
+        .then((connection) => connection.on("error", lost.reject).on("close", lost.reject));
+      try {
+        const connection = await Promise.race([connecting, lost.promise]);
+        this.#followAlarms(connection, log);
+        this.channel = await Promise.race([prepare(connection, lost.reject), lost.promise]);
+        if (failures > 0) log.info("RabbitMQ answers again");
+        failures = 0;
+        lastRefusal = undefined;
+        this.#tried.resolve();
+        await lost.promise;
+      } catch (error) {
+        this.channel = undefined;
+        this.#tried.resolve();
+        const cause = error instanceof Error ? error.message : undefined;
+        const refusal = refusalIn(cause ?? "");
+        if (refusal && refusal !== lastRefusal) {
+          log.error("RabbitMQ refuses Tenon: events wait in the outbox", { cause: lastRefusal = refusal });
+        } else if (failures === 0 && !signal.aborted) {
+          log.warn("RabbitMQ does not answer: events wait in the outbox", { cause });
+        }
+      }
+      await within(FAREWELL_MS, connecting.then(hangUp, () => {}));
+      await sleep(Math.min(100 * 2 ** failures, 2000) * (0.5 + Math.random() / 2), signal);
+    }
+  }
+
+  #followAlarms(connection: ChannelModel, log: Logger): void {
+    this.blocked = false;
+    connection.on("blocked", (cause) => {
+      this.blocked = true;
+      log.warn("RabbitMQ takes no messages: events wait in the outbox", { cause });
+    }).on("unblocked", () => {
+      this.blocked = false;
+      log.info("RabbitMQ takes messages again");
+    });
+  }
+}
+
+/** amqplib would read the escapes as Latin-1. */
+function credentialsOf({ username, password }: URL): ReturnType<typeof credentials.plain> | undefined {
+  return username || password ? credentials.plain(unescape(username), unescape(password)) : undefined;
+}
+
+/** Why the broker has said no, where waiting will not help. */
+function refusalIn(message: string): string | undefined {
+  // amqplib drops the broker's words here.
+  if (message.startsWith("Expected ConnectionOpenOk")) {
+    return "The virtual host in AMQP_URL does not exist, or takes no connection of this user";
+  }
+  return /ACCESS_REFUSED|PRECONDITION_FAILED - inequivalent/.test(message) ? message : undefined;
+}
+
+/** A broker that does not answer would keep the socket, and with it the process, until its heartbeats are missed. */
+async function hangUp(model: ChannelModel): Promise<void> {
+  await within(FAREWELL_MS, model.close().catch(() => {}));
+  // amqplib has no public way to end a connection without the broker's consent.
+  (model.connection as { stream?: Socket }).stream?.destroy(new Error("The connection was given up"));
+}

@@ -1,0 +1,78 @@
+import type { ChannelModel, ConfirmChannel, Message, Options } from "amqplib";
+import { Buffer } from "node:buffer";
+import { within } from "../../../mediator/time/sleep.ts";
+import type { Envelope } from "../../envelope.ts";
+import { Link, timeFor } from "./link.ts";
+import { QueueReader } from "./reader.ts";
+import type { Subscription, TransportFactory } from "../transport.ts";
+
+/**
+ * RabbitMQ: one exchange, routed by event type, and a durable queue for each consumer. Every process declares all the
+ * queues before it publishes. One instance at a time reads a queue, which keeps the order, and all of them share the
+ * work from the inbox.
+ */
+export function rabbitmqTransport(url: string, prefix: string): TransportFactory {
+  return async ({ subscriptions, log, canStore }) => {
+    const exchange = `${prefix}.events`;
+    const queueOf = ({ consumer }: Subscription): string => `${prefix}.${consumer}`;
+    const declare = async (connection: ChannelModel, drop: () => void): Promise<ConfirmChannel> => {
+      const channel = await connection.createConfirmChannel();
+      channel.on("error", drop).on("close", drop);
+      await channel.assertExchange(exchange, "direct", { durable: true });
+      for (const subscription of subscriptions) {
+        await channel.assertQueue(queueOf(subscription), {
+          durable: true,
+          arguments: { "x-single-active-consumer": true },
+        });
+        for (const type of subscription.types) await channel.bindQueue(queueOf(subscription), exchange, type);
+      }
+      return channel;
+    };
+
+    // Apart, since the broker holds back a publisher's whole connection when it is short of memory.
+    const publisher = new Link(url, log, declare);
+    const hosted = subscriptions.filter(({ receive }) => receive);
+    const queues = new Map(hosted.map((subscription) => [queueOf(subscription), subscription.receive!]));
+    const reader = queues.size === 0 ? undefined : new QueueReader(url, { queues, declare, canStore, log });
+    await Promise.all([publisher.tried, reader?.tried]);
+
+    // The broker also confirms what no queue has taken. Connecting again declares whatever is missing.
+    const send = async (channel: ConfirmChannel, envelopes: readonly Envelope[]): Promise<true> => {
+      const sent = new Set(envelopes.map(({ type }) => type));
+      const readers = subscriptions.filter(({ types }) => types.some((type) => sent.has(type)));
+      for (const subscription of readers) await channel.checkQueue(queueOf(subscription));
+      const wanted = new Set(readers.flatMap(({ types }) => types));
+      let unbound: Error | undefined;
+      const onReturn = ({ fields }: Message): void =>
+        void (unbound ??= new Error(`No queue takes ${fields.routingKey}`));
+      channel.on("return", onReturn);
+      for (const envelope of envelopes) {
+        const options = { ...propertiesOf(envelope), mandatory: wanted.has(envelope.type) };
+        channel.publish(exchange, envelope.type, Buffer.from(envelope.payload), options);
+      }
+      await channel.waitForConfirms().finally(() => channel.off("return", onReturn));
+      if (!unbound) return true;
+      publisher.drop(unbound);
+      throw unbound;
+    };
+
+    return {
+      async publish(envelopes) {
+        const { channel, drop } = publisher;
+        if (!channel) throw new Error("RabbitMQ is not connected");
+        if (await within(timeFor(envelopes), send(channel, envelopes))) return;
+        // The broker would not notice the end of a blocked connection, and would block the next one too.
+        if (!publisher.blocked) drop();
+        throw new Error("RabbitMQ did not confirm in time");
+      },
+      isUp: () => publisher.channel !== undefined && !publisher.blocked,
+      isReceiving: () => reader?.isReading() ?? true,
+      close: async () => void await Promise.all([publisher.close(), reader?.close()]),
+    };
+  };
+}
+
+function propertiesOf({ id, type, key, tenant, requestId, traceparent, emittedAt }: Envelope): Options.Publish {
+  const headers = { key, tenant, traceparent, "request-id": requestId, "emitted-at": emittedAt };
+  return { persistent: true, messageId: id, type, contentType: "application/protobuf", headers };
+}
