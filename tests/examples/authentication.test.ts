@@ -1,6 +1,6 @@
 import { authenticated, defineApp, ok } from "@tenon/core";
 import assert from "node:assert/strict";
-import { startProvider } from "../gateway/provider.ts";
+import { startProvider } from "../gateway/identity/provider.ts";
 import { startApp } from "../support/apps.ts";
 import { alpha } from "../support/probe.ts";
 

@@ -1,4 +1,4 @@
-// Cursors and API versions have their properties in mediator/paging.test.ts and gateway/api-versions.test.ts.
+// Cursors and API versions have their properties in paging.test.ts and api-versions.test.ts.
 import { ok } from "@tenon/core";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";

@@ -1,4 +1,4 @@
-// Spellings of the request itself, such as a byte order mark or a charset, are in gateway/bad-requests.test.ts.
+// Spellings of the request itself, such as a byte order mark or a charset, are in bad-requests.test.ts.
 import assert from "node:assert/strict";
 import { forLibrary } from "../../src/gateway/rpc/serve/headers.ts";
 import { shop } from "../../src/main.ts";

@@ -7,10 +7,10 @@ const find = (pattern) =>
 
 /** The slowest files, in order. They are dealt first, so that the shards end at about the same time. */
 const SLOWEST = `
-  host/processes modules/checkout cli/events messaging/instances cli/add split/restarts messaging/sagas modules/identity
-  messaging/time console/browser faults/outages input/shop modules/catalog stored-data/move-data console/shop
-  modules/search messaging/delivery cli/check modules/who-may-do-what split/edge host/operations console/process
-  split/deployment testing/harness
+  cli/tables cli/merge cli/add-version host/processes modules/checkout cli/events messaging/inbox/instances cli/add
+  split/restarts messaging/sagas/sagas modules/identity messaging/inbox/time console/browser faults/outages input/shop
+  modules/catalog stored-data/move-data console/shop modules/search messaging/inbox/delivery cli/check
+  modules/who-may-do-what split/edge host/operations console/process split/deployment testing/harness
 `.trim().split(/\s+/).map((name) => new URL(`${name}.test.ts`, TESTS).href);
 
 /**
