@@ -1,6 +1,6 @@
 // Builds the framework into JavaScript and type declarations, since Deno runs no TypeScript under node_modules.
 // It is plain JavaScript so that npm can run it with only Node, when the package is installed from git.
-import { cpSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import process from "node:process";
@@ -17,6 +17,9 @@ const files = readdirSync(source, { recursive: true }).map((path) => path.replac
   .filter((path) => /\.(ts|js|html|css|svg)$/.test(path) && !SHOP.test(path));
 for (const path of files.filter((path) => !path.endsWith(".ts"))) cpSync(join(source, path), join(out, path));
 
+// A declaration file imports only what its types name, which would lose the members that these files add to others.
+const merging = files.filter((path) => /^declare module /m.test(readFileSync(join(source, path), "utf8")));
+
 const program = ts.createProgram(files.filter((path) => path.endsWith(".ts")).map((path) => join(source, path)), {
   rootDir: source,
   outDir: out,
@@ -30,6 +33,7 @@ const program = ts.createProgram(files.filter((path) => path.endsWith(".ts")).ma
   noCheck: true,
 });
 const { diagnostics } = program.emit(undefined, (path, text) => {
+  if (path.endsWith("/authoring.d.ts")) text += merging.map((file) => `import "./${file}";\n`).join("");
   // The compiler leaves the endings in declarations as they are.
   if (path.endsWith(".d.ts")) text = text.replace(/("\.{1,2}\/[^"]*)\.ts"/g, '$1.js"');
   mkdirSync(dirname(path), { recursive: true });

@@ -1,7 +1,8 @@
 // The part of the public API that describes an application. It runs anywhere, so both entry points have it.
 
 // Operations and modules
-export { command, type Operation, query, stream } from "./mediator/declare/operation.ts";
+export { command, query, stream } from "./mediator/declare/use-cases.ts";
+export type { Operation } from "./mediator/declare/operation.ts";
 export { adapt } from "./mediator/declare/versions.ts";
 export { defineModule, type Module } from "./mediator/declare/module.ts";
 export type { CommandContext, Context, OperationInfo } from "./mediator/declare/context.ts";
@@ -31,7 +32,8 @@ export {
   role,
 } from "./mediator/features/access/rules.ts";
 export type { Caller } from "./mediator/dispatch/caller.ts";
-export { type RateLimit, resource } from "./mediator/declare/declarations.ts";
+export type { RateLimit } from "./mediator/features/rate-limit/rate-limit.ts";
+export { resource } from "./mediator/features/resource/resource.ts";
 export { hashPassword, verifyPassword } from "./gateway/identity/passwords.ts";
 export { type Claims, Tokens } from "./gateway/identity/tokens.ts";
 

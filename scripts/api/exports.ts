@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import ts from "typescript";
+import { inFormerOrder } from "./member-order.ts";
 
 /** Values that users only pass on. Their members are Tenon's own business, and may change in any release. */
 const OPAQUE = new Set([
@@ -19,8 +20,11 @@ const OPAQUE = new Set([
 
 const printer = ts.createPrinter({ removeComments: true });
 
-/** What each entry point exports, and then the declarations of those names and of every own type that they lead to. */
-export function describeExports(root: string, entries: Readonly<Record<string, string>>): string {
+/**
+ * What each entry point exports, and then the declarations of those names and of every own type that they lead to.
+ * `before` is the last such description.
+ */
+export function describeExports(root: string, entries: Readonly<Record<string, string>>, before: string): string {
   const source = join(root, "src");
   const program = ts.createProgram(Object.values(entries).map((path) => join(root, path)), {
     target: ts.ScriptTarget.ESNext,
@@ -95,7 +99,8 @@ export function describeExports(root: string, entries: Readonly<Record<string, s
   for (const { name, declarations: nodes = [], flags } of reached) {
     const opaque = OPAQUE.has(name) && flags & (ts.SymbolFlags.Interface | ts.SymbolFlags.TypeAlias);
     const texts = opaque ? [`opaque type ${name};`] : nodes.map((node) => describe(node, name));
-    declarations.push([name, (flags & ts.SymbolFlags.Interface ? texts.sort() : texts).join("\n")]);
+    const merged = flags & ts.SymbolFlags.Interface && !opaque;
+    declarations.push([name, (merged ? inFormerOrder(name, texts.sort(), before) : texts).join("\n")]);
   }
   declarations.sort(([a, first], [b, second]) => `${a} ${first}` < `${b} ${second}` ? -1 : 1);
   return [...lists, "# Declarations", ...declarations.map(([, text]) => text)].join("\n\n");

@@ -6,6 +6,7 @@ import { SETTINGS } from "../../src/host/settings/settings.ts";
 import { describeExports } from "./exports.ts";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
+const snapshot = join(root, "api/snapshot.txt");
 
 const settings = Object.entries(SETTINGS).map(([name, { default: value }]) =>
   value === undefined ? name : `${name}=${value}`
@@ -30,6 +31,6 @@ const sections = [
     "@tenon/core": "src/mod.ts",
     "@tenon/core/edge": "src/edge.ts",
     "@tenon/core/testing": "src/testing/mod.ts",
-  }),
+  }, await Deno.readTextFile(snapshot)),
 ];
-await Deno.writeTextFile(join(root, "api/snapshot.txt"), `${sections.join("\n\n")}\n`);
+await Deno.writeTextFile(snapshot, `${sections.join("\n\n")}\n`);

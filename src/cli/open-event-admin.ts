@@ -1,8 +1,8 @@
 import type { Application } from "../host/application.ts";
-import { processVariables } from "../host/settings/dot-env.ts";
-import { parseVariables } from "../host/settings/environment.ts";
 import { openOnlyDatabases } from "../host/composition/only-databases.ts";
 import { INSTANCE_HEADER, lastRunningServer, type RunningServer } from "../host/listeners/running-server.ts";
+import { processVariables } from "../host/settings/dot-env.ts";
+import { parseVariables } from "../host/settings/environment.ts";
 import { SETTINGS } from "../host/settings/settings.ts";
 import { Logger } from "../mediator/observe/log.ts";
 import { createEventAdmin, type EventAdmin } from "../messaging/admin/event-admin.ts";

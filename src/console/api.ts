@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import type { Addresses } from "../host/listeners/listeners.ts";
 import type { Runtime } from "../host/composition/runtime.ts";
+import type { Addresses } from "../host/listeners/listeners.ts";
 import { createEventAdmin } from "../messaging/admin/event-admin.ts";
 import { drawModules } from "./module-map.ts";
 import { describeOperations, rolesOf } from "./operations.ts";

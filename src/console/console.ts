@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { pathOf } from "../gateway/intake/router.ts";
+import type { Runtime } from "../host/composition/runtime.ts";
 import type { Addresses } from "../host/listeners/listeners.ts";
 import { INSTANCE_HEADER, noteRunningServer } from "../host/listeners/running-server.ts";
-import type { Runtime } from "../host/composition/runtime.ts";
 import type { DevelopmentConsole } from "../host/serve.ts";
 import { type ApiMethod, createApi } from "./api.ts";
 import { asset } from "./assets.ts";

@@ -1,5 +1,5 @@
-import type { Failure } from "../mediator/values/result.ts";
 import { type Span, TRACEPARENT, type Tracer } from "../mediator/observe/tracing.ts";
+import type { Failure } from "../mediator/values/result.ts";
 import { type Latencies, usageKey } from "./latencies.ts";
 import type { RecordedSpan, RequestBuffer } from "./request-buffer.ts";
 

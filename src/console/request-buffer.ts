@@ -1,5 +1,5 @@
-import type { Failure } from "../mediator/values/result.ts";
 import type { Attributes, SpanStart } from "../mediator/observe/tracing.ts";
+import type { Failure } from "../mediator/values/result.ts";
 
 export interface RecordedSpan {
   readonly id: string;

@@ -1,6 +1,6 @@
 import { getTableConfig } from "drizzle-orm/pg-core";
-import { Cancellation } from "../mediator/time/cancellation.ts";
 import type { Module } from "../mediator/declare/module.ts";
+import { Cancellation } from "../mediator/time/cancellation.ts";
 import { consumerName, consumersOf } from "../messaging/declare/consumer.ts";
 import { quoteName } from "../storage/drivers/driver.ts";
 import type { Storage } from "../storage/open.ts";

@@ -1,13 +1,13 @@
 import type { Gateway } from "../gateway/intake/router.ts";
 import { connectOverFetch } from "../gateway/rpc/call/fetch-connection.ts";
+import { StartupError } from "../mediator/declare/startup-error.ts";
 import { MemoryStore } from "../mediator/dispatch/key-value.ts";
 import { formatJson } from "../mediator/observe/log-format.ts";
 import { Logger } from "../mediator/observe/log.ts";
-import { StartupError } from "../mediator/declare/startup-error.ts";
 import type { Application } from "./application.ts";
 import { compose } from "./composition/compose.ts";
-import type { Variables } from "./settings/environment.ts";
 import { planApplication } from "./composition/plan.ts";
+import type { Variables } from "./settings/environment.ts";
 import { remoteSetting } from "./settings/topology.ts";
 
 export interface EdgeOptions {

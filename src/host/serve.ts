@@ -1,11 +1,11 @@
-import type { Logger } from "../mediator/observe/log.ts";
 import { refuseUnknown } from "../mediator/declare/options.ts";
 import { StartupError } from "../mediator/declare/startup-error.ts";
+import type { Logger } from "../mediator/observe/log.ts";
 import type { Application } from "./application.ts";
+import { type Attachments, launch, type Runtime, START_OPTIONS, type StartOptions } from "./composition/runtime.ts";
+import type { Addresses } from "./listeners/listeners.ts";
 import { processVariables } from "./settings/dot-env.ts";
 import { parseVariables } from "./settings/environment.ts";
-import type { Addresses } from "./listeners/listeners.ts";
-import { type Attachments, launch, type Runtime, START_OPTIONS, type StartOptions } from "./composition/runtime.ts";
 import { SETTINGS } from "./settings/settings.ts";
 
 /** The development console, as the host sees it. */

@@ -1,13 +1,13 @@
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { ConnectionInfo } from "../gateway/intake/router.ts";
 import type { Claims } from "../gateway/identity/tokens.ts";
-import { type Caller, DEFAULT_TENANT } from "../mediator/dispatch/caller.ts";
+import type { ConnectionInfo } from "../gateway/intake/router.ts";
 import type { CallOptions, CallRequest, CallResult } from "../mediator/declare/context.ts";
 import { answersWithStream } from "../mediator/declare/operation.ts";
 import { refuseUnknown } from "../mediator/declare/options.ts";
+import { type Caller, DEFAULT_TENANT } from "../mediator/dispatch/caller.ts";
 import type { Application } from "./application.ts";
-import type { Addresses } from "./listeners/listeners.ts";
 import { launch, type Runtime, START_OPTIONS, type StartOptions } from "./composition/runtime.ts";
+import type { Addresses } from "./listeners/listeners.ts";
 
 export interface RunningApp extends AsyncDisposable {
   /** Serves GraphQL, Connect, gRPC-Web and the probes. It mounts in `Deno.serve`, `deno serve` or another framework. */

@@ -1,5 +1,5 @@
-import { digest } from "../mediator/values/digest.ts";
 import type { Invocation } from "../mediator/dispatch/invocation.ts";
+import { digest } from "../mediator/values/digest.ts";
 import type { Driver } from "../storage/drivers/driver.ts";
 import { queryIn } from "../storage/session/statements.ts";
 

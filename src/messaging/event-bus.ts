@@ -1,20 +1,20 @@
 import { Clock } from "../mediator/declare/dependency.ts";
+import type { Module } from "../mediator/declare/module.ts";
 import type { Invocation } from "../mediator/dispatch/invocation.ts";
 import type { Mediator } from "../mediator/dispatch/mediator.ts";
 import type { Tracer } from "../mediator/observe/tracing.ts";
-import type { Module } from "../mediator/declare/module.ts";
 import { within } from "../mediator/time/sleep.ts";
 import type { Driver } from "../storage/drivers/driver.ts";
 import { inTransaction, type Query, queryAlone } from "../storage/session/statements.ts";
 import { consumerName, consumersOf, type Schedule } from "./declare/consumer.ts";
 import { type Envelope, inParts, toJsonParameter, toStored } from "./envelope.ts";
-import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox/outbox.ts";
-import { Pump } from "./pump.ts";
-import { relay } from "./outbox/relay.ts";
 import { registerJob, takeDueJobs } from "./inbox/schedules.ts";
-import type { Subscription, Transport, TransportFactory } from "./transports/transport.ts";
 import { watchRemoved, watchSetAside, watchUnattended } from "./inbox/unattended.ts";
 import { Worker } from "./inbox/worker.ts";
+import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox/outbox.ts";
+import { relay } from "./outbox/relay.ts";
+import { Pump } from "./pump.ts";
+import type { Subscription, Transport, TransportFactory } from "./transports/transport.ts";
 
 interface EventBusOptions {
   /** All modules of the application. */
@@ -56,7 +56,7 @@ export class EventBus {
     invocation.requireWork(`emit ${outgoing.envelope.type}`).gather(this.#write, outgoing);
 
   readonly #write = async (events: readonly Outgoing[], invocation: Invocation): Promise<void> => {
-    const { tracer } = invocation.dispatch.mediator;
+    const { tracer } = invocation.dispatch;
     await writeOutgoing(this.#driver, tracer ? events.map((event) => traced(event, tracer)) : events, invocation);
     invocation.frame.work!.afterCommit(() => this.#pumps?.relay.wake());
   };

@@ -1,17 +1,17 @@
-import type { IdempotencyStore } from "../mediator/features/idempotency/idempotency.ts";
-import { type KeyValueStore, MemoryStore, type StoreLimits } from "../mediator/dispatch/key-value.ts";
-import type { Logger } from "../mediator/observe/log.ts";
+import { frameworkMigrations } from "../host/composition/framework-schema.ts";
 import type { Module } from "../mediator/declare/module.ts";
 import { StartupError } from "../mediator/declare/startup-error.ts";
+import { type KeyValueStore, MemoryStore, type StoreLimits } from "../mediator/dispatch/key-value.ts";
+import type { IdempotencyStore } from "../mediator/features/idempotency/store.ts";
+import type { Logger } from "../mediator/observe/log.ts";
+import { MemoryIdempotencyStore } from "../stores/idempotency/memory-store.ts";
+import { SqlIdempotencyStore } from "../stores/idempotency/sql-store.ts";
+import { SharedMemoryStore } from "../stores/key-value/shared-memory-store.ts";
 import { lockDataDirectory } from "./data-directory/data-directory.ts";
 import type { Driver } from "./drivers/driver.ts";
-import { frameworkMigrations } from "../host/composition/framework-schema.ts";
-import { SqlIdempotencyStore } from "../stores/idempotency/sql-store.ts";
-import { MemoryIdempotencyStore } from "../stores/idempotency/memory-store.ts";
+import type { PoolLimits } from "./drivers/postgres/driver.ts";
 import { type MigrationSet, readMigrations } from "./migrations/files.ts";
 import { migrate, type Pending, surveyMigrations } from "./migrations/migrator.ts";
-import type { PoolLimits } from "./drivers/postgres/driver.ts";
-import { SharedMemoryStore } from "../stores/key-value/shared-memory-store.ts";
 import { enforceIsolation, verifyIsolation } from "./tenants/verify.ts";
 
 /** A database and the modules that keep their data in it. Without a URL, it is the embedded one. */

@@ -1,9 +1,9 @@
 import type { Application } from "../host/application.ts";
-import { dial } from "../host/upstreams/dial.ts";
-import type { Addresses } from "../host/listeners/listeners.ts";
 import { type Attachments, launch, type Runtime, type StartOptions } from "../host/composition/runtime.ts";
 import { inDependencyOrder } from "../host/composition/setup.ts";
+import type { Addresses } from "../host/listeners/listeners.ts";
 import { remoteSetting } from "../host/settings/topology.ts";
+import { dial } from "../host/upstreams/dial.ts";
 import type { Driver } from "../storage/drivers/driver.ts";
 
 export type Placement = "local" | "connect" | "grpc";

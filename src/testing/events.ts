@@ -1,7 +1,7 @@
 import { type DescMessage, toBinary } from "@bufbuild/protobuf";
 import type { Runtime } from "../host/composition/runtime.ts";
-import { buildMessage } from "../mediator/values/messages.ts";
 import { sleep } from "../mediator/time/sleep.ts";
+import { buildMessage } from "../mediator/values/messages.ts";
 import { listDeadLetters } from "../messaging/admin/dead-letters.ts";
 import { EventId, toJsonParameter, toStored } from "../messaging/envelope.ts";
 import { type EmitOptions, keyOf } from "../messaging/outbox/outbox.ts";

@@ -1,12 +1,12 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import { kindOf } from "../host/upstreams/upstream-methods.ts";
-import { anyone } from "../mediator/features/access/rules.ts";
 import type { Context } from "../mediator/declare/context.ts";
-import type { Init, RequestOf, ResponseOf } from "../mediator/values/messages.ts";
 import { type Module, operationsOf } from "../mediator/declare/module.ts";
 import { answersWithStream, methodName, type Operation, operation } from "../mediator/declare/operation.ts";
-import { type Awaitable, fail, type Result } from "../mediator/values/result.ts";
 import { versionOfPackage } from "../mediator/declare/versions.ts";
+import { anyone } from "../mediator/features/access/rules.ts";
+import type { Init, RequestOf, ResponseOf } from "../mediator/values/messages.ts";
+import { type Awaitable, fail, type Result } from "../mediator/values/result.ts";
 
 type FakeHandler<M extends DescMethod> = (
   request: M["methodKind"] extends "client_streaming" | "bidi_streaming" ? AsyncIterable<RequestOf<M>> : RequestOf<M>,

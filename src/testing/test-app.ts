@@ -4,22 +4,22 @@ import type { Claims } from "../gateway/identity/tokens.ts";
 import type { Application } from "../host/application.ts";
 import type { Variables } from "../host/settings/environment.ts";
 import { type RunningApp, toRunningApp } from "../host/start.ts";
-import { DEFAULT_TENANT } from "../mediator/dispatch/caller.ts";
 import type { CallOptions, CallRequest, CallResult } from "../mediator/declare/context.ts";
 import { Clock, provide, type Provision } from "../mediator/declare/dependency.ts";
+import type { Module } from "../mediator/declare/module.ts";
+import { type OptionNames, refuseUnknown } from "../mediator/declare/options.ts";
+import { DEFAULT_TENANT } from "../mediator/dispatch/caller.ts";
 import { formatReadable } from "../mediator/observe/log-format.ts";
 import type { LogRecord } from "../mediator/observe/log.ts";
 import type { Init } from "../mediator/values/messages.ts";
-import type { Module } from "../mediator/declare/module.ts";
-import { type OptionNames, refuseUnknown } from "../mediator/declare/options.ts";
 import type { Result } from "../mediator/values/result.ts";
 import type { Envelope } from "../messaging/envelope.ts";
 import type { EmitOptions } from "../messaging/outbox/outbox.ts";
 import { databaseTransport, type TransportFactory } from "../messaging/transports/transport.ts";
+import { openMemoryDatabase } from "../storage/drivers/pglite/memory-database.ts";
 import { launchCluster, type Placement } from "./cluster.ts";
 import { inject, settle } from "./events.ts";
 import { withFakes } from "./fakes.ts";
-import { openMemoryDatabase } from "../storage/drivers/pglite/memory-database.ts";
 import { TestClock } from "./test-clock.ts";
 
 export interface TestOptions {

@@ -1,16 +1,16 @@
 import { CriticalityLevel, diff } from "@graphql-inspector/core";
 import { join } from "node:path";
-import type { Schemas } from "../../gateway/graphql/schema/schema.ts";
 import { rootOf } from "../../gateway/graphql/schema/root-fields.ts";
+import type { Schemas } from "../../gateway/graphql/schema/schema.ts";
 import type { Application } from "../../host/application.ts";
 import { endpointsOf, planSchemas } from "../../host/composition/plan.ts";
-import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import { methodName } from "../../mediator/declare/operation.ts";
-import { annotationsOf, buf, contractFiles } from "../protos/buf.ts";
+import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import { CliError } from "../cli-error.ts";
 import { exists, filesUnder } from "../files.ts";
 import { loadApplication } from "../load-application.ts";
 import { moduleFolder, sourceFiles } from "../project.ts";
+import { annotationsOf, buf, contractFiles } from "../protos/buf.ts";
 import { type Finding, locate, type Place } from "./finding.ts";
 import { howWider } from "./wider-access.ts";
 

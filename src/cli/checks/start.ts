@@ -1,7 +1,7 @@
 import { pathToFileURL } from "node:url";
 import { CliError } from "../cli-error.ts";
-import { differingFiles, generateAside } from "../protos/generate.ts";
 import { moduleFolder } from "../project.ts";
+import { differingFiles, generateAside } from "../protos/generate.ts";
 import { type Finding, locate } from "./finding.ts";
 
 export async function checkGenerated(root: string): Promise<Finding[]> {

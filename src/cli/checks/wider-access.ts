@@ -1,5 +1,5 @@
-import type { Access } from "../../mediator/features/access/rules.ts";
 import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
+import type { Access } from "../../mediator/features/access/rules.ts";
 
 /** More facts than this are not all tried in combination. */
 const MAX_FACTS = 16;

@@ -6,7 +6,6 @@ import { CliError } from "../cli-error.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { type Change, Draft } from "../editing/draft.ts";
 import { exists } from "../files.ts";
-import { generate, GENERATED } from "../protos/generate.ts";
 import { addEntity } from "../generators/entity.ts";
 import { addConsumer, addEvent } from "../generators/events.ts";
 import { addJob } from "../generators/job.ts";
@@ -17,6 +16,7 @@ import { addOperation } from "../generators/operation.ts";
 import { Target } from "../generators/target.ts";
 import { addVersion } from "../generators/version.ts";
 import { loadApplication, MAIN } from "../load-application.ts";
+import { generate, GENERATED } from "../protos/generate.ts";
 import { paint, progress } from "../terminal.ts";
 
 const KINDS = ["module", "command", "query", "stream", "entity", "event", "consumer", "job", "version", "migration"];

@@ -3,10 +3,10 @@ import { sleep } from "../../mediator/time/sleep.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { exists, STOP_SIGNALS } from "../files.ts";
-import { generate, GENERATED } from "../protos/generate.ts";
 import { MAIN } from "../load-application.ts";
 import { ownFile } from "../package.ts";
 import { isTest } from "../project.ts";
+import { generate, GENERATED } from "../protos/generate.ts";
 import { paint, progress } from "../terminal.ts";
 
 /** An editor saves in several steps, and a generator writes several files. */

@@ -1,7 +1,7 @@
 import { printable } from "../../mediator/observe/log-format.ts";
 import { FailureError } from "../../mediator/values/result.ts";
-import { consumerName, consumersOf } from "../../messaging/declare/consumer.ts";
 import type { EventAdmin } from "../../messaging/admin/event-admin.ts";
+import { consumerName, consumersOf } from "../../messaging/declare/consumer.ts";
 import { columns, suggestion } from "../arguments.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";

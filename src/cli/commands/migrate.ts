@@ -1,6 +1,6 @@
-import { processVariables } from "../../host/settings/dot-env.ts";
 import { openOnlyDatabases } from "../../host/composition/only-databases.ts";
 import { standardOutput } from "../../host/observe/standard-output.ts";
+import { processVariables } from "../../host/settings/dot-env.ts";
 import { Logger } from "../../mediator/observe/log.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { loadApplication } from "../load-application.ts";

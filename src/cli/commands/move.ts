@@ -1,6 +1,6 @@
-import { processVariables } from "../../host/settings/dot-env.ts";
 import { planDatabases } from "../../host/composition/only-databases.ts";
 import { databaseOptions } from "../../host/composition/resources.ts";
+import { processVariables } from "../../host/settings/dot-env.ts";
 import { Logger } from "../../mediator/observe/log.ts";
 import { moveToPostgres } from "../../storage/data-directory/move-data.ts";
 import { columns } from "../arguments.ts";

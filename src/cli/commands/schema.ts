@@ -4,9 +4,9 @@ import { processVariables } from "../../host/settings/dot-env.ts";
 import { anyone } from "../../mediator/features/access/rules.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
+import { checkedSchemas, loadApplication } from "../load-application.ts";
 import { compileProtos } from "../protos/compile-protos.ts";
 import { gatewayFor } from "../protos/contracts.ts";
-import { checkedSchemas, loadApplication } from "../load-application.ts";
 
 export const schema: Command = defineCommand({
   summary: "Print the GraphQL schema of the application, or of any .proto files",

@@ -1,9 +1,9 @@
 import { cp } from "node:fs/promises";
 import { join } from "node:path";
-import { contractFiles } from "../protos/buf.ts";
 import { CliError } from "../cli-error.ts";
 import { exists, filesUnder, type Scratch, scratchFolder, writeText } from "../files.ts";
 import { run } from "../programs.ts";
+import { contractFiles } from "../protos/buf.ts";
 
 export interface Change {
   readonly path: string;

@@ -2,13 +2,13 @@ import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { addProperty } from "../editing/edit-source.ts";
 import { exists } from "../files.ts";
-import { generate } from "../protos/generate.ts";
 import { compare } from "../migrations/compare.ts";
 import { draftMigration } from "../migrations/drafts.ts";
 import { JOURNAL, mendMerge } from "../migrations/journal.ts";
 import { Replay } from "../migrations/replay.ts";
 import type { Snapshot } from "../migrations/snapshots.ts";
 import { exportsUnder, modulesOf } from "../project.ts";
+import { generate } from "../protos/generate.ts";
 import { progress } from "../terminal.ts";
 import type { Target } from "./target.ts";
 

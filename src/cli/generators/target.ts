@@ -3,13 +3,13 @@ import { join } from "node:path";
 import { versionOfPackage } from "../../mediator/declare/versions.ts";
 import { suggestion } from "../arguments.ts";
 import { CliError } from "../cli-error.ts";
-import { compileProject } from "../protos/compile-protos.ts";
 import type { Draft } from "../editing/draft.ts";
 import { addToProto, type ProtoAddition } from "../editing/edit-proto.ts";
 import { addImport, addToList, isIdentifier, usesName } from "../editing/edit-source.ts";
 import { filesUnder, importPath } from "../files.ts";
-import { GENERATED } from "../protos/generate.ts";
 import { MODULES } from "../project.ts";
+import { compileProject } from "../protos/compile-protos.ts";
+import { GENERATED } from "../protos/generate.ts";
 import { type Names, toNames } from "./names.ts";
 
 /** Names that the files which generators write import or declare themselves. */

@@ -3,8 +3,8 @@ import type { Application } from "../../host/application.ts";
 import type { Draft } from "../editing/draft.ts";
 import { addImport, insert, type Node, nodesOf } from "../editing/edit-source.ts";
 import { importPath } from "../files.ts";
-import { GENERATED } from "../protos/generate.ts";
 import { sourceFiles } from "../project.ts";
+import { GENERATED } from "../protos/generate.ts";
 
 /** How a file's declarations are copied: from the types in some generated files to those in others. */
 export interface Carry {

@@ -2,8 +2,8 @@ import { fromBinary } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { dirname, join } from "node:path";
 import { decodeText } from "../../host/settings/dot-env.ts";
-import { annotationsOf, buf, compileError } from "./buf.ts";
 import { CliError } from "../cli-error.ts";
+import { annotationsOf, buf, compileError } from "./buf.ts";
 import { type Contracts, toContracts } from "./contracts.ts";
 import { refuseMisread } from "./generate.ts";
 

@@ -1,9 +1,9 @@
 import { cp } from "node:fs/promises";
 import { join } from "node:path";
-import { buf, compileError, contractFiles } from "./buf.ts";
 import { CliError } from "../cli-error.ts";
 import { exists, filesUnder, type Scratch, scratchFolder } from "../files.ts";
 import { dependencyFile, ownFile } from "../package.ts";
+import { buf, compileError, contractFiles } from "./buf.ts";
 
 export const GENERATED = "src/gen";
 

@@ -1,7 +1,7 @@
-import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Module } from "../../mediator/declare/module.ts";
-import { fail, ok, type Result } from "../../mediator/values/result.ts";
 import type { Deprecation } from "../../mediator/declare/versions.ts";
+import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
+import { fail, ok, type Result } from "../../mediator/values/result.ts";
 
 export type HeaderList = readonly (readonly [string, string])[];
 

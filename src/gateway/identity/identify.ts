@@ -1,6 +1,6 @@
 import { DEFAULT_TENANT, type Origin } from "../../mediator/dispatch/caller.ts";
-import { type Awaitable, fail, ok, type Result } from "../../mediator/values/result.ts";
 import { TRACEPARENT } from "../../mediator/observe/tracing.ts";
+import { type Awaitable, fail, ok, type Result } from "../../mediator/values/result.ts";
 import { clientAddress, type Network } from "./client-address.ts";
 import type { Identity, TokenService } from "./tokens.ts";
 

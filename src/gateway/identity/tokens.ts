@@ -8,8 +8,8 @@ import {
   SignJWT,
 } from "jose";
 import { LRUCache } from "lru-cache";
-import { type Caller, DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import { type Dependency, dependency } from "../../mediator/declare/dependency.ts";
+import { type Caller, DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import type { Logger } from "../../mediator/observe/log.ts";
 import { fail, type Failed, FailureError, ok, type Result } from "../../mediator/values/result.ts";
 import { NO_KEYS, providerKeys } from "./provider-keys.ts";

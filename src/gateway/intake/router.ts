@@ -1,18 +1,18 @@
-import { CANCELLED } from "../../mediator/time/cancellation.ts";
 import type { Mediator } from "../../mediator/dispatch/mediator.ts";
-import { fail, type Failed, internalError } from "../../mediator/values/result.ts";
+import { CANCELLED } from "../../mediator/time/cancellation.ts";
 import type { Watchlist } from "../../mediator/time/watchlist.ts";
-import { ArrivingBytes } from "./body/arriving-bytes.ts";
-import { BodyTimer } from "./body/body-timer.ts";
-import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
-import { createGraphqlEndpoint, type GraphqlEndpointOptions } from "../graphql/serve/endpoint.ts";
+import { fail, type Failed, internalError } from "../../mediator/values/result.ts";
 import { refusal } from "../graphql/execute/errors.ts";
-import { headerCheck } from "./header-size.ts";
+import { createGraphqlEndpoint, type GraphqlEndpointOptions } from "../graphql/serve/endpoint.ts";
 import { type Arrival, requestIdOf } from "../identity/identify.ts";
-import { OpenStreams } from "./open-streams.ts";
-import { discardUntouched } from "./body/plain-body.ts";
 import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "../rpc/serve/endpoint.ts";
 import { rpcRefusal, serveOverFetch } from "../rpc/serve/fetch.ts";
+import { ArrivingBytes } from "./body/arriving-bytes.ts";
+import { BodyTimer } from "./body/body-timer.ts";
+import { discardUntouched } from "./body/plain-body.ts";
+import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
+import { headerCheck } from "./header-size.ts";
+import { OpenStreams } from "./open-streams.ts";
 
 export type Probe = "live" | "ready" | "startup";
 

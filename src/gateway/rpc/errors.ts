@@ -1,7 +1,7 @@
 import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
 import { ConnectError } from "@connectrpc/connect";
-import { BadRequestSchema, ErrorInfoSchema, RetryInfoSchema } from "./standard/gen/google/rpc/error_details_pb.ts";
 import { CODES, fail, type Failed } from "../../mediator/values/result.ts";
+import { BadRequestSchema, ErrorInfoSchema, RetryInfoSchema } from "./standard/gen/google/rpc/error_details_pb.ts";
 
 export type Details = NonNullable<ConstructorParameters<typeof ConnectError>[3]>;
 

@@ -1,18 +1,18 @@
 import type { Compression } from "@connectrpc/connect/protocol";
-import { Admission } from "../../gateway/intake/admission.ts";
-import { createGateway, type Gateway, type GatewayOptions } from "../../gateway/intake/router.ts";
 import { createIdentify } from "../../gateway/identity/identify.ts";
-import { forwardTo, identifyRpc } from "../../gateway/rpc/call/forward.ts";
-import { type Connection, type Dial, RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
 import { ServiceCredentials } from "../../gateway/identity/service-credentials.ts";
 import { Signer, TokenService } from "../../gateway/identity/tokens.ts";
+import { Admission } from "../../gateway/intake/admission.ts";
+import { createGateway, type Gateway, type GatewayOptions } from "../../gateway/intake/router.ts";
+import { forwardTo, identifyRpc } from "../../gateway/rpc/call/forward.ts";
+import { type Connection, type Dial, RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
 import { provide, type Provision } from "../../mediator/declare/dependency.ts";
-import type { Logger } from "../../mediator/observe/log.ts";
 import { Mediator, type MediatorOptions } from "../../mediator/dispatch/mediator.ts";
+import type { Logger } from "../../mediator/observe/log.ts";
 import type { Application } from "../application.ts";
+import { Network } from "../settings/remote-urls.ts";
 import type { Plan } from "./plan.ts";
 import { createProbe, type Dependencies } from "./probes.ts";
-import { Network } from "../settings/remote-urls.ts";
 
 /** What differs between a server and the edge. */
 export interface Platform

@@ -1,8 +1,8 @@
 import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import { EVENTS_MIGRATION } from "../../messaging/sql/events-migration.ts";
+import { INBOX_TYPES_MIGRATION, RELEASES_MIGRATION } from "../../messaging/sql/releases-migration.ts";
 import { type MigrationSet, toMigration } from "../../storage/migrations/files.ts";
 import { PROGRESS_TABLE } from "../../storage/migrations/progress.ts";
-import { INBOX_TYPES_MIGRATION, RELEASES_MIGRATION } from "../../messaging/sql/releases-migration.ts";
 import { VACATED_TABLE } from "../../storage/tenants/exposure.ts";
 import { MIGRATING_FUNCTIONS } from "../../storage/tenants/isolation.ts";
 

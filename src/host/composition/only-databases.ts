@@ -1,12 +1,12 @@
-import type { Logger } from "../../mediator/observe/log.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
+import type { Logger } from "../../mediator/observe/log.ts";
 import { type Database, openDatabases } from "../../storage/open.ts";
 import type { Application } from "../application.ts";
 import { parseVariables, type Variables } from "../settings/environment.ts";
-import type { Plan } from "./plan.ts";
-import { databaseOptions } from "./resources.ts";
 import { SETTINGS } from "../settings/settings.ts";
 import { readTopology } from "../settings/topology.ts";
+import type { Plan } from "./plan.ts";
+import { databaseOptions } from "./resources.ts";
 
 /**
  * Opens the databases of the hosted modules without starting the application, so it needs none of its secrets.

@@ -1,7 +1,7 @@
+import { rootOf } from "../../gateway/graphql/schema/root-fields.ts";
 import type { Module } from "../../mediator/declare/module.ts";
 import { methodName, takesStream } from "../../mediator/declare/operation.ts";
 import { consumerName, consumersOf, type Schedule } from "../../messaging/declare/consumer.ts";
-import { rootOf } from "../../gateway/graphql/schema/root-fields.ts";
 import { endpointsOf } from "./plan.ts";
 
 export interface OperationOverview {

@@ -1,11 +1,11 @@
 import { refuseUnknownGraphqlOptions } from "../../gateway/graphql/schema/option-names.ts";
 import { buildSchemas, type Schemas } from "../../gateway/graphql/schema/schema.ts";
-import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import { checkModules } from "../../mediator/declare/checks.ts";
 import { provide, type Provision } from "../../mediator/declare/dependency.ts";
-import { type MethodEndpoint, toEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import { type Module, operationsOf } from "../../mediator/declare/module.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
+import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
+import { type MethodEndpoint, toEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import { checkConsumers } from "../../messaging/declare/checks.ts";
 import { type Application, defineApp } from "../application.ts";
 import { Environment, parseVariables, type Variables } from "../settings/environment.ts";

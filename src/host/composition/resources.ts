@@ -5,7 +5,7 @@ import { usesEvents } from "../../messaging/declare/consumer.ts";
 import { EventBus } from "../../messaging/event-bus.ts";
 import type { Messaging } from "../../messaging/extensions.ts";
 import { databaseTransport, type TransportFactory } from "../../messaging/transports/transport.ts";
-import { type Database, type DatabaseOptions, type Storage } from "../../storage/open.ts";
+import type { Database, DatabaseOptions, Storage } from "../../storage/open.ts";
 import type { Application } from "../application.ts";
 import type { Plan } from "./plan.ts";
 import type { Dependencies } from "./probes.ts";

@@ -1,30 +1,30 @@
 import { compressionGzip } from "@connectrpc/connect-node";
 import { provide, type Provision } from "../../mediator/declare/dependency.ts";
-import { Logger, type LogSink } from "../../mediator/observe/log.ts";
 import type { OptionNames } from "../../mediator/declare/options.ts";
-import { sleep } from "../../mediator/time/sleep.ts";
+import { Logger, type LogSink } from "../../mediator/observe/log.ts";
 import type { Tracer } from "../../mediator/observe/tracing.ts";
+import { sleep } from "../../mediator/time/sleep.ts";
 import { Watchlist } from "../../mediator/time/watchlist.ts";
 import { outboxLagMs } from "../../messaging/admin/dead-letters.ts";
 import type { EventBus } from "../../messaging/event-bus.ts";
 import { messagingExtensions } from "../../messaging/extensions.ts";
 import { MaxEventBytes } from "../../messaging/outbox/outbox.ts";
 import { developmentSecret } from "../../storage/data-directory/data-directory.ts";
-import { databaseExtensions } from "../../storage/session/database.ts";
 import { type DatabaseOptions, openStorage, type Storage } from "../../storage/open.ts";
-import { readAllowList } from "../settings/allow-list.ts";
+import { databaseExtensions } from "../../storage/session/database.ts";
 import type { Application } from "../application.ts";
-import { compose, type Composition, type Platform } from "./compose.ts";
-import { dial } from "../upstreams/dial.ts";
-import { processVariables } from "../settings/dot-env.ts";
-import type { Variables } from "../settings/environment.ts";
 import { renderGraphiql } from "../listeners/graphiql.ts";
 import { type Addresses, listen, type Listeners } from "../listeners/listeners.ts";
+import { bufferedOutput, standardOutput } from "../observe/standard-output.ts";
+import { readAllowList } from "../settings/allow-list.ts";
+import { processVariables } from "../settings/dot-env.ts";
+import type { Variables } from "../settings/environment.ts";
 import { misspeltSettings } from "../settings/misspelt-settings.ts";
+import { dial } from "../upstreams/dial.ts";
+import { compose, type Composition, type Platform } from "./compose.ts";
 import { type Plan, planApplication } from "./plan.ts";
 import { createMessaging, databaseOptions, dependenciesOf } from "./resources.ts";
 import { runSetup } from "./setup.ts";
-import { bufferedOutput, standardOutput } from "../observe/standard-output.ts";
 
 export interface StartOptions {
   /** Default: the process's environment variables, and those in `.env`. */

@@ -1,7 +1,7 @@
 import type { CommandContext } from "../../mediator/declare/context.ts";
-import type { Mediator } from "../../mediator/dispatch/mediator.ts";
 import type { Module } from "../../mediator/declare/module.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
+import type { Mediator } from "../../mediator/dispatch/mediator.ts";
 
 /** Runs the `setup` of each module for each tenant, after that of the modules it depends on. */
 export async function runSetup(

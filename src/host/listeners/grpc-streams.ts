@@ -3,8 +3,8 @@ import { universalRequestFromNodeRequest, universalResponseToNodeResponse } from
 import { createAsyncIterable } from "@connectrpc/connect/protocol";
 import { Buffer } from "node:buffer";
 import http2 from "node:http2";
-import { pathOf } from "../../gateway/intake/router.ts";
 import { type Arrival, requestIdOf } from "../../gateway/identity/identify.ts";
+import { pathOf } from "../../gateway/intake/router.ts";
 import { FORWARDS } from "../../gateway/rpc/call/forward.ts";
 import type { DirectUnary } from "../../gateway/rpc/serve/direct.ts";
 import { refuse, type RpcEndpoint } from "../../gateway/rpc/serve/endpoint.ts";

@@ -2,12 +2,12 @@ import { once } from "node:events";
 import http2 from "node:http2";
 import type { AddressInfo } from "node:net";
 import type { Gateway } from "../../gateway/intake/router.ts";
-import type { Logger } from "../../mediator/observe/log.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
+import type { Logger } from "../../mediator/observe/log.ts";
 import { errorCode } from "../../storage/drivers/errors.ts";
-import { GrpcStream } from "./grpc-streams.ts";
-import { destroyLate } from "../workarounds/late-destroy.ts";
 import type { HostSettings } from "../settings/settings.ts";
+import { destroyLate } from "../workarounds/late-destroy.ts";
+import { GrpcStream } from "./grpc-streams.ts";
 
 const PING_TIMEOUT_MS = 1000;
 

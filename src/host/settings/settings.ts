@@ -1,10 +1,10 @@
 import * as v from "valibot";
-import { type Network, parseNetwork } from "../../gateway/identity/client-address.ts";
 import { parseVersion } from "../../gateway/contracts/api-versions.ts";
-import { MOST_HEADER_BYTES } from "../../gateway/intake/header-size.ts";
+import { type Network, parseNetwork } from "../../gateway/identity/client-address.ts";
 import { TENANT_NAME } from "../../gateway/identity/identify.ts";
-import { parseDuration } from "../../mediator/time/duration.ts";
+import { MOST_HEADER_BYTES } from "../../gateway/intake/header-size.ts";
 import { LOG_LEVELS } from "../../mediator/observe/log.ts";
+import { parseDuration } from "../../mediator/time/duration.ts";
 import type { Parsed, Variables } from "./environment.ts";
 
 type Setting<T> = v.GenericSchema<string, T>;

@@ -1,19 +1,26 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import * as v from "valibot";
 import { RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
-import type { Access } from "../../mediator/features/access/rules.ts";
-import type { CacheOptions, Concurrency, Declarations } from "../../mediator/declare/declarations.ts";
 import { dependency } from "../../mediator/declare/dependency.ts";
-import type { Invocation } from "../../mediator/dispatch/invocation.ts";
-import { buildMessage, type RequestOf } from "../../mediator/values/messages.ts";
 import type { Module } from "../../mediator/declare/module.ts";
-import { methodName, type Operation, operation, takesStream } from "../../mediator/declare/operation.ts";
-import { refuseUnknownOptions } from "../../mediator/declare/operation-options.ts";
+import {
+  type Declarations,
+  methodName,
+  type Operation,
+  operation,
+  takesStream,
+} from "../../mediator/declare/operation.ts";
 import { type OptionNames, refuseUnknown } from "../../mediator/declare/options.ts";
-import { fail, internalError, type Result } from "../../mediator/values/result.ts";
-import { mapRequests } from "../../mediator/dispatch/streams.ts";
-import type { Validator } from "../../mediator/features/validation/validator.ts";
+import { refuseUnknownOptions } from "../../mediator/declare/use-cases.ts";
 import { versionOf } from "../../mediator/declare/versions.ts";
+import type { Invocation } from "../../mediator/dispatch/invocation.ts";
+import { mapRequests } from "../../mediator/dispatch/streams.ts";
+import type { Access } from "../../mediator/features/access/rules.ts";
+import type { CacheOptions } from "../../mediator/features/cache/cache.ts";
+import type { Concurrency } from "../../mediator/features/concurrency/concurrency.ts";
+import type { Validator } from "../../mediator/features/validation/validator.ts";
+import { buildMessage, type RequestOf } from "../../mediator/values/messages.ts";
+import { fail, internalError, type Result } from "../../mediator/values/result.ts";
 import { settings } from "../settings/environment.ts";
 import { Network, Urls } from "../settings/remote-urls.ts";
 import { distinctNames, kindOf } from "./upstream-methods.ts";
@@ -111,7 +118,7 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
         cancellation: invocation.cancellation,
         repeatable: kind !== "command",
       };
-      const target = invocation.use(Target);
+      const target = invocation.context.use(Target);
       const mask = (result: unknown): Result<unknown> => masked(result as Result<unknown>, invocation);
       return kind === "stream" ? mapRequests(target.stream(call), mask) : target.call(call).then(mask);
     };

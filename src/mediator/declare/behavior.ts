@@ -1,17 +1,7 @@
-import { Cancellation } from "../time/cancellation.ts";
+import { wrapStream } from "../dispatch/streams.ts";
+import { type Awaitable, type Failed, type Failure, isFailed, isResult, type Result } from "../values/result.ts";
 import type { Context, OperationInfo } from "./context.ts";
-import type { Endpoint } from "../dispatch/endpoint.ts";
-import type { Invocation } from "../dispatch/invocation.ts";
-import { buildMessage } from "../values/messages.ts";
 import { type OptionNames, refuseOther, refuseUnknown } from "./options.ts";
-import { type Awaitable, type Failed, type Failure, isFailed, isResult, ok, type Result } from "../values/result.ts";
-import { asStream, mapResponses, wrapStream } from "../dispatch/streams.ts";
-
-/** The rest of a pipeline. */
-export type Step = (request: unknown, invocation: Invocation) => Promise<Result<unknown>>;
-
-/** Wraps the rest of an endpoint's pipeline, once, at start-up. Returning `next` itself costs the endpoint nothing. */
-export type Attach = (endpoint: Endpoint, next: Step) => Step;
 
 /** The places in the pipeline, outermost first. Logging and the error boundary are outside them all. */
 export const STAGES = [
@@ -30,7 +20,7 @@ export type Stage = typeof STAGES[number];
 export interface Behavior {
   readonly name: string;
   readonly before: Stage;
-  readonly attach: Attach;
+  readonly options: BehaviorOptions<unknown>;
 }
 
 export interface Placement {
@@ -61,58 +51,8 @@ export function behavior<Request = Record<string, unknown>>(options: BehaviorOpt
   const { name, before = "resource" } = options;
   refuseUnknown(`The behavior "${name}"`, options, { ...PLACEMENT, handle: true });
   refuseOther(`The behavior "${name}"`, "before", before, STAGES);
-  const attach: Attach = ({ info }, next) => {
-    if (options.when && !options.when(info)) return next;
-    const streaming = info.kind === "stream";
-    const output = info.method?.output;
-
-    const rest = (request: unknown, invocation: Invocation, signal?: AbortSignal): Promise<Result<unknown>> => {
-      // Outside the deadline, each attempt has a timeout of its own, and the behavior outlives it.
-      if (!signal && before !== "deadline") return next(request, invocation);
-      const { interruption } = invocation.frame;
-      const cancellation = new Cancellation({ parent: interruption ?? invocation.cancellation, signal });
-      const inner = invocation.derive(interruption ? { interruption: cancellation } : { cancellation });
-      return watching(cancellation, streaming, () => next(request, inner));
-    };
-    const run: Step = async (request, invocation) => {
-      const result = await options.handle(
-        // `Request` is the author's claim about the operations that `when` selects. A task may have no request.
-        (request ?? {}) as Request,
-        invocation.context,
-        (other, { signal } = {}) =>
-          rest(other ?? request, invocation, signal).catch((error) => invocation.expectedFailure(error)),
-      );
-      if (!isResult(result)) {
-        throw new TypeError(`The behavior "${name}" must return a result, such as that of next().`);
-      }
-      if (!output) return result;
-      // A behavior may have made or changed the response, so it is checked as a handler's is.
-      return mapResponses(
-        streaming ? asStream(result) : result,
-        streaming,
-        (item) => item.ok ? ok(buildMessage(output, item.value)) : item,
-      );
-    };
-    if (before !== "deadline") return run;
-    return (request, invocation) => watching(invocation.cancellation, streaming, () => run(request, invocation));
-  };
-  return { name, before, attach };
-}
-
-/** Keeps a cancellation following its sources until `run`, or the stream that it answers with, has ended. */
-async function watching(
-  cancellation: Cancellation,
-  streaming: boolean,
-  run: () => Promise<Result<unknown>>,
-): Promise<Result<unknown>> {
-  const unwatch = cancellation.watch();
-  let result: Result<unknown> | undefined;
-  try {
-    result = await run();
-  } finally {
-    if (!result || !streaming) unwatch();
-  }
-  return streaming ? wrapStream(result, { end: unwatch }) : result;
+  // `Request` is the author's claim about the operations that `when` selects.
+  return { name, before, options: options as BehaviorOptions<unknown> };
 }
 
 /** Runs before the operation, and stops it by returning a failure. */

@@ -1,10 +1,8 @@
-import type { DescMethod, DescService } from "@bufbuild/protobuf";
+import type { DescService } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
-import { concurrencyOf } from "../features/concurrency/concurrency.ts";
-import { type Duration, parseDuration } from "../time/duration.ts";
+import { FEATURES } from "../features/pipeline.ts";
 import { type Module, operationsOf } from "./module.ts";
-import { answersWithStream, methodName, type Operation, takesStream } from "./operation.ts";
-import { pagedItems, type PagingOptions } from "../features/paging/cursors.ts";
+import { answersWithStream, methodName, type Operation, type Spec, takesStream } from "./operation.ts";
 import { versionOf } from "./versions.ts";
 
 const RESERVED = /^(tenon|public|none|information_schema|pg_.*)$/;
@@ -106,78 +104,20 @@ function* checkDeprecations(module: Module): Iterable<string> {
   }
 }
 
-function* checkOperation({ kind, method, spec, adapters }: Operation): Iterable<string> {
-  if (typeof spec.access?.check !== "function") {
-    yield "has no access rule. Give one, such as access: authenticated, or access: anyone to open it.";
-  }
-  if (typeof spec.handle !== "function") yield "has no handle function. Write one.";
-  if (spec.input && spec.input.kind !== "schema") {
-    yield "has an input that is no Valibot schema. Use v.object({ ... }).";
-  }
+function* checkOperation(operation: Operation): Iterable<string> {
+  const { kind, method, spec } = operation;
   if ((kind === "stream") !== answersWithStream(method)) {
     yield `is ${method.methodKind}. Declare it with ${kind === "stream" ? "command() or query()" : "stream()"}.`;
   }
   if (kind === "command" && method.idempotency === MethodOptions_IdempotencyLevel.NO_SIDE_EFFECTS) {
     yield "is a command, but NO_SIDE_EFFECTS lets a GET request run it. Remove the option, or declare a query().";
   }
-  for (const { from, to } of adapters.slice(0, 1)) {
-    if (from.methodKind !== to.methodKind) yield `streams differently from ${methodName(to)}. Give it its own handler.`;
-  }
-  if (takesStream(method)) {
-    for (const name of ["resource", "cache", "idempotency", "paging"] as const) {
-      if (spec[name]) yield `takes a stream of requests, so it cannot have ${name}. Remove that.`;
+  for (const feature of FEATURES) {
+    for (const [name, { needsOneRequest }] of Object.entries(feature.options ?? {})) {
+      if (needsOneRequest && takesStream(method) && spec[name as keyof Spec]) {
+        yield `takes a stream of requests, so it cannot have ${name}. Remove that.`;
+      }
     }
-  }
-  if (spec.paging) yield* checkPaging(method, spec.paging);
-
-  const { limit: places, queue = 0 } = concurrencyOf(spec) ?? { limit: 1 };
-  if (!Number.isInteger(places) || places < 1) {
-    yield `has the concurrency ${JSON.stringify(places)}. Give a whole number above zero.`;
-  }
-  if (!Number.isInteger(queue) || queue < 0) {
-    yield `has a queue of ${JSON.stringify(queue)}. Give a whole number, or 0 for none.`;
-  }
-
-  const limits = [spec.rateLimit ?? []].flat();
-  for (const { limit, per, by, count = "calls" } of limits) {
-    if (per === undefined) yield 'has a rate limit with no window. Give one, such as per: "1m".';
-    if (by !== "caller" && by !== "address" && typeof by !== "function") {
-      yield `has a rate limit by ${JSON.stringify(by)}. Use "caller", "address" or a function.`;
-    }
-    if (count !== "calls" && count !== "failures") {
-      yield `has a rate limit that counts ${JSON.stringify(count)}. Use "calls" or "failures".`;
-    }
-    if (!Number.isInteger(limit) || limit < 1) yield `has the rate limit ${limit}. Give a whole number above zero.`;
-  }
-  const durations: (Duration | undefined)[] = [
-    spec.timeout,
-    spec.cache?.ttl,
-    spec.cache?.slideUpTo,
-    spec.idempotency ? spec.idempotency.ttl : undefined,
-    ...limits.map(({ per }) => per),
-  ];
-  for (const duration of durations) {
-    if (duration !== undefined && parseDuration(duration) === undefined) {
-      yield `has the duration ${JSON.stringify(duration)}. Write one above zero, like "250ms" or "30s".`;
-    }
-  }
-}
-
-function* checkPaging(method: DescMethod, { by, defaultSize, maxSize }: PagingOptions): Iterable<string> {
-  const items = pagedItems(method);
-  if (!items) {
-    yield "declares paging. Give its request int32 page_size and string page_token, and its response " +
-      "string next_page_token and exactly one repeated message field.";
-  }
-  for (const name of by) {
-    if (items && !items.message.field[name]) yield `pages by "${name}". Add that field to ${items.message.typeName}.`;
-    if (items?.message.field[name]?.oneof) {
-      yield `pages by "${name}", which is in a oneof. Use a field that is always set.`;
-    }
-  }
-  for (const size of [defaultSize, maxSize]) {
-    if (size !== undefined && !(Number.isInteger(size) && size > 0)) {
-      yield `has the page size ${size}. Give a whole number above zero.`;
-    }
+    yield* feature.check?.(operation) ?? [];
   }
 }

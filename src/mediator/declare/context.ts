@@ -1,10 +1,8 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { Caller } from "../dispatch/caller.ts";
-import type { Dependency } from "./dependency.ts";
-import type { Duration } from "../time/duration.ts";
 import type { Logger } from "../observe/log.ts";
+import type { Duration } from "../time/duration.ts";
 import type { Init, RequestOf, ResponseOf } from "../values/messages.ts";
-import type { Notification } from "./notification.ts";
 import type { Result } from "../values/result.ts";
 
 /** What behaviors and logs know of an operation. */
@@ -49,15 +47,10 @@ export interface Context {
   readonly call: <M extends DescMethod>(method: M, request: CallRequest<M>, options?: CallOptions) => CallResult<M>;
   /** Whether the caller holds a permission, through the token or through this module's `grants`. */
   readonly can: (permission: string) => boolean;
-  readonly use: <T>(dependency: Dependency<T>) => T;
 }
 
-/** The context of code that may write. */
+/** The context of code that may write. Features and other layers give it its members. */
 export interface CommandContext extends Context {
-  /** Runs this module's handlers of a notification. If one of them fails, so does the command. */
-  readonly publish: <T>(notification: Notification<T>, payload: NoInfer<T>) => Promise<Result>;
-  /** Drops the cached answers of this module that carry any of `tags`, once the command has committed. */
-  readonly invalidate: (...tags: string[]) => void;
 }
 
 export interface SignedIn {

@@ -1,9 +1,9 @@
+import type { Awaitable, Result } from "../values/result.ts";
 import type { Behavior } from "./behavior.ts";
 import type { CommandContext } from "./context.ts";
 import type { Listener, PublishHook } from "./notification.ts";
 import type { Operation } from "./operation.ts";
 import { type OptionNames, refuseUnknown } from "./options.ts";
-import type { Awaitable, Result } from "../values/result.ts";
 import type { Deprecation } from "./versions.ts";
 
 /** What a module's `handlers` can hold, by kind. Other layers add to it. */

@@ -1,6 +1,6 @@
+import type { Awaitable, Result } from "../values/result.ts";
 import type { CommandContext } from "./context.ts";
 import { refuseOther, refuseUnknown } from "./options.ts";
-import type { Awaitable, Result } from "../values/result.ts";
 
 /**
  * - `sequence`: one handler after another, in the command's transaction. The first failure stops the rest.
@@ -18,6 +18,13 @@ export interface Notification<T> {
   readonly delivery: Delivery;
   /** Never set: it carries the payload's type. */
   readonly payload?: T;
+}
+
+declare module "./context.ts" {
+  interface CommandContext {
+    /** Runs this module's handlers of a notification. If one of them fails, so does the command. */
+    readonly publish: <T>(notification: Notification<T>, payload: NoInfer<T>) => Promise<Result>;
+  }
 }
 
 export function notification<T>(name: string, options: { delivery?: Delivery } = {}): Notification<T> {

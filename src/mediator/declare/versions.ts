@@ -1,7 +1,6 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
-import type { Exposure } from "./declarations.ts";
 import type { Init, RequestOf, ResponseOf } from "../values/messages.ts";
-import { type Adapter, methodName, type Operation, requireMethod } from "./operation.ts";
+import { type Adapter, type Exposure, methodName, type Operation, requireMethod } from "./operation.ts";
 import { refuseUnknown } from "./options.ts";
 
 export interface Deprecation {

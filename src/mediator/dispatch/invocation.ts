@@ -1,25 +1,19 @@
-import type { DescMethod } from "@bufbuild/protobuf";
-import type { Caller, Origin } from "./caller.ts";
-import type { Cancellation } from "../time/cancellation.ts";
-import type { CallOptions, CommandContext, OperationInfo } from "../declare/context.ts";
-import { type Dependency, Instances } from "../declare/dependency.ts";
-import type { Endpoint } from "./endpoint.ts";
+import type { CommandContext, OperationInfo } from "../declare/context.ts";
 import type { Logger } from "../observe/log.ts";
-import type { Mediator } from "./mediator.ts";
-import type { Notification } from "../declare/notification.ts";
-import type { Page } from "../features/paging/cursors.ts";
-import { type Failed, FailureError, internalError, isFailed, type Result } from "../values/result.ts";
-import type { Attributes } from "../observe/tracing.ts";
+import type { Tracer } from "../observe/tracing.ts";
+import type { Cancellation } from "../time/cancellation.ts";
+import { type Failed, FailureError, internalError, isFailed } from "../values/result.ts";
+import type { Caller, Origin } from "./caller.ts";
+import type { Endpoint } from "./endpoint.ts";
 import type { Work } from "./work.ts";
 
-/** What stays the same while one call passes the pipeline. */
+/** What stays the same while one call passes the pipeline. A feature adds what it has to note. */
 export interface Dispatch {
-  readonly mediator: Mediator;
+  readonly log: Logger;
+  readonly tracer: Tracer | undefined;
   readonly endpoint: Endpoint;
   /** As it came, before adapters and validation. */
   readonly request: unknown;
-  /** Set when the answer is in the caller's version already, as one that another release has stored can be. */
-  adapted: boolean;
   origin: Origin;
   /** Whether no operation of this process made the call. */
   readonly fromClient: boolean;
@@ -29,45 +23,32 @@ export interface Dispatch {
   committing: boolean;
   /** What was thrown, for the operation's log line. */
   error: unknown;
-  /** The behavior that failed the call. Noted only while tracing. */
-  refusedBy: string | undefined;
   ended: boolean;
-  instances: Instances | undefined;
+  onEnd?(): void;
 }
 
-/** What a behavior can change for those after it. */
+/** What a step can change for those after it. A feature adds what it has to pass on. */
 export interface Frame {
   readonly cancellation: Cancellation;
   /** The unit of work that statements join. */
-  readonly work: Work | undefined;
+  readonly work: Work<Invocation> | undefined;
   /** Whether `work` is this operation's own, so that it may write. */
   readonly writable: boolean;
-  readonly resource?: unknown;
-  readonly page?: Page<unknown>;
-  readonly step?: unknown;
-  /** For the span of the call. */
-  readonly attributes?: Attributes;
   /** Hears what was thrown, for a caller that has to store it. */
   readonly onError?: (error: unknown) => void;
-  /** For a command with `onCancel`: what interrupts the handler, while `cancellation` allows time to finish. */
-  readonly interruption?: Cancellation;
-  /** Collects what the handler is doing, which can outlast a cancelled call. */
-  readonly running?: Promise<unknown>[];
-  /** Runs in the transaction, after the handler has succeeded. */
-  readonly beforeCommit?: (response: unknown, invocation: Invocation) => Promise<void>;
 }
 
 /** The object behind every context. Its functions are getters, so that handlers can destructure them. */
 export class Invocation {
   constructor(readonly dispatch: Dispatch, readonly frame: Frame) {}
 
-  /** This object as handlers see it. The members that other layers add are on its application's subclass. */
+  /** This object as handlers see it. Its other members, such as `call` and `db`, are on its application's subclass. */
   get context(): CommandContext {
     return this as unknown as CommandContext;
   }
 
   derive(changes: Partial<Frame>): Invocation {
-    return new this.dispatch.mediator.Invocation(this.dispatch, { ...this.frame, ...changes });
+    return new (this.constructor as typeof Invocation)(this.dispatch, { ...this.frame, ...changes });
   }
 
   get cancellation(): Cancellation {
@@ -75,7 +56,7 @@ export class Invocation {
   }
 
   /** The unit of work of a running command. `action` completes the sentence "... tried to". */
-  requireWork(action: string): Work {
+  requireWork(action: string): Work<Invocation> {
     const { work, writable } = this.frame;
     if (!work || !writable) {
       const { module, name } = this.operation;
@@ -131,25 +112,9 @@ export class Invocation {
     return this.cancellation.signalFor(this);
   }
 
-  get resource(): unknown {
-    return this.frame.resource;
-  }
-
-  get page(): unknown {
-    return this.frame.page;
-  }
-
-  get step(): unknown {
-    return this.frame.step;
-  }
-
   get log(): Logger {
     const { module, name } = this.operation;
-    return this.dispatch.mediator.log.with({ operation: `${module}.${name}`, requestId: this.requestId });
-  }
-
-  get call(): (method: DescMethod, request: unknown, options?: CallOptions) => unknown {
-    return (method, request, options) => this.dispatch.mediator.call(method, request, { ...options, from: this });
+    return this.dispatch.log.with({ operation: `${module}.${name}`, requestId: this.requestId });
   }
 
   get can(): (permission: string) => boolean {
@@ -158,27 +123,6 @@ export class Invocation {
       const { grants = {} } = this.dispatch.endpoint.module;
       return caller !== undefined && (caller.permissions?.includes(permission) ||
         caller.roles.some((role) => Object.hasOwn(grants, role) && grants[role].includes(permission)));
-    };
-  }
-
-  get use(): <T>(dependency: Dependency<T>) => T {
-    return (dependency) => {
-      const { mediator, outer, ended } = this.dispatch;
-      if (dependency.scope !== "request" || mediator.provides(dependency)) return mediator.use(dependency);
-      if (ended) throw new Error(`The dependency "${dependency.name}" was used after its request ended.`);
-      if (outer) return outer.use(dependency);
-      return (this.dispatch.instances ??= new Instances()).get(dependency, () => dependency.create(this.context));
-    };
-  }
-
-  get publish(): (notification: Notification<unknown>, payload: unknown) => Promise<Result> {
-    return (notification, payload) => this.dispatch.mediator.publish(this, notification, payload);
-  }
-
-  get invalidate(): (...tags: string[]) => void {
-    return (...tags) => {
-      const work = this.requireWork("invalidate the cache");
-      work.afterCommit(() => this.dispatch.mediator.cache.invalidate(this, tags), { evenIfUnsure: true });
     };
   }
 }

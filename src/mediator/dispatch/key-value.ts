@@ -21,6 +21,11 @@ export interface KeyValueStore {
   refund(key: string): Promise<void>;
 }
 
+/** The module that a key belongs to, for one that is deleted. Such a key is `<kind>:<module>:<name>`. */
+export function ownerOf(key: string): string {
+  return key.split(":")[1];
+}
+
 export interface StoreLimits {
   readonly cacheBytes: number;
   readonly counters: number;

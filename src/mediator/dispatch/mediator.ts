@@ -1,47 +1,47 @@
-import type { DescMessage, DescMethod } from "@bufbuild/protobuf";
-import { anyone } from "../features/access/rules.ts";
+import type { DescMethod } from "@bufbuild/protobuf";
 import type { Behavior } from "../declare/behavior.ts";
-import { ResponseCache } from "../features/cache/cache.ts";
-import type { IdempotencyStore } from "../features/idempotency/idempotency.ts";
-import type { Origin } from "./caller.ts";
-import { Cancellation, type CancellationSources } from "../time/cancellation.ts";
 import { undeclaredCall } from "../declare/checks.ts";
 import type { CallOptions } from "../declare/context.ts";
-import { type Dependency, Instances, type Provision } from "../declare/dependency.ts";
-import { toMilliseconds } from "../time/duration.ts";
-import { type Endpoint, type MethodEndpoint, toEndpoint, writes } from "./endpoint.ts";
-import { composeForwarding, type Forward } from "./forwarding.ts";
-import { type Frame, Invocation } from "./invocation.ts";
-import type { KeyValueStore } from "./key-value.ts";
-import type { Logger } from "../observe/log.ts";
-import { buildMessage, FieldValueError } from "../values/messages.ts";
+import type { Dependency, Provision } from "../declare/dependency.ts";
 import { listenersOf, type Module, operationsOf } from "../declare/module.ts";
 import type { Listener, Notification, PublishHook } from "../declare/notification.ts";
 import { answersWithStream, methodName, requireMethod, type Spec, takesStream } from "../declare/operation.ts";
-import { composePipeline, type Pipeline, type PipelineOptions } from "../features/pipeline.ts";
-import { publish } from "./publishing.ts";
-import { fail, type Failed, FailureError, invalid, ok, type Result } from "../values/result.ts";
-import { flattenStream, mapRequests, type ResultStream } from "./streams.ts";
-import type { Tracer } from "../observe/tracing.ts";
+import { anyone } from "../features/access/rules.ts";
+import type { ContextMembers, Services } from "../features/feature.ts";
+import { FEATURES } from "../features/pipeline.ts";
+import type { Logger } from "../observe/log.ts";
+import { Cancellation, type CancellationSources } from "../time/cancellation.ts";
+import { toMilliseconds } from "../time/duration.ts";
 import type { Watchlist } from "../time/watchlist.ts";
+import { toRequest, toRequests } from "../values/requests.ts";
+import { fail, ok, type Result } from "../values/result.ts";
+import type { Origin } from "./caller.ts";
+import { composer, type Pipeline } from "./compose.ts";
+import { type Endpoint, type MethodEndpoint, toEndpoint, writes } from "./endpoint.ts";
+import { composeForwarding, type Forward } from "./forwarding.ts";
+import { Instances } from "./instances.ts";
+import { type Frame, Invocation } from "./invocation.ts";
+import { publish } from "./publishing.ts";
+import { flattenStream, type ResultStream } from "./streams.ts";
 
-export interface MediatorOptions {
+declare module "./invocation.ts" {
+  interface Dispatch {
+    /** The dependencies that live for this request. */
+    instances?: Instances;
+  }
+}
+
+export interface MediatorOptions extends Services {
   /** They must have passed `checkModules`. */
   readonly modules: readonly Module[];
   readonly behaviors: readonly Behavior[];
   readonly publishHooks: readonly PublishHook[];
   readonly provisions: readonly Provision[];
-  readonly log: Logger;
-  readonly timeoutMs: number;
-  readonly logPayloads: boolean;
-  readonly store: KeyValueStore;
-  readonly idempotency?: IdempotencyStore;
-  readonly tracer?: Tracer;
   readonly watchlist?: Watchlist;
   /** The modules that run in other processes, by name. */
   readonly forwards?: ReadonlyMap<string, Forward>;
-  /** The members that other layers add to the context, by name. */
-  readonly extensions: Readonly<Record<string, (invocation: Invocation) => unknown>>;
+  /** The members that other layers add to the context. */
+  readonly extensions: ContextMembers;
 }
 
 export type Route<E extends Endpoint = MethodEndpoint> = E & Pipeline;
@@ -50,10 +50,9 @@ export type Route<E extends Endpoint = MethodEndpoint> = E & Pipeline;
 export class Mediator {
   readonly routes: readonly Route[];
   readonly log: Logger;
-  readonly tracer: Tracer | undefined;
-  readonly cache: ResponseCache;
-  readonly Invocation: typeof Invocation = class extends Invocation {};
-  readonly #options: MediatorOptions & PipelineOptions;
+  readonly #Invocation: typeof Invocation = class extends Invocation {};
+  readonly #options: MediatorOptions;
+  readonly #compose: (endpoint: Endpoint) => Pipeline;
   readonly #byName: ReadonlyMap<string, Route>;
   readonly #byMethod: ReadonlyMap<DescMethod, Route>;
   readonly #stopping = new Cancellation();
@@ -63,14 +62,20 @@ export class Mediator {
 
   constructor(options: MediatorOptions) {
     this.log = options.log;
-    this.tracer = options.tracer;
-    this.cache = new ResponseCache(options.store, options.log);
-    this.#options = { idempotency: undefined, ...options, cache: this.cache, places: new Map() };
+    this.#options = options;
+    this.#compose = composer(options, options.behaviors);
     this.#instances = new Instances(options.provisions);
-    for (const [name, get] of Object.entries(options.extensions)) {
-      Object.defineProperty(this.Invocation.prototype, name, {
+    const own: ContextMembers = {
+      call: (from) => (method: DescMethod, request: unknown, options?: CallOptions) =>
+        this.call(method, request, { ...options, from }),
+      publish: (from) => this.#publish.bind(this, from),
+      use: (invocation) => this.#useIn.bind(this, invocation),
+    };
+    const members = [own, ...FEATURES.map(({ context }) => context ?? {}), options.extensions];
+    for (const [name, get] of members.flatMap(Object.entries)) {
+      Object.defineProperty(this.#Invocation.prototype, name, {
         get(this: Invocation): unknown {
-          return get(this);
+          return get(this, options);
         },
       });
     }
@@ -121,20 +126,18 @@ export class Mediator {
     const { origin, outer } = call;
     if (route.info.kind === "stream" && !call.parent) call = { ...call, parent: this.#stopping };
     const cancellation = new Cancellation(call, this.#options.watchlist);
-    const invocation = new this.Invocation(
+    const invocation = new this.#Invocation(
       {
-        mediator: this,
+        log: this.log,
+        tracer: this.#options.tracer,
         endpoint: route,
         request,
-        adapted: false,
         origin,
         outer,
         fromClient: call.parent === undefined || call.parent === this.#stopping,
-        refusedBy: undefined,
         committing: false,
         error: undefined,
         ended: false,
-        instances: undefined,
       },
       { cancellation, work: outer?.frame.work, writable: false, ...call.frame },
     );
@@ -177,19 +180,25 @@ export class Mediator {
     return flattenStream((left) => start(options.signal ? AbortSignal.any([left, options.signal]) : left));
   }
 
-  publish(from: Invocation, notification: Notification<unknown>, payload: unknown): Promise<Result> {
+  #publish(from: Invocation, notification: Notification<unknown>, payload: unknown): Promise<Result> {
     const { module } = from.dispatch.endpoint;
     const origin = { ...from.dispatch.origin, idempotencyKey: undefined };
     return publish(from, notification, payload, {
       listeners: listenersOf(module).filter((listener) => listener.notification === notification),
       hooks: [...this.#options.publishHooks, ...module.publishHooks ?? []],
       detach: (listener, payload) =>
-        this.inBackground(this.dispatch(this.#detached.get(module)!.get(listener)!, payload, { origin })),
+        this.#inBackground(this.dispatch(this.#detached.get(module)!.get(listener)!, payload, { origin })),
     });
   }
 
-  provides(dependency: Dependency<unknown>): boolean {
-    return this.#instances.has(dependency);
+  #useIn<T>(invocation: Invocation, dependency: Dependency<T>): T {
+    const { dispatch } = invocation;
+    if (dependency.scope !== "request" || this.#instances.has(dependency)) return this.use(dependency);
+    if (dispatch.ended) throw new Error(`The dependency "${dependency.name}" was used after its request ended.`);
+    if (dispatch.outer) return this.#useIn(dispatch.outer, dependency);
+    const instances = dispatch.instances ??= new Instances();
+    dispatch.onEnd ??= () => this.#inBackground(instances.dispose(invocation.log));
+    return instances.get(dependency, () => dependency.create(invocation.context));
   }
 
   readonly use = <T>(dependency: Dependency<T>): T =>
@@ -199,7 +208,7 @@ export class Mediator {
     });
 
   /** Keeps `drain` waiting for a promise that never rejects. */
-  inBackground(task: Promise<unknown>): void {
+  #inBackground(task: Promise<unknown>): void {
     this.#background.add(task);
     task.then(() => this.#background.delete(task));
   }
@@ -215,11 +224,11 @@ export class Mediator {
   }
 
   dispose(): Promise<void> {
-    return this.#instances.dispose((dependency, error) => this.log.error("Disposing failed", { dependency, error }));
+    return this.#instances.dispose(this.log);
   }
 
   #route<E extends Endpoint>(endpoint: E): Route<E> {
-    return { ...endpoint, ...composePipeline(endpoint, this.#options) };
+    return { ...endpoint, ...this.#compose(endpoint) };
   }
 }
 
@@ -237,26 +246,4 @@ function checkCall(from: Invocation, route: Route): void {
         "Emit an event for it to consume, or make the call before the first use of db.",
     );
   }
-}
-
-/** A request message from what code or a transport wrote, or the failure that a bad field deserves. */
-export function toRequest(desc: DescMessage, init: unknown): Result<unknown> {
-  try {
-    return ok(buildMessage(desc, init));
-  } catch (error) {
-    if (error instanceof FieldValueError) return badValue(error);
-    throw error;
-  }
-}
-
-export function badValue({ path, problem }: FieldValueError): Failed {
-  return invalid([{ path, code: "TYPE", message: problem }]);
-}
-
-function toRequests(desc: DescMessage, inits: unknown): AsyncIterable<unknown> {
-  return mapRequests(inits, (init) => {
-    const request = toRequest(desc, init);
-    if (!request.ok) throw new FailureError(request);
-    return request.value;
-  });
 }

@@ -1,6 +1,6 @@
-import type { Invocation } from "./invocation.ts";
 import type { Listener, Notification, PublishHook } from "../declare/notification.ts";
 import { fail, type Failed, FailureError, isFailed, isResult, ok, type Result } from "../values/result.ts";
+import type { Invocation } from "./invocation.ts";
 
 export interface Audience {
   readonly listeners: readonly Listener[];

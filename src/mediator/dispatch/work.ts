@@ -1,5 +1,4 @@
 import type { Cancellation } from "../time/cancellation.ts";
-import type { Invocation } from "./invocation.ts";
 import { fail, type Failed, FailureError, OUTCOME_UNKNOWN } from "../values/result.ts";
 
 /** The database's side of a unit of work: a transaction, or a savepoint in one. */
@@ -10,7 +9,7 @@ export interface Transaction {
 }
 
 /** Writes what a command has gathered, in one go and as the last thing before its commit. */
-export type Writer<Item> = (items: readonly Item[], invocation: Invocation) => Promise<void>;
+type Writer<Item, Call> = (items: readonly Item[], call: Call) => Promise<void>;
 
 interface Effect {
   run(): unknown;
@@ -22,20 +21,20 @@ const ENDED = fail("CANCELLED", "OPERATION_ENDED", "The command has ended and ca
 
 /**
  * What one command has done and may still undo. Storage attaches the transaction at the first use of the database.
- * A nested command gets a child, whose commit only hands its effects to the parent.
+ * A nested command gets a child, whose commit only hands its effects to the parent. `Call` is what writers get.
  */
-export class Work {
+export class Work<Call = unknown> {
   transaction: Transaction | undefined;
   /** Storage's watch over statements that the handler has not awaited. */
   audit: { beforeCommit(cancellation: Cancellation): Promise<void> | undefined } | undefined;
   #closed = false;
   #doomed: Failed | undefined;
   #afterCommit: Effect[] = [];
-  #gathered: [Writer<never>, unknown][] | undefined;
+  #gathered: [Writer<never, never>, unknown][] | undefined;
   #pending: Set<Promise<unknown>> | undefined;
   #outside: Set<Promise<unknown>> | undefined;
 
-  constructor(readonly parent: Work | undefined) {}
+  constructor(readonly parent: Work<Call> | undefined) {}
 
   /** Whether this work, or work around it, holds a transaction. */
   get open(): boolean {
@@ -54,17 +53,17 @@ export class Work {
   }
 
   /** Keeps `item` for `writer`. Gathering does not open the transaction. */
-  gather<Item>(writer: Writer<Item>, item: Item): void {
+  gather<Item>(writer: Writer<Item, Call>, item: Item): void {
     this.throwIfClosed();
     (this.#gathered ??= []).push([writer, item]);
   }
 
   /** Hands the outermost work's items to their writers. */
-  async flush(invocation: Invocation): Promise<void> {
+  async flush(call: Call): Promise<void> {
     if (this.parent || !this.#gathered) return;
     for (const [writer, entries] of Map.groupBy(this.#gathered.splice(0), ([writer]) => writer)) {
       // `gather` took each item together with a writer of its type.
-      await writer(entries.map(([, item]) => item as never), invocation);
+      await writer(entries.map(([, item]) => item as never), call as never);
     }
   }
 

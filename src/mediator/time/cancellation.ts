@@ -1,6 +1,6 @@
-import { abortGuarded, guardListeners } from "./guarded-signal.ts";
 import type { Logger } from "../observe/log.ts";
 import { fail, type Failed, FailureError } from "../values/result.ts";
+import { abortGuarded, guardListeners } from "./guarded-signal.ts";
 import { after } from "./timer.ts";
 import { WATCH_DELAY_MS, type Watchlist } from "./watchlist.ts";
 

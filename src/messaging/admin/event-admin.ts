@@ -3,6 +3,7 @@ import type { Module } from "../../mediator/declare/module.ts";
 import { describePayload } from "../../mediator/observe/redaction.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
 import { consumerName, consumersOf } from "../declare/consumer.ts";
+import { fromStored } from "../envelope.ts";
 import {
   type Backlog,
   type DeadLetter,
@@ -12,7 +13,6 @@ import {
   readBacklog,
   replayDeadLetters,
 } from "./dead-letters.ts";
-import { fromStored } from "../envelope.ts";
 import { forget } from "./forget.ts";
 
 /** A dead letter for people. Its payload is shown without secrets, or as bytes if it cannot be read. */

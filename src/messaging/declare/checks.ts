@@ -1,7 +1,7 @@
-import { parseDuration } from "../../mediator/time/duration.ts";
 import type { Module } from "../../mediator/declare/module.ts";
-import { type Consumer, consumerName, consumersOf } from "./consumer.ts";
+import { parseDuration } from "../../mediator/time/duration.ts";
 import { nextRun } from "../inbox/schedules.ts";
+import { type Consumer, consumerName, consumersOf } from "./consumer.ts";
 
 /** Everything that is wrong with the modules' consumers, sagas and jobs, each with its fix. */
 export function checkConsumers(modules: readonly Module[]): string[] {

@@ -1,10 +1,10 @@
 import type { DescMessage, MessageShape } from "@bufbuild/protobuf";
 import type { CommandContext } from "../../mediator/declare/context.ts";
-import type { Duration } from "../../mediator/time/duration.ts";
-import type { Invocation } from "../../mediator/dispatch/invocation.ts";
-import { buildMessage, type Init } from "../../mediator/values/messages.ts";
 import type { Module } from "../../mediator/declare/module.ts";
 import { type OptionNames, refuseUnknown } from "../../mediator/declare/options.ts";
+import type { Invocation } from "../../mediator/dispatch/invocation.ts";
+import type { Duration } from "../../mediator/time/duration.ts";
+import { buildMessage, type Init } from "../../mediator/values/messages.ts";
 import type { Awaitable, Result } from "../../mediator/values/result.ts";
 import type { Outgoing } from "../outbox/outbox.ts";
 

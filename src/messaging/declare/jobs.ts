@@ -1,6 +1,6 @@
 import { EmptySchema } from "@bufbuild/protobuf/wkt";
-import type { Duration } from "../../mediator/time/duration.ts";
 import { type OptionNames, refuseUnknown } from "../../mediator/declare/options.ts";
+import type { Duration } from "../../mediator/time/duration.ts";
 import {
   type Consumer,
   consumer,

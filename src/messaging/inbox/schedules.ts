@@ -2,9 +2,9 @@ import { Cron } from "croner";
 import { toMilliseconds } from "../../mediator/time/duration.ts";
 import type { Query } from "../../storage/session/statements.ts";
 import type { Schedule } from "../declare/consumer.ts";
+import { JOB_TYPE } from "../declare/jobs.ts";
 import { type Envelope, EventId } from "../envelope.ts";
 import { LIMIT_SILENCE } from "./inbox.ts";
-import { JOB_TYPE } from "../declare/jobs.ts";
 
 /** A row of `tenon.jobs`. Its schedules are JSON, and its times milliseconds. */
 interface StoredJob {

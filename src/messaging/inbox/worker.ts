@@ -1,9 +1,9 @@
 import { fromBinary } from "@bufbuild/protobuf";
-import { toMilliseconds } from "../../mediator/time/duration.ts";
+import type { Module } from "../../mediator/declare/module.ts";
 import type { Endpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Frame, Invocation } from "../../mediator/dispatch/invocation.ts";
 import type { Mediator, Route } from "../../mediator/dispatch/mediator.ts";
-import type { Module } from "../../mediator/declare/module.ts";
+import { toMilliseconds } from "../../mediator/time/duration.ts";
 import { fail, type Failed, FailureError } from "../../mediator/values/result.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
 import { type Query, queryAlone, queryIn, toQuery } from "../../storage/session/statements.ts";
@@ -15,8 +15,8 @@ import {
   TOO_EARLY,
 } from "../declare/consumer.ts";
 import { fromStored } from "../envelope.ts";
-import { claim, type Claimed, finish, giveWay, lease, LEASE_MS, retry } from "./inbox.ts";
 import { Pump } from "../pump.ts";
+import { claim, type Claimed, finish, giveWay, lease, LEASE_MS, retry } from "./inbox.ts";
 import { attend, attendEveryMs, leave, type Reader, readerOf } from "./readers.ts";
 
 const MAX_BACKOFF_MS = 600_000;

@@ -7,8 +7,8 @@ import {
   toBinary,
 } from "@bufbuild/protobuf";
 import { Clock, type Dependency, dependency } from "../../mediator/declare/dependency.ts";
-import { type Duration, toMilliseconds } from "../../mediator/time/duration.ts";
 import type { Invocation } from "../../mediator/dispatch/invocation.ts";
+import { type Duration, toMilliseconds } from "../../mediator/time/duration.ts";
 import { type AnyMessage, buildMessage, type Init } from "../../mediator/values/messages.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
 import { queryIn } from "../../storage/session/statements.ts";
@@ -77,14 +77,14 @@ export function seal(invocation: Invocation, desc: DescMessage, fields: unknown,
   if (key.length * 3 > MAX_KEY_BYTES && utf8.encode(key).length > MAX_KEY_BYTES) {
     throw new RangeError(`The key of ${desc.typeName} is too large: it has more than ${MAX_KEY_BYTES} bytes in UTF-8.`);
   }
-  const maxBytes = invocation.use(MaxEventBytes);
+  const maxBytes = invocation.context.use(MaxEventBytes);
   if (payload.length > maxBytes) {
     throw new RangeError(
       `${desc.typeName} is too large: it has ${payload.length} bytes, and TENON_EVENTS_MAX_BYTES is ${maxBytes}.`,
     );
   }
   const { after } = options;
-  const now = invocation.use(Clock).now();
+  const now = invocation.context.use(Clock).now();
   const dueAt = after === undefined || after instanceof Date ? after : new Date(now.getTime() + toMilliseconds(after));
   if (dueAt && Number.isNaN(dueAt.getTime())) {
     throw new RangeError(`${desc.typeName} is held back until an invalid date.`);

@@ -3,8 +3,8 @@ import { StringValueSchema } from "@bufbuild/protobuf/wkt";
 import { eq } from "drizzle-orm";
 import { getTableConfig } from "drizzle-orm/pg-core";
 import { Clock } from "../../mediator/declare/dependency.ts";
-import { type Duration, toMilliseconds } from "../../mediator/time/duration.ts";
 import { refuseUnknown } from "../../mediator/declare/options.ts";
+import { type Duration, toMilliseconds } from "../../mediator/time/duration.ts";
 import { fail } from "../../mediator/values/result.ts";
 import {
   type Consumer,
@@ -17,7 +17,7 @@ import {
   type Outcome,
   TOO_EARLY,
 } from "../declare/consumer.ts";
-import { advance, type Row, type SagaContext } from "./saga-step.ts";
+import { advance, type Row, SagaContext } from "./saga-step.ts";
 import type { SagaTable } from "./saga-table.ts";
 
 export type { SagaContext };

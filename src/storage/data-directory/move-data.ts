@@ -3,14 +3,14 @@ import { pipeline } from "node:stream/promises";
 import type postgres from "postgres";
 import type { Module } from "../../mediator/declare/module.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
-import { lockDataDirectory } from "./data-directory.ts";
 import type { AdminQuery, Driver } from "../drivers/driver.ts";
+import { PgliteDriver } from "../drivers/pglite/driver.ts";
+import { PostgresDriver } from "../drivers/postgres/driver.ts";
 import type { MigrationSet } from "../migrations/files.ts";
 import { atomically, type Patience } from "../migrations/locks.ts";
 import { migrate, surveyMigrations } from "../migrations/migrator.ts";
 import { migrationsOf, refusePending } from "../open.ts";
-import { PgliteDriver } from "../drivers/pglite/driver.ts";
-import { PostgresDriver } from "../drivers/postgres/driver.ts";
+import { lockDataDirectory } from "./data-directory.ts";
 import { listSequences, listTables, refreshViews, suspendRules, type Table } from "./whole-database.ts";
 
 interface MoveOptions extends Patience {

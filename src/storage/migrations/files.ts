@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { digest } from "../../mediator/values/digest.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
+import { digest } from "../../mediator/values/digest.ts";
 import { decodeFile, garble, lineAt, SAVE_AS_UTF8, UNREAD } from "./encoding.ts";
 
 export interface Migration {

@@ -1,8 +1,8 @@
 import { StartupError } from "../../mediator/declare/startup-error.ts";
 import type { AdminQuery } from "../drivers/driver.ts";
 import { errorCode, isConnectionError } from "../drivers/errors.ts";
-import { isolationRepairs, liftIsolation, passages } from "../tenants/isolation.ts";
 import { listRelations, refuseExposure, type Relation } from "../tenants/exposure.ts";
+import { isolationRepairs, liftIsolation, passages } from "../tenants/isolation.ts";
 import { grantRepairs } from "../tenants/role.ts";
 import { type TenantTable, tenantTables } from "../tenants/tables.ts";
 import { isMarked, type Migration, type MigrationSet } from "./files.ts";

@@ -9,10 +9,10 @@ import {
   PgUpdateBuilder,
 } from "drizzle-orm/pg-core";
 import { type PgRemoteQueryResultHKT, PgRemoteSession } from "drizzle-orm/pg-proxy";
-import { withWork } from "../../mediator/features/transaction/transaction.ts";
 import type { Invocation } from "../../mediator/dispatch/invocation.ts";
-import { FailureError } from "../../mediator/values/result.ts";
 import { Work } from "../../mediator/dispatch/work.ts";
+import { withWork } from "../../mediator/features/transaction/transaction.ts";
+import { FailureError } from "../../mediator/values/result.ts";
 import type { Driver } from "../drivers/driver.ts";
 import { LooseEnds } from "./loose-ends.ts";
 import { runStatement } from "./statements.ts";

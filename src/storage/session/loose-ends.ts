@@ -1,7 +1,7 @@
-import type { Cancellation } from "../../mediator/time/cancellation.ts";
 import type { Invocation } from "../../mediator/dispatch/invocation.ts";
-import { sleep } from "../../mediator/time/sleep.ts";
 import type { Work } from "../../mediator/dispatch/work.ts";
+import type { Cancellation } from "../../mediator/time/cancellation.ts";
+import { sleep } from "../../mediator/time/sleep.ts";
 
 /** How long a commit waits to see whether a write that nobody awaited was the first of several. */
 const LINGER_MS = 250;

@@ -1,16 +1,16 @@
-import { Cancellation } from "../../mediator/time/cancellation.ts";
 import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import type { Invocation } from "../../mediator/dispatch/invocation.ts";
-import { FailureError, internalError } from "../../mediator/values/result.ts";
 import type { Work } from "../../mediator/dispatch/work.ts";
+import { Cancellation } from "../../mediator/time/cancellation.ts";
+import { FailureError, internalError } from "../../mediator/values/result.ts";
 import type { Client, Driver, Statement } from "../drivers/driver.ts";
-import { rethrowWithFields } from "./duplicates.ts";
 import { translateError } from "../drivers/errors.ts";
+import { rethrowWithFields } from "./duplicates.ts";
 import { SqlTransaction } from "./transaction.ts";
 
 /** Runs an operation's statement: in its command's transaction, which this opens if need be, or else as a plain read. */
 export function runStatement(driver: Driver, invocation: Invocation, statement: Statement): Promise<unknown[]> {
-  const { mediator: { tracer }, origin } = invocation.dispatch;
+  const { tracer, origin } = invocation.dispatch;
   const running = run(driver, invocation, statement);
   if (!tracer) return running;
   const { sql } = statement;

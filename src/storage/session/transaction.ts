@@ -1,6 +1,6 @@
+import type { Transaction } from "../../mediator/dispatch/work.ts";
 import type { Cancellation } from "../../mediator/time/cancellation.ts";
 import { fail, FailureError, OUTCOME_UNKNOWN } from "../../mediator/values/result.ts";
-import type { Transaction } from "../../mediator/dispatch/work.ts";
 import type { Session, Statement } from "../drivers/driver.ts";
 import { isConnectionError, translateError } from "../drivers/errors.ts";
 

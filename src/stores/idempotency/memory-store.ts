@@ -1,12 +1,6 @@
 import { LRUCache } from "lru-cache";
-import type {
-  Answer,
-  Claim,
-  IdempotencyStore,
-  KeyRecord,
-  Taken,
-} from "../../mediator/features/idempotency/idempotency.ts";
 import type { Dispatch, Invocation } from "../../mediator/dispatch/invocation.ts";
+import type { Answer, Claim, IdempotencyStore, KeyRecord, Taken } from "../../mediator/features/idempotency/store.ts";
 
 interface Entry extends Taken {
   /** Until the commit: the outermost call of the command. The entry ends with it, and only it sees the response. */

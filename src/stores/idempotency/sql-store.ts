@@ -1,3 +1,4 @@
+import type { Invocation } from "../../mediator/dispatch/invocation.ts";
 import {
   type Answer,
   type Claim,
@@ -5,8 +6,7 @@ import {
   KEY_BUSY,
   type KeyRecord,
   type Taken,
-} from "../../mediator/features/idempotency/idempotency.ts";
-import type { Invocation } from "../../mediator/dispatch/invocation.ts";
+} from "../../mediator/features/idempotency/store.ts";
 import { FailureError } from "../../mediator/values/result.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
 import { inTransaction, type Query, runStatement, toQuery } from "../../storage/session/statements.ts";

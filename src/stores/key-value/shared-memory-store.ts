@@ -1,6 +1,6 @@
-import { moduleOfTag } from "../../mediator/features/cache/cache.ts";
-import { MemoryStore, type StoreLimits } from "../../mediator/dispatch/key-value.ts";
 import { type Module, operationsOf } from "../../mediator/declare/module.ts";
+import { MemoryStore, ownerOf, type StoreLimits } from "../../mediator/dispatch/key-value.ts";
+import { FEATURES } from "../../mediator/features/pipeline.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
 
 /** A database that other instances use too. */
@@ -36,7 +36,7 @@ export class SharedMemoryStore extends MemoryStore {
 
   override async delete(keys: readonly string[]): Promise<void> {
     await super.delete(keys);
-    const owners = new Set(keys.map(moduleOfTag));
+    const owners = new Set(keys.map(ownerOf));
     // Also where this release caches nothing, since another may.
     const told = this.#databases.filter((each) => each.modules.some(({ name }) => owners.has(name)) || caches(each));
     for (let start = 0; start < keys.length; start += KEYS_PER_MESSAGE) {
@@ -52,5 +52,5 @@ export class SharedMemoryStore extends MemoryStore {
 }
 
 function caches({ modules }: Shared): boolean {
-  return modules.flatMap(operationsOf).some(({ spec }) => spec.cache);
+  return modules.flatMap(operationsOf).some((operation) => FEATURES.some((each) => each.keepsValues?.(operation)));
 }

@@ -3,8 +3,7 @@ import assert from "node:assert/strict";
 import * as v from "valibot";
 import { STAGES } from "../../../src/mediator/declare/behavior.ts";
 import { toEndpoint } from "../../../src/mediator/dispatch/endpoint.ts";
-import { composePipeline } from "../../../src/mediator/features/pipeline.ts";
-import { ResponseCache } from "../../../src/mediator/features/cache/cache.ts";
+import { composer } from "../../../src/mediator/dispatch/compose.ts";
 import { FailureError } from "../../../src/mediator/values/result.ts";
 import { outcomeOf, startApp, valueOf } from "../../support/apps.ts";
 import { Alpha, alpha, Beta, beta } from "../../support/probe.ts";
@@ -53,9 +52,9 @@ Deno.test("an anonymous caller learns nothing from validation, and invalid input
 Deno.test("a behavior that an operation does not use is not in its pipeline", () => {
   const module = alpha({ write: { access: authenticated, validate() {} }, read: { access: anyone } });
   const behaviors = [noting([], "audit", { when: ({ kind }) => kind === "command" })];
-  const options = { behaviors, timeoutMs: 1, cache: new ResponseCache() };
+  const compose = composer({ timeoutMs: 1 }, behaviors);
   const pipelineOf = (method) =>
-    composePipeline(toEndpoint(module, module.handlers.find((each) => each.method === method)), options).behaviors;
+    compose(toEndpoint(module, module.handlers.find((each) => each.method === method))).behaviors;
   const always = ["logging", "errorBoundary", "deadline"];
   assert.deepEqual(pipelineOf(Alpha.read), always);
   assert.deepEqual(pipelineOf(Alpha.write), [...always, "access", "validation", "audit", "transaction"]);
@@ -74,7 +73,7 @@ Deno.test("the application's behaviors wrap every module's, and a module's only 
 
 /** Starts alpha with one behavior. */
 const around = (options, module) =>
-  startApp({ modules: [alpha(module)], behaviors: [options.attach ? options : behavior({ name: "b", ...options })] });
+  startApp({ modules: [alpha(module)], behaviors: [options.options ? options : behavior({ name: "b", ...options })] });
 
 Deno.test("a behavior can answer early, also for a stream, and its answer is held to the contract", async () => {
   await using app = await around({ handle: ({ number }) => ok({ text: number || "early", extra: 1 }) });

@@ -1,15 +1,16 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type DataLoader from "dataloader";
 import type { Origin } from "../../../mediator/dispatch/caller.ts";
-import type { Requester } from "../../../mediator/time/cancellation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
-import { type Mediator, toRequest } from "../../../mediator/dispatch/mediator.ts";
+import type { Mediator } from "../../../mediator/dispatch/mediator.ts";
+import type { Requester } from "../../../mediator/time/cancellation.ts";
+import { toRequest } from "../../../mediator/values/requests.ts";
 import type { Result } from "../../../mediator/values/result.ts";
 import type { MessageLimits } from "../../intake/body/message-size.ts";
 import type { AliasGrowth } from "../guards/alias-growth.ts";
-import { toGraphqlError } from "./errors.ts";
-import type { ResolverContext } from "../schema/options.ts";
 import { PackedValues } from "../guards/packed-values.ts";
+import type { ResolverContext } from "../schema/options.ts";
+import { toGraphqlError } from "./errors.ts";
 
 /** One GraphQL operation's way into the mediator. */
 export class Exchange {

@@ -1,10 +1,10 @@
 import { type ExecutionArgs, type ExecutionResult, getOperationAST, getVariableValues, GraphQLError } from "graphql";
 import type { GraphQLParams, Plugin } from "graphql-yoga";
 import { type MessageLimits, tooManyValues } from "../../intake/body/message-size.ts";
-import { AliasGrowth } from "./alias-growth.ts";
 import { exchangeOf } from "../execute/context.ts";
 import { toGraphqlError } from "../execute/errors.ts";
 import { disinherit } from "../execute/inherited-names.ts";
+import { AliasGrowth } from "./alias-growth.ts";
 import { measure } from "./measure.ts";
 import { MAX_NAME_LENGTH, nameTooLong, tooLarge, useTextGuards } from "./query-text.ts";
 import { repeatedValues, repeatsOf, weightOf } from "./repeated-variables.ts";

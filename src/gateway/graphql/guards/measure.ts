@@ -14,8 +14,8 @@ import {
   type SelectionSetNode,
   valueFromASTUntyped,
 } from "graphql";
-import type { PageSizes } from "../schema/connections.ts";
 import { sentValue } from "../execute/inherited-names.ts";
+import type { PageSizes } from "../schema/connections.ts";
 
 export interface Measure {
   readonly depth: number;

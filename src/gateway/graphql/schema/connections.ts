@@ -2,7 +2,6 @@ import type { DescMessage } from "@bufbuild/protobuf";
 import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import * as v from "valibot";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
-import type { AnyMessage } from "../../../mediator/values/messages.ts";
 import {
   DEFAULT_PAGE_SIZE,
   encodeCursor,
@@ -10,6 +9,7 @@ import {
   MAX_PAGE_SIZE,
   pagedItems,
 } from "../../../mediator/features/paging/cursors.ts";
+import type { AnyMessage } from "../../../mediator/values/messages.ts";
 import { invalid, ok, type Result } from "../../../mediator/values/result.ts";
 import { generated } from "./generated.ts";
 import type { InputField, Values } from "./inputs.ts";

@@ -1,10 +1,10 @@
 import type { DescField } from "@bufbuild/protobuf";
 import DataLoader from "dataloader";
-import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
-import { toRequest } from "../../../mediator/dispatch/mediator.ts";
-import type { AnyMessage } from "../../../mediator/values/messages.ts";
 import { methodName } from "../../../mediator/declare/operation.ts";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { type ListField, onlyMessageList } from "../../../mediator/features/paging/cursors.ts";
+import type { AnyMessage } from "../../../mediator/values/messages.ts";
+import { toRequest } from "../../../mediator/values/requests.ts";
 import { type Exchange, exchangeOf } from "../execute/context.ts";
 import { toGraphqlError } from "../execute/errors.ts";
 import { generated } from "./generated.ts";

@@ -11,11 +11,11 @@ import {
 } from "@bufbuild/protobuf";
 import { type Any, type FieldMask, isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import { FieldValueError } from "../../../mediator/values/messages.ts";
+import type { PackedValues } from "../guards/packed-values.ts";
 import { anyFromJson, anyToJson } from "./any.ts";
 import { DEPRECATED, type Model, SCALAR_MESSAGES } from "./model.ts";
 import { camelCase, enumValueNames, Namespace } from "./names.ts";
 import type { Builder } from "./options.ts";
-import type { PackedValues } from "../guards/packed-values.ts";
 import { CUSTOM_SCALARS, SCALAR_NAMES, type ScalarName, shortestFloat } from "./scalars.ts";
 
 /**

@@ -1,9 +1,8 @@
 import type { DescMessage, DescMethod, Message, MessageShape } from "@bufbuild/protobuf";
-import type {} from "@pothos/core";
 import type { Plugin } from "graphql-yoga";
+import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
 import type { Caller } from "../../../mediator/dispatch/caller.ts";
 import type { Init, RequestOf, ResponseOf } from "../../../mediator/values/messages.ts";
-import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
 
 type FieldOf<T> = Exclude<keyof T, keyof Message> & string;
 
@@ -110,7 +109,7 @@ export interface GraphqlOptions extends GraphqlCustomization {
   readonly plugins?: readonly Plugin[];
 }
 
-declare module "../../../mediator/declare/declarations.ts" {
+declare module "../../../mediator/declare/operation.ts" {
   interface Exposure<M extends DescMethod> {
     /** Puts the operation into the GraphQL schema. */
     readonly graphql?: boolean | FieldOptions<M>;

@@ -1,12 +1,13 @@
 import type { DescField, DescMessage, DescMethod } from "@bufbuild/protobuf";
-import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
-import { badValue, toRequest } from "../../../mediator/dispatch/mediator.ts";
-import { type AnyMessage, FieldValueError } from "../../../mediator/values/messages.ts";
 import { methodName } from "../../../mediator/declare/operation.ts";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { type ListField, pagedItems } from "../../../mediator/features/paging/cursors.ts";
+import { type AnyMessage, FieldValueError } from "../../../mediator/values/messages.ts";
+import { badValue, toRequest } from "../../../mediator/values/requests.ts";
 import { type Failed, FailureError, invalid, ok, type Result } from "../../../mediator/values/result.ts";
-import { connectionArguments, type Connections, pageSizesOf, planPage } from "./connections.ts";
 import { exchangeOf } from "../execute/context.ts";
+import type { PackedValues } from "../guards/packed-values.ts";
+import { connectionArguments, type Connections, pageSizesOf, planPage } from "./connections.ts";
 import { generated } from "./generated.ts";
 import type { InputField, Inputs, Values } from "./inputs.ts";
 import type { Leaves, Ref } from "./leaves.ts";
@@ -14,7 +15,6 @@ import { DEPRECATED, isScalarMessage, type Model } from "./model.ts";
 import { lowerFirst } from "./names.ts";
 import type { Builder, FieldOptions } from "./options.ts";
 import type { Outputs } from "./outputs.ts";
-import type { PackedValues } from "../guards/packed-values.ts";
 import { updateMaskFiller } from "./update-mask.ts";
 
 /** How an operation appears among the root fields. */

@@ -1,8 +1,8 @@
 import SchemaBuilder from "@pothos/core";
 import { GraphQLSchema, validateSchema } from "graphql";
-import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import type { Module } from "../../../mediator/declare/module.ts";
 import { methodName, takesStream } from "../../../mediator/declare/operation.ts";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { routesAt, versionsOf } from "../../contracts/api-versions.ts";
 import type { Comments } from "../../contracts/comments.ts";
 import { registryOf } from "../../contracts/registry.ts";

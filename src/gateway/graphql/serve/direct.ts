@@ -6,14 +6,14 @@ import { plainResponse } from "../../intake/body/plain-body.ts";
 import { mayBeDamaged } from "../../intake/body/utf8.ts";
 import type { GraphqlContext } from "../execute/context.ts";
 import { completeErrors, maskError } from "../execute/error-format.ts";
-import { type GuardOptions, hasDeepVariables } from "../guards/guards.ts";
-import { measure } from "../guards/measure.ts";
-import { PARAMETERS } from "./over-http.ts";
 import type { PersistedQueries } from "../execute/persisted-queries.ts";
 import { type Plan, planOperation } from "../execute/plan.ts";
 import { BYTES_PER_CHARACTER } from "../execute/query-cache.ts";
-import { repeatedValues, type Repeats, repeatsOf } from "../guards/repeated-variables.ts";
 import { bindArguments, runPlan } from "../execute/run-plan.ts";
+import { type GuardOptions, hasDeepVariables } from "../guards/guards.ts";
+import { measure } from "../guards/measure.ts";
+import { repeatedValues, type Repeats, repeatsOf } from "../guards/repeated-variables.ts";
+import { PARAMETERS } from "./over-http.ts";
 
 export interface DirectOptions extends GuardOptions {
   readonly persisted: PersistedQueries;

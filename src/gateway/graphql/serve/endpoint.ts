@@ -2,22 +2,22 @@ import type { ExecutionResult, GraphQLSchema } from "graphql";
 import { createYoga, type YogaServerInstance } from "graphql-yoga";
 import type { Mediator } from "../../../mediator/dispatch/mediator.ts";
 import { fail } from "../../../mediator/values/result.ts";
-import type { Admission } from "../../intake/admission.ts";
 import { chooseVersion, type HeaderList, versionHeaders, withHeaders } from "../../contracts/api-versions.ts";
 import type { Arrival, Identify } from "../../identity/identify.ts";
+import type { Admission } from "../../intake/admission.ts";
 import { checkJson } from "../../intake/body/message-size.ts";
-import type { OpenStreams } from "../../intake/open-streams.ts";
 import { type BodyLimits, readBody, tooLarge } from "../../intake/body/plain-body.ts";
+import type { OpenStreams } from "../../intake/open-streams.ts";
 import { createContext, type GraphqlContext } from "../execute/context.ts";
-import { DirectPath } from "./direct.ts";
 import { maskError, useErrorFormat } from "../execute/error-format.ts";
 import { refusal } from "../execute/errors.ts";
-import { type GuardOptions, useGuards } from "../guards/guards.ts";
-import type { GraphqlOptions } from "../schema/options.ts";
-import { refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
 import { useAllowList, useAutomaticPersistedQueries } from "../execute/persisted-queries.ts";
 import { parserCaches, useOnlyValidQueries } from "../execute/query-cache.ts";
+import { type GuardOptions, useGuards } from "../guards/guards.ts";
 import { useSubscriptionLimit } from "../guards/subscription-limit.ts";
+import type { GraphqlOptions } from "../schema/options.ts";
+import { DirectPath } from "./direct.ts";
+import { refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
 import { acceptWebSocket, type Upgrade } from "./web-socket.ts";
 
 export interface GraphqlEndpointOptions extends GuardOptions, BodyLimits {

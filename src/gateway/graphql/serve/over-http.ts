@@ -5,9 +5,9 @@ import { withHeaders } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/identify.ts";
 import { malformed } from "../../intake/body/message-size.ts";
 import { checkUrlText, checkUtf8 } from "../../intake/body/utf8.ts";
-import { readAccept } from "./accept.ts";
 import { exchangeOf } from "../execute/context.ts";
 import { refusal, toGraphqlError } from "../execute/errors.ts";
+import { readAccept } from "./accept.ts";
 
 // A page on another site can post the other content types without asking the server first.
 const SAFE_CONTENT_TYPE = /^\s*application\/(json|graphql|graphql\+json)\s*(;|$)/i;

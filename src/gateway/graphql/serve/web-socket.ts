@@ -2,13 +2,13 @@ import { type ExecutionResult, GraphQLError, type GraphQLSchema, parse } from "g
 import { CloseCode, GRAPHQL_TRANSPORT_WS_PROTOCOL, makeServer, type SubscribePayload } from "graphql-ws";
 import { type GraphQLParams, isAsyncIterable } from "graphql-yoga";
 import type { Origin } from "../../../mediator/dispatch/caller.ts";
-import { MAX_TIMER_MS } from "../../../mediator/time/cancellation.ts";
 import type { Logger } from "../../../mediator/observe/log.ts";
-import { fail } from "../../../mediator/values/result.ts";
+import { MAX_TIMER_MS } from "../../../mediator/time/cancellation.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
+import { fail } from "../../../mediator/values/result.ts";
+import type { Arrival, Identify } from "../../identity/identify.ts";
 import type { Admission } from "../../intake/admission.ts";
 import type { BodyTimer } from "../../intake/body/body-timer.ts";
-import type { Arrival, Identify } from "../../identity/identify.ts";
 import { checkJson, malformed, type MessageLimits } from "../../intake/body/message-size.ts";
 import type { OpenStreams } from "../../intake/open-streams.ts";
 import { completeErrors } from "../execute/error-format.ts";

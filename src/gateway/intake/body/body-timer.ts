@@ -1,6 +1,6 @@
-import { fail, type Failed, isFailed } from "../../../mediator/values/result.ts";
 import { after } from "../../../mediator/time/timer.ts";
 import type { Watchlist } from "../../../mediator/time/watchlist.ts";
+import { fail, type Failed, isFailed } from "../../../mediator/values/result.ts";
 
 /** Limits how long a request's body may take to arrive. With a watchlist, only a slow one costs a timer. */
 export class BodyTimer {

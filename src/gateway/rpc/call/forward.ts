@@ -1,11 +1,11 @@
 // The two ends of a call between processes of one application.
+import type { Module } from "../../../mediator/declare/module.ts";
 import { DEFAULT_TENANT, type Origin } from "../../../mediator/dispatch/caller.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import type { Forward } from "../../../mediator/dispatch/forwarding.ts";
 import type { Invocation } from "../../../mediator/dispatch/invocation.ts";
-import type { Module } from "../../../mediator/declare/module.ts";
-import { fail, ok, type Result } from "../../../mediator/values/result.ts";
 import { mapRequests } from "../../../mediator/dispatch/streams.ts";
+import { fail, ok, type Result } from "../../../mediator/values/result.ts";
 import { type Arrival, bearerToken, type Identify, traceparentOf } from "../../identity/identify.ts";
 import type { ServiceCredentials } from "../../identity/service-credentials.ts";
 import type { RemoteTarget } from "./remote-target.ts";

@@ -8,16 +8,16 @@ import {
   handleWhenResult,
   isBrokenCircuitError,
 } from "cockatiel";
+import { takesStream } from "../../../mediator/declare/operation.ts";
+import type { Logger } from "../../../mediator/observe/log.ts";
+import type { Cancellation } from "../../../mediator/time/cancellation.ts";
+import { sleep } from "../../../mediator/time/sleep.ts";
+import { fail, type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
+import { fromConnectError } from "../errors.ts";
 import {
   Health,
   HealthCheckResponse_ServingStatus as ServingStatus,
 } from "../standard/gen/grpc/health/v1/health_pb.ts";
-import type { Cancellation } from "../../../mediator/time/cancellation.ts";
-import type { Logger } from "../../../mediator/observe/log.ts";
-import { takesStream } from "../../../mediator/declare/operation.ts";
-import { fail, type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
-import { sleep } from "../../../mediator/time/sleep.ts";
-import { fromConnectError } from "../errors.ts";
 import { failureOfOddAnswer, notOneAnswer, wasNotStarted } from "./odd-answers.ts";
 
 /** A reusable way to one address. */

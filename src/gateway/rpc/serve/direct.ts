@@ -1,12 +1,12 @@
 import { fromBinary, fromJsonString, type Message, type Registry, toBinary, toJsonString } from "@bufbuild/protobuf";
-import type { Requester } from "../../../mediator/time/cancellation.ts";
 import type { Route } from "../../../mediator/dispatch/mediator.ts";
+import type { Requester } from "../../../mediator/time/cancellation.ts";
 import type { Result } from "../../../mediator/values/result.ts";
 import type { HeaderList } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/identify.ts";
+import { mayBeRounded } from "../../intake/body/exact-numbers.ts";
 import { checkBinary, checkJson, type MessageLimits } from "../../intake/body/message-size.ts";
 import { mayBeDamaged } from "../../intake/body/utf8.ts";
-import { mayBeRounded } from "../../intake/body/exact-numbers.ts";
 
 /** The library compresses a response of this size, if the client accepts that. */
 export const COMPRESS_MIN_BYTES = 1024;

@@ -12,11 +12,11 @@ import {
 } from "@connectrpc/connect/protocol";
 import { takesStream } from "../../../mediator/declare/operation.ts";
 import type { Failed } from "../../../mediator/values/result.ts";
+import { checkNumbers } from "../../intake/body/exact-numbers.ts";
 import { checkBinary, checkJson, MALFORMED, malformed, type MessageLimits } from "../../intake/body/message-size.ts";
 import { type BodyLimits, tooLarge } from "../../intake/body/plain-body.ts";
 import { checkUrlText, checkUtf8 } from "../../intake/body/utf8.ts";
 import { asInternal, toConnectError } from "../errors.ts";
-import { checkNumbers } from "../../intake/body/exact-numbers.ts";
 import { encodingOf, framingOf } from "./headers.ts";
 
 export interface BodyOptions extends BodyLimits {

@@ -1,13 +1,13 @@
 // Native gRPC carries a failure in a block of headers, and a client refuses a block that is too large for it.
 import { ConnectError } from "@connectrpc/connect";
 import { findTrailerError, setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
+import { type Details, OMITTED } from "../errors.ts";
 import {
   BadRequestSchema,
   type ErrorInfo,
   ErrorInfoSchema,
   RetryInfoSchema,
 } from "../standard/gen/google/rpc/error_details_pb.ts";
-import { type Details, OMITTED } from "../errors.ts";
 
 /** gRPC's libraries accept 8 KiB. The rest is for `:status`, `date`, and what a proxy adds. */
 export const CLIENT_TRAILER_BYTES = 7680;

@@ -1,7 +1,7 @@
 import { Code, ConnectError, type ConnectRouter } from "@connectrpc/connect";
-import { Health, HealthCheckResponse_ServingStatus as Status } from "./gen/grpc/health/v1/health_pb.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
+import { Health, HealthCheckResponse_ServingStatus as Status } from "./gen/grpc/health/v1/health_pb.ts";
 
 const WATCH_INTERVAL_MS = 1000;
 

@@ -1,6 +1,8 @@
 import { createRegistry, type DescEnum, type DescFile, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import { Code, type ConnectRouter, type HandlerContext } from "@connectrpc/connect";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
+import { filesOf, withImports } from "../../contracts/registry.ts";
 import { file_google_rpc_error_details } from "./gen/google/rpc/error_details_pb.ts";
 import { Health } from "./gen/grpc/health/v1/health_pb.ts";
 import {
@@ -9,8 +11,6 @@ import {
   type ServerReflectionResponseSchema,
 } from "./gen/grpc/reflection/v1/reflection_pb.ts";
 import { ServerReflection as OlderServerReflection } from "./gen/grpc/reflection/v1alpha/reflection_pb.ts";
-import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
-import { filesOf, withImports } from "../../contracts/registry.ts";
 
 type Response = MessageInitShape<typeof ServerReflectionResponseSchema>;
 type Answer = Response["messageResponse"];

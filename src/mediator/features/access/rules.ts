@@ -1,5 +1,5 @@
-import type { Origin } from "../../dispatch/caller.ts";
 import type { Context, SignedIn } from "../../declare/context.ts";
+import type { Origin } from "../../dispatch/caller.ts";
 import { type Awaitable, fail, type Failed, type Result } from "../../values/result.ts";
 
 /** `undefined` lets the call in. */

@@ -1,15 +1,59 @@
 import { fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
 import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
-import type { Attach, Step } from "../../declare/behavior.ts";
-import { shapeOf } from "./contract-shape.ts";
-import { digest } from "../../values/digest.ts";
-import { toMilliseconds } from "../../time/duration.ts";
-import type { Invocation } from "../../dispatch/invocation.ts";
-import type { KeyValueStore } from "../../dispatch/key-value.ts";
-import type { Logger } from "../../observe/log.ts";
+import type { Context } from "../../declare/context.ts";
 import { methodName } from "../../declare/operation.ts";
-import { validatedForm } from "../../values/as-validated.ts";
+import type { OptionNames } from "../../declare/options.ts";
+import { validatedForm } from "../../dispatch/as-validated.ts";
+import type { Invocation } from "../../dispatch/invocation.ts";
+import type { Logger } from "../../observe/log.ts";
+import { type Duration, toMilliseconds } from "../../time/duration.ts";
+import { digest } from "../../values/digest.ts";
 import { ok, type Result } from "../../values/result.ts";
+import { type Attach, checkDurations, type Feature, type Services, type Step } from "../feature.ts";
+import type { Validated } from "../validation/request-types.ts";
+import { shapeOf } from "./contract-shape.ts";
+
+export interface CacheOptions<Request = never> {
+  readonly ttl: Duration;
+  /** Makes each hit renew `ttl`, until the answer is this old. */
+  readonly slideUpTo?: Duration;
+  /** One answer for all callers of a tenant. Default: one for each caller. */
+  readonly shared?: boolean;
+  /** A command of this module drops the answer by calling `invalidate` with one of these. */
+  readonly tags?: readonly string[] | ((request: Request, context: Context) => readonly string[]);
+}
+
+declare module "../../declare/operation.ts" {
+  interface QueryOptions<M, NeedsUser, V, Loaded, Key> {
+    readonly cache?: CacheOptions<Validated<M, V>>;
+  }
+  interface Spec {
+    readonly cache?: CacheOptions<unknown>;
+  }
+}
+
+declare module "../../declare/context.ts" {
+  interface CommandContext {
+    /** Drops the cached answers of this module that carry any of `tags`, once the command has committed. */
+    readonly invalidate: (...tags: string[]) => void;
+  }
+}
+
+const fields: OptionNames<CacheOptions> = { ttl: true, slideUpTo: true, shared: true, tags: true };
+
+export const cache: Feature = {
+  name: "cache",
+  options: { cache: { kinds: ["query"], fields, needsOneRequest: true } },
+  check: ({ spec }) => checkDurations(spec.cache?.ttl, spec.cache?.slideUpTo),
+  keepsValues: ({ spec }) => Boolean(spec.cache),
+  context: {
+    invalidate: (invocation, { store, log }) => (...tags: string[]) => {
+      const drop = async (): Promise<void> => await tolerate(store.delete(await tagKeys(invocation, tags)), log);
+      invocation.requireWork("invalidate the cache").afterCommit(drop, { evenIfUnsure: true });
+    },
+  },
+  create: caching,
+};
 
 /**
  * Caches the answers of queries.
@@ -17,24 +61,11 @@ import { ok, type Result } from "../../values/result.ts";
  * Each tag has a random stamp in the store, and invalidating deletes it. An entry is stored under the stamps that were
  * current before its handler ran. So an entry whose tag was invalidated, expired or evicted can never be found again.
  */
-export class ResponseCache {
-  readonly #store: KeyValueStore;
-  readonly #log: Logger;
+function caching({ store, log, tracer }: Services): Attach {
   /** Running handlers, each resolving to what concurrent misses may share. */
-  readonly #flights = new Map<string, Promise<Result<string> | undefined>>();
-
-  constructor(store: KeyValueStore, log: Logger) {
-    this.#store = store;
-    this.#log = log;
-  }
-
-  async invalidate(invocation: Invocation, tags: readonly string[]): Promise<void> {
-    await this.#tolerate(this.#store.delete(await tagKeys(invocation, tags)));
-  }
-
-  readonly attach: Attach = ({ info: { method, module, name }, spec: { cache } }, next) => {
+  const flights = new Map<string, Promise<Result<string> | undefined>>();
+  return ({ info: { method, module, name }, spec: { cache } }, next) => {
     if (!cache || !method) return next;
-    const store = this.#store;
     const ttl = toMilliseconds(cache.ttl);
     const maxAge = cache.slideUpTo === undefined ? ttl : toMilliseconds(cache.slideUpTo);
     // Another release finds these answers only if its own would hold the same fields for as long. Tags reach both.
@@ -58,7 +89,7 @@ export class ResponseCache {
       const named = typeof cache.tags === "function" ? cache.tags(request, invocation.context) : cache.tags ?? [];
       const tags = await tagKeys(invocation, named);
       const stampsNow = (): Promise<string | undefined> =>
-        this.#tolerate(store.ensure(tags, crypto.randomUUID(), maxAge).then((stamps) => stamps.join()));
+        tolerate(store.ensure(tags, crypto.randomUUID(), maxAge).then((stamps) => stamps.join()), log);
       const stamps = await stampsNow();
       if (stamps === undefined) return await next(request, invocation);
       const audience = cache.shared ? "shared" : [caller?.id, caller?.roles, caller?.permissions];
@@ -66,28 +97,28 @@ export class ResponseCache {
       const asked = validatedForm(request, invocation);
       const key = `cache:${methodName(method)}:${await digest(contract, tenant, audience, asked, stamps)}`;
 
-      const count = (hit: boolean): void => invocation.dispatch.mediator.tracer?.cacheLookUp(`${module}.${name}`, hit);
+      const count = (hit: boolean): void => tracer?.cacheLookUp(`${module}.${name}`, hit);
       const lookUp = async (): Promise<Result<string>> => {
-        const hit = await this.#tolerate(read(key));
+        const hit = await tolerate(read(key), log);
         count(hit !== undefined);
         if (hit !== undefined) return ok(hit);
         const result = await next(request, invocation);
         if (!result.ok) return result;
         const body = base64Encode(toBinary(method.output, result.value as Message));
         if (await stampsNow() === stamps) {
-          await this.#tolerate(store.set(key, `${Date.now() + maxAge} ${body}`, Math.min(ttl, maxAge)));
+          await tolerate(store.set(key, `${Date.now() + maxAge} ${body}`, Math.min(ttl, maxAge)), log);
         }
         return ok(body);
       };
 
-      for (let flight = this.#flights.get(key); flight; flight = this.#flights.get(key)) {
+      for (let flight = flights.get(key); flight; flight = flights.get(key)) {
         const shared = await invocation.cancellation.race(flight);
         if (shared?.ok) count(true);
         if (shared) return shared.ok ? decode(shared.value) : shared;
       }
-      const own = lookUp().finally(() => this.#flights.delete(key));
+      const own = lookUp().finally(() => flights.delete(key));
       // A leader's cancellation or crash is its own: the others try again.
-      this.#flights.set(
+      flights.set(
         key,
         own.then((result) => result.ok || !invocation.cancellation.check() ? result : undefined, () => undefined),
       );
@@ -96,16 +127,11 @@ export class ResponseCache {
     };
     return cached;
   };
-
-  /** A cache that is down makes queries slower and nothing else. The store reports its outages. */
-  #tolerate<T>(pending: Promise<T>): Promise<T | undefined> {
-    return pending.catch((error) => void this.#log.debug("The cache did not answer", { error }));
-  }
 }
 
-/** The module whose tag a key stands for. */
-export function moduleOfTag(key: string): string {
-  return key.split(":")[1];
+/** A cache that is down makes queries slower and nothing else. The store reports its outages. */
+function tolerate<T>(pending: Promise<T>, log: Logger): Promise<T | undefined> {
+  return pending.catch((error) => void log.debug("The cache did not answer", { error }));
 }
 
 function tagKeys({ tenant, operation }: Invocation, tags: readonly string[]): Promise<string[]> {

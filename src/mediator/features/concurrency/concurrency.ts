@@ -1,17 +1,51 @@
-import type { Attach } from "../../declare/behavior.ts";
-import type { Cancellation } from "../../time/cancellation.ts";
-import type { Concurrency } from "../../declare/declarations.ts";
 import type { Spec } from "../../declare/operation.ts";
-import { fail, type Failed, type Result } from "../../values/result.ts";
+import type { OptionNames } from "../../declare/options.ts";
 import { wrapStream } from "../../dispatch/streams.ts";
+import type { Cancellation } from "../../time/cancellation.ts";
+import { fail, type Failed, type Result } from "../../values/result.ts";
+import type { Attach, Feature } from "../feature.ts";
 
+export interface Concurrency {
+  /** How many handlers run at once in one process. */
+  readonly limit: number;
+  /** How many more calls may wait for their turn. Beyond that they get `OVERLOADED`. Default: 100. */
+  readonly queue?: number;
+}
+
+declare module "../../declare/operation.ts" {
+  interface Declarations<M, NeedsUser, V, Loaded> {
+    /** For a handler that takes much memory or CPU. A number is the `limit`. */
+    readonly concurrency?: number | Concurrency;
+  }
+  interface Spec {
+    readonly concurrency?: number | Concurrency;
+  }
+}
+
+const fields: OptionNames<Concurrency> = { limit: true, queue: true };
 const DEFAULT_QUEUE = 100;
 const OVERLOADED = fail("UNAVAILABLE", "OVERLOADED", "Too many calls of this operation are waiting. Try again.", {
   retryAfterMs: 1000,
 });
 
+export const concurrency: Feature = {
+  name: "concurrency",
+  options: { concurrency: { fields } },
+  *check({ spec }) {
+    const { limit: places, queue = 0 } = concurrencyOf(spec) ?? { limit: 1 };
+    if (!Number.isInteger(places) || places < 1) {
+      yield `has the concurrency ${JSON.stringify(places)}. Give a whole number above zero.`;
+    }
+    if (!Number.isInteger(queue) || queue < 0) {
+      yield `has a queue of ${JSON.stringify(queue)}. Give a whole number, or 0 for none.`;
+    }
+  },
+  create: limiting,
+};
+
 /** Lets only so many handlers of an operation run at once in this process. All its versions share the places. */
-export function concurrency(shared: Map<Spec, Places>): Attach {
+function limiting(): Attach {
+  const shared = new Map<Spec, Places>();
   return ({ info, spec }, next) => {
     if (spec.concurrency === undefined) return next;
     const { limit, queue = DEFAULT_QUEUE } = concurrencyOf(spec)!;
@@ -35,13 +69,13 @@ export function concurrency(shared: Map<Spec, Places>): Attach {
   };
 }
 
-export function concurrencyOf({ concurrency }: Spec): Concurrency | undefined {
+function concurrencyOf({ concurrency }: Spec): Concurrency | undefined {
   return typeof concurrency === "object" && concurrency !== null || concurrency === undefined
     ? concurrency
     : { limit: concurrency };
 }
 
-export class Places {
+class Places {
   #free: number;
   readonly #maxWaiting: number;
   /** In the order of their arrival. */

@@ -1,9 +1,26 @@
-import type { Attach, Step } from "../../declare/behavior.ts";
-import { Cancellation, CANCELLED } from "../../time/cancellation.ts";
-import { toMilliseconds } from "../../time/duration.ts";
-import { fail, OUTCOME_UNKNOWN, type Result } from "../../values/result.ts";
 import { wrapStream } from "../../dispatch/streams.ts";
+import { Cancellation, CANCELLED } from "../../time/cancellation.ts";
+import { type Duration, toMilliseconds } from "../../time/duration.ts";
 import { after } from "../../time/timer.ts";
+import { fail, OUTCOME_UNKNOWN, type Result } from "../../values/result.ts";
+import { checkDurations, type Feature, type Step } from "../feature.ts";
+
+declare module "../../declare/operation.ts" {
+  interface Declarations<M, NeedsUser, V, Loaded> {
+    /** Default: the `TENON_TIMEOUT` setting, and none for a stream. */
+    readonly timeout?: Duration;
+  }
+  interface Spec {
+    readonly timeout?: Duration;
+  }
+}
+
+declare module "../../dispatch/invocation.ts" {
+  interface Frame {
+    /** For a command with `onCancel`: what interrupts the handler, while `cancellation` allows time to finish. */
+    readonly interruption?: Cancellation;
+  }
+}
 
 /** How long a commit that has begun, or an `onCancel` finalizer, may go on after a cancellation. */
 export const GRACE_MS = 5000;
@@ -11,13 +28,16 @@ export const GRACE_MS = 5000;
 const TOKEN_EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The token has expired. Sign in again.");
 
 /** Answers when the deadline passes or the caller leaves, whatever the rest of the pipeline is waiting for. */
-export function deadline(defaultMs: number): Attach {
-  return ({ info, spec }, next) => {
+export const deadline: Feature = {
+  name: "deadline",
+  options: { timeout: {} },
+  check: ({ spec }) => checkDurations(spec.timeout),
+  create: ({ timeoutMs: defaultMs }) => ({ info, spec }, next) => {
     const timeoutMs = spec.timeout === undefined ? undefined : toMilliseconds(spec.timeout);
     if (info.kind === "stream") return streamDeadline(timeoutMs, next);
     return unaryDeadline(timeoutMs ?? defaultMs, spec.onCancel ? withGrace(next) : next, spec.onCancel !== undefined);
-  };
-}
+  },
+};
 
 function unaryDeadline(timeoutMs: number, next: Step, hasFinalizer: boolean): Step {
   return (request, invocation) =>

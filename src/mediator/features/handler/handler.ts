@@ -1,17 +1,35 @@
-import type { DescMethod } from "@bufbuild/protobuf";
-import type { Step } from "../../declare/behavior.ts";
 import type { CommandContext } from "../../declare/context.ts";
 import type { Endpoint } from "../../dispatch/endpoint.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
-import { type AnyMessage, buildMessage } from "../../values/messages.ts";
-import { encodeCursor, pagedItems } from "../paging/cursors.ts";
-import { type Awaitable, FailureError, isResult, ok, type Result } from "../../values/result.ts";
 import { wrapStream } from "../../dispatch/streams.ts";
 import { Work } from "../../dispatch/work.ts";
+import { type AnyMessage, buildMessage } from "../../values/messages.ts";
+import { type Awaitable, FailureError, isResult, ok, type Result } from "../../values/result.ts";
+import type { Feature, Step } from "../feature.ts";
 import { withWork } from "../transaction/transaction.ts";
 
+declare module "../../dispatch/invocation.ts" {
+  interface Frame {
+    readonly step?: unknown;
+    /** Collects what the handler is doing, which can outlast a cancelled call. */
+    readonly running?: Promise<unknown>[];
+    /** Changes the handler's response, before any other step sees it. */
+    readonly finish?: (response: AnyMessage) => void;
+  }
+}
+
 /** The end of the pipeline: runs the handler, and makes a message of its answer before anything is committed. */
-export function handler(endpoint: Endpoint): Step {
+export const handler: Feature = {
+  name: "handler",
+  options: { handle: {}, onCancel: { kinds: ["command"] } },
+  *check({ spec }) {
+    if (typeof spec.handle !== "function") yield "has no handle function. Write one.";
+  },
+  context: { step: ({ frame }) => frame.step },
+  create: () => handling,
+};
+
+function handling(endpoint: Endpoint): Step {
   const { info, spec } = endpoint;
   const respond = responder(endpoint);
 
@@ -46,9 +64,8 @@ function reported<T>(running: Promise<T>, invocation: Invocation): Promise<T> {
   return running;
 }
 
-function responder({ info, spec }: Endpoint): (answer: unknown, invocation: Invocation) => Result<unknown> {
+function responder({ info }: Endpoint): (answer: unknown, invocation: Invocation) => Result<unknown> {
   const { method } = info;
-  const cutPage = method && spec.paging && pageCutter(method, spec.paging.by);
   return (answer, invocation) => {
     if (!method) return isResult(answer) ? answer : ok();
     if (!isResult(answer)) {
@@ -56,18 +73,8 @@ function responder({ info, spec }: Endpoint): (answer: unknown, invocation: Invo
     }
     if (!answer.ok) return answer;
     const response = buildMessage(method.output, answer.value) as AnyMessage;
-    cutPage?.(response, invocation.frame.page!.limit - 1);
+    invocation.frame.finish?.(response);
     return ok(response);
-  };
-}
-
-function pageCutter(method: DescMethod, by: readonly string[]): (response: AnyMessage, size: number) => void {
-  const field = pagedItems(method)!;
-  return (response, size) => {
-    const items = response[field.localName] as AnyMessage[];
-    if (items.length <= size) return;
-    items.length = size;
-    response.nextPageToken = encodeCursor(field.message, by, items[size - 1]);
   };
 }
 

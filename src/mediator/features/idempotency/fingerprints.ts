@@ -1,9 +1,9 @@
 import type { Message } from "@bufbuild/protobuf";
-import { digest } from "../../values/digest.ts";
-import type { Invocation } from "../../dispatch/invocation.ts";
 import { methodName } from "../../declare/operation.ts";
+import { validatedForm } from "../../dispatch/as-validated.ts";
+import type { Invocation } from "../../dispatch/invocation.ts";
 import { wireForm } from "../../values/as-sent.ts";
-import { validatedForm } from "../../values/as-validated.ts";
+import { digest } from "../../values/digest.ts";
 import { olderShapes } from "./older-shapes.ts";
 
 /** What is stored to know the request of an idempotency key again, in this release and in others. */

@@ -1,45 +1,40 @@
 import { fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
-import type { Attach } from "../../declare/behavior.ts";
-import { digest } from "../../values/digest.ts";
-import { toMilliseconds } from "../../time/duration.ts";
-import type { Invocation } from "../../dispatch/invocation.ts";
-import { buildMessage } from "../../values/messages.ts";
 import { takesStream } from "../../declare/operation.ts";
-import { type Fingerprints, fingerprintsOf } from "./fingerprints.ts";
+import type { OptionNames } from "../../declare/options.ts";
+import type { Invocation } from "../../dispatch/invocation.ts";
+import { type Duration, toMilliseconds } from "../../time/duration.ts";
+import { digest } from "../../values/digest.ts";
+import { buildMessage } from "../../values/messages.ts";
 import { fail, FailureError, ok } from "../../values/result.ts";
 import { downgrade } from "../adaptation/adaptation.ts";
+import { type Attach, checkDurations, type Feature, type Services } from "../feature.ts";
+import { fingerprintsOf } from "./fingerprints.ts";
+import { type Claim, type IdempotencyStore, KEY_BUSY } from "./store.ts";
 
-export interface Answer {
-  readonly response: Uint8Array;
-  /** The response as adapters gave it to the client, for a release that has another handler behind that method. */
-  readonly adapted?: Uint8Array;
+export interface IdempotencyOptions {
+  /** Refuses a call that brings no key. */
+  readonly required?: boolean;
+  /** How long a key is remembered. Default: 24 hours. */
+  readonly ttl?: Duration;
 }
 
-/** The right to run the command behind a key. */
-export interface Claim {
-  /** Stores the response in the command's transaction. Throws if the claim has passed to someone else. */
-  complete(answer: Answer, invocation: Invocation): Promise<void>;
-  /** Ends the claim. Without a stored response, the key is free again. Never rejects. */
-  release(completed: boolean): Promise<void>;
+declare module "../../declare/operation.ts" {
+  interface CommandOptions<M, NeedsUser, V, Loaded, Done> {
+    /** Every command honours an `Idempotency-Key`. Say `false` where the response holds a secret, since it is stored. */
+    readonly idempotency?: false | IdempotencyOptions;
+  }
+  interface Spec {
+    readonly idempotency?: false | IdempotencyOptions;
+  }
 }
 
-/** A key that someone else holds. It has no answer while their command runs. */
-export interface Taken extends Fingerprints {
-  readonly answer: Answer | undefined;
-  /** Set where waiting for that command would hold it up. */
-  readonly busy?: boolean;
+declare module "../feature.ts" {
+  interface Services {
+    readonly idempotency?: IdempotencyStore;
+  }
 }
 
-export interface KeyRecord extends Fingerprints {
-  readonly id: string;
-  readonly ttlMs: number;
-}
-
-export interface IdempotencyStore {
-  claim(invocation: Invocation, record: KeyRecord): Promise<Claim | Taken>;
-}
-
-export const KEY_BUSY = fail("ABORTED", "IDEMPOTENCY_KEY_BUSY", "Another copy of this command is running. Try again.");
+const fields: OptionNames<IdempotencyOptions> = { required: true, ttl: true };
 const MAX_KEY_LENGTH = 255;
 const KEY_MISSING = fail("INVALID_ARGUMENT", "IDEMPOTENCY_KEY_MISSING", "This command needs an Idempotency-Key header");
 const KEY_INVALID = fail(
@@ -53,8 +48,15 @@ const KEY_REUSED = fail(
   "This idempotency key was used with another request. Send a new key with a new request.",
 );
 
+export const idempotency: Feature = {
+  name: "idempotency",
+  options: { idempotency: { kinds: ["command"], fields, needsOneRequest: true } },
+  check: ({ spec }) => spec.idempotency ? checkDurations(spec.idempotency.ttl) : [],
+  create: oncePerKey,
+};
+
 /** Runs a command once for each key, and answers every copy with the first response. Failures are not remembered. */
-export function idempotency(store: IdempotencyStore | undefined): Attach {
+function oncePerKey({ idempotency: store }: Services): Attach {
   return ({ info: { kind, method }, method: called, adapters, key: operation, spec }, next) => {
     if (!store || !method || kind !== "command" || spec.idempotency === false || takesStream(method)) return next;
     const { required = false, ttl = "24h" } = spec.idempotency ?? {};

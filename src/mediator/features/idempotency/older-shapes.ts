@@ -1,5 +1,5 @@
 import type { DescField, DescMessage, DescOneof } from "@bufbuild/protobuf";
-import { isRecord, isUsed } from "../../values/as-validated.ts";
+import { isRecord, isUsed } from "../../dispatch/as-validated.ts";
 
 type Member = DescField | DescOneof;
 type Values = Readonly<Record<string, unknown>>;

@@ -1,10 +1,20 @@
-import type { Attach } from "../../declare/behavior.ts";
+import { takesStream } from "../../declare/operation.ts";
 import { DEFAULT_TENANT } from "../../dispatch/caller.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
-import { takesStream } from "../../declare/operation.ts";
+import { wrapStream } from "../../dispatch/streams.ts";
 import { describePayload } from "../../observe/redaction.ts";
 import type { Code, Result } from "../../values/result.ts";
-import { wrapStream } from "../../dispatch/streams.ts";
+import type { Attach, Feature, Services } from "../feature.ts";
+
+declare module "../../declare/operation.ts" {
+  interface Declarations<M, NeedsUser, V, Loaded> {
+    /** Adds the request and the response, without secrets, to the operation's log line. */
+    readonly logPayloads?: boolean;
+  }
+  interface Spec {
+    readonly logPayloads?: boolean;
+  }
+}
 
 const LEVELS: Partial<Record<Code, "warn" | "error">> = {
   INTERNAL: "error",
@@ -14,11 +24,13 @@ const LEVELS: Partial<Record<Code, "warn" | "error">> = {
   DEADLINE_EXCEEDED: "warn",
 };
 
-/** Writes one line when an operation ends, and disposes of its dependencies. */
-export function logging(logAllPayloads: boolean): Attach {
+export const logging: Feature = { name: "logging", options: { logPayloads: {} }, create: logLines };
+
+/** Writes one line when an operation ends, and ends its call. */
+function logLines({ log, logPayloads }: Services): Attach {
   return ({ info, spec, method }, next) => {
     const message = `${info.module}.${info.name}`;
-    const payloads = (spec.logPayloads ?? logAllPayloads) ? method : undefined;
+    const payloads = (spec.logPayloads ?? logPayloads) ? method : undefined;
     const isTask = info.kind === "task";
 
     const end = (
@@ -28,12 +40,12 @@ export function logging(logAllPayloads: boolean): Attach {
       result?: Result<unknown>,
     ): void => {
       const { dispatch } = invocation;
-      const { mediator, origin, instances } = dispatch;
+      const { origin } = dispatch;
       const failure = result?.ok === false ? result.failure : undefined;
       dispatch.ended = true;
       // Nobody waits for a task, so its failure is always worth seeing, and its success rarely.
       const usual = isTask ? (failure ? "error" : "debug") : "info";
-      mediator.log[(failure && LEVELS[failure.code]) ?? usual](message, {
+      log[(failure && LEVELS[failure.code]) ?? usual](message, {
         version: info.version,
         outcome: failure?.code ?? "OK",
         reason: failure?.reason,
@@ -47,10 +59,7 @@ export function logging(logAllPayloads: boolean): Attach {
         response: payloads && result?.ok ? describePayload(payloads.output, result.value) : undefined,
         error: dispatch.error,
       });
-      if (!instances) return;
-      mediator.inBackground(
-        instances.dispose((dependency, error) => invocation.log.error("Disposing failed", { dependency, error })),
-      );
+      dispatch.onEnd?.();
     };
 
     return async (request, invocation) => {

@@ -5,6 +5,7 @@ import {
   type DescMethod,
   fromJsonString,
   isFieldSet,
+  type Message,
   ScalarType,
   toJsonString,
 } from "@bufbuild/protobuf";
@@ -29,6 +30,10 @@ export interface Page<Position> {
   /** How many rows to fetch: one more than the page holds, which tells Tenon whether another page follows. */
   readonly limit: number;
 }
+
+export type ListItem<T> = { [K in keyof T]-?: T[K] extends (infer Item extends Message)[] ? Item : never }[
+  Exclude<keyof T, keyof Message>
+];
 
 export type ListField = DescField & { fieldKind: "list"; listKind: "message" };
 

@@ -1,13 +1,56 @@
-import type { Attach, Step } from "../../declare/behavior.ts";
-import type { RateLimit } from "../../declare/declarations.ts";
-import { digest } from "../../values/digest.ts";
-import { toMilliseconds } from "../../time/duration.ts";
+import type { Context } from "../../declare/context.ts";
+import type { OptionNames } from "../../declare/options.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
-import type { KeyValueStore } from "../../dispatch/key-value.ts";
+import { type Duration, toMilliseconds } from "../../time/duration.ts";
+import { digest } from "../../values/digest.ts";
+import type { RequestOf } from "../../values/messages.ts";
 import { fail, type Failed } from "../../values/result.ts";
+import { type Attach, checkDurations, type Feature, type Services, type Step } from "../feature.ts";
+
+export interface RateLimit<Request = unknown> {
+  readonly limit: number;
+  readonly per: Duration;
+  /**
+   * What is counted together. `"caller"` falls back to the address for anonymous callers. A function sees the request
+   * before validation, so it should normalize what it reads.
+   */
+  readonly by: "caller" | "address" | ((request: Request, context: Context) => string);
+  /** With `"failures"`, a call that succeeds does not count. Default: `"calls"`. */
+  readonly count?: "calls" | "failures";
+}
+
+declare module "../../declare/operation.ts" {
+  interface Declarations<M, NeedsUser, V, Loaded> {
+    readonly rateLimit?: RateLimit<RequestOf<M>> | readonly RateLimit<RequestOf<M>>[];
+  }
+  interface Spec {
+    readonly rateLimit?: RateLimit<unknown> | readonly RateLimit<unknown>[];
+  }
+}
+
+const fields: OptionNames<RateLimit> = { limit: true, per: true, by: true, count: true };
+
+export const rateLimit: Feature = {
+  name: "rateLimit",
+  options: { rateLimit: { fields } },
+  *check({ spec }) {
+    for (const { limit, per, by, count = "calls" } of [spec.rateLimit ?? []].flat()) {
+      if (per === undefined) yield 'has a rate limit with no window. Give one, such as per: "1m".';
+      if (by !== "caller" && by !== "address" && typeof by !== "function") {
+        yield `has a rate limit by ${JSON.stringify(by)}. Use "caller", "address" or a function.`;
+      }
+      if (count !== "calls" && count !== "failures") {
+        yield `has a rate limit that counts ${JSON.stringify(count)}. Use "calls" or "failures".`;
+      }
+      if (!Number.isInteger(limit) || limit < 1) yield `has the rate limit ${limit}. Give a whole number above zero.`;
+      yield* checkDurations(per);
+    }
+  },
+  create: counting,
+};
 
 /** Counts calls in fixed windows. All versions of an operation share their counters. */
-export function rateLimit(store: KeyValueStore): Attach {
+function counting({ store }: Services): Attach {
   return ({ key, spec }, last) =>
     [spec.rateLimit ?? []].flat().reduceRight((next: Step, rule, index, rules): Step => {
       const windowMs = toMilliseconds(rule.per);

@@ -1,12 +1,25 @@
-import type { Attach, Step } from "../../declare/behavior.ts";
 import { takesStream } from "../../declare/operation.ts";
-import { describePayload } from "../../observe/redaction.ts";
-import type { Result } from "../../values/result.ts";
 import { wrapStream } from "../../dispatch/streams.ts";
-import type { SpanStart, Tracer } from "../../observe/tracing.ts";
+import { describePayload } from "../../observe/redaction.ts";
+import type { Attributes, SpanStart, Tracer } from "../../observe/tracing.ts";
+import type { Result } from "../../values/result.ts";
+import type { Attach, Feature, Step } from "../feature.ts";
+
+declare module "../../dispatch/invocation.ts" {
+  interface Frame {
+    /** For the span of the call. */
+    readonly attributes?: Attributes;
+  }
+  interface Dispatch {
+    /** The step that failed the call. */
+    refusedBy?: string;
+  }
+}
+
+export const telemetry: Feature = { name: "telemetry", create: ({ tracer }) => spanning(tracer, false) };
 
 /** Makes a span of the operation, and the parent of all that it calls, stores and emits. */
-export function telemetry(tracer: Tracer | undefined, remote: boolean): Attach {
+export function spanning(tracer: Tracer | undefined, remote: boolean): Attach {
   return ({ info, method }, next) => {
     if (!tracer) return next;
     const name = `${info.module}.${info.name}`;

@@ -1,14 +1,23 @@
-import type { Attach } from "../../declare/behavior.ts";
-import { writes } from "../../dispatch/endpoint.ts";
+import { type Endpoint, writes } from "../../dispatch/endpoint.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
-import type { Result } from "../../values/result.ts";
 import { Work } from "../../dispatch/work.ts";
+import type { Result } from "../../values/result.ts";
+import type { Feature, Step } from "../feature.ts";
+
+declare module "../../dispatch/invocation.ts" {
+  interface Frame {
+    /** Runs in the transaction, after the handler has succeeded. */
+    readonly beforeCommit?: (response: unknown, invocation: Invocation) => Promise<void>;
+  }
+}
+
+export const transaction: Feature = { name: "transaction", create: () => committing };
 
 /** Commits what a command did if it succeeds, and undoes it otherwise. */
-export const unitOfWork: Attach = (endpoint, next) => {
+function committing(endpoint: Endpoint, next: Step): Step {
   if (!writes(endpoint)) return next;
   return (request, invocation) => {
-    const run = async (inner: Invocation, work: Work): Promise<Result<unknown>> => {
+    const run = async (inner: Invocation, work: Work<Invocation>): Promise<Result<unknown>> => {
       const result = await next(request, inner);
       if (!result.ok) return result;
       const refusal = await work.settle(inner.cancellation);
@@ -26,13 +35,13 @@ export const unitOfWork: Attach = (endpoint, next) => {
     const { work, writable } = invocation.frame;
     return withWork(invocation, run, writable && !work?.closed ? work : undefined);
   };
-};
+}
 
 /** Runs `body` with a unit of work, and then undoes whatever it left uncommitted. A cancellation undoes it at once. */
 export async function withWork<T>(
   invocation: Invocation,
-  body: (invocation: Invocation, work: Work) => Promise<T>,
-  work: Work = new Work(enclosingWork(invocation)),
+  body: (invocation: Invocation, work: Work<Invocation>) => Promise<T>,
+  work: Work<Invocation> = new Work(enclosingWork(invocation)),
 ): Promise<T> {
   let closing: Promise<void> | undefined;
   const leave = invocation.cancellation.onCancel(() => closing = work.close());
@@ -45,7 +54,7 @@ export async function withWork<T>(
 }
 
 /** The work of the command of the same module that made this call, unless that has committed already. */
-function enclosingWork({ dispatch: { outer } }: Invocation): Work | undefined {
+function enclosingWork({ dispatch: { outer } }: Invocation): Work<Invocation> | undefined {
   const work = outer?.frame.work;
   return work?.closed ? undefined : work;
 }

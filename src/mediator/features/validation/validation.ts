@@ -1,28 +1,56 @@
-import type { DescMethod } from "@bufbuild/protobuf";
-import type { Attach, Step } from "../../declare/behavior.ts";
+import type { Context } from "../../declare/context.ts";
+import { type ContextFor, takesStream } from "../../declare/operation.ts";
+import type { Endpoint } from "../../dispatch/endpoint.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
-import { takesStream } from "../../declare/operation.ts";
-import {
-  decodeCursor,
-  DEFAULT_PAGE_SIZE,
-  MAX_PAGE_SIZE,
-  type Page,
-  pagedItems,
-  type PagingOptions,
-} from "../paging/cursors.ts";
-import { FailureError, invalid, isFailed, isResult, ok, type Result, type Violation } from "../../values/result.ts";
 import { mapRequests } from "../../dispatch/streams.ts";
-import { validate } from "./validator.ts";
+import type { RequestOf } from "../../values/messages.ts";
+import {
+  type Awaitable,
+  type Failed,
+  FailureError,
+  invalid,
+  isFailed,
+  isResult,
+  ok,
+  type Result,
+  type Violation,
+} from "../../values/result.ts";
+import type { Feature, Step } from "../feature.ts";
+import type { Fitting, Validated } from "./request-types.ts";
+import { validate, type Validator } from "./validator.ts";
+
+declare module "../../declare/operation.ts" {
+  interface Declarations<M, NeedsUser, V, Loaded> {
+    /** A Valibot schema over the request's fields. */
+    readonly input?: Fitting<V, RequestOf<M>>;
+    /** Rules that need a look-up. They run only on a request that passed `input`. */
+    validate?(
+      request: Validated<M, V>,
+      context: ContextFor<Context, NeedsUser>,
+    ): Awaitable<readonly Violation[] | Failed | undefined | void>;
+  }
+  interface Spec {
+    readonly input?: Validator;
+    validate?(request: unknown, context: Context): Awaitable<readonly Violation[] | Failed | undefined | void>;
+  }
+}
+
+export const validation: Feature = {
+  name: "validation",
+  options: { input: {}, validate: {} },
+  *check({ spec: { input } }) {
+    if (input && input.kind !== "schema") yield "has an input that is no Valibot schema. Use v.object({ ... }).";
+  },
+  create: () => validating,
+};
 
 /** Checks the request's shape first, so that invalid input costs no look-up. */
-export const validation: Attach = ({ info: { method }, spec }, next): Step => {
-  const { input, paging } = spec;
-  if (!method || !(input || paging || spec.validate)) return next;
-  const readPage = paging && pageReader(method, paging);
+function validating({ info: { method }, spec }: Endpoint, next: Step): Step {
+  const { input } = spec;
+  if (!method || !(input || spec.validate)) return next;
 
-  const check = async (request: unknown, invocation: Invocation, found: Violation[]): Promise<Result<unknown>> => {
+  const check = async (request: unknown, invocation: Invocation): Promise<Result<unknown>> => {
     const parsed = input ? await validate(input, method.input, request) : ok(request);
-    if (found.length > 0) return invalid(parsed.ok ? found : [...parsed.failure.fields, ...found]);
     if (!parsed.ok || !spec.validate) return parsed;
     const verdict: unknown = await spec.validate(parsed.value, invocation.context);
     if (isFailed(verdict)) return verdict;
@@ -36,7 +64,7 @@ export const validation: Attach = ({ info: { method }, spec }, next): Step => {
     return (requests, invocation) =>
       next(
         mapRequests(requests, async (request) => {
-          const checked = await check(request, invocation, []);
+          const checked = await check(request, invocation);
           if (!checked.ok) throw new FailureError(checked);
           return checked.value;
         }),
@@ -44,26 +72,7 @@ export const validation: Attach = ({ info: { method }, spec }, next): Step => {
       );
   }
   return async (request, invocation) => {
-    const found: Violation[] = [];
-    const page = readPage?.(request, found);
-    const checked = await check(request, invocation, found);
-    return checked.ok ? await next(checked.value, page ? invocation.derive({ page }) : invocation) : checked;
-  };
-};
-
-function pageReader(
-  method: DescMethod,
-  paging: PagingOptions,
-): (request: unknown, found: Violation[]) => Page<unknown> {
-  const { by, defaultSize = DEFAULT_PAGE_SIZE, maxSize = MAX_PAGE_SIZE } = paging;
-  // The start-up checks have seen that the method has the fields of a paged one.
-  const item = pagedItems(method)!.message;
-  return (request, found) => {
-    const { pageSize = 0, pageToken = "" } = request as { pageSize?: number; pageToken?: string };
-    const cursor = pageToken.trim();
-    const after = cursor ? decodeCursor(item, by, cursor) : undefined;
-    if (pageSize < 0) found.push({ path: "pageSize", code: "MIN_VALUE", message: "must be at least 0" });
-    if (cursor && !after) found.push({ path: "pageToken", code: "CURSOR", message: "must be a cursor from this list" });
-    return { after, limit: Math.min(pageSize || defaultSize, maxSize) + 1 };
+    const checked = await check(request, invocation);
+    return checked.ok ? await next(checked.value, invocation) : checked;
   };
 }

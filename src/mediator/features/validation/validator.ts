@@ -1,11 +1,11 @@
 import type { DescField, DescMessage, DescOneof } from "@bufbuild/protobuf";
 import * as v from "valibot";
+import { isSecretPath } from "../../observe/redaction.ts";
 import { shadowInherited } from "../../values/inherited-fields.ts";
 import { shortKey } from "../../values/messages.ts";
 import { normalizeText } from "../../values/normalize-text.ts";
-import { keepAllKeys } from "./record-keys.ts";
-import { isSecretPath } from "../../observe/redaction.ts";
 import { type Awaitable, invalid, MAX_VIOLATIONS, ok, type Result, type Violation } from "../../values/result.ts";
+import { keepAllKeys } from "./record-keys.ts";
 
 export type Validator = v.GenericSchema<unknown, unknown> | v.GenericSchemaAsync<unknown, unknown>;
 

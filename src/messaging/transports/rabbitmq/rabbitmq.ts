@@ -2,9 +2,9 @@ import type { ChannelModel, ConfirmChannel, Message, Options } from "amqplib";
 import { Buffer } from "node:buffer";
 import { within } from "../../../mediator/time/sleep.ts";
 import type { Envelope } from "../../envelope.ts";
+import type { Subscription, TransportFactory } from "../transport.ts";
 import { Link, timeFor } from "./link.ts";
 import { QueueReader } from "./reader.ts";
-import type { Subscription, TransportFactory } from "../transport.ts";
 
 /**
  * RabbitMQ: one exchange, routed by event type, and a durable queue for each consumer. Every process declares all the

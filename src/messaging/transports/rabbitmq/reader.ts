@@ -4,8 +4,8 @@ import type { Logger } from "../../../mediator/observe/log.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
 import { type Envelope, EventId } from "../../envelope.ts";
 import { Pump } from "../../pump.ts";
-import { Link, timeFor } from "./link.ts";
 import type { Receive, TransportOptions } from "../transport.ts";
+import { Link, timeFor } from "./link.ts";
 
 interface ReaderOptions extends Pick<TransportOptions, "canStore"> {
   readonly queues: ReadonlyMap<string, Receive>;

@@ -1,8 +1,8 @@
 import { type DescField, type DescMessage, type DescOneof, type Message, ScalarType } from "@bufbuild/protobuf";
 import { scalarZeroValue } from "@bufbuild/protobuf/reflect";
 import { FeatureSet_FieldPresence } from "@bufbuild/protobuf/wkt";
-import type { Invocation } from "../dispatch/invocation.ts";
-import { wireForm } from "./as-sent.ts";
+import { wireForm } from "../values/as-sent.ts";
+import type { Invocation } from "./invocation.ts";
 
 type Values = Readonly<Record<string, unknown>>;
 

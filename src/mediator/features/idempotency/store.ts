@@ -1,0 +1,35 @@
+import type { Invocation } from "../../dispatch/invocation.ts";
+import { fail } from "../../values/result.ts";
+import type { Fingerprints } from "./fingerprints.ts";
+
+export interface Answer {
+  readonly response: Uint8Array;
+  /** The response as adapters gave it to the client, for a release that has another handler behind that method. */
+  readonly adapted?: Uint8Array;
+}
+
+/** The right to run the command behind a key. */
+export interface Claim {
+  /** Stores the response in the command's transaction. Throws if the claim has passed to someone else. */
+  complete(answer: Answer, invocation: Invocation): Promise<void>;
+  /** Ends the claim. Without a stored response, the key is free again. Never rejects. */
+  release(completed: boolean): Promise<void>;
+}
+
+/** A key that someone else holds. It has no answer while their command runs. */
+export interface Taken extends Fingerprints {
+  readonly answer: Answer | undefined;
+  /** Set where waiting for that command would hold it up. */
+  readonly busy?: boolean;
+}
+
+export interface KeyRecord extends Fingerprints {
+  readonly id: string;
+  readonly ttlMs: number;
+}
+
+export interface IdempotencyStore {
+  claim(invocation: Invocation, record: KeyRecord): Promise<Claim | Taken>;
+}
+
+export const KEY_BUSY = fail("ABORTED", "IDEMPOTENCY_KEY_BUSY", "Another copy of this command is running. Try again.");
