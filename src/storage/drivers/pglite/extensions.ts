@@ -51,7 +51,7 @@ export class Extensions {
     if (this.#unpacked) return;
     const database = this.#database;
     const { bundlePath } = await citext.setup(database, {});
-    for await (const { name } of Deno.readDir(new URL("../..", bundlePath))) {
+    for await (const { name } of Deno.readDir(new URL(".", bundlePath))) {
       if (!name.endsWith(".tar.gz")) continue;
       for (const [path, bytes] of filesOf(gunzipSync(await Deno.readFile(new URL(name, bundlePath))))) {
         database.copyToFS(`${database.Module.WASM_PREFIX}/${path}`, bytes);
