@@ -14,6 +14,7 @@ import { Work } from "../../mediator/dispatch/work.ts";
 import { withWork } from "../../mediator/features/transaction/transaction.ts";
 import { FailureError } from "../../mediator/values/result.ts";
 import type { Driver } from "../drivers/driver.ts";
+import { errorCode } from "../drivers/errors.ts";
 import { LooseEnds } from "./loose-ends.ts";
 import { runStatement } from "./statements.ts";
 import { ExactDialect } from "./values/dialect.ts";
@@ -50,6 +51,10 @@ declare module "../../mediator/declare/context.ts" {
 
 const dialect = new ExactDialect();
 const RAW_WRITE = /^\s*(insert|update|delete|merge|call)\b/i;
+const WRITE_TARGET =
+  /\b(insert\s+into|update|delete\s+from|merge\s+into|truncate(\s+table)?|call)\s+(only\s+)?("[^"]*"|[\w.])+/i;
+/** PostgreSQL's answer to a write outside a command's transaction. */
+const READ_ONLY = "25006";
 
 /** Drizzle's proxy driver, pointed at one operation. */
 class OperationSession extends PgRemoteSession<Record<string, never>, Record<string, never>> {
@@ -78,12 +83,17 @@ class OperationSession extends PgRemoteSession<Record<string, never>, Record<str
     const ran = rawWrite ? loose!.built(`${rawWrite.toLowerCase()} in raw SQL`) : undefined;
     prepared.execute = async (values) => {
       ran?.();
-      if (kind !== "select") this.#invocation.requireWork(kind);
+      const writes = kind !== "select" || !!ran;
       try {
-        return await (loose ? loose.follow(execute(values), kind !== "select" || !!ran) : execute(values));
-      } catch (error) {
+        if (kind !== "select") this.#invocation.requireWork(kind);
+        return await (loose ? loose.follow(execute(values), writes) : execute(values));
+      } catch (thrown) {
         // Drizzle's wrapper hides the failure, and its message lists the parameters, which may be secret.
-        throw error instanceof DrizzleQueryError ? error.cause : error;
+        const error = thrown instanceof DrizzleQueryError ? thrown.cause : thrown;
+        if (writes || errorCode(error) === READ_ONLY) {
+          loose?.reportIfLate(WRITE_TARGET.exec(args[0].sql)?.[0].replaceAll('"', "") ?? "raw SQL");
+        }
+        throw error;
       }
     };
     return prepared as never;
@@ -94,12 +104,14 @@ class OperationDatabase extends PgDatabase<PgRemoteQueryResultHKT> implements Da
   readonly #session: OperationSession;
   readonly #driver: Driver;
   readonly #invocation: Invocation;
+  readonly #loose: LooseEnds | undefined;
 
   constructor(driver: Driver, invocation: Invocation) {
     const session = new OperationSession(driver, invocation);
     super(dialect, session, undefined);
     this.#session = session;
     this.#driver = driver;
+    this.#loose = LooseEnds.of(invocation);
     this.#invocation = invocation;
   }
 
@@ -117,7 +129,7 @@ class OperationDatabase extends PgDatabase<PgRemoteQueryResultHKT> implements Da
 
   /** A dialect that notes when the write's SQL is made: to be run, or to be a part of another statement. */
   #noting(build: `build${"Insert" | "Update" | "Delete"}Query`, verb: string, table: Table): PgDialect {
-    const ran = LooseEnds.of(this.#invocation)?.built(`${verb} ${getTableName(table)}`);
+    const ran = this.#loose?.built(`${verb} ${getTableName(table)}`);
     const noting: PgDialect = Object.create(dialect);
     // Each of the three takes the settings of its own builder.
     noting[build] = (config: unknown) => (ran?.(), dialect[build](config as never));
@@ -125,8 +137,9 @@ class OperationDatabase extends PgDatabase<PgRemoteQueryResultHKT> implements Da
   }
 
   async savepoint<T>(body: (db: Database) => Promise<T>): Promise<T> {
+    this.#loose?.reportIfLate("savepoint");
     const running = this.#inSavepoint(body);
-    return await (LooseEnds.of(this.#invocation)?.follow(running, true) ?? running);
+    return await (this.#loose?.follow(running, true) ?? running);
   }
 
   async #inSavepoint<T>(body: (db: Database) => Promise<T>): Promise<T> {

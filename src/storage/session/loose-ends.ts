@@ -6,6 +6,9 @@ import { sleep } from "../../mediator/time/sleep.ts";
 /** How long a commit waits to see whether a write that nobody awaited was the first of several. */
 const LINGER_MS = 250;
 
+/** The calls whose late write has been logged. */
+const reported = new WeakSet<Invocation["dispatch"]>();
+
 /**
  * The statements that a command's handler has built or begun, and not seen to their end. Drizzle runs a statement only
  * when it is awaited, and an `async` callback of `forEach` goes on after the handler has returned.
@@ -17,6 +20,8 @@ export class LooseEnds {
   /** Each with whether it writes. */
   readonly #running = new Map<Promise<unknown>, boolean>();
   #returned = false;
+  /** Whether the handler, or the body of a savepoint or a step, has returned with success. */
+  #succeeded = false;
 
   private constructor(invocation: Invocation, work: Work) {
     this.#invocation = invocation;
@@ -52,8 +57,24 @@ export class LooseEnds {
     return statement;
   }
 
+  /** Logs a write that is refused because it came after a success, since nothing may await the refusal. */
+  reportIfLate(statement: string): void {
+    const { dispatch, frame, cancellation } = this.#invocation;
+    if (!this.#work.closed || reported.has(dispatch)) return;
+    // With `onCancel`, a command commits although its handler was interrupted.
+    const late = dispatch.committing ? !frame.interruption?.check() : this.#succeeded && !cancellation.check();
+    if (!late) return;
+    reported.add(dispatch);
+    this.#invocation.log.error(
+      "A write came after its command or savepoint had ended, so it changed nothing. " +
+        "Await it: use for...of or Promise.all in place of forEach.",
+      { statement },
+    );
+  }
+
   /** Between the handler's return and the commit. */
   beforeCommit(cancellation: Cancellation): Promise<void> | undefined {
+    this.#succeeded = true;
     if (this.#running.size > 0) return this.#waitForAll(cancellation);
     this.#reportUnrun();
   }

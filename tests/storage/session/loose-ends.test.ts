@@ -51,6 +51,54 @@ testOnBothDatabases("writes that a handler does not await", async (database, t) 
     assert.match(warnings.join(), /returned while a write was running/);
   });
 
+  const lateLines = () => app.logs.filter(({ message }) => /^A write came after.*Await it/.test(message));
+  const LATE = [
+    ["insert into alpha.rows", (db) => insert(db, "late")],
+    ["update alpha.rows", (db) => db.update(alphaRows).set({ text: "late" })],
+    ["DELETE FROM alpha.rows", (db) => db.execute(sql`DELETE FROM alpha.rows`)],
+    ["delete from alpha.rows", (db) => db.execute(sql`with gone as (delete from alpha.rows returning 1) select 1`)],
+    ["savepoint", (db) => db.savepoint((db) => insert(db, "late"))],
+  ];
+  for (const [expected, write] of LATE) {
+    await t.step(`are logged once if they come after a success: ${expected}`, async () => {
+      let kept;
+      await run(async (context) => void await insert((kept = context).db, "a"));
+      await kept.db.select().from(alphaRows);
+      assert.deepEqual(lateLines(), []);
+      for (const _ of [1, 2]) await assert.rejects(async () => await write(kept.db));
+      assert.deepEqual(
+        lateLines().map(({ level, operation, requestId, statement }) => [level, operation, requestId, statement]),
+        [["error", "alpha.Write", kept.requestId, expected]],
+      );
+      assert.deepEqual(await app.texts(), ["a"]);
+    });
+  }
+
+  await t.step("are logged if they come after their savepoint", async () => {
+    await run(async ({ db }) => {
+      const inner = await db.savepoint((db) => Promise.resolve(db));
+      await assert.rejects(async () => await insert(inner, "late"));
+    });
+    assert.equal(lateLines().length, 1);
+  });
+
+  await t.step("are not logged as late after a cancellation or a failure", async () => {
+    const controller = new AbortController();
+    const never = new Promise(() => {});
+    const endings = [
+      ["CANCELLED", () => (controller.abort(), never), { signal: controller.signal }],
+      ["INTERNAL", () => Promise.reject(new Error("broken"))],
+    ];
+    for (const [code, end, options] of endings) {
+      app.logs.length = 0;
+      let kept;
+      const result = await app.command(async ({ db }) => (await insert(kept = db, "a"), await end()), options);
+      assert.equal(result.failure.code, code);
+      await assert.rejects(async () => await insert(kept, "late"));
+      assert.deepEqual(lateLines(), []);
+    }
+  });
+
   const FIRST_HALVES = {
     "a write": (db, text) => insert(db, text),
     "a read": (db) => db.select().from(alphaRows),
