@@ -9,6 +9,11 @@ export function paint(
   return Deno.noColor || !stream.isTerminal() ? text : `\x1b[${CODES[colour]}m${text}\x1b[0m`;
 }
 
+/** Says in whole sentences, on standard error, what the user should know of a step that goes on. */
+export function warn(text: string): void {
+  console.error("%s", paint("yellow", text, Deno.stderr));
+}
+
 /** Says what is being done, on standard error, before a step that takes a while. */
 export function progress(step: string): void {
   console.error("%s", paint("dim", `${step}...`, Deno.stderr));

@@ -46,6 +46,27 @@ export const application = defineApp({ modules: [notes, mail] });\n`,
     assert.equal(await project.succeed("check", "--against", "HEAD~"), shown);
   });
 
+  await t.step("gives one error, with its cause, for a migration that cannot run", async () => {
+    const file = `${NOTES}/migrations/0001_by_name.sql`;
+    const original = project.read(file);
+    for (
+      const [text, expected] of [
+        ["select 'caf\xe9'", /not UTF-8.*\n.*save it as UTF-8/],
+        ["select 1; vacuum", /cannot run in a transaction/],
+        ["select 'a'::citext", /"citext" does not exist.\n.*CREATE EXTENSION/],
+      ]
+    ) {
+      Deno.writeFileSync(`${project.path}/${file}`, Uint8Array.from(text, (letter) => letter.charCodeAt(0)));
+      const { stdout } = await project.tenon("check");
+      assert.match(stdout, expected);
+      assert.match(stdout, /\n1 error\.\n$/);
+    }
+    const { stderr } = await project.tenon("add", "migration", "notes", "next", "--dry-run");
+    assert.match(stderr, /fails on an empty database.*CREATE EXTENSION.*\w\.\n/);
+    assert.doesNotMatch(stderr, /PGlite/);
+    project.write(file, original);
+  });
+
   project.write(`${NOTES}/spy.ts`, '\nimport type {} from "../mail/module.ts";\n');
   project.write(`${NOTES}/domain.ts`, 'import "valibot";\nimport "drizzle-orm";\n');
   project.write(`${NOTES}/a.ts`, 'import "./b.ts";\n');

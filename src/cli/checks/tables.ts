@@ -4,6 +4,7 @@ import { fileURLToPath } from "node:url";
 import { isDeepStrictEqual } from "node:util";
 import type { Module } from "../../mediator/declare/module.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
+import { extensionHint } from "../../storage/migrations/extension-hint.ts";
 import { readMigrations } from "../../storage/migrations/files.ts";
 import { CliError } from "../cli-error.ts";
 import { compare } from "../migrations/compare.ts";
@@ -44,7 +45,10 @@ export async function checkTables(root: string, modules: readonly Module[]): Pro
       const snapshots = await snapshotsOf(path, exports);
       const { migrated, declared } = snapshots;
       const outcome = migrations && await replay.after(module, (query) => compare(query, migrated, declared));
-      if (outcome && "error" in outcome) findings.push(toFinding(outcome, relative(root, path), definition));
+      // A file that the runner will not begin is reported, with its cause, by the review of the SQL and by a start.
+      if (outcome && "error" in outcome && !/" was not run\. Line /.test(outcome.error.message)) {
+        findings.push(toFinding(outcome, relative(root, path), definition));
+      }
       const { made = migrated, differences = [] } = outcome && "value" in outcome ? outcome.value : {};
       const report = (key: string, rest: Pick<Finding, "message" | "fix" | "notice">): void =>
         void findings.push({ check: "migrations", ...places.get(key) ?? definition, ...rest });
@@ -110,6 +114,7 @@ function toFinding({ error, needsServer }: ReplayFailure, folder: string, defini
       check: "migrations",
       ...place,
       message: `This migration fails on an empty database: ${why}`,
-      fix: "Mend its SQL. If it repeats what a merged branch has done, take that statement out.",
+      fix: extensionHint(error.cause) ??
+        "Mend its SQL. If it repeats what a merged branch has done, take that statement out.",
     };
 }

@@ -9,7 +9,7 @@ import { Replay } from "../migrations/replay.ts";
 import type { Snapshot } from "../migrations/snapshots.ts";
 import { exportsUnder, modulesOf } from "../project.ts";
 import { generate } from "../protos/generate.ts";
-import { progress } from "../terminal.ts";
+import { warn } from "../terminal.ts";
 import type { Target } from "./target.ts";
 
 /** A migration from what the earlier ones make to the tables that the module's files export. */
@@ -56,6 +56,7 @@ async function whatIsMade(
   for (const other of modules) if (other !== module) await replay.after(other, () => Promise.resolve());
   const outcome = await replay.after(module, (query) => compare(query, migrated, declared));
   if ("value" in outcome) return outcome.value.made;
-  progress(`Starting from the last snapshot, since the migrations do not run on PGlite. ${outcome.error.message}`);
+  const why = outcome.needsServer ? "needs a PostgreSQL server" : "fails on an empty database";
+  warn(`Starting from the last snapshot, since an earlier migration ${why}. ${outcome.error.message}`);
   return migrated;
 }

@@ -7,7 +7,7 @@ import { filesUnder, importPath } from "../files.ts";
 import { loadApplication, MAIN } from "../load-application.ts";
 import { exportsUnder } from "../project.ts";
 import { generate } from "../protos/generate.ts";
-import { progress } from "../terminal.ts";
+import { warn } from "../terminal.ts";
 import { generatedFile, type Target } from "./target.ts";
 import { carryTypeOptions, notCarried } from "./type-options.ts";
 
@@ -104,6 +104,6 @@ ${
     );
   }
   if ([application, ...application.modules].some(({ graphql }) => graphql?.extend)) {
-    progress(`What graphql.extend adds to a type of ${oldPackage} is not copied. Add it by hand for ${newPackage}.`);
+    warn(`What graphql.extend adds to a type of ${oldPackage} is not copied. Add it by hand for ${newPackage}.`);
   }
 }

@@ -5,6 +5,7 @@ import { listRelations, refuseExposure, type Relation } from "../tenants/exposur
 import { isolationRepairs, liftIsolation, passages } from "../tenants/isolation.ts";
 import { grantRepairs } from "../tenants/role.ts";
 import { type TenantTable, tenantTables } from "../tenants/tables.ts";
+import { extensionHint } from "./extension-hint.ts";
 import { isMarked, type Migration, type MigrationSet } from "./files.ts";
 import { dropInvalidIndexes } from "./invalid-indexes.ts";
 import { createSchema, migratedSchemas, record } from "./ledger.ts";
@@ -206,7 +207,7 @@ export class MigrationRun {
     const why = `${cause.message}${place ? ` (${place})` : ""}.`;
     const advice = NEEDS_NO_TRANSACTION.test(errorCode(cause))
       ? 'Move it to a migration of its own, with the line "-- tenon: no-transaction".'
-      : "Fix it and start again.";
+      : extensionHint(cause) ?? "Fix it and start again.";
     const doubt =
       this.#doubt === "block" || (this.#doubt && (isConnectionError(cause) || errorCode(cause.cause) === "55P03"))
         ? ` ${DOUBTS[this.#doubt]}`

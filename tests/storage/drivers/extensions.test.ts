@@ -33,6 +33,22 @@ testOnBothDatabases("extensions work after their migration, and at a later start
   await useExtensions(place, await migrationFolder(place.env.TENON_DATA_DIR, {}));
 });
 
+testOnBothDatabases("a migration that may lack an extension is told to create it", async (database) => {
+  await using place = await freshPlace(database);
+  const table = "create table alpha.people (name text);";
+  for (
+    const [text, hinted] of [
+      ["create table alpha.people (email citext)", true],
+      ["select uuid_generate_v4()", true],
+      [`${table} create index on alpha.people using gin (name gin_trgm_ops)`, true],
+      [`${table} alter table alpha.people drop constraint type`, false],
+    ]
+  ) {
+    const migrations = await migrationFolder(place.env.TENON_DATA_DIR, { "0000_people": text });
+    await assert.rejects(startScripted({ place }, { migrations }), hinted ? /CREATE EXTENSION.*at the top/ : /Fix it/);
+  }
+});
+
 testWith(["DATABASE_URL"], "columns of an extension's type move to PostgreSQL", async () => {
   await using source = await freshPlace("pglite");
   await using target = await freshPlace("postgres");
