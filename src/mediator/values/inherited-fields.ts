@@ -1,6 +1,9 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import { isReflectMessage, reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
+import type { Attach } from "./behavior.ts";
 import type { AnyMessage } from "./messages.ts";
+import { takesStream } from "./operation.ts";
+import { mapRequests } from "./streams.ts";
 
 // A memo of a pure function of the descriptors, so applications can share it.
 const affected = new WeakMap<DescMessage, boolean>();
@@ -9,6 +12,14 @@ const affected = new WeakMap<DescMessage, boolean>();
 export function shadowInherited(desc: DescMessage, message: unknown): void {
   if (isAffected(desc)) shadow(reflect(desc, message as AnyMessage, false));
 }
+
+/** Does that for the requests that a transport has decoded. `buildMessage` does it for all others. */
+export const inheritedFields: Attach = ({ method }, next) => {
+  if (!method || !isAffected(method.input)) return next;
+  const shadowed = (request: unknown): unknown => (shadowInherited(method.input, request), request);
+  return (request, invocation) =>
+    next(takesStream(method) ? mapRequests(request, shadowed) : shadowed(request), invocation);
+};
 
 function isAffected(root: DescMessage): boolean {
   if (!affected.has(root)) {

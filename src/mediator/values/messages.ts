@@ -109,6 +109,7 @@ function compileMessage(desc: DescMessage): Convert {
         const absent = item === undefined || item === null || item === member.inherited;
         if (absent || (ownOnly && !Object.hasOwn(source, member.name))) {
           if (member.required) throw new FieldValueError("", "is required");
+          if (member.inherited && message[member.name] === member.inherited) message[member.name] = undefined;
         } else message[member.name] = member.convert(item);
       }
     } catch (error) {

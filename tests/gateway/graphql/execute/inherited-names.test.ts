@@ -133,4 +133,18 @@ for (const name of ["ordinary", "constructor", "valueOf", "hasOwnProperty", "toL
     const response = await app.fetch(new Request(`http://localhost/odd.v1.OddService/${name}`, init));
     assert.equal(await response.text(), body);
   });
+
+  Deno.test(`an unset field named ${name} is undefined without a validator`, async () => {
+    const [method] = serviceNamed(name).methods;
+    const { localName } = method.input.fields[0];
+    const seen = [];
+    const handle = (request) => (seen.push(request.parts.map((part) => part[localName])), ok(request));
+    const handlers = [query(method, { access: anyone, graphql: true, handle })];
+    await using app = await startApp({ modules: [defineModule({ name: "odd", handlers })] });
+
+    const { value } = await app.call(method, { parts: [{}, { [localName]: "x" }] });
+    assert.equal(value.parts[0][localName], undefined);
+    await everyPath(app, `{ ${name}(parts: [{}, { ${name}: "x" }]) { kind } }`);
+    assert.deepEqual(seen, Array(4).fill([undefined, "x"]));
+  });
 }
