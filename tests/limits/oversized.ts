@@ -79,6 +79,26 @@ export function oversized(server) {
       query(`{ peek(mask: "${"a,".repeat(4e4)}", inner: { mask: "${"a,".repeat(4e4)}" }) { text } }`),
       "TOO_MANY_VALUES",
     ],
+    [
+      "GraphQL: one long path in each of 20 masks",
+      query(`{ peek(inner: ${`{ mask: "${"X".repeat(99_000)}" inner: `.repeat(20)} {} ${"}".repeat(20)}) { text } }`),
+      "TOO_MANY_VALUES",
+    ],
+    [
+      "GraphQL: one long path inside an Any",
+      query(PARCEL, { a: { "@type": "/google.protobuf.FieldMask", value: "X".repeat(FULL) } }),
+      "TOO_MANY_VALUES",
+    ],
+    [
+      "GraphQL: one long path in the bytes of an Any",
+      query(PARCEL, { a: packed(field(48, field(1, Buffer.alloc(2e6, "_x")))) }),
+      "TOO_MANY_VALUES",
+    ],
+    [
+      "Connect: one long path in binary",
+      binary(PEEK, field(48, field(1, Buffer.alloc(FULL, "_x")))),
+      "TOO_MANY_VALUES",
+    ],
     ["Connect: 49,000 invalid elements", json(WRITE, jsonItems(49_000)), "VALIDATION_FAILED"],
     ["gRPC: 49,000 invalid elements", native(WRITE, frame(binaryItems(49_000))), "VALIDATION_FAILED"],
     ["GraphQL: 49,000 invalid elements", variables(jsonItems(49_000)), "VALIDATION_FAILED"],

@@ -1,10 +1,10 @@
-import { type DescMessage, fromJson, type JsonValue, type Message, toJson } from "@bufbuild/protobuf";
+import { fromJson, type JsonValue, type Message, toJson } from "@bufbuild/protobuf";
 import { isReflectMessage, reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
 import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import { type Any, anyPack, AnySchema, anyUnpack } from "@bufbuild/protobuf/wkt";
 import { FieldValueError } from "../../../mediator/values/messages.ts";
 import { FailureError } from "../../../mediator/values/result.ts";
-import type { PackedValues } from "../guards/packed-values.ts";
+import { type PackedValues, typeOf } from "../guards/packed-values.ts";
 import type { Model } from "./model.ts";
 
 /** An `Any` as Protobuf's JSON has it. One whose type is unknown keeps its bytes, in base64 under `@value`. */
@@ -24,6 +24,7 @@ export function anyFromJson(json: JsonValue, model: Model, packed: PackedValues)
   let hidden: boolean;
   try {
     const { "@type": typeUrl, "@value": value } = json as Record<string, string>;
+    if (value === undefined) packed.addJson(AnySchema, json, model.registry);
     any = value === undefined
       ? fromJson(AnySchema, json, { registry: model.registry })
       : { $typeName: "google.protobuf.Any", typeUrl, value: base64Decode(value) };
@@ -36,15 +37,11 @@ export function anyFromJson(json: JsonValue, model: Model, packed: PackedValues)
   return any;
 }
 
-function typeOf(typeUrl: string, model: Model): DescMessage | undefined {
-  return model.registry.getMessage(typeUrl.slice(typeUrl.lastIndexOf("/") + 1));
-}
-
 /** Removes hidden fields at any depth, and tells whether there were any. `packed` counts what a client sent. */
 function clearHidden(message: ReflectMessage, model: Model, packed?: PackedValues, depth = 1): boolean {
   if (message.desc.typeName === AnySchema.typeName) {
     const any = message.message as Any;
-    const desc = typeOf(any.typeUrl, model);
+    const desc = typeOf(any.typeUrl, model.registry);
     if (desc) packed?.addMessage(desc, any.value, depth);
     const content: Message | undefined = desc && anyUnpack(any, desc);
     if (!desc || !content || !clearHidden(reflect(desc, content), model, packed, depth + 1)) return false;

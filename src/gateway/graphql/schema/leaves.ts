@@ -11,6 +11,7 @@ import {
 } from "@bufbuild/protobuf";
 import { type Any, type FieldMask, isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import { FieldValueError } from "../../../mediator/values/messages.ts";
+import { valuesInMask } from "../../intake/body/message-size.ts";
 import type { PackedValues } from "../guards/packed-values.ts";
 import { anyFromJson, anyToJson } from "./any.ts";
 import { DEPRECATED, type Model, SCALAR_MESSAGES } from "./model.ts";
@@ -84,7 +85,10 @@ export class Leaves {
     if (name === "Boolean") return { type, toGraphql: () => true, fromGraphql: emptyMessage };
     // The casts follow from the type's name.
     if (name === "FieldMask") {
-      return { type, fromGraphql: (mask, packed) => (packed.add((mask as FieldMask).paths.length), mask) };
+      return {
+        type,
+        fromGraphql: (mask, packed) => (packed.add(valuesInMask((mask as FieldMask).paths.join().length)), mask),
+      };
     }
     if (name !== "JSON") return { type };
     if (desc.name === "Any") {

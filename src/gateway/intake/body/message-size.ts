@@ -13,6 +13,11 @@ export function tooManyValues(limit: number): Failed {
   return fail("RESOURCE_EXHAUSTED", "TOO_MANY_VALUES", `The request has more than ${limit} fields and list elements`);
 }
 
+/** A field mask counts as the most paths that it could hold, since converting one long path costs as much. */
+export function valuesInMask(length: number): number {
+  return Math.floor(length / 2);
+}
+
 function tooDeep(limit: number): Failed {
   return fail("INVALID_ARGUMENT", "REQUEST_TOO_DEEP", `The request is nested more than ${limit} deep`);
 }
@@ -73,11 +78,12 @@ export function checkBinary(
     const end = length === undefined ? reader.len : reader.pos + length;
     while (!refused && reader.pos < end && readOne() !== END);
   };
-  const counted = (): void => {
-    if (++tally.count > values) refused = tooManyValues(values);
+  const counted = (count = 1): void => {
+    if ((tally.count += count) > values) refused ??= tooManyValues(values);
   };
   const readMessage = (message: DescMessage, length: number | undefined, depth: number): void => {
     if (depth > nesting) refused = tooDeep(nesting);
+    const start = reader.pos;
     readUntil(length, () => {
       const [number, wireType] = reader.tag();
       if (length === undefined && wireType === WireType.EndGroup) return END;
@@ -95,6 +101,7 @@ export function checkBinary(
         else reader.skip(partType, part, nesting - depth);
       });
     });
+    if (message.typeName === "google.protobuf.FieldMask") counted(valuesInMask(reader.pos - start));
   };
   try {
     readMessage(desc, bytes.length, level);
