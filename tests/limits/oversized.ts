@@ -24,6 +24,8 @@ export function oversized(server) {
   const variables = (text) => json("/graphql", `{"query":"${WRITE_ITEMS}","variables":{"input":${text}}}`);
   const [manyJson, manyBinary] = [jsonItems(1_300_000), binaryItems(FULL / 2)];
   const [bomb, zipped] = [gzipSync(Buffer.alloc(100 << 20, " ")), gzipSync(manyBinary)];
+  const typeUrl = field(1, Buffer.from("/shapes.v1.Everything"));
+  const parcel = field(43, Buffer.concat([typeUrl, field(2, Buffer.alloc(2e6, Buffer.of(0x70, 0)))]));
   const gzip = { "content-encoding": "gzip" };
   const inUrl = `${READ}?encoding=proto&compression=gzip&base64=1&message=${zipped.toString("base64url")}`;
   const doubling = (type, body, last) =>
@@ -99,6 +101,10 @@ export function oversized(server) {
       binary(PEEK, field(48, field(1, Buffer.alloc(FULL, "_x")))),
       "TOO_MANY_VALUES",
     ],
+    ["Connect: 2 million paths in JSON", json(PEEK, `{"mask":"${"a,".repeat(FULL / 2)}"}`), "TOO_MANY_VALUES"],
+    ["Connect: one long path in JSON", json(PEEK, `{"mask":"${"X".repeat(FULL)}"}`), "TOO_MANY_VALUES"],
+    ["Connect: a million inside an Any", binary(PEEK, parcel), "TOO_MANY_VALUES"],
+    ["gRPC: a million inside an Any", native(PEEK, frame(parcel)), "TOO_MANY_VALUES"],
     ["Connect: 49,000 invalid elements", json(WRITE, jsonItems(49_000)), "VALIDATION_FAILED"],
     ["gRPC: 49,000 invalid elements", native(WRITE, frame(binaryItems(49_000))), "VALIDATION_FAILED"],
     ["GraphQL: 49,000 invalid elements", variables(jsonItems(49_000)), "VALIDATION_FAILED"],

@@ -2,7 +2,7 @@ import { create, createRegistry, toBinary } from "@bufbuild/protobuf";
 import { anyPack, AnySchema, FieldMaskSchema } from "@bufbuild/protobuf/wkt";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { checkPacked } from "../../src/gateway/graphql/packed-values.ts";
+import { checkPacked } from "../../src/gateway/intake/body/packed-values.ts";
 import { EverythingSchema, UpdateProfileRequestSchema } from "../gen/shapes/v1/shapes_pb.ts";
 
 const registry = createRegistry(EverythingSchema, AnySchema, FieldMaskSchema);

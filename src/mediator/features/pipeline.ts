@@ -8,6 +8,7 @@ import { errorBoundary } from "./error-boundary/error-boundary.ts";
 import type { Feature } from "./feature.ts";
 import { handler } from "./handler/handler.ts";
 import { idempotency } from "./idempotency/idempotency.ts";
+import { inheritedFields } from "./inherited-fields/inherited-fields.ts";
 import { logging } from "./logging/logging.ts";
 import { paging } from "./paging/paging.ts";
 import { rateLimit } from "./rate-limit/rate-limit.ts";
@@ -21,6 +22,7 @@ export const PIPELINE: readonly (Feature | Stage)[] = [
   telemetry,
   logging,
   errorBoundary,
+  inheritedFields,
   adaptation,
   "deadline",
   deadline,

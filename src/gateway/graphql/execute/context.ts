@@ -7,8 +7,8 @@ import type { Requester } from "../../../mediator/time/cancellation.ts";
 import { toRequest } from "../../../mediator/values/requests.ts";
 import type { Result } from "../../../mediator/values/result.ts";
 import type { MessageLimits } from "../../intake/body/message-size.ts";
+import { PackedValues } from "../../intake/body/packed-values.ts";
 import type { AliasGrowth } from "../guards/alias-growth.ts";
-import { PackedValues } from "../guards/packed-values.ts";
 import type { ResolverContext } from "../schema/options.ts";
 import { toGraphqlError } from "./errors.ts";
 

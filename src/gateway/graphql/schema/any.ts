@@ -4,7 +4,7 @@ import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import { type Any, anyPack, AnySchema, anyUnpack } from "@bufbuild/protobuf/wkt";
 import { FieldValueError } from "../../../mediator/values/messages.ts";
 import { FailureError } from "../../../mediator/values/result.ts";
-import { type PackedValues, typeOf } from "../guards/packed-values.ts";
+import { type PackedValues, typeOf } from "../../intake/body/packed-values.ts";
 import type { Model } from "./model.ts";
 
 /** An `Any` as Protobuf's JSON has it. One whose type is unknown keeps its bytes, in base64 under `@value`. */

@@ -1,7 +1,7 @@
 import { type DescExtension, type DescField, type DescMessage, setExtension } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
 import { buildMessage, FieldValueError } from "../../../mediator/values/messages.ts";
-import type { PackedValues } from "../guards/packed-values.ts";
+import type { PackedValues } from "../../intake/body/packed-values.ts";
 import type { ConvertInput, Leaves, Ref } from "./leaves.ts";
 import type { Member, Model } from "./model.ts";
 import { shortName } from "./names.ts";

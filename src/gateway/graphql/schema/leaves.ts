@@ -12,7 +12,7 @@ import {
 import { type Any, type FieldMask, isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import { FieldValueError } from "../../../mediator/values/messages.ts";
 import { valuesInMask } from "../../intake/body/message-size.ts";
-import type { PackedValues } from "../guards/packed-values.ts";
+import type { PackedValues } from "../../intake/body/packed-values.ts";
 import { anyFromJson, anyToJson } from "./any.ts";
 import { DEPRECATED, type Model, SCALAR_MESSAGES } from "./model.ts";
 import { camelCase, enumValueNames, Namespace } from "./names.ts";

@@ -5,8 +5,8 @@ import { type ListField, pagedItems } from "../../../mediator/features/paging/cu
 import { type AnyMessage, FieldValueError } from "../../../mediator/values/messages.ts";
 import { badValue, toRequest } from "../../../mediator/values/requests.ts";
 import { type Failed, FailureError, invalid, ok, type Result } from "../../../mediator/values/result.ts";
+import type { PackedValues } from "../../intake/body/packed-values.ts";
 import { exchangeOf } from "../execute/context.ts";
-import type { PackedValues } from "../guards/packed-values.ts";
 import { connectionArguments, type Connections, pageSizesOf, planPage } from "./connections.ts";
 import { generated } from "./generated.ts";
 import type { InputField, Inputs, Values } from "./inputs.ts";

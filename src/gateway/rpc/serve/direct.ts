@@ -6,6 +6,7 @@ import type { HeaderList } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/identify.ts";
 import { mayBeRounded } from "../../intake/body/exact-numbers.ts";
 import { checkBinary, checkJson, type MessageLimits } from "../../intake/body/message-size.ts";
+import { checkPacked } from "../../intake/body/packed-values.ts";
 import { mayBeDamaged } from "../../intake/body/utf8.ts";
 
 /** The library compresses a response of this size, if the client accepts that. */
@@ -50,7 +51,7 @@ export function directUnary(
     const refused = call.binary
       ? bytes.length > limits.values && checkBinary(input, bytes, limits)
       : checkJson(bytes, limits);
-    if (refused) return { settled: undefined };
+    if (refused || checkPacked(input, call, limits, registry)) return { settled: undefined };
     let request: Message;
     try {
       if (call.binary) request = fromBinary(input, bytes, binary);

@@ -14,6 +14,7 @@ import { takesStream } from "../../../mediator/declare/operation.ts";
 import type { Failed } from "../../../mediator/values/result.ts";
 import { checkNumbers } from "../../intake/body/exact-numbers.ts";
 import { checkBinary, checkJson, MALFORMED, malformed, type MessageLimits } from "../../intake/body/message-size.ts";
+import { checkPacked } from "../../intake/body/packed-values.ts";
 import { type BodyLimits, tooLarge } from "../../intake/body/plain-body.ts";
 import { checkUrlText, checkUtf8 } from "../../intake/body/utf8.ts";
 import { asInternal, toConnectError } from "../errors.ts";
@@ -143,6 +144,8 @@ async function open(
       return malformed(`A message cannot be decompressed as ${encoding}`);
     }
   }
-  if (!json) return checkBinary(input, plain, messageLimits) ?? plain;
-  return checkJson(plain, messageLimits) ?? checkUtf8(plain) ?? checkNumbers(input, plain, registry) ?? plain;
+  const tooMuch = (json ? checkJson(plain, messageLimits) : checkBinary(input, plain, messageLimits)) ??
+    checkPacked(input, { bytes: plain, binary: !json }, messageLimits, registry);
+  if (tooMuch || !json) return tooMuch ?? plain;
+  return checkUtf8(plain) ?? checkNumbers(input, plain, registry) ?? plain;
 }

@@ -1,7 +1,6 @@
 import type { DescField, DescMessage, DescOneof } from "@bufbuild/protobuf";
 import * as v from "valibot";
 import { isSecretPath } from "../../observe/redaction.ts";
-import { shadowInherited } from "../../values/inherited-fields.ts";
 import { shortKey } from "../../values/messages.ts";
 import { normalizeText } from "../../values/normalize-text.ts";
 import { type Awaitable, invalid, MAX_VIOLATIONS, ok, type Result, type Violation } from "../../values/result.ts";
@@ -41,7 +40,6 @@ export function textLine(limits: { min?: number; max: number }): v.GenericSchema
 /** Checks a request. Fields that the validator does not mention pass through unchanged. */
 export function validate(validator: Validator, desc: DescMessage, request: unknown): Awaitable<Result<unknown>> {
   keepAllKeys(validator);
-  shadowInherited(desc, request);
   const conclude = (parsed: v.SafeParseResult<Validator>): Result<unknown> =>
     parsed.success
       ? ok({ ...request as object, ...parsed.output as object })

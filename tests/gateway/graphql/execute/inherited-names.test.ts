@@ -145,6 +145,9 @@ for (const name of ["ordinary", "constructor", "valueOf", "hasOwnProperty", "toL
     const { value } = await app.call(method, { parts: [{}, { [localName]: "x" }] });
     assert.equal(value.parts[0][localName], undefined);
     await everyPath(app, `{ ${name}(parts: [{}, { ${name}: "x" }]) { kind } }`);
-    assert.deepEqual(seen, Array(4).fill([undefined, "x"]));
+    const body = JSON.stringify({ parts: [{}, { [name]: "x" }] });
+    const init = { method: "POST", headers: { "content-type": "application/json" }, body };
+    await (await app.fetch(new Request(`http://localhost/odd.v1.OddService/${name}`, init))).text();
+    assert.deepEqual(seen, Array(5).fill([undefined, "x"]));
   });
 }

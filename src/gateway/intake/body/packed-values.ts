@@ -2,13 +2,7 @@ import { type DescMessage, fromBinary, type Registry } from "@bufbuild/protobuf"
 import { isReflectMessage, reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
 import { type Any, AnySchema, FieldMaskSchema, hasCustomJsonRepresentation } from "@bufbuild/protobuf/wkt";
 import { type Failed, FailureError } from "../../../mediator/values/result.ts";
-import {
-  checkBinary,
-  MALFORMED,
-  type MessageLimits,
-  tooManyValues,
-  valuesInMask,
-} from "../../intake/body/message-size.ts";
+import { checkBinary, MALFORMED, type MessageLimits, tooManyValues, valuesInMask } from "./message-size.ts";
 
 /** Unpacking copies the bytes, again for each `Any` around them. */
 const BYTES_PER_VALUE = 1024;

@@ -1,24 +1,25 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import { isReflectMessage, reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
-import type { Attach } from "./behavior.ts";
-import type { AnyMessage } from "./messages.ts";
-import { takesStream } from "./operation.ts";
-import { mapRequests } from "./streams.ts";
+import { takesStream } from "../../declare/operation.ts";
+import { mapRequests } from "../../dispatch/streams.ts";
+import type { AnyMessage } from "../../values/messages.ts";
+import type { Feature } from "../feature.ts";
 
 // A memo of a pure function of the descriptors, so applications can share it.
 const affected = new WeakMap<DescMessage, boolean>();
 
-/** Makes an unset field with a name like `toLocaleString` read as `undefined`, and not as every object's method. */
-export function shadowInherited(desc: DescMessage, message: unknown): void {
-  if (isAffected(desc)) shadow(reflect(desc, message as AnyMessage, false));
-}
-
-/** Does that for the requests that a transport has decoded. `buildMessage` does it for all others. */
-export const inheritedFields: Attach = ({ method }, next) => {
-  if (!method || !isAffected(method.input)) return next;
-  const shadowed = (request: unknown): unknown => (shadowInherited(method.input, request), request);
-  return (request, invocation) =>
-    next(takesStream(method) ? mapRequests(request, shadowed) : shadowed(request), invocation);
+/**
+ * Makes an unset field with a name like `toLocaleString` read as `undefined`, and not as every object's method, in the
+ * requests that a transport has decoded. `buildMessage` does it for all others.
+ */
+export const inheritedFields: Feature = {
+  name: "inheritedFields",
+  create: () => ({ method }, next) => {
+    if (!method || !isAffected(method.input)) return next;
+    const shadowed = (sent: unknown): unknown => (shadow(reflect(method.input, sent as AnyMessage, false)), sent);
+    return (request, invocation) =>
+      next(takesStream(method) ? mapRequests(request, shadowed) : shadowed(request), invocation);
+  },
 };
 
 function isAffected(root: DescMessage): boolean {
