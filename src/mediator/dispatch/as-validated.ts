@@ -2,6 +2,7 @@ import { type DescField, type DescMessage, type DescOneof, type Message, ScalarT
 import { scalarZeroValue } from "@bufbuild/protobuf/reflect";
 import { FeatureSet_FieldPresence } from "@bufbuild/protobuf/wkt";
 import { wireForm } from "../values/as-sent.ts";
+import { buildMessage } from "../values/messages.ts";
 import type { Invocation } from "./invocation.ts";
 
 type Values = Readonly<Record<string, unknown>>;
@@ -15,16 +16,22 @@ const privateClasses = new WeakMap<object, boolean>();
 /**
  * What a digest needs of a request that has passed validation. Fields go by their numbers and unused ones are left out,
  * so it is the same when one is added, removed or renamed. Where a validator has made an object that hides its
- * contents, what the client sent stands in for it.
+ * contents, what the client sent stands in for it, in the handler's version.
  */
 export function validatedForm(request: unknown, { dispatch }: Invocation): unknown {
-  const { endpoint: { info, method, adapters }, request: sent } = dispatch;
-  try {
-    return formOf(info.method!.input, request as Values, adapters.length === 0 ? sent as Values : undefined);
-  } catch (error) {
-    if (error !== HIDDEN) throw error;
-    return [request, method!.input.typeName, wireForm(method!.input, sent as Message)];
-  }
+  const { endpoint: { info, adapters }, request: sent } = dispatch;
+  const { input } = info.method!;
+  const shownWith = (standIn?: unknown): unknown => {
+    try {
+      return formOf(input, request as Values, standIn as Values | undefined);
+    } catch (error) {
+      if (error !== HIDDEN) throw error;
+    }
+  };
+  const plain = shownWith();
+  if (plain) return plain;
+  const upgraded = adapters.reduce((old, adapter) => buildMessage(adapter.to.input, adapter.request(old)), sent);
+  return shownWith(upgraded) ?? [request, wireForm(input, upgraded as Message)];
 }
 
 export function isRecord(value: unknown): value is Values {

@@ -4,7 +4,7 @@ import * as v from "valibot";
 import { renameFields } from "../../../src/mediator/values/result.ts";
 import { outcomeOf, startApp, valueOf } from "../../support/apps.ts";
 import { Alpha } from "../../support/probe.ts";
-import { alphaVersion, itemsOf, linesOf } from "../fixtures.ts";
+import { alphaVersion, itemsOf, linesOf, moduleOf } from "../fixtures.ts";
 
 const [V2, V3] = [2, 3].map(alphaVersion);
 const pathsOf = ({ failure }) => failure.fields.map(({ path }) => path);
@@ -82,4 +82,27 @@ Deno.test("the longest matching name renames a path, whole segments only, and in
   const failed = invalid(["price", "price.amount", "prices", "lines[2].price.unit"].map((path) => ({ path })));
   const names = { "price": "cost", "price.amount": "cents", "lines[].price": "items[].cost" };
   assert.deepEqual(pathsOf(renameFields(failed, names)), ["cost", "cents", "prices", "items[2].cost.unit"]);
+});
+
+Deno.test("versions share a key and a cached answer, also where a validator's output hides its contents", async () => {
+  class Hidden {
+    #text;
+    constructor(text) {
+      this.#text = text;
+    }
+  }
+  let runs = 0;
+  const shared = {
+    access: anyone,
+    input: v.object({ text: v.pipe(v.string(), v.transform((text) => [new Hidden(text)])) }),
+    handle: () => ok({ number: ++runs }),
+  };
+  const newest = [command(V2.write, shared), query(V2.read, { ...shared, cache: { ttl: "1m" } })];
+  const handlers = [...newest, ...newest.map((to) => adapt(Alpha[to.method.localName], { to }))];
+  await using app = await startApp({ modules: [moduleOf("alpha", handlers)] });
+  const key = { idempotencyKey: "k" };
+  for (const { write } of [Alpha, V2]) assert.equal(valueOf(await app.call(write, { text: "a" }, key)).number, 1);
+  assert.equal((await app.call(V2.write, { text: "b" }, key)).failure.reason, "IDEMPOTENCY_KEY_REUSED");
+  for (const { read } of [Alpha, V2]) assert.equal(valueOf(await app.call(read, { text: "a" })).number, 2);
+  assert.equal(valueOf(await app.call(Alpha.read, { text: "b" })).number, 3);
 });

@@ -91,3 +91,10 @@ Deno.test("a damaged cursor is refused, or is exactly the cursor of another posi
   );
   assert.equal(decodeCursor(ProductSchema, by, encodeCursor(ProductSchema, by, { name: "no date" })), undefined);
 });
+
+Deno.test("a cursor that no index could have made is refused unread", () => {
+  const decoded = (length) =>
+    decodeCursor(ProductSchema, ["name"], encodeCursor(ProductSchema, ["name"], { name: "a".repeat(length) }));
+  assert.equal(decoded(40_000).name.length, 40_000);
+  assert.equal(decoded(50_000), undefined);
+});

@@ -14,6 +14,8 @@ import type { AnyMessage } from "../../values/messages.ts";
 
 export const DEFAULT_PAGE_SIZE = 20;
 export const MAX_PAGE_SIZE = 100;
+/** A cursor holds JSON whose values no limit counts. An index entry of PostgreSQL has less than 3 kB. */
+const MAX_CURSOR_LENGTH = 64 << 10;
 
 export interface PagingOptions<Key extends PropertyKey = string> {
   /** The fields of an item that the list is ordered by. Together they must be unique. */
@@ -70,6 +72,7 @@ export function encodeCursor(
 }
 
 export function decodeCursor(item: DescMessage, by: readonly string[], cursor: string): AnyMessage | undefined {
+  if (cursor.length > MAX_CURSOR_LENGTH) return undefined;
   try {
     const position = fromJsonString(item, decoder.decode(base64Decode(cursor)).slice(item.name.length)) as AnyMessage;
     const complete = by.every((name) => !item.field[name].message || isFieldSet(position, item.field[name]));
