@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
+import { globSync } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { brokenRules } from "./support/import-rules.ts";
+import { brokenRules, circles } from "./support/import-rules.ts";
 import { ROOT, tempDir } from "./support/places.ts";
 import { runDeno } from "./support/processes.ts";
 
@@ -25,10 +26,11 @@ async function importsOf(root) {
   );
 }
 
-Deno.test("imports point one way, and modules keep to themselves", async () => {
+Deno.test("imports point one way, form no circle, and modules keep to themselves", async () => {
   const imports = await importsOf(ROOT);
   assert.ok(imports.some(([from, to]) => from === "src/modules/orders/module.ts" && to === "src/mod.ts"));
   assert.deepEqual(brokenRules(imports), []);
+  assert.deepEqual(circles(imports), []);
 });
 
 Deno.test("a static, dynamic or type import that crosses a boundary is found", async () => {
@@ -69,7 +71,24 @@ Deno.test("each rule refuses what it should", () => {
     ["src/gateway/rpc/a.ts", "node:http2", "this layer must run at the edge"],
     ["src/mediator/a.ts", "drizzle-orm/pg-core", "this layer must run at the edge"],
     ["src/mediator/a.ts", "npm:postgres@4", "this layer must run at the edge"],
+    ["src/storage/a.ts", "src/messaging/sql/a.ts", "the import points the wrong way"],
+    ["src/gateway/rest/a.ts", "src/mediator/dispatch/mediator.ts", "a transport passes by the intake"],
     ["src/host/a.ts", "tests/support/apps.ts", "source imports a test"],
   ];
   assert.deepEqual(brokenRules(cases), cases.map(([from, to, problem]) => `${from} -> ${to}: ${problem}`));
+});
+
+Deno.test("a circle is found, also one of types alone", async () => {
+  await using root = await tempDir();
+  await Deno.mkdir(join(root.path, "src"));
+  await Deno.writeTextFile(join(root.path, "src/a.ts"), 'import type { B } from "./b.ts"; export type A = B[];');
+  await Deno.writeTextFile(join(root.path, "src/b.ts"), 'import type { A } from "./a.ts"; export type B = A[];');
+  assert.deepEqual(circles(await importsOf(root.path)), ["src/a.ts -> src/b.ts -> src/a.ts"]);
+});
+
+Deno.test("only the intake reads the body of a request", () => {
+  const reading = /\b(request|req)\.(json|text|bytes|arrayBuffer|blob|formData)\(|\.body[!?]?\.(getReader|pipe|values)/;
+  const readers = globSync("src/gateway/**/*.ts", { cwd: ROOT })
+    .filter((path) => reading.test(Deno.readTextFileSync(join(ROOT, path))));
+  assert.deepEqual(readers, ["src/gateway/intake/body/plain-body.ts"]);
 });

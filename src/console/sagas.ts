@@ -1,9 +1,9 @@
 import { getTableConfig } from "drizzle-orm/pg-core";
+import type { Storage } from "../host/composition/resources.ts";
 import type { Module } from "../mediator/declare/module.ts";
 import { Cancellation } from "../mediator/time/cancellation.ts";
 import { consumerName, consumersOf } from "../messaging/declare/consumer.ts";
 import { quoteName } from "../storage/drivers/driver.ts";
-import type { Storage } from "../storage/open.ts";
 
 /** Without its state, which is plain JSON and so has nothing to mark a secret. */
 export interface RunningSaga {

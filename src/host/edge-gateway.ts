@@ -1,4 +1,3 @@
-import type { Gateway } from "../gateway/intake/router.ts";
 import { connectOverFetch } from "../gateway/rpc/call/fetch-connection.ts";
 import { StartupError } from "../mediator/declare/startup-error.ts";
 import { MemoryStore } from "../mediator/dispatch/key-value.ts";
@@ -7,6 +6,7 @@ import { Logger } from "../mediator/observe/log.ts";
 import type { Application } from "./application.ts";
 import { compose } from "./composition/compose.ts";
 import { planApplication } from "./composition/plan.ts";
+import type { Gateway } from "./composition/transports.ts";
 import type { Variables } from "./settings/environment.ts";
 import { remoteSetting } from "./settings/topology.ts";
 

@@ -1,16 +1,10 @@
-import { frameworkMigrations } from "../host/composition/framework-schema.ts";
 import type { Module } from "../mediator/declare/module.ts";
 import { StartupError } from "../mediator/declare/startup-error.ts";
-import { type KeyValueStore, MemoryStore, type StoreLimits } from "../mediator/dispatch/key-value.ts";
-import type { IdempotencyStore } from "../mediator/features/idempotency/store.ts";
 import type { Logger } from "../mediator/observe/log.ts";
-import { MemoryIdempotencyStore } from "../stores/idempotency/memory-store.ts";
-import { SqlIdempotencyStore } from "../stores/idempotency/sql-store.ts";
-import { SharedMemoryStore } from "../stores/key-value/shared-memory-store.ts";
 import { lockDataDirectory } from "./data-directory/data-directory.ts";
 import type { Driver } from "./drivers/driver.ts";
 import type { PoolLimits } from "./drivers/postgres/driver.ts";
-import { type MigrationSet, readMigrations } from "./migrations/files.ts";
+import type { MigrationSet } from "./migrations/files.ts";
 import { migrate, type Pending, surveyMigrations } from "./migrations/migrator.ts";
 import { enforceIsolation, verifyIsolation } from "./tenants/verify.ts";
 
@@ -30,6 +24,7 @@ export interface DatabaseOptions {
   readonly places: readonly Place[];
   /** Whether pending migrations are applied. Otherwise they stop the start. */
   readonly migrates: boolean;
+  migrationsOf(modules: readonly Module[]): Promise<MigrationSet[]>;
   readonly migrationWaitMs: number;
   readonly pool: PoolLimits;
   readonly dataDir: string;
@@ -38,47 +33,11 @@ export interface DatabaseOptions {
   openEmbedded?(): Promise<Driver>;
 }
 
-interface StorageOptions extends DatabaseOptions, StoreLimits {
-  readonly redisUrl: string | undefined;
-  readonly redisPrefix: string;
-  readonly idempotencyBytes: number;
-}
-
-export interface Storage {
-  readonly databases: readonly Database[];
-  readonly driverOf: (module: string) => Driver | undefined;
-  readonly idempotency: IdempotencyStore;
-  readonly store: KeyValueStore;
-}
-
-const PRUNE_EVERY_MS = 60_000;
-
-/** Opens what the modules need. `cleanup` closes it. Only the drivers in use are loaded. */
-export async function openStorage(options: StorageOptions, cleanup: AsyncDisposableStack): Promise<Storage> {
-  const databases = await openDatabases(options, cleanup);
-  const drivers = new Map(databases.flatMap(({ driver, modules }) => modules.map(({ name }) => [name, driver])));
-  const keyStores = new Map(databases.map(({ driver }) => [driver, new SqlIdempotencyStore(driver)]));
-  const inMemory = new MemoryIdempotencyStore(options.idempotencyBytes);
-  const prune = (): void =>
-    keyStores.forEach((keys) =>
-      keys.prune().catch((error) => options.log.warn("Pruning idempotency keys failed", { error }))
-    );
-  if (databases.length > 0) cleanup.adopt(setInterval(prune, PRUNE_EVERY_MS), clearInterval);
-  return {
-    databases,
-    driverOf: (module) => drivers.get(module),
-    idempotency: {
-      claim: (invocation, record) =>
-        (keyStores.get(drivers.get(invocation.operation.module)!) ?? inMemory).claim(invocation, record),
-    },
-    store: await openStore(options, databases, cleanup),
-  };
-}
-
+/** Opens, checks and migrates the databases. `cleanup` closes them. Only the drivers in use are loaded. */
 export async function openDatabases(options: DatabaseOptions, cleanup: AsyncDisposableStack): Promise<Database[]> {
   const databases: Database[] = [];
   for (const place of options.places) {
-    const sets = await migrationsOf(place.modules);
+    const sets = await options.migrationsOf(place.modules);
     const driver = await openDriver(place, options, cleanup);
     cleanup.defer(() => driver.close());
     const schemas = sets.map(({ schema }) => schema);
@@ -93,13 +52,6 @@ export async function openDatabases(options: DatabaseOptions, cleanup: AsyncDisp
     databases.push({ ...place, driver });
   }
   return databases;
-}
-
-/** The framework's migrations, and then those of the modules. */
-export async function migrationsOf(modules: readonly Module[]): Promise<MigrationSet[]> {
-  const sets = [await frameworkMigrations()];
-  for (const { name, migrations } of modules) if (migrations) sets.push(await readMigrations(name, migrations));
-  return sets;
 }
 
 export function refusePending({ description }: Driver, pending: readonly Pending[]): void {
@@ -123,18 +75,4 @@ async function openDriver(
       cause,
     });
   });
-}
-
-async function openStore(
-  options: StorageOptions,
-  databases: readonly Database[],
-  cleanup: AsyncDisposableStack,
-): Promise<KeyValueStore> {
-  const { redisUrl, redisPrefix: prefix } = options;
-  if (redisUrl) {
-    const { RedisStore } = await import("../stores/key-value/redis-store.ts");
-    return cleanup.adopt(await RedisStore.open(redisUrl, { ...options, prefix }), (store) => store.close());
-  }
-  const shared = databases.filter(({ url }) => url);
-  return shared.length > 0 ? await SharedMemoryStore.open(shared, options) : new MemoryStore(options);
 }

@@ -1,6 +1,7 @@
 import { defineModule } from "@tenon/core";
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
+import { migrationsOf } from "../../src/host/composition/framework-schema.ts";
 import { Logger } from "../../src/mediator/observe/log.ts";
 import { lockDataDirectory } from "../../src/storage/data-directory/data-directory.ts";
 import { moveToPostgres } from "../../src/storage/data-directory/move-data.ts";
@@ -91,11 +92,11 @@ testWith(["DATABASE_URL"], "moving data", async (t) => {
   await migrateDatabases({ modules }, source.env);
   await withDatabase(source, (run) => run(AWKWARD_ROWS));
   const before = await contentOf(source);
-  const move = (target, options) =>
+  const move = async (target, options) =>
     moveToPostgres({
       dataDir: source.env.TENON_DATA_DIR,
       url: target.env.DATABASE_URL,
-      modules,
+      sets: await migrationsOf(options?.modules ?? modules),
       log,
       waitMs: 60_000,
       ...options,

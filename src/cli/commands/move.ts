@@ -1,3 +1,4 @@
+import { migrationsOf } from "../../host/composition/framework-schema.ts";
 import { planDatabases } from "../../host/composition/only-databases.ts";
 import { databaseOptions } from "../../host/composition/resources.ts";
 import { processVariables } from "../../host/settings/dot-env.ts";
@@ -24,7 +25,7 @@ export const move: Command = defineCommand({
       dataDir,
       url,
       directUrl: plan.topology.directUrls.get(url),
-      modules,
+      sets: await migrationsOf(modules),
       log,
       waitMs,
     });

@@ -1,9 +1,9 @@
+import { migrationsOf } from "../../host/composition/framework-schema.ts";
 import type { Module } from "../../mediator/declare/module.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
 import { Logger } from "../../mediator/observe/log.ts";
 import type { AdminQuery, Driver } from "../../storage/drivers/driver.ts";
 import { migrate, surveyMigrations } from "../../storage/migrations/migrator.ts";
-import { migrationsOf } from "../../storage/open.ts";
 
 export interface ReplayFailure {
   readonly error: StartupError;

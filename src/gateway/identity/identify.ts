@@ -1,3 +1,4 @@
+import type { Module } from "../../mediator/declare/module.ts";
 import { DEFAULT_TENANT, type Origin } from "../../mediator/dispatch/caller.ts";
 import { TRACEPARENT } from "../../mediator/observe/tracing.ts";
 import { type Awaitable, fail, ok, type Result } from "../../mediator/values/result.ts";
@@ -12,7 +13,8 @@ export interface Arrival {
   readonly peer: string | undefined;
 }
 
-export type Identify = (arrival: Arrival) => Promise<Result<Origin>>;
+/** With `callee`, the module that is called, the caller may also be another process of the application. */
+export type Identify = (arrival: Arrival, callee?: Module) => Promise<Result<Origin>>;
 
 export interface IdentifyOptions {
   /** Absent in a gateway that only passes tokens on. */

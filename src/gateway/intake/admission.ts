@@ -15,12 +15,14 @@ export class Admission {
     this.#limit = limit;
   }
 
+  /** Why a request would be refused now. */
+  get refusal(): Failed | undefined {
+    return this.#drained ? SHUTTING_DOWN : this.#inFlight >= this.#limit ? OVERLOADED : undefined;
+  }
+
   /** Lets a request in, which must then `leave`, or says why not. */
   enter(): Failed | undefined {
-    if (this.#drained) return SHUTTING_DOWN;
-    if (this.#inFlight >= this.#limit) return OVERLOADED;
-    this.#inFlight++;
-    return undefined;
+    return this.refusal ?? void this.#inFlight++;
   }
 
   readonly leave = (): void => {

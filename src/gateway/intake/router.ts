@@ -1,44 +1,22 @@
-import type { Mediator } from "../../mediator/dispatch/mediator.ts";
 import { CANCELLED } from "../../mediator/time/cancellation.ts";
-import type { Watchlist } from "../../mediator/time/watchlist.ts";
-import { fail, type Failed, internalError } from "../../mediator/values/result.ts";
-import { refusal } from "../graphql/execute/errors.ts";
-import { createGraphqlEndpoint, type GraphqlEndpointOptions } from "../graphql/serve/endpoint.ts";
+import { fail, type Failed, isFailed } from "../../mediator/values/result.ts";
 import { type Arrival, requestIdOf } from "../identity/identify.ts";
-import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "../rpc/serve/endpoint.ts";
-import { rpcRefusal, serveOverFetch } from "../rpc/serve/fetch.ts";
-import { ArrivingBytes } from "./body/arriving-bytes.ts";
-import { BodyTimer } from "./body/body-timer.ts";
 import { discardUntouched } from "./body/plain-body.ts";
 import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
-import { headerCheck } from "./header-size.ts";
-import { OpenStreams } from "./open-streams.ts";
+import type { Intake } from "./intake.ts";
 
-export type Probe = "live" | "ready" | "startup";
-
-export interface RequestLimits {
-  readonly values: number;
-  readonly nesting: number;
-  readonly bodyTimeoutMs: number;
-  readonly headerBytes: number;
-  readonly arrivingBytes: number;
-  readonly streams: number;
-}
-
-export interface GatewayOptions extends
-  Omit<
-    GraphqlEndpointOptions & RpcOptions,
-    "isReady" | "messageLimits" | "bodyTimer" | "arriving" | "checkHeaderSize" | "streams"
-  > {
-  readonly requestLimits: RequestLimits;
-  readonly watchlist: Watchlist | undefined;
-  readonly mediator: Mediator;
-  readonly corsOrigins: readonly string[];
-  /** Whether the application passes a probe, and what it may tell of its dependencies. */
-  probe(
-    probe: Probe,
-    options: { report: boolean },
-  ): Promise<{ readonly ok: boolean; readonly checks?: Readonly<Record<string, string>> }>;
+/** A protocol on the HTTP port. It decodes, dispatches through the intake, and encodes. */
+export interface HttpTransport {
+  /** `path` has no query and no trailing slash. */
+  serves(path: string): boolean;
+  /** A failure that it returns goes to `refuse`. */
+  serve(request: Request, arrival: Arrival, path: string): Promise<Response | Failed>;
+  /** A failure in this protocol's form. `status` is given where HTTP has a better one than the failure's code. */
+  refuse(
+    failed: Failed,
+    arrival: Pick<Arrival, "requestId"> & { readonly headers: Headers },
+    status?: number,
+  ): Response;
 }
 
 /** What `Deno.serve` passes beside the request. */
@@ -46,15 +24,8 @@ export interface ConnectionInfo {
   readonly remoteAddr?: { readonly transport?: string; readonly hostname?: string };
 }
 
-export interface Gateway {
-  /** GraphQL, Connect, gRPC-Web and the probes. */
-  readonly fetch: (request: Request, info?: ConnectionInfo) => Promise<Response>;
-  /** For a listener that can carry native gRPC. */
-  readonly rpc: RpcEndpoint;
-}
+export type Fetch = (request: Request, info?: ConnectionInfo) => Promise<Response>;
 
-const GRAPHQL_PATH = /^(?:\/(v[^/]*))?\/graphql$/i;
-const PROBE_PATH = /^\/health\/(live|ready|startup)$/;
 const FOREIGN = fail(
   "PERMISSION_DENIED",
   "ORIGIN_NOT_ALLOWED",
@@ -62,74 +33,45 @@ const FOREIGN = fail(
 );
 const BAD_HOST = fail("INVALID_ARGUMENT", "HOST_MALFORMED", "The Host header does not name a host");
 
-/** Routes requests to the transports, which translate them for the mediator. */
-export function createGateway(options: GatewayOptions): Gateway {
-  const { mediator, corsOrigins, probe, admission } = options;
-  const { requestLimits } = options;
-  const shared = {
-    ...options,
-    messageLimits: requestLimits,
-    bodyTimer: new BodyTimer(requestLimits.bodyTimeoutMs, options.watchlist),
-    arriving: new ArrivingBytes(requestLimits.arrivingBytes),
-    checkHeaderSize: headerCheck(requestLimits.headerBytes),
-    streams: new OpenStreams(requestLimits.streams),
-  };
-  const graphql = createGraphqlEndpoint(shared);
-  const rpc = createRpcEndpoint({ ...shared, isReady: async () => (await probe("ready", { report: false })).ok });
-
-  const route = async (request: Request, path: string, arrival: Arrival): Promise<Response> => {
-    const graphqlPath = GRAPHQL_PATH.exec(path);
-    if (graphqlPath) {
-      const refused = admission.enter();
-      if (refused) return refusal(refused, arrival);
-      try {
-        return await graphql(request, arrival, graphqlPath[1]);
-      } finally {
-        admission.leave();
-      }
-    }
-    const probePath = PROBE_PATH.exec(path);
-    if (!probePath) return await serveOverFetch(rpc, request, path, arrival);
-    const { ok, checks } = await probe(probePath[1] as Probe, { report: true });
-    return Response.json({ status: ok ? "ok" : "unavailable", checks }, {
-      status: ok ? 200 : 503,
-      headers: { "cache-control": "no-store" },
-    });
-  };
-
+/** Checks a request's host, origin and headers, and hands it to the first of `transports` that serves its path. */
+export function createRouter(
+  intake: Intake,
+  transports: readonly HttpTransport[],
+  corsOrigins: readonly string[],
+): Fetch {
   const hasValidHost = hostChecker();
-  const fetch: Gateway["fetch"] = async (request, info) => {
+  return async (request, info) => {
     const { headers } = request;
     const requestId = requestIdOf(headers);
     const path = pathOf(request.url);
-    const refuse = (failed: Failed, status?: number): Response =>
-      GRAPHQL_PATH.test(path)
-        ? refusal(failed, { headers, requestId }, status)
-        : rpcRefusal(request, failed, requestId, status);
-    if (!hasValidHost(request)) return (discardUntouched(request, shared), refuse(BAD_HOST));
+    const transport = transports.find((each) => each.serves(path))!;
+    const arrival = { headers, requestId, peer: info?.remoteAddr?.hostname };
+    const refuse = (failed: Failed, status?: number): Response => transport.refuse(failed, arrival, status);
+    if (!hasValidHost(request)) return (discardUntouched(request, intake), refuse(BAD_HOST));
     const crossOrigin = isCrossOrigin(request);
     const cors = crossOrigin ? corsHeaders(request, corsOrigins) : [];
-    const oversized = shared.checkHeaderSize?.(headers, request.url);
+    const oversized = intake.checkHeaderSize?.(headers, request.url);
     let response: Response;
     try {
       if (!cors) response = refuse(FOREIGN);
       else if (crossOrigin && request.method === "OPTIONS") response = new Response(null, { status: 204 });
       else if (oversized) response = refuse(oversized, 431);
-      else response = await route(request, path, { headers, requestId, peer: info?.remoteAddr?.hostname });
+      else {
+        const answer = await transport.serve(request, arrival, path);
+        response = isFailed(answer) ? refuse(answer) : answer;
+      }
     } catch (error) {
       const left = request.signal.aborted && error === request.signal.reason;
-      if (!left) mediator.log.error("The gateway failed", { requestId, error });
-      response = refuse(left ? CANCELLED : internalError(requestId));
+      response = refuse(left ? CANCELLED : intake.hide(error, requestId));
     }
     // The headers of a WebSocket's handshake cannot be changed.
     if (response.status === 101) return response;
-    discardUntouched(request, shared);
+    discardUntouched(request, intake);
     response.headers.set("x-request-id", requestId);
     for (const [name, value] of cors ?? []) response.headers.set(name, value);
     if (corsOrigins.length > 0) response.headers.append("vary", "Origin");
     return response;
   };
-  return { fetch, rpc };
 }
 
 /** The runtime makes the URL by joining `Host` and the path unchecked, so a `Host` with a slash would choose the route. */

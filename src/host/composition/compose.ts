@@ -1,10 +1,10 @@
-import type { Compression } from "@connectrpc/connect/protocol";
 import { createIdentify } from "../../gateway/identity/identify.ts";
+import { identifyPeers } from "../../gateway/identity/peers.ts";
 import { ServiceCredentials } from "../../gateway/identity/service-credentials.ts";
 import { Signer, TokenService } from "../../gateway/identity/tokens.ts";
-import { Admission } from "../../gateway/intake/admission.ts";
-import { createGateway, type Gateway, type GatewayOptions } from "../../gateway/intake/router.ts";
-import { forwardTo, identifyRpc } from "../../gateway/rpc/call/forward.ts";
+import type { Admission } from "../../gateway/intake/admission.ts";
+import { Intake } from "../../gateway/intake/intake.ts";
+import { forwardTo } from "../../gateway/rpc/call/forward.ts";
 import { type Connection, type Dial, RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
 import { provide, type Provision } from "../../mediator/declare/dependency.ts";
 import { Mediator, type MediatorOptions } from "../../mediator/dispatch/mediator.ts";
@@ -13,15 +13,13 @@ import type { Application } from "../application.ts";
 import { Network } from "../settings/remote-urls.ts";
 import type { Plan } from "./plan.ts";
 import { createProbe, type Dependencies } from "./probes.ts";
+import { createGateway, type Gateway, type GatewayPlatform } from "./transports.ts";
 
 /** What differs between a server and the edge. */
 export interface Platform
-  extends
-    Pick<MediatorOptions, "store" | "idempotency" | "extensions" | "tracer" | "watchlist">,
-    Partial<Pick<GatewayOptions, "graphiql" | "upgrade" | "allowList">> {
+  extends Pick<MediatorOptions, "store" | "idempotency" | "extensions" | "tracer" | "watchlist">, GatewayPlatform {
   readonly log: Logger;
   dial(url: URL, maxResponseBytes: number): Connection;
-  readonly compression: readonly Compression[];
   readonly provisions: readonly Provision[];
   readonly dependencies: Dependencies;
   /** Those of the settings, or generated ones. */
@@ -88,49 +86,27 @@ export function compose(application: Application, plan: Plan, platform: Platform
     proxies: settings.TENON_TRUSTED_PROXIES,
     isTenant: (name) => bare || plan.tenants.includes(name) || (application.isTenant?.(name) ?? false),
   });
-  const admission = new Admission(settings.TENON_MAX_IN_FLIGHT);
   const [unready, stopping] = [new AbortController(), new AbortController()];
-  const gateway = createGateway({
-    mediator,
-    admission,
-    identify,
-    identifyRpc: identifyRpc(identify, credentials, application.modules),
-    probe: createProbe(platform.dependencies, targets, unready.signal),
+  const intake = new Intake(mediator, {
+    identify: identifyPeers(identify, credentials, application.modules),
     stopping: stopping.signal,
-    schemas: plan.schemas.byVersion,
-    defaultVersion: plan.defaultVersion,
-    plugins: application.graphql?.plugins,
+    watchlist: platform.watchlist,
     limits: {
-      tokens: settings.TENON_GRAPHQL_MAX_TOKENS,
-      depth: settings.TENON_GRAPHQL_MAX_DEPTH,
-      aliases: settings.TENON_GRAPHQL_MAX_ALIASES,
-      cost: settings.TENON_GRAPHQL_MAX_COST,
-    },
-    maxBodyBytes: settings.TENON_MAX_BODY_BYTES,
-    requestLimits: {
+      inFlight: settings.TENON_MAX_IN_FLIGHT,
+      streams: settings.TENON_MAX_STREAMS,
+      headerBytes: settings.TENON_MAX_HEADER_BYTES,
+      bodyBytes: settings.TENON_MAX_BODY_BYTES,
+      arrivingBytes: settings.TENON_MAX_ARRIVING_BYTES,
+      bodyTimeoutMs: settings.TENON_BODY_TIMEOUT,
       values: settings.TENON_MAX_VALUES,
       nesting: settings.TENON_MAX_NESTING,
-      bodyTimeoutMs: settings.TENON_BODY_TIMEOUT,
-      headerBytes: settings.TENON_MAX_HEADER_BYTES,
-      // One request of the largest size always fits.
-      arrivingBytes: Math.max(settings.TENON_MAX_ARRIVING_BYTES, settings.TENON_MAX_BODY_BYTES),
-      streams: settings.TENON_MAX_STREAMS,
     },
-    maxSocketOperations: settings.TENON_GRAPHQL_MAX_SOCKET_OPERATIONS,
-    maxUnsentBytes: settings.TENON_GRAPHQL_MAX_UNSENT_BYTES,
-    cacheBytes: settings.TENON_GRAPHQL_CACHE_BYTES,
-    watchlist: platform.watchlist,
-    corsOrigins: settings.TENON_CORS_ORIGINS,
-    reflection: plan.development,
-    direct: settings.TENON_DIRECT_PATHS,
-    compression: platform.compression,
-    allowList: platform.allowList,
-    graphiql: platform.graphiql,
-    upgrade: platform.upgrade,
   });
+  const probe = createProbe(platform.dependencies, targets, unready.signal);
+  const gateway = createGateway(intake, { application, plan, platform, probe });
   const close = async (): Promise<void> => {
     for (const target of targets.values()) target.close();
     await mediator.dispose();
   };
-  return { mediator, gateway, tokens, admission, unready, stopping, close };
+  return { mediator, gateway, tokens, admission: intake.admission, unready, stopping, close };
 }

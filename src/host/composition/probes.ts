@@ -1,4 +1,4 @@
-import type { GatewayOptions } from "../../gateway/intake/router.ts";
+import type { Probe } from "../../gateway/probes/probes.ts";
 import type { RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
 import type { Awaitable } from "../../mediator/values/result.ts";
 
@@ -16,7 +16,7 @@ export function createProbe(
   { vital, other }: Dependencies,
   targets: ReadonlyMap<string, RemoteTarget>,
   unready: AbortSignal,
-): GatewayOptions["probe"] {
+): Probe {
   const remotes = Object.fromEntries([...targets].map(([name, target]) => [`module:${name}`, () => target.isUp()]));
   const [checkVital, checkOther] = [vital, { ...other, ...remotes }].map(sharedRun);
   return async (kind, { report }) => {

@@ -1,12 +1,17 @@
 import { type Module, operationsOf } from "../../mediator/declare/module.ts";
+import type { KeyValueStore } from "../../mediator/dispatch/key-value.ts";
+import type { IdempotencyStore } from "../../mediator/features/idempotency/store.ts";
 import type { Logger } from "../../mediator/observe/log.ts";
 import { ChangeFeed } from "../../messaging/change-feed.ts";
 import { usesEvents } from "../../messaging/declare/consumer.ts";
 import { EventBus } from "../../messaging/event-bus.ts";
 import type { Messaging } from "../../messaging/extensions.ts";
 import { databaseTransport, type TransportFactory } from "../../messaging/transports/transport.ts";
-import type { Database, DatabaseOptions, Storage } from "../../storage/open.ts";
+import type { Driver } from "../../storage/drivers/driver.ts";
+import { type Database, type DatabaseOptions, openDatabases } from "../../storage/open.ts";
+import { openKeyStore, openValueStore } from "../../stores/open.ts";
 import type { Application } from "../application.ts";
+import { migrationsOf } from "./framework-schema.ts";
 import type { Plan } from "./plan.ts";
 import type { Dependencies } from "./probes.ts";
 
@@ -29,7 +34,45 @@ export function databaseOptions(
     connections: settings.DATABASE_POOL_SIZE,
     preparedStatements: settings.DATABASE_MAX_PREPARED_STATEMENTS,
   };
-  return { places, log, pool, dataDir: settings.TENON_DATA_DIR, migrationWaitMs: settings.DATABASE_MIGRATION_WAIT };
+  return {
+    places,
+    migrationsOf,
+    log,
+    pool,
+    dataDir: settings.TENON_DATA_DIR,
+    migrationWaitMs: settings.DATABASE_MIGRATION_WAIT,
+  };
+}
+
+export interface Storage {
+  readonly databases: readonly Database[];
+  readonly driverOf: (module: string) => Driver | undefined;
+  readonly idempotency: IdempotencyStore;
+  readonly store: KeyValueStore;
+}
+
+export async function openStorage(
+  plan: Plan,
+  { log, openEmbedded }: Pick<DatabaseOptions, "log" | "openEmbedded">,
+  cleanup: AsyncDisposableStack,
+): Promise<Storage> {
+  const { settings, development: migrates } = plan;
+  const databases = await openDatabases({ ...databaseOptions(plan, log), migrates, openEmbedded }, cleanup);
+  const drivers = new Map(databases.flatMap(({ driver, modules }) => modules.map(({ name }) => [name, driver])));
+  const options = {
+    log,
+    redisUrl: settings.REDIS_URL,
+    redisPrefix: settings.REDIS_PREFIX,
+    cacheBytes: settings.TENON_CACHE_BYTES,
+    counters: settings.TENON_MAX_RATE_LIMIT_COUNTERS,
+    idempotencyBytes: settings.TENON_IDEMPOTENCY_BYTES,
+  };
+  return {
+    databases,
+    driverOf: (module) => drivers.get(module),
+    idempotency: openKeyStore(options, databases, cleanup),
+    store: await openValueStore(options, databases, cleanup),
+  };
 }
 
 /** The messaging of each database, by the names of its modules. Its buses have yet to be started. */

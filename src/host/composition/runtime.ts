@@ -10,7 +10,7 @@ import type { EventBus } from "../../messaging/event-bus.ts";
 import { messagingExtensions } from "../../messaging/extensions.ts";
 import { MaxEventBytes } from "../../messaging/outbox/outbox.ts";
 import { developmentSecret } from "../../storage/data-directory/data-directory.ts";
-import { type DatabaseOptions, openStorage, type Storage } from "../../storage/open.ts";
+import type { DatabaseOptions } from "../../storage/open.ts";
 import { databaseExtensions } from "../../storage/session/database.ts";
 import type { Application } from "../application.ts";
 import { renderGraphiql } from "../listeners/graphiql.ts";
@@ -23,7 +23,7 @@ import { misspeltSettings } from "../settings/misspelt-settings.ts";
 import { dial } from "../upstreams/dial.ts";
 import { compose, type Composition, type Platform } from "./compose.ts";
 import { type Plan, planApplication } from "./plan.ts";
-import { createMessaging, databaseOptions, dependenciesOf } from "./resources.ts";
+import { createMessaging, dependenciesOf, openStorage, type Storage } from "./resources.ts";
 import { runSetup } from "./setup.ts";
 
 export interface StartOptions {
@@ -78,16 +78,7 @@ export async function launch(
   const telemetry = settings.OTEL_DENO ? await import("../observe/open-telemetry.ts") : undefined;
   const exported = telemetry?.openTelemetryTracer();
 
-  const storage = await openStorage({
-    ...databaseOptions(plan, log),
-    migrates: development,
-    openEmbedded: attachments.openEmbedded,
-    redisUrl: settings.REDIS_URL,
-    redisPrefix: settings.REDIS_PREFIX,
-    cacheBytes: settings.TENON_CACHE_BYTES,
-    counters: settings.TENON_MAX_RATE_LIMIT_COUNTERS,
-    idempotencyBytes: settings.TENON_IDEMPOTENCY_BYTES,
-  }, cleanup);
+  const storage = await openStorage(plan, { log, openEmbedded: attachments.openEmbedded }, cleanup);
   const messaging = await createMessaging(application, plan, storage.databases);
   const buses = [...new Set([...messaging.values()].flatMap(({ bus }) => bus ?? []))];
   const composition = compose(application, plan, {

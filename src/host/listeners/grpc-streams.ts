@@ -4,8 +4,8 @@ import { createAsyncIterable } from "@connectrpc/connect/protocol";
 import { Buffer } from "node:buffer";
 import http2 from "node:http2";
 import { type Arrival, requestIdOf } from "../../gateway/identity/identify.ts";
+import { FORWARDS } from "../../gateway/identity/peers.ts";
 import { pathOf } from "../../gateway/intake/router.ts";
-import { FORWARDS } from "../../gateway/rpc/call/forward.ts";
 import type { DirectUnary } from "../../gateway/rpc/serve/direct.ts";
 import { refuse, type RpcEndpoint } from "../../gateway/rpc/serve/endpoint.ts";
 import { PREFIX_BYTES } from "../../gateway/rpc/serve/guarded-body.ts";
@@ -36,7 +36,7 @@ export class GrpcStream implements Requester {
     this.#stream = stream.on("error", connection.dropped);
     this.#headers = headers;
     this.#dropped = connection.dropped;
-    this.#oversized = rpc.checkHeaderSize?.(Object.entries(headers));
+    this.#oversized = rpc.intake.checkHeaderSize?.(Object.entries(headers));
     const view = { get: (name: string): string | null => headers[name]?.toString() ?? null };
     this.#arrival = { headers: view, requestId: requestIdOf(view), peer: connection.peer };
   }
@@ -61,7 +61,7 @@ export class GrpcStream implements Requester {
     if (!unary || !plain || timeout.error || this.#oversized) return this.#guard(this.#serveStock());
 
     const deadline = timeout.timeoutMs === undefined ? undefined : performance.now() + timeout.timeoutMs;
-    const { bodyTimer, maxBodyBytes } = this.#rpc.limits;
+    const { bodyTimer, maxBodyBytes } = this.#rpc.intake;
     let frame: Buffer | undefined;
     const stopTimer = bodyTimer.start(() => {
       stream.off("data", onData).off("end", onEnd);
@@ -90,7 +90,7 @@ export class GrpcStream implements Requester {
     const { requestId } = this.#arrival;
     const { header } = refuse(
       new Headers({ "content-type": "application/grpc" }),
-      this.#rpc.limits.bodyTimer.tooSlow,
+      this.#rpc.intake.bodyTimer.tooSlow,
       requestId,
     );
     header!.set("x-request-id", requestId);

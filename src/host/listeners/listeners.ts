@@ -1,15 +1,14 @@
 import { once } from "node:events";
 import http2 from "node:http2";
 import type { AddressInfo } from "node:net";
-import type { Gateway } from "../../gateway/intake/router.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
 import type { Logger } from "../../mediator/observe/log.ts";
 import { errorCode } from "../../storage/drivers/errors.ts";
+import type { Gateway } from "../composition/transports.ts";
 import type { HostSettings } from "../settings/settings.ts";
+import { caughtUp } from "../workarounds/caught-up.ts";
 import { destroyLate } from "../workarounds/late-destroy.ts";
 import { GrpcStream } from "./grpc-streams.ts";
-
-const PING_TIMEOUT_MS = 1000;
 
 export interface Addresses {
   /** GraphQL, Connect and gRPC-Web, such as `http://127.0.0.1:4000`. */
@@ -92,17 +91,4 @@ async function listenGrpc(
     },
     destroy: () => sessions.forEach((session) => session.destroy()),
   };
-}
-
-/**
- * Waits until a client has read its last answers, since a `node:http2` client drops one that it reads together with the
- * end of the connection. It takes two pings, since the first may overtake an answer that is still being written.
- */
-async function caughtUp(session: http2.ServerHttp2Session): Promise<void> {
-  for (let trip = 0; trip < 2 && !session.closed && !session.destroyed; trip++) {
-    const { promise, resolve } = Promise.withResolvers<unknown>();
-    const silent = setTimeout(resolve, PING_TIMEOUT_MS);
-    session.ping(resolve);
-    await promise.finally(() => clearTimeout(silent));
-  }
 }

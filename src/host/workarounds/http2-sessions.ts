@@ -1,3 +1,4 @@
+// Waits on: a connect-node whose session manager survives a peer that drops a new connection, under Deno.
 import http2 from "node:http2";
 import net from "node:net";
 import tls from "node:tls";

@@ -1,3 +1,4 @@
+// Waits on: a Deno whose `node:http2` survives a peer's GOAWAY. `tests/host/workarounds` shows the crash.
 import type { Http2Session } from "node:http2";
 
 /**

@@ -1,7 +1,6 @@
 import { PGlite } from "@electric-sql/pglite";
 import { pipeline } from "node:stream/promises";
 import type postgres from "postgres";
-import type { Module } from "../../mediator/declare/module.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
 import type { AdminQuery, Driver } from "../drivers/driver.ts";
 import { PgliteDriver } from "../drivers/pglite/driver.ts";
@@ -9,7 +8,7 @@ import { PostgresDriver } from "../drivers/postgres/driver.ts";
 import type { MigrationSet } from "../migrations/files.ts";
 import { atomically, type Patience } from "../migrations/locks.ts";
 import { migrate, surveyMigrations } from "../migrations/migrator.ts";
-import { migrationsOf, refusePending } from "../open.ts";
+import { refusePending } from "../open.ts";
 import { lockDataDirectory } from "./data-directory.ts";
 import { listSequences, listTables, refreshViews, suspendRules, type Table } from "./whole-database.ts";
 
@@ -17,7 +16,7 @@ interface MoveOptions extends Patience {
   readonly dataDir: string;
   readonly url: string;
   readonly directUrl?: string;
-  readonly modules: readonly Module[];
+  readonly sets: readonly MigrationSet[];
 }
 
 /** PGlite hands over the output of a COPY in one piece, so a table is read 2 MiB of its pages at a time. */
@@ -34,11 +33,10 @@ const TEXT_FORMAT = "set datestyle = 'ISO'; set intervalstyle = 'postgres'; set 
  * @throws StartupError
  */
 export async function moveToPostgres(options: MoveOptions): Promise<Map<string, number>> {
-  const { dataDir, url, directUrl, modules } = options;
+  const { dataDir, url, directUrl, sets } = options;
   if (!await Deno.stat(`${dataDir}/pglite`).then(() => true, () => false)) {
     throw new StartupError([`There is no embedded database in "${dataDir}". Set TENON_DATA_DIR to where it is.`]);
   }
-  const sets = await migrationsOf(modules);
   await using cleanup = new AsyncDisposableStack();
   cleanup.use(await lockDataDirectory(dataDir));
   const target = cleanup.adopt(

@@ -1,5 +1,6 @@
 import { sql } from "drizzle-orm";
 import assert from "node:assert/strict";
+import { migrationsOf } from "../../../src/host/composition/framework-schema.ts";
 import { Logger } from "../../../src/mediator/observe/log.ts";
 import { moveToPostgres } from "../../../src/storage/data-directory/move-data.ts";
 import { openMemoryDatabase } from "../../../src/storage/drivers/pglite/memory-database.ts";
@@ -58,7 +59,7 @@ testWith(["DATABASE_URL"], "columns of an extension's type move to PostgreSQL", 
     dataDir: source.env.TENON_DATA_DIR,
     url: target.env.DATABASE_URL,
     directUrl: target.env.DATABASE_DIRECT_URL,
-    modules: [alpha({ migrations }), beta({ tables: true })],
+    sets: await migrationsOf([alpha({ migrations }), beta({ tables: true })]),
     log: new Logger(() => {}, "silent"),
     waitMs: 10_000,
   });

@@ -5,7 +5,7 @@ import { defineModule } from "../../../src/mod.ts";
 import { toMigration } from "../../../src/storage/migrations/files.ts";
 import { createSchema, record } from "../../../src/storage/migrations/ledger.ts";
 import { migrate, surveyMigrations } from "../../../src/storage/migrations/migrator.ts";
-import { migrationsOf } from "../../../src/storage/open.ts";
+import { migrationsOf } from "../../../src/host/composition/framework-schema.ts";
 import { openMemoryDatabase } from "../../../src/storage/drivers/pglite/memory-database.ts";
 import { testApp } from "../../../src/testing/mod.ts";
 import { folderWith } from "../../cli/tenon.ts";

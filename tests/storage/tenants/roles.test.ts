@@ -4,7 +4,7 @@ import { consumer, onEvent } from "@tenon/core";
 import assert from "node:assert/strict";
 import { Logger } from "../../../src/mediator/observe/log.ts";
 import { migrate, surveyMigrations } from "../../../src/storage/migrations/migrator.ts";
-import { migrationsOf } from "../../../src/storage/open.ts";
+import { migrationsOf } from "../../../src/host/composition/framework-schema.ts";
 import { PgliteDriver } from "../../../src/storage/drivers/pglite/driver.ts";
 import { enforceIsolation } from "../../../src/storage/tenants/verify.ts";
 import { count, Note, testOn } from "../../messaging/rig.ts";

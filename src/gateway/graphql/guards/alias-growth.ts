@@ -21,6 +21,13 @@ import { type Exchange, exchangeOf } from "../execute/context.ts";
 import { toGraphqlError } from "../execute/errors.ts";
 import { generated, isGenerated } from "../schema/generated.ts";
 
+declare module "../execute/context.ts" {
+  interface Exchange {
+    /** Set for an operation whose aliases must be measured. */
+    aliasGrowth?: AliasGrowth;
+  }
+}
+
 /** An alias up to this long adds nothing by its name. */
 const FREE_ALIAS_LENGTH = 64;
 /** Quotes, a colon and a comma. */

@@ -1,6 +1,7 @@
 import { type ExecutionArgs, type ExecutionResult, getOperationAST, getVariableValues, GraphQLError } from "graphql";
 import type { GraphQLParams, Plugin } from "graphql-yoga";
 import { type MessageLimits, tooManyValues } from "../../intake/body/message-size.ts";
+import type { Intake } from "../../intake/intake.ts";
 import { exchangeOf } from "../execute/context.ts";
 import { toGraphqlError } from "../execute/errors.ts";
 import { disinherit } from "../execute/inherited-names.ts";
@@ -16,17 +17,11 @@ export interface GraphqlLimits {
   readonly cost: number;
 }
 
-export interface GuardOptions {
-  readonly limits: GraphqlLimits;
-  readonly messageLimits: MessageLimits;
-  readonly maxBodyBytes: number;
-}
-
 /** Execution reports 50 wrong variables and prints the value for each, so larger ones get one report. */
 const MAX_QUOTED_VALUES = 1000;
 
 /** Refuses an operation that asks for too much, before any of it runs. */
-export function useGuards({ limits, messageLimits, maxBodyBytes }: GuardOptions): Plugin {
+export function useGuards({ messageLimits, maxBodyBytes }: Intake, limits: GraphqlLimits): Plugin {
   const check = ({ args, setResultAndStopExecution }: {
     args: ExecutionArgs;
     setResultAndStopExecution(result: ExecutionResult): void;

@@ -1,24 +1,24 @@
 import type { ExecutionResult } from "graphql";
 import { type FetchAPI, type GraphQLParams, type Plugin, processRegularResult } from "graphql-yoga";
 import { LRUCache } from "lru-cache";
-import type { Logger } from "../../../mediator/observe/log.ts";
 import { plainResponse } from "../../intake/body/plain-body.ts";
 import { mayBeDamaged } from "../../intake/body/utf8.ts";
+import type { Intake } from "../../intake/intake.ts";
 import type { GraphqlContext } from "../execute/context.ts";
 import { completeErrors, maskError } from "../execute/error-format.ts";
 import type { PersistedQueries } from "../execute/persisted-queries.ts";
 import { type Plan, planOperation } from "../execute/plan.ts";
 import { BYTES_PER_CHARACTER } from "../execute/query-cache.ts";
 import { bindArguments, runPlan } from "../execute/run-plan.ts";
-import { type GuardOptions, hasDeepVariables } from "../guards/guards.ts";
+import { type GraphqlLimits, hasDeepVariables } from "../guards/guards.ts";
 import { measure } from "../guards/measure.ts";
 import { repeatedValues, type Repeats, repeatsOf } from "../guards/repeated-variables.ts";
 import { PARAMETERS } from "./over-http.ts";
 
-export interface DirectOptions extends GuardOptions {
+export interface DirectOptions {
+  readonly limits: GraphqlLimits;
   readonly persisted: PersistedQueries;
   readonly cacheBytes: number;
-  readonly log: Logger;
 }
 
 interface Known {
@@ -40,11 +40,13 @@ const decoder = new TextDecoder();
  * operation first, and picks the media type for each `Accept` header. Whatever is new or wrong goes to Yoga.
  */
 export class DirectPath {
+  readonly #intake: Intake;
   readonly #options: DirectOptions;
   readonly #known: LRUCache<string, Known>;
   readonly #mediaTypes = new LRUCache<string, string>({ max: 100 });
 
-  constructor(options: DirectOptions) {
+  constructor(intake: Intake, options: DirectOptions) {
+    this.#intake = intake;
     this.#options = options;
     this.#known = new LRUCache({
       maxSize: options.cacheBytes,
@@ -85,7 +87,7 @@ export class DirectPath {
     if (!running) return await stock();
     const result = await running;
     if (!result.errors) return plainResponse(JSON.stringify(result), `${mediaType}; charset=utf-8`);
-    const errors = result.errors.map((error) => maskError(error, context, this.#options.log));
+    const errors = result.errors.map((error) => maskError(error, context, this.#intake.log));
     // Yoga uses only `Response` of the fetch API here.
     return processRegularResult(
       completeErrors({ ...result, errors }, context.requestId),
@@ -95,7 +97,7 @@ export class DirectPath {
   }
 
   #run(bytes: Uint8Array, context: GraphqlContext): Promise<ExecutionResult> | undefined {
-    const { persisted, limits, messageLimits } = this.#options;
+    const [{ persisted, limits }, { messageLimits }] = [this.#options, this.#intake];
     const params = readParams(bytes);
     const query = params && persisted.queryOf(params);
     if (!query) return undefined;

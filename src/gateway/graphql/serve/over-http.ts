@@ -1,10 +1,11 @@
 // The rules of GraphQL over HTTP, and over server-sent events, that Yoga does not keep by itself.
 import { isAsyncIterable, type Plugin, processRegularResult } from "graphql-yoga";
-import { fail } from "../../../mediator/values/result.ts";
+import { fail, type Failed } from "../../../mediator/values/result.ts";
 import { withHeaders } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/identify.ts";
-import { malformed } from "../../intake/body/message-size.ts";
+import { checkJson, malformed } from "../../intake/body/message-size.ts";
 import { checkUrlText, checkUtf8 } from "../../intake/body/utf8.ts";
+import type { Intake } from "../../intake/intake.ts";
 import { exchangeOf } from "../execute/context.ts";
 import { refusal, toGraphqlError } from "../execute/errors.ts";
 import { readAccept } from "./accept.ts";
@@ -41,6 +42,11 @@ export function refuseFormat(arrival: Arrival): Response | undefined {
   const encoding = headers.get("content-encoding");
   if (!encoding || encoding.toLowerCase() === "identity") return undefined;
   return withHeaders(refusal(COMPRESSED, arrival, 415), [["accept-encoding", "identity"]]);
+}
+
+/** Whether a request holds too much. The guards limit the nesting of variables, and nothing walks the rest. */
+export function checkValues(bytes: Uint8Array, { messageLimits: { values } }: Intake): Failed | undefined {
+  return checkJson(bytes, { values, nesting: Infinity });
 }
 
 /** Hands Yoga a request that it will read and answer rightly. `body` is the request's, if that has been read. */

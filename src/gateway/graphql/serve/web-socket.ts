@@ -1,40 +1,35 @@
 import { type ExecutionResult, GraphQLError, type GraphQLSchema, parse } from "graphql";
 import { CloseCode, GRAPHQL_TRANSPORT_WS_PROTOCOL, makeServer, type SubscribePayload } from "graphql-ws";
 import { type GraphQLParams, isAsyncIterable } from "graphql-yoga";
-import type { Origin } from "../../../mediator/dispatch/caller.ts";
-import type { Logger } from "../../../mediator/observe/log.ts";
 import { MAX_TIMER_MS } from "../../../mediator/time/cancellation.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
-import { fail } from "../../../mediator/values/result.ts";
-import type { Arrival, Identify } from "../../identity/identify.ts";
-import type { Admission } from "../../intake/admission.ts";
-import type { BodyTimer } from "../../intake/body/body-timer.ts";
-import { checkJson, malformed, type MessageLimits } from "../../intake/body/message-size.ts";
-import type { OpenStreams } from "../../intake/open-streams.ts";
+import { fail, isFailed } from "../../../mediator/values/result.ts";
+import type { Arrival } from "../../identity/identify.ts";
+import { malformed } from "../../intake/body/message-size.ts";
+import type { Intake } from "../../intake/intake.ts";
+import type { Visit } from "../../intake/visit.ts";
 import { completeErrors } from "../execute/error-format.ts";
 import { refusal, toGraphqlError } from "../execute/errors.ts";
 import { MAX_NAME_LENGTH } from "../guards/query-text.ts";
+import { checkValues } from "./over-http.ts";
 
 /** The host's way to accept a WebSocket, which the fetch standard does not have. */
 export type Upgrade = (request: Request, options: { protocol: string }) => { socket: WebSocket; response: Response };
 
+export interface SocketLimits {
+  readonly operations: number;
+  readonly unsentBytes: number;
+}
+
 export interface SocketOptions {
+  readonly intake: Intake;
   readonly upgrade: Upgrade;
-  readonly identify: Identify;
-  readonly admission: Admission;
-  readonly streams: OpenStreams;
-  readonly maxSocketOperations: number;
-  readonly maxUnsentBytes: number;
-  readonly bodyTimer: BodyTimer;
-  readonly maxBodyBytes: number;
-  readonly bodyLimits: MessageLimits;
-  readonly stopping: AbortSignal;
-  readonly log: Logger;
+  readonly limits: SocketLimits;
   readonly schema: GraphQLSchema;
   /** Runs an operation through the same plugins and guards as one that came over HTTP. */
   run(
     params: GraphQLParams,
-    origin: Origin,
+    visit: Visit,
     signal: AbortSignal,
   ): Promise<ExecutionResult | AsyncIterable<ExecutionResult>>;
 }
@@ -49,7 +44,8 @@ const STAND_IN = parse("{ __typename }");
 
 /** Serves the `graphql-transport-ws` protocol. A browser cannot set headers here, so `connectionParams` stands in for them. */
 export function acceptWebSocket(request: Request, arrival: Arrival, options: SocketOptions): Response {
-  const { identify, stopping, schema, admission, streams, maxSocketOperations, maxUnsentBytes } = options;
+  const { intake, schema, limits } = options;
+  const { stopping, streams } = intake;
   // The request cannot be read after the upgrade.
   const handshake = new Headers(request.headers);
   handshake.delete("idempotency-key");
@@ -66,34 +62,35 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
   for (const event of ["close", "error"]) socket.addEventListener(event, release);
   // By payload, since a client may use an id again while the operation that it has ended is still running.
   const running = new Map<SubscribePayload, AbortController>();
-  const identifyWith = (params: unknown): ReturnType<Identify> =>
-    identify({ headers: withParams(handshake, params), requestId: crypto.randomUUID(), peer: arrival.peer });
+  const arrivalWith = (params: unknown): Arrival => ({
+    headers: withParams(handshake, params),
+    requestId: crypto.randomUUID(),
+    peer: arrival.peer,
+  });
 
   const server = makeServer({
-    connectionInitWaitTimeout: Math.min(options.bodyTimer.timeoutMs, MAX_TIMER_MS),
-    onConnect: async ({ connectionParams }) => (await identifyWith(connectionParams)).ok,
+    connectionInitWaitTimeout: Math.min(intake.bodyTimer.timeoutMs, MAX_TIMER_MS),
+    onConnect: async ({ connectionParams }) => (await intake.identify(arrivalWith(connectionParams))).ok,
     async onSubscribe({ connectionParams }, id, payload) {
       // Each event of a subscription repeats it.
       if (id.length > MAX_NAME_LENGTH) return [toGraphqlError(LONG_ID, arrival.requestId)];
-      if (running.size >= maxSocketOperations) {
-        const message = `One connection runs at most ${maxSocketOperations} operations`;
+      if (running.size >= limits.operations) {
+        const message = `One connection runs at most ${limits.operations} operations`;
         return [toGraphqlError(fail("RESOURCE_EXHAUSTED", "TOO_MANY_OPERATIONS", message), arrival.requestId)];
       }
       const controller = new AbortController();
       running.set(payload, controller);
       // The library calls no hook for the errors of an operation that its client has ended.
       const ending = (errors: readonly GraphQLError[]): readonly GraphQLError[] => (running.delete(payload), errors);
-      // For each operation, since the token may have expired since the connection was made.
-      const origin = await identifyWith(connectionParams);
-      if (!origin.ok) return ending([toGraphqlError(origin, arrival.requestId)]);
       const { query, variables, operationName, extensions } = payload;
       const params = { query, variables, operationName, extensions } as GraphQLParams;
-      const refused = admission.enter();
-      if (refused) return ending([toGraphqlError(refused, origin.value.requestId)]);
-      const result = await options.run(params, origin.value, controller.signal).finally(admission.leave);
+      // Each operation is admitted anew, since the token may have expired since the connection was made.
+      const own = arrivalWith(connectionParams);
+      const result = await intake.admit(own, (visit) => options.run(params, visit, controller.signal));
+      if (isFailed(result)) return ending([toGraphqlError(result, arrival.requestId)]);
       // The library wants something to execute. What it executes hands back this result.
       if (isAsyncIterable(result)) return { schema, document: STAND_IN, rootValue: asGenerator(result, controller) };
-      const complete = completeErrors(result, origin.value.requestId);
+      const complete = completeErrors(result, own.requestId);
       return complete.errors && !("data" in complete)
         ? ending(complete.errors)
         : { schema, document: STAND_IN, rootValue: complete };
@@ -118,25 +115,25 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
       protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL,
       async send(data) {
         if (socket.readyState === WebSocket.OPEN) socket.send(data);
-        while (socket.readyState === WebSocket.OPEN && socket.bufferedAmount > maxUnsentBytes * WAITING_SHARE) {
+        while (socket.readyState === WebSocket.OPEN && socket.bufferedAmount > limits.unsentBytes * WAITING_SHARE) {
           await sleep(20);
         }
       },
       close: (code, reason) => socket.close(code, fitReason(reason)),
       onMessage(receive) {
         socket.onmessage = ({ data }) => {
-          if (typeof data !== "string" || isTooLarge(data, options)) {
+          if (typeof data !== "string" || isTooLarge(data, intake)) {
             return socket.close(CloseCode.BadRequest, "A message must be text within the size limit");
           }
           // A client that sends without reading would pile up answers.
-          if (socket.bufferedAmount > maxUnsentBytes) {
+          if (socket.bufferedAmount > limits.unsentBytes) {
             return socket.close(CloseCode.BadRequest, "The client does not read");
           }
           receive(data).catch((error) => {
             if (String(error).includes("Unexpected message of type")) {
               return socket.close(CloseCode.BadRequest, "Only a server sends messages of this type");
             }
-            options.log.error("A WebSocket message failed", { requestId: arrival.requestId, error });
+            intake.log.error("A WebSocket message failed", { requestId: arrival.requestId, error });
             socket.close(CloseCode.InternalServerError, "Internal error");
           });
         };
@@ -155,10 +152,10 @@ function fitReason(reason = ""): string {
   return reason.slice(0, new TextEncoder().encodeInto(reason, new Uint8Array(MAX_REASON_BYTES)).read);
 }
 
-function isTooLarge(text: string, { maxBodyBytes, bodyLimits }: SocketOptions): boolean {
-  if (text.length > maxBodyBytes) return true;
+function isTooLarge(text: string, intake: Intake): boolean {
+  if (text.length > intake.maxBodyBytes) return true;
   const bytes = new TextEncoder().encode(text);
-  return bytes.length > maxBodyBytes || checkJson(bytes, bodyLimits) !== undefined;
+  return bytes.length > intake.maxBodyBytes || checkValues(bytes, intake) !== undefined;
 }
 
 /** The library ends a stream only if it looks like a generator. Aborting first lets a waiting one end at once. */

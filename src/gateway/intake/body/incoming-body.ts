@@ -1,6 +1,15 @@
 // A browser reads no answer until it has sent its whole request, so a body that nobody reads would keep a refusal from it.
 import { after } from "../../../mediator/time/timer.ts";
-import type { BodyLimits } from "./plain-body.ts";
+import type { ArrivingBytes } from "./arriving-bytes.ts";
+import type { BodyTimer } from "./body-timer.ts";
+
+export interface BodyLimits {
+  readonly maxBodyBytes: number;
+  readonly bodyTimer: BodyTimer;
+  readonly arriving: ArrivingBytes;
+  /** Aborts when the application begins to stop. */
+  readonly stopping: AbortSignal;
+}
 
 /** How much is read before the connection is broken off. Chromium then drops an answer whose status is 200. */
 const MAX_BYTES = 1 << 30;

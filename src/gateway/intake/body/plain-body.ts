@@ -1,16 +1,7 @@
 import { CANCELLED } from "../../../mediator/time/cancellation.ts";
 import { fail, type Failed, FailureError } from "../../../mediator/values/result.ts";
-import { type ArrivingBytes, FREE_BYTES } from "./arriving-bytes.ts";
-import type { BodyTimer } from "./body-timer.ts";
-import { IncomingBody } from "./incoming-body.ts";
-
-export interface BodyLimits {
-  readonly maxBodyBytes: number;
-  readonly bodyTimer: BodyTimer;
-  readonly arriving: ArrivingBytes;
-  /** Aborts when the application begins to stop. */
-  readonly stopping: AbortSignal;
-}
+import { FREE_BYTES } from "./arriving-bytes.ts";
+import { type BodyLimits, IncomingBody } from "./incoming-body.ts";
 
 /** Whether a request says that its body is plain and within the limit. */
 export function hasPlainBody({ method, headers }: Request, maxBytes: number): boolean {

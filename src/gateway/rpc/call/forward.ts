@@ -1,24 +1,14 @@
-// The two ends of a call between processes of one application.
-import type { Module } from "../../../mediator/declare/module.ts";
 import { DEFAULT_TENANT, type Origin } from "../../../mediator/dispatch/caller.ts";
-import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import type { Forward } from "../../../mediator/dispatch/forwarding.ts";
 import type { Invocation } from "../../../mediator/dispatch/invocation.ts";
 import { mapRequests } from "../../../mediator/dispatch/streams.ts";
 import { fail, ok, type Result } from "../../../mediator/values/result.ts";
-import { type Arrival, bearerToken, type Identify, traceparentOf } from "../../identity/identify.ts";
+import { CREDENTIAL, FORWARDS, JSON_DIGEST, KEY, NOT_TRUSTED } from "../../identity/peers.ts";
 import type { ServiceCredentials } from "../../identity/service-credentials.ts";
 import type { RemoteTarget } from "./remote-target.ts";
 
-const CREDENTIAL = "tenon-credential";
-/** Percent-encoded, since a key that code made can hold anything. */
-const KEY = "tenon-idempotency-key";
-const JSON_DIGEST = "tenon-json-digest";
-/** How often a call has been passed on, which ends a circle of processes that each think the next one has the module. */
-export const FORWARDS = "tenon-forwards";
 const MAX_FORWARDS = 4;
 
-const NOT_TRUSTED = fail("UNAUTHENTICATED", "CREDENTIAL_INVALID", "The service credential is not valid");
 const CIRCLE = fail(
   "FAILED_PRECONDITION",
   "FORWARDING_LOOP",
@@ -75,50 +65,4 @@ function trusted(result: Result<unknown>, callee: string, invocation: Invocation
   return invocation.failureOf(
     new Error(`Module "${callee}" refused this process's credential. Check TENON_SERVICE_SECRET and the clocks.`),
   );
-}
-
-export type IdentifyRpc = (arrival: Arrival, endpoint: MethodEndpoint) => Promise<Result<Origin>>;
-
-/** Works out who is calling over RPC, which may be a client or another process. */
-export function identifyRpc(
-  identify: Identify,
-  credentials: ServiceCredentials | undefined,
-  modules: readonly Module[],
-): IdentifyRpc {
-  const mayCall = (from: string, { name }: Module): boolean =>
-    modules.some((module) => module.name === from && module.dependsOn?.includes(name));
-
-  return async (arrival, { module }) => {
-    const { headers, requestId } = arrival;
-    const forwards = headers.get(FORWARDS);
-    const credential = headers.get(CREDENTIAL);
-    if (forwards === null && credential === null) return await identify(arrival);
-    const vouched = credential === null ? {} : await credentials?.verify(module.name, credential);
-    if (!vouched || (vouched.module !== undefined && !mayCall(vouched.module, module))) return NOT_TRUSTED;
-
-    const { tenant } = vouched;
-    const base = tenant === undefined ? await identify(arrival) : ok<Origin>({
-      requestId,
-      tenant,
-      token: bearerToken(headers.get("authorization") ?? ""),
-      traceparent: traceparentOf(headers),
-    });
-    if (!base.ok) return base;
-    const key = headers.get(KEY);
-    return ok({
-      ...base.value,
-      ...vouched,
-      idempotencyKey: key === null ? base.value.idempotencyKey : decode(key),
-      jsonDigest: headers.get(JSON_DIGEST) ?? undefined,
-      forwards: Math.max(0, Number(forwards) || 0),
-    });
-  };
-}
-
-function decode(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }

@@ -1,20 +1,17 @@
-import { fromBinary, fromJsonString, type Message, type Registry, toBinary, toJsonString } from "@bufbuild/protobuf";
-import type { Route } from "../../../mediator/dispatch/mediator.ts";
+import { type Message, toBinary, toJsonString } from "@bufbuild/protobuf";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import type { Requester } from "../../../mediator/time/cancellation.ts";
 import type { Result } from "../../../mediator/values/result.ts";
 import type { HeaderList } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/identify.ts";
-import { mayBeRounded } from "../../intake/body/exact-numbers.ts";
-import { checkBinary, checkJson, type MessageLimits } from "../../intake/body/message-size.ts";
-import { checkPacked } from "../../intake/body/packed-values.ts";
-import { mayBeDamaged } from "../../intake/body/utf8.ts";
+import type { Encoded } from "../../intake/body/decode.ts";
+import type { Intake } from "../../intake/intake.ts";
+import { admitCall } from "./admit.ts";
 
 /** The library compresses a response of this size, if the client accepts that. */
 export const COMPRESS_MIN_BYTES = 1024;
 
-export interface UnaryCall {
-  readonly bytes: Uint8Array;
-  readonly binary: boolean;
+export interface UnaryCall extends Encoded {
   readonly arrival: Arrival;
   readonly client: Requester;
   readonly timeoutMs: number | undefined;
@@ -36,38 +33,24 @@ export interface DirectUnary {
   run(call: UnaryCall): Promise<UnaryAnswer>;
 }
 
-const decoder = new TextDecoder();
-
-export function directUnary(
-  { method: { input, output } }: Route,
-  { registry, limits }: { readonly registry: Registry; readonly limits: MessageLimits },
-  dispatch: (request: Message, call: UnaryCall) => Promise<Result<unknown>>,
-): DirectUnary["run"] {
-  const json = { registry, ignoreUnknownFields: true };
-  const binary = { recursionLimit: limits.nesting };
+export function directUnary(intake: Intake, route: MethodEndpoint): DirectUnary["run"] {
+  const { input, output } = route.method;
+  const json = { registry: intake.registry };
   return async (call) => {
-    const { bytes } = call;
-    // A value takes at least a byte, and the binary decoder limits nesting itself.
-    const refused = call.binary
-      ? bytes.length > limits.values && checkBinary(input, bytes, limits)
-      : checkJson(bytes, limits);
-    if (refused || checkPacked(input, call, limits, registry)) return { settled: undefined };
-    let request: Message;
-    try {
-      if (call.binary) request = fromBinary(input, bytes, binary);
-      else {
-        const text = decoder.decode(bytes);
-        if (mayBeDamaged(text) || mayBeRounded(text)) return { settled: undefined };
-        request = fromJsonString(input, text, json);
-      }
-    } catch {
-      return { settled: undefined };
-    }
-    const settled = await dispatch(request, call);
+    const { arrival, client, timeoutMs, bytes, binary } = call;
+    const request = intake.decode(input, call);
+    if (!request.ok) return { settled: undefined };
+    const settled = await admitCall(intake, arrival, {
+      route,
+      request: request.value,
+      client,
+      timeoutMs,
+      json: binary ? undefined : bytes,
+    });
     if (!settled.ok) return { settled };
     try {
       const response = settled.value as Message;
-      const body = call.binary ? toBinary(output, response) : toJsonString(output, response, json);
+      const body = binary ? toBinary(output, response) : toJsonString(output, response, json);
       return call.compressible && isLarge(body) ? { settled } : { body };
     } catch {
       return { settled };

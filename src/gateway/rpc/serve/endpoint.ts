@@ -10,6 +10,7 @@ import {
   type Interceptor,
 } from "@connectrpc/connect";
 import {
+  type Compression,
   createAsyncIterable,
   readAllBytes,
   type UniversalServerRequest,
@@ -18,34 +19,25 @@ import {
 import { codeToHttpStatus, errorToJsonBytes } from "@connectrpc/connect/protocol-connect";
 import { setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
 import { answersWithStream, methodName, takesStream } from "../../../mediator/declare/operation.ts";
-import type { Mediator, Route } from "../../../mediator/dispatch/mediator.ts";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import type { ResultStream } from "../../../mediator/dispatch/streams.ts";
-import type { Logger } from "../../../mediator/observe/log.ts";
-import { type CancellationSources, CANCELLED } from "../../../mediator/time/cancellation.ts";
-import { digestJson } from "../../../mediator/values/as-sent.ts";
-import { fail, type Failed, FailureError, internalError, type Result } from "../../../mediator/values/result.ts";
+import { CANCELLED } from "../../../mediator/time/cancellation.ts";
+import { fail, type Failed, FailureError, type Result } from "../../../mediator/values/result.ts";
 import { type HeaderList, versionHeaders } from "../../contracts/api-versions.ts";
-import { registryOf } from "../../contracts/registry.ts";
 import type { Arrival } from "../../identity/identify.ts";
-import type { Admission } from "../../intake/admission.ts";
 import { MALFORMED, malformed } from "../../intake/body/message-size.ts";
-import type { BodyLimits } from "../../intake/body/plain-body.ts";
-import type { HeaderCheck } from "../../intake/header-size.ts";
+import type { Intake } from "../../intake/intake.ts";
 import type { OpenStreams } from "../../intake/open-streams.ts";
-import type { IdentifyRpc } from "../call/forward.ts";
 import { asInternal, fromConnectError, toConnectError } from "../errors.ts";
 import { routeHealth } from "../standard/health.ts";
 import { routeReflection } from "../standard/reflection.ts";
+import { admitCall } from "./admit.ts";
 import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
-import { type BodyOptions, checkLength, checkUrl, guardedBody } from "./guarded-body.ts";
+import { checkLength, checkUrl, guardedBody } from "./guarded-body.ts";
 import { acceptedEncodings, checkHeaders, explainStatus, forLibrary, framingOf } from "./headers.ts";
 
-export interface RpcOptions extends BodyOptions {
-  readonly mediator: Mediator;
-  readonly admission: Admission;
-  readonly identifyRpc: IdentifyRpc;
-  readonly streams: OpenStreams;
-  readonly checkHeaderSize: HeaderCheck | undefined;
+export interface RpcOptions {
+  readonly compression: readonly Compression[];
   readonly reflection: boolean;
   /** Whether plain unary calls may skip the library's adapters. */
   readonly direct: boolean;
@@ -66,9 +58,7 @@ export interface RpcEndpoint {
   isTwoWay(path: string): boolean;
   /** The unary methods, by path. */
   readonly direct: ReadonlyMap<string, DirectUnary>;
-  readonly limits: BodyLimits;
-  /** For the listener to call, before either path. */
-  readonly checkHeaderSize: HeaderCheck | undefined;
+  readonly intake: Intake;
 }
 
 interface Exchange {
@@ -86,16 +76,15 @@ interface Exchange {
 
 const EXCHANGE = createContextKey<Exchange | undefined>(undefined);
 
-export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
-  const { routes } = options.mediator;
-  const registry = registryOf(routes);
-  const reading = { ...options, registry };
+export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpoint {
+  const { routes, registry, stopping } = intake;
+  const reading = { intake, compression: options.compression };
   const router = createConnectRouter({
-    readMaxBytes: options.maxBodyBytes,
+    readMaxBytes: intake.maxBodyBytes,
     acceptCompression: [...options.compression],
     compressMinBytes: COMPRESS_MIN_BYTES,
     jsonOptions: { registry },
-    interceptors: [countStreams(options.streams), blameUndecodable],
+    interceptors: [countStreams(intake.streams), blameUndecodable],
     requestGate({ values }) {
       const { refused, arrival } = values.get(EXCHANGE)!;
       if (refused) throw toConnectError(refused, arrival.requestId);
@@ -103,7 +92,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
   });
   const direct = new Map<string, DirectUnary>();
   const headersByPath = new Map<string, HeaderList>();
-  for (const [module, own] of Map.groupBy(routes, (route) => route.module)) {
+  for (const own of Map.groupBy(routes, (route) => route.module).values()) {
     const byVersion = new Map<number, HeaderList>();
     for (const route of own) {
       const { version } = route.info;
@@ -111,20 +100,15 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
       const path = `/${methodName(route.method)}`;
       const headers = byVersion.get(version)!;
       headersByPath.set(path, headers);
-      routeOperation(router, route, module.name, options);
+      routeOperation(router, route, intake);
       if (!options.direct || route.method.methodKind !== "unary") continue;
-      const run = directUnary(
-        route,
-        { registry, limits: options.messageLimits },
-        (request, call) => admit(route, request, { ...call, json: call.binary ? undefined : call.bytes }, options),
-      );
-      direct.set(path, { headers, run });
+      direct.set(path, { headers, run: directUnary(intake, route) });
     }
   }
   // An application that serves one of these itself, such as a gateway for it, keeps its own.
   const serves = (service: string): boolean => routes.some(({ method }) => method.parent.typeName.startsWith(service));
-  if (!serves("grpc.health.")) routeHealth(router, routes, options);
-  if (options.reflection && !serves("grpc.reflection.")) routeReflection(router, routes, options.stopping);
+  if (!serves("grpc.health.")) routeHealth(router, routes, { isReady: options.isReady, stopping });
+  if (options.reflection && !serves("grpc.reflection.")) routeReflection(router, routes, stopping);
   const handlers = new Map(router.handlers.map((handler) => [handler.requestPath, handler]));
 
   const serve: RpcEndpoint["serve"] = async (request, path, arrival, settled) => {
@@ -134,7 +118,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
       return refuse(request.header, unknown, arrival.requestId, 404);
     }
     const asked = forLibrary(request.header);
-    const refused = checkHeaders(asked, options.compression) ?? checkLength(asked, options) ??
+    const refused = checkHeaders(asked, options.compression) ?? checkLength(asked, intake) ??
       (request.method === "GET" ? await checkUrl(request.url, handler.method, reading) : undefined);
     const exchange: Exchange = { arrival, signal: request.signal, settled, refused, state: "decoding" };
     const contextValues = createContextValues().set(EXCHANGE, exchange);
@@ -142,7 +126,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     const body = guardedBody({ header: asked, body: request.body }, handler.method, arrival.requestId, noting);
     let response = await handler({ ...request, header: asked, body, contextValues });
     if (response.status === 500 && exchange.state !== "failed") {
-      const failed = await explainLibraryError(response, exchange, options.mediator.log);
+      const failed = await explainLibraryError(response, exchange, intake);
       response = refuse(request.header, failed, arrival.requestId);
     }
     const header = response.header ?? new Headers();
@@ -160,7 +144,7 @@ export function createRpcEndpoint(options: RpcOptions): RpcEndpoint {
     return { ...response, header };
   };
   const isTwoWay = (path: string): boolean => handlers.get(path)?.method.methodKind === "bidi_streaming";
-  return { serve, isTwoWay, direct, limits: options, checkHeaderSize: options.checkHeaderSize };
+  return { serve, isTwoWay, direct, intake };
 }
 
 /** Counts each response stream, those of health and reflection too. The library aborts `signal` however a call ends. */
@@ -181,31 +165,7 @@ const blameUndecodable: Interceptor = (next) => (request) => {
   });
 };
 
-/** Every RPC's way into the mediator. */
-async function admit(
-  route: Route,
-  request: unknown,
-  { arrival, client, signal, timeoutMs, json }: CancellationSources & Pick<Exchange, "arrival" | "json">,
-  { mediator, identifyRpc, admission }: RpcOptions,
-): Promise<Result<unknown>> {
-  const refused = admission.enter();
-  if (refused) return refused;
-  try {
-    const identified = await identifyRpc(arrival, route);
-    if (!identified.ok) return identified;
-    let origin = identified.value;
-    if (json && origin.idempotencyKey !== undefined && route.method.methodKind === "unary") {
-      origin = { ...origin, jsonDigest: await digestJson(origin.idempotencyKey, json) };
-    }
-    return await mediator.dispatch(route, request, { origin, client, signal, timeoutMs });
-  } catch (error) {
-    return hide(error, arrival, mediator.log);
-  } finally {
-    admission.leave();
-  }
-}
-
-function routeOperation(router: ConnectRouter, route: Route, domain: string, options: RpcOptions): void {
+function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: Intake): void {
   const unwrap = <T>(result: Result<T>, context: HandlerContext): T => {
     if (result.ok) return result.value;
     const exchange = context.values.get(EXCHANGE)!;
@@ -213,7 +173,7 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, opt
     const sent = exchange.unreadable && result.failure.reason === MALFORMED.failure.reason
       ? asInternal(result)
       : result;
-    throw toConnectError(sent, exchange.arrival.requestId, domain);
+    throw toConnectError(sent, exchange.arrival.requestId, route.module.name);
   };
   const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
     const exchange = context.values.get(EXCHANGE)!;
@@ -224,8 +184,8 @@ function routeOperation(router: ConnectRouter, route: Route, domain: string, opt
       request = failingAsResults(request as AsyncIterable<Message>, context, broken);
       signal = AbortSignal.any([signal, broken.signal]);
     }
-    const call = { arrival: exchange.arrival, signal, timeoutMs: context.timeoutMs(), json: exchange.json };
-    return unwrap(exchange.settled ?? await admit(route, request, call, options), context);
+    const call = { route, request, signal, timeoutMs: context.timeoutMs(), json: exchange.json, counted: true };
+    return unwrap(exchange.settled ?? await admitCall(intake, exchange.arrival, call), context);
   };
   async function* stream(request: unknown, context: HandlerContext): AsyncIterable<unknown> {
     for await (const item of await answer(request, context) as ResultStream) yield unwrap(item, context);
@@ -260,16 +220,13 @@ async function* failingAsResults(
 async function explainLibraryError(
   response: UniversalServerResponse,
   exchange: Exchange,
-  log: Logger,
+  intake: Intake,
 ): Promise<Failed> {
   if (exchange.state === "decoding") return MALFORMED;
-  return hide(new TextDecoder().decode(await readAllBytes(response.body!, Infinity)), exchange.arrival, log);
-}
-
-/** Does for an error outside the pipeline what the error boundary does inside it. */
-function hide(error: unknown, { requestId }: Arrival, log: Logger): Failed {
-  log.error("The gateway failed", { requestId, error });
-  return internalError(requestId);
+  return intake.hide(
+    new TextDecoder().decode(await readAllBytes(response.body!, Infinity)),
+    exchange.arrival.requestId,
+  );
 }
 
 /** A failure in the protocol of the request, for one that no handler sees. */

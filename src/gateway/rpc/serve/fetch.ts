@@ -1,9 +1,10 @@
 import { compressedFlag, readAllBytes, universalServerResponseToFetch } from "@connectrpc/connect/protocol";
-import { fail, type Failed, type Result } from "../../../mediator/values/result.ts";
+import { fail, type Failed, isFailed, type Result } from "../../../mediator/values/result.ts";
 import { withHeaders } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/identify.ts";
 import { IncomingBody } from "../../intake/body/incoming-body.ts";
-import { hasPlainBody, plainResponse, readBody, withBody } from "../../intake/body/plain-body.ts";
+import { hasPlainBody, plainResponse, withBody } from "../../intake/body/plain-body.ts";
+import type { HttpTransport } from "../../intake/router.ts";
 import { refuse, type RpcEndpoint } from "./endpoint.ts";
 
 const NO_TRAILERS = fail(
@@ -15,13 +16,17 @@ const NO_TRAILERS = fail(
 const UNARY_TYPE = /^application\/(json|proto)$/;
 const TIMEOUT = /^\d{1,10}$/;
 
-/** Serves an RPC through the fetch API, which has no trailers and so cannot carry native gRPC. */
-export async function serveOverFetch(
+/** RPC through the fetch API, which has no trailers and so cannot carry native gRPC. It answers for every path. */
+export function rpcTransport(rpc: RpcEndpoint): HttpTransport {
+  return { serves: () => true, serve: serveOverFetch.bind(undefined, rpc), refuse: rpcRefusal };
+}
+
+async function serveOverFetch(
   rpc: RpcEndpoint,
   request: Request,
-  path: string,
   arrival: Arrival,
-): Promise<Response> {
+  path: string,
+): Promise<Response | Failed> {
   const { headers } = request;
   const type = headers.get("content-type") ?? "";
   const stock = (again: Request, settled?: Result<unknown>): Promise<Response> =>
@@ -29,16 +34,16 @@ export async function serveOverFetch(
   const unary = rpc.direct.get(path);
   const timeout = headers.get("connect-timeout-ms");
   if (
-    !unary || !UNARY_TYPE.test(type) || !hasPlainBody(request, rpc.limits.maxBodyBytes) || !TIMEOUT.test(timeout ?? "0")
+    !unary || !UNARY_TYPE.test(type) || !hasPlainBody(request, rpc.intake.maxBodyBytes) || !TIMEOUT.test(timeout ?? "0")
   ) {
     const isNative = /^application\/grpc($|[+;])/i.test(type);
-    return isNative ? rpcRefusal(request, NO_TRAILERS, arrival.requestId) : await stock(request);
+    return isNative ? NO_TRAILERS : await stock(request);
   }
 
   // The client's time runs from the start of its request.
   const deadline = timeout === null ? undefined : performance.now() + Number(timeout);
-  const bytes = await readBody(request, rpc.limits);
-  if (!(bytes instanceof Uint8Array)) return rpcRefusal(request, bytes, arrival.requestId);
+  const bytes = await rpc.intake.read(request);
+  if (isFailed(bytes)) return bytes;
   const answer = await unary.run({
     bytes,
     binary: type === "application/proto",
@@ -57,7 +62,7 @@ async function throughLibrary(
   { path, arrival, settled }: { path: string; arrival: Arrival; settled: Result<unknown> | undefined },
 ): Promise<Response> {
   const { method, url, headers: header, signal } = request;
-  const body = new IncomingBody(request, rpc.limits);
+  const body = new IncomingBody(request, rpc.intake);
   const answer = await rpc.serve({ httpVersion: "", method, url, header, body, signal }, path, arrival, settled)
     .catch((error) => (body.discard(), Promise.reject(error)));
   if (body.ended || !answer.body) return (body.discard(), universalServerResponseToFetch(answer));
@@ -82,6 +87,5 @@ async function throughLibrary(
   return new Response(whole, { status: answer.status, headers: answer.header });
 }
 
-export function rpcRefusal(request: Request, failed: Failed, requestId: string, status?: number): Response {
-  return universalServerResponseToFetch(refuse(request.headers, failed, requestId, status));
-}
+export const rpcRefusal: HttpTransport["refuse"] = (failed, { headers, requestId }, status) =>
+  universalServerResponseToFetch(refuse(headers, failed, requestId, status));

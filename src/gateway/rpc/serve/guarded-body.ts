@@ -1,5 +1,5 @@
 // The library limits a message's bytes only, and overlooks some broken frames. This checks the rest before it decodes.
-import type { DescMethod, Registry } from "@bufbuild/protobuf";
+import type { DescMethod } from "@bufbuild/protobuf";
 import { base64Decode } from "@bufbuild/protobuf/wire";
 import { Code, ConnectError } from "@connectrpc/connect";
 import {
@@ -12,21 +12,18 @@ import {
 } from "@connectrpc/connect/protocol";
 import { takesStream } from "../../../mediator/declare/operation.ts";
 import type { Failed } from "../../../mediator/values/result.ts";
-import { checkNumbers } from "../../intake/body/exact-numbers.ts";
-import { checkBinary, checkJson, MALFORMED, malformed, type MessageLimits } from "../../intake/body/message-size.ts";
-import { checkPacked } from "../../intake/body/packed-values.ts";
-import { type BodyLimits, tooLarge } from "../../intake/body/plain-body.ts";
-import { checkUrlText, checkUtf8 } from "../../intake/body/utf8.ts";
+import { checkMessage, type Encoded } from "../../intake/body/decode.ts";
+import type { BodyLimits } from "../../intake/body/incoming-body.ts";
+import { MALFORMED, malformed } from "../../intake/body/message-size.ts";
+import { tooLarge } from "../../intake/body/plain-body.ts";
+import { checkUrlText } from "../../intake/body/utf8.ts";
+import type { Intake } from "../../intake/intake.ts";
 import { asInternal, toConnectError } from "../errors.ts";
 import { encodingOf, framingOf } from "./headers.ts";
 
-export interface BodyOptions extends BodyLimits {
-  readonly messageLimits: MessageLimits;
+interface Reading {
+  readonly intake: Intake;
   readonly compression: readonly Compression[];
-}
-
-interface Reading extends BodyOptions {
-  readonly registry: Registry;
   /** Hears each message that is JSON. */
   onJson?(bytes: Uint8Array): void;
 }
@@ -39,9 +36,7 @@ const CUT_SHORT = malformed("The request ends in the middle of a message");
 const BAD_FLAGS = malformed("A message's frame must start with the byte 0, or 1 if it is compressed");
 const UNDECLARED = malformed("A message has the compressed flag, but the request names no encoding");
 
-interface Encoded {
-  readonly bytes: Uint8Array;
-  readonly json: boolean;
+interface Compressed extends Encoded {
   readonly encoding: string | undefined;
 }
 
@@ -52,6 +47,7 @@ export async function* guardedBody(
   requestId: string,
   options: Reading,
 ): AsyncIterable<Uint8Array> {
+  const { intake } = options;
   const json = JSON_TYPE.test(header.get("content-type") ?? "");
   const framing = framingOf(header);
   const encoding = encodingOf(header);
@@ -61,7 +57,7 @@ export async function* guardedBody(
     return toConnectError(internal ? asInternal(failed) : failed, requestId);
   };
   const pass = async (bytes: Uint8Array, encoding: string | undefined): Promise<Uint8Array> => {
-    const plain = await open({ bytes, json, encoding }, method, options);
+    const plain = await open({ bytes, binary: !json, encoding }, method, options);
     if (!(plain instanceof Uint8Array)) throw errorOf(plain);
     if (json) options.onJson?.(plain);
     return plain;
@@ -69,8 +65,8 @@ export async function* guardedBody(
   // Both listeners give a body as bytes.
   let chunks = body as AsyncIterable<Uint8Array>;
   // An upload has its operation's deadline, and a two-way stream may be silent for as long as it likes.
-  if (!takesStream(method)) chunks = options.bodyTimer.timed(chunks, errorOf);
-  const hold = options.arriving.share();
+  if (!takesStream(method)) chunks = intake.bodyTimer.timed(chunks, errorOf);
+  const hold = intake.arriving.share();
   let unsplit = 0;
   async function* counted(): AsyncIterable<Uint8Array> {
     for await (const chunk of chunks) {
@@ -85,11 +81,11 @@ export async function* guardedBody(
   const release = (): void => void hold(0);
   try {
     if (framing === "none") {
-      const bytes = await readAllBytes(counted(), options.maxBodyBytes, header.get("content-length")).finally(release);
+      const bytes = await readAllBytes(counted(), intake.maxBodyBytes, header.get("content-length")).finally(release);
       await pass(bytes, encoding);
       return yield bytes;
     }
-    for await (const { flags, data } of transformSplitEnvelope(options.maxBodyBytes)(counted())) {
+    for await (const { flags, data } of transformSplitEnvelope(intake.maxBodyBytes)(counted())) {
       unsplit -= PREFIX_BYTES + data.length;
       release();
       if (flags > compressedFlag) throw errorOf(BAD_FLAGS);
@@ -99,7 +95,7 @@ export async function* guardedBody(
   } catch (error) {
     // The library's refusal of a size has no reason, and names an option of its own.
     const overLimit = error instanceof ConnectError && error.code === Code.ResourceExhausted && !error.details.length;
-    throw overLimit ? errorOf(tooLarge(options.maxBodyBytes)) : error;
+    throw overLimit ? errorOf(tooLarge(intake.maxBodyBytes)) : error;
   } finally {
     release();
   }
@@ -120,7 +116,7 @@ export async function checkUrl(url: string, method: DescMethod, options: Reading
   try {
     const bytes = query.get("base64") === "1" ? base64Decode(text) : new TextEncoder().encode(text);
     const encoding = query.get("compression") ?? undefined;
-    const plain = checkUrlText(url) ?? await open({ bytes, json: format === "json", encoding }, method, options);
+    const plain = checkUrlText(url) ?? await open({ bytes, binary: format === "proto", encoding }, method, options);
     return plain instanceof Uint8Array ? undefined : plain;
   } catch {
     return undefined;
@@ -129,23 +125,20 @@ export async function checkUrl(url: string, method: DescMethod, options: Reading
 
 /** A message without its compression, or why it is refused. */
 async function open(
-  { bytes, json, encoding }: Encoded,
+  { bytes, binary, encoding }: Compressed,
   { input }: DescMethod,
-  { compression, maxBodyBytes, messageLimits, registry }: Reading,
+  { compression, intake }: Reading,
 ): Promise<Uint8Array | Failed> {
   let plain = bytes;
   if (encoding !== undefined && encoding !== "identity") {
     const algorithm = compression.find(({ name }) => name === encoding);
     if (!algorithm) throw new ConnectError("Unknown compression", Code.Unimplemented);
     try {
-      plain = await algorithm.decompress(bytes, maxBodyBytes);
+      plain = await algorithm.decompress(bytes, intake.maxBodyBytes);
     } catch (error) {
-      if (ConnectError.from(error).code === Code.ResourceExhausted) return tooLarge(maxBodyBytes);
+      if (ConnectError.from(error).code === Code.ResourceExhausted) return tooLarge(intake.maxBodyBytes);
       return malformed(`A message cannot be decompressed as ${encoding}`);
     }
   }
-  const tooMuch = (json ? checkJson(plain, messageLimits) : checkBinary(input, plain, messageLimits)) ??
-    checkPacked(input, { bytes: plain, binary: !json }, messageLimits, registry);
-  if (tooMuch || !json) return tooMuch ?? plain;
-  return checkUtf8(plain) ?? checkNumbers(input, plain, registry) ?? plain;
+  return checkMessage(input, { bytes: plain, binary }, intake) ?? plain;
 }

@@ -1,0 +1,60 @@
+// Who is behind a call from another process of the application.
+import type { Module } from "../../mediator/declare/module.ts";
+import type { Origin } from "../../mediator/dispatch/caller.ts";
+import { fail, ok } from "../../mediator/values/result.ts";
+import { bearerToken, type Identify, traceparentOf } from "./identify.ts";
+import type { ServiceCredentials } from "./service-credentials.ts";
+
+export const CREDENTIAL = "tenon-credential";
+/** Percent-encoded, since a key that code made can hold anything. */
+export const KEY = "tenon-idempotency-key";
+export const JSON_DIGEST = "tenon-json-digest";
+/** How often a call has been passed on, which ends a circle of processes that each think the next one has the module. */
+export const FORWARDS = "tenon-forwards";
+
+export const NOT_TRUSTED = fail("UNAUTHENTICATED", "CREDENTIAL_INVALID", "The service credential is not valid");
+
+/** Works out who is calling an operation, which may be a client or another process. */
+export function identifyPeers(
+  identify: Identify,
+  credentials: ServiceCredentials | undefined,
+  modules: readonly Module[],
+): Identify {
+  const mayCall = (from: string, { name }: Module): boolean =>
+    modules.some((module) => module.name === from && module.dependsOn?.includes(name));
+
+  return async (arrival, module) => {
+    if (!module) return await identify(arrival);
+    const { headers, requestId } = arrival;
+    const forwards = headers.get(FORWARDS);
+    const credential = headers.get(CREDENTIAL);
+    if (forwards === null && credential === null) return await identify(arrival);
+    const vouched = credential === null ? {} : await credentials?.verify(module.name, credential);
+    if (!vouched || (vouched.module !== undefined && !mayCall(vouched.module, module))) return NOT_TRUSTED;
+
+    const { tenant } = vouched;
+    const base = tenant === undefined ? await identify(arrival) : ok<Origin>({
+      requestId,
+      tenant,
+      token: bearerToken(headers.get("authorization") ?? ""),
+      traceparent: traceparentOf(headers),
+    });
+    if (!base.ok) return base;
+    const key = headers.get(KEY);
+    return ok({
+      ...base.value,
+      ...vouched,
+      idempotencyKey: key === null ? base.value.idempotencyKey : decode(key),
+      jsonDigest: headers.get(JSON_DIGEST) ?? undefined,
+      forwards: Math.max(0, Number(forwards) || 0),
+    });
+  };
+}
+
+function decode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,97 @@
+import type { DescMessage, Message, Registry } from "@bufbuild/protobuf";
+import type { Module } from "../../mediator/declare/module.ts";
+import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
+import type { Mediator } from "../../mediator/dispatch/mediator.ts";
+import type { Logger } from "../../mediator/observe/log.ts";
+import type { Watchlist } from "../../mediator/time/watchlist.ts";
+import { type Awaitable, type Failed, internalError, type Result } from "../../mediator/values/result.ts";
+import { registryOf } from "../contracts/registry.ts";
+import type { Arrival, Identify } from "../identity/identify.ts";
+import { Admission } from "./admission.ts";
+import { ArrivingBytes } from "./body/arriving-bytes.ts";
+import { BodyTimer } from "./body/body-timer.ts";
+import { decodeMessage, type Decoding, type Encoded } from "./body/decode.ts";
+import type { BodyLimits } from "./body/incoming-body.ts";
+import type { MessageLimits } from "./body/message-size.ts";
+import { readBody } from "./body/plain-body.ts";
+import { type HeaderCheck, headerCheck } from "./header-size.ts";
+import { OpenStreams } from "./open-streams.ts";
+import { Visit } from "./visit.ts";
+
+export interface RequestLimits extends MessageLimits {
+  readonly inFlight: number;
+  readonly streams: number;
+  readonly headerBytes: number;
+  readonly bodyBytes: number;
+  readonly arrivingBytes: number;
+  readonly bodyTimeoutMs: number;
+}
+
+export interface IntakeOptions {
+  readonly identify: Identify;
+  readonly limits: RequestLimits;
+  readonly stopping: AbortSignal;
+  readonly watchlist: Watchlist | undefined;
+}
+
+/** The guards that every transport passes. A transport gets this and never the mediator, so it cannot skip them. */
+export class Intake implements BodyLimits, Decoding {
+  readonly routes: readonly MethodEndpoint[];
+  readonly log: Logger;
+  readonly registry: Registry;
+  readonly stopping: AbortSignal;
+  readonly admission: Admission;
+  readonly streams: OpenStreams;
+  readonly checkHeaderSize: HeaderCheck | undefined;
+  readonly maxBodyBytes: number;
+  readonly arriving: ArrivingBytes;
+  readonly bodyTimer: BodyTimer;
+  readonly messageLimits: MessageLimits;
+  readonly identify: Identify;
+  readonly #mediator: Mediator;
+
+  constructor(mediator: Mediator, { identify, limits, stopping, watchlist }: IntakeOptions) {
+    this.routes = mediator.routes;
+    this.log = mediator.log;
+    this.registry = registryOf(mediator.routes);
+    this.stopping = stopping;
+    this.admission = new Admission(limits.inFlight);
+    this.streams = new OpenStreams(limits.streams);
+    this.checkHeaderSize = headerCheck(limits.headerBytes);
+    this.maxBodyBytes = limits.bodyBytes;
+    // One request of the largest size always fits.
+    this.arriving = new ArrivingBytes(Math.max(limits.arrivingBytes, limits.bodyBytes));
+    this.bodyTimer = new BodyTimer(limits.bodyTimeoutMs, watchlist);
+    this.messageLimits = limits;
+    this.identify = identify;
+    this.#mediator = mediator;
+  }
+
+  /** Counts a request as in flight while `serve` runs, and tells it who is calling. Or says why it is refused. */
+  async admit<T>(arrival: Arrival, serve: (visit: Visit) => Awaitable<T>, callee?: Module): Promise<T | Failed> {
+    const refused = this.admission.enter();
+    if (refused) return refused;
+    try {
+      const origin = await this.identify(arrival, callee);
+      return origin.ok ? await serve(new Visit(this.#mediator, this.streams, origin.value)) : origin;
+    } finally {
+      this.admission.leave();
+    }
+  }
+
+  /** A request's whole body, within the limits of size and time. */
+  read(request: Request): Promise<Uint8Array<ArrayBuffer> | Failed> {
+    return readBody(request, this);
+  }
+
+  /** A request message, within the limits of values and nesting. */
+  decode(desc: DescMessage, encoded: Encoded): Result<Message> {
+    return decodeMessage(desc, encoded, this);
+  }
+
+  /** Does for an error outside the pipeline what the error boundary does inside it. */
+  hide(error: unknown, requestId: string): Failed {
+    this.log.error("The gateway failed", { requestId, error });
+    return internalError(requestId);
+  }
+}

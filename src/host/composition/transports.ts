@@ -1,0 +1,61 @@
+import { type GraphqlEndpointOptions, graphqlTransport } from "../../gateway/graphql/serve/endpoint.ts";
+import type { Intake } from "../../gateway/intake/intake.ts";
+import { createRouter, type Fetch } from "../../gateway/intake/router.ts";
+import { type Probe, probeTransport } from "../../gateway/probes/probes.ts";
+import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "../../gateway/rpc/serve/endpoint.ts";
+import { rpcTransport } from "../../gateway/rpc/serve/fetch.ts";
+import type { Application } from "../application.ts";
+import type { Plan } from "./plan.ts";
+
+export interface Gateway {
+  /** All that the HTTP port serves. */
+  readonly fetch: Fetch;
+  /** For a listener that can carry native gRPC. */
+  readonly rpc: RpcEndpoint;
+}
+
+export type GatewayPlatform =
+  & Pick<RpcOptions, "compression">
+  & Partial<Pick<GraphqlEndpointOptions, "graphiql" | "upgrade" | "allowList">>;
+
+/** The list of transports, each with its own settings. */
+export function createGateway(
+  intake: Intake,
+  { application, plan, platform, probe }: {
+    application: Application;
+    plan: Plan;
+    platform: GatewayPlatform;
+    probe: Probe;
+  },
+): Gateway {
+  const { settings } = plan;
+  const graphql = graphqlTransport(intake, {
+    schemas: plan.schemas.byVersion,
+    defaultVersion: plan.defaultVersion,
+    plugins: application.graphql?.plugins,
+    limits: {
+      tokens: settings.TENON_GRAPHQL_MAX_TOKENS,
+      depth: settings.TENON_GRAPHQL_MAX_DEPTH,
+      aliases: settings.TENON_GRAPHQL_MAX_ALIASES,
+      cost: settings.TENON_GRAPHQL_MAX_COST,
+    },
+    socketLimits: {
+      operations: settings.TENON_GRAPHQL_MAX_SOCKET_OPERATIONS,
+      unsentBytes: settings.TENON_GRAPHQL_MAX_UNSENT_BYTES,
+    },
+    cacheBytes: settings.TENON_GRAPHQL_CACHE_BYTES,
+    direct: settings.TENON_DIRECT_PATHS,
+    allowList: platform.allowList,
+    graphiql: platform.graphiql,
+    upgrade: platform.upgrade,
+  });
+  const rpc = createRpcEndpoint(intake, {
+    compression: platform.compression,
+    reflection: plan.development,
+    direct: settings.TENON_DIRECT_PATHS,
+    isReady: async () => (await probe("ready", { report: false })).ok,
+  });
+  // RPC is last, since it answers for every path.
+  const transports = [graphql, probeTransport(probe), rpcTransport(rpc)];
+  return { fetch: createRouter(intake, transports, settings.TENON_CORS_ORIGINS), rpc };
+}
