@@ -50,7 +50,16 @@ Deno.test("every anchor in a link names a heading", () => {
   assert.deepEqual(anchored.filter(({ path, anchor }) => !anchorsOf(path).includes(anchor)), []);
 });
 
-Deno.test("the README lists every page", () => {
-  const listed = links.filter(({ page }) => page === "README.md").map(({ path }) => path);
-  assert.deepEqual(pages.filter((page) => page !== "README.md" && !listed.includes(page)), []);
+Deno.test("the index lists every page", () => {
+  const listed = links.filter(({ page }) => page === "docs/README.md").map(({ path }) => path);
+  assert.deepEqual(pages.filter((page) => !page.endsWith("README.md") && !listed.includes(page)), []);
+});
+
+Deno.test("every file and folder that the architecture page names exists", () => {
+  const named = [
+    ...read("docs/architecture.md").matchAll(/[`"]((?:mediator|gateway|storage|messaging|host|tests)\/[\w./-]+)/g),
+  ];
+  assert.ok(named.length > 20);
+  const exists = (path) => ["", "src"].some((folder) => existsSync(join(ROOT, folder, path)));
+  assert.deepEqual(named.map(([, path]) => path).filter((path) => !exists(path)), []);
 });
