@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
-import { telemetry } from "../../src/mediator/features/telemetry/telemetry.ts";
+import { spanning } from "../../src/mediator/features/telemetry/telemetry.ts";
 import { PASSWORD, PRODUCTION } from "../modules/shop.ts";
 import { migrateDatabases, until } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
@@ -145,12 +145,12 @@ testWith(["DATABASE_URL"], "real processes export OTLP", async (t) => {
 
 Deno.test("without a tracer, the telemetry behavior adds no step", () => {
   const next = () => {};
-  for (const remote of [false, true]) assert.equal(telemetry(undefined, remote)({ info: {} }, next), next);
+  for (const remote of [false, true]) assert.equal(spanning(undefined, remote)({ info: {} }, next), next);
 });
 
 Deno.test("a process exits though the outbox's lag is being read", async () => {
   await using receiver = otlpReceiver();
-  const script = `import { observeOutboxLag } from "./src/host/open-telemetry.ts";
+  const script = `import { observeOutboxLag } from "./src/host/observe/open-telemetry.ts";
 observeOutboxLag(() => (setTimeout(() => Deno.exit(0), 100), new Promise(() => {})));
 setInterval(() => {}, 1000);`;
   const env = {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { runDeno } from "../../support/processes.ts";
 
 const START = `
-  import { bufferedOutput } from "./src/host/standard-output.ts";
+  import { bufferedOutput } from "./src/host/observe/standard-output.ts";
   const { sink } = bufferedOutput();
   for (let line = 0; line < 100; line++) sink({ time: 0, level: "info", message: String(line) });`;
 const ENDINGS = {

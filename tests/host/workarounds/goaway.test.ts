@@ -5,10 +5,10 @@ import { runDeno } from "../../support/processes.ts";
 const SCRIPT = `
   import { once } from "node:events";
   import net from "node:net";
-  import { Http2Sessions } from "./src/host/http2-sessions.ts";
-  import { listen } from "./src/host/listeners.ts";
+  import { Http2Sessions } from "./src/host/workarounds/http2-sessions.ts";
+  import { listen } from "./src/host/listeners/listeners.ts";
 
-  const rpc = { direct: new Map(), serve: () => Promise.resolve({ status: 204 }) };
+  const rpc = { intake: {}, direct: new Map(), serve: () => Promise.resolve({ status: 204 }) };
   const settings = { HOST: "127.0.0.1", PORT: 0, GRPC_PORT: 0 };
   const { addresses } = await listen({ fetch: () => new Response(), rpc }, settings, { debug() {} });
   const relay = net.createServer().listen(0, "127.0.0.1");

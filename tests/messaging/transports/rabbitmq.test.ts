@@ -85,7 +85,7 @@ testBroker("another system's message needs only a routing key", async ({ rig: { 
 
 testBroker("a closed transport leaves nothing open, though the broker is silent", async ({ rig, proxy }) => {
   const script = `
-    import { rabbitmqTransport } from "./src/messaging/rabbitmq.ts";
+    import { rabbitmqTransport } from "./src/messaging/transports/rabbitmq/rabbitmq.ts";
     const transport = await rabbitmqTransport("${proxy.url}?heartbeat=600", "${rig.broker.prefix}")({ subscriptions: [], log: console });
     Deno.addSignalListener("SIGTERM", function close() {
       Deno.removeSignalListener("SIGTERM", close);
