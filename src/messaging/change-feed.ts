@@ -1,7 +1,7 @@
 import type { Invocation } from "../mediator/dispatch/invocation.ts";
 import { digest } from "../mediator/values/digest.ts";
 import type { Driver } from "../storage/drivers/driver.ts";
-import { queryIn } from "../storage/session/statements.ts";
+import { runAtCommit } from "../storage/session/statements.ts";
 
 declare module "../mediator/declare/context.ts" {
   interface Context {
@@ -59,11 +59,8 @@ export class ChangeFeed {
 
   readonly #notify = async (topics: readonly string[], invocation: Invocation): Promise<void> => {
     const keys = await Promise.all([...new Set(topics)].map((topic) => keyOf(invocation, topic)));
-    await queryIn(this.#driver, invocation)(
-      "select pg_notify($1, key) from string_to_table($2, ' ') as key",
-      CHANNEL,
-      keys.join(" "),
-    );
+    const sql = "select pg_notify($1, key) from string_to_table($2, ' ') as key";
+    await runAtCommit(this.#driver, invocation, { sql, params: [CHANNEL, keys.join(" ")] });
   };
 
   #listen(): Promise<void> {

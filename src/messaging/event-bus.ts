@@ -12,9 +12,9 @@ import { registerJob, takeDueJobs } from "./inbox/schedules.ts";
 import { watchRemoved, watchSetAside, watchUnattended } from "./inbox/unattended.ts";
 import { Worker } from "./inbox/worker.ts";
 import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox/outbox.ts";
-import { relay } from "./outbox/relay.ts";
+import { relay, relayInPlace } from "./outbox/relay.ts";
 import { Pump } from "./pump.ts";
-import type { Subscription, Transport, TransportFactory } from "./transports/transport.ts";
+import { databaseTransport, type Subscription, type Transport, type TransportFactory } from "./transports/transport.ts";
 
 interface EventBusOptions {
   /** All modules of the application. */
@@ -174,11 +174,10 @@ export class EventBus {
   }
 
   async #relay(transport: Transport): Promise<boolean> {
-    const reached: string[] = [];
-    const full = await relay(this.#driver, transport, {
-      batchSize: this.#options.batchSize,
-      store: async (query, envelopes) => void reached.push(...await this.#store(query, envelopes)),
-    });
+    const { batchSize } = this.#options;
+    const { full, reached } = this.#options.transport === databaseTransport
+      ? await relayInPlace(this.#driver, { batchSize, instance: this.#id })
+      : await relay(this.#driver, transport, { batchSize, store: (query, envelopes) => this.#store(query, envelopes) });
     this.#wake(reached);
     return full;
   }

@@ -9,6 +9,7 @@ export async function tcpProxy(target, defaultPort) {
   let mode = "up";
   let cutOn;
   let loseOn;
+  const sent = [];
   const lose = () => {
     mode = "stalled";
     for (const link of links) link.silent = link.lost = true;
@@ -25,6 +26,8 @@ export async function tcpProxy(target, defaultPort) {
     }
     server.on("data", (bytes) => link.silent || client.write(bytes));
     client.on("data", (bytes) => {
+      sent.push(bytes.toString("latin1"));
+      if (sent.length > 100) sent.shift();
       if (loseOn?.test(bytes.toString("latin1"))) lose();
       if (cutOn?.test(bytes.toString("latin1"))) link.cut();
       else if (!link.silent) server.write(bytes);
@@ -38,6 +41,8 @@ export async function tcpProxy(target, defaultPort) {
   };
   return {
     url: url.href,
+    /** What clients have sent lately, a write each. */
+    sent,
     /** Closes every connection, and each new one. */
     down,
     /** Keeps connections open and drops their bytes, as a lost network does. They never recover. */

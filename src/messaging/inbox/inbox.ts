@@ -1,4 +1,6 @@
+import { fail, type Failed } from "../../mediator/values/result.ts";
 import type { Query } from "../../storage/session/statements.ts";
+import type { LastStatement } from "../../storage/session/transaction.ts";
 import { storable, type StoredEnvelope } from "../envelope.ts";
 import { type Reader, textArray } from "./readers.ts";
 
@@ -45,8 +47,21 @@ export async function lease(query: Query, claims: readonly Claimed[], ms: number
  * or null if it was ended elsewhere.
  */
 export async function finish(query: Query, { seq }: Claimed, error?: string): Promise<boolean | null> {
-  const sql = `select tenon.finish($1, $2) as next, ${LIMIT_SILENCE}`;
+  const sql = "select tenon.finish($1, $2) as next";
   return (await query<{ next: boolean | null }>(sql, seq, error === undefined ? null : storable(error)))[0].next;
+}
+
+export const APPLIED: Failed = fail("ALREADY_EXISTS", "EVENT_APPLIED", "Another instance has applied this event");
+
+/** The same for an applied event, as the last statement of its handler's transaction. */
+export function finishing({ seq }: Claimed, hear: (next: boolean) => void): LastStatement {
+  return {
+    sql: "select tenon.finish_or_refuse($1)",
+    params: [seq],
+    arrays: true,
+    refusal: APPLIED,
+    hear: (rows) => hear((rows as [[boolean]])[0][0]),
+  };
 }
 
 export async function retry(query: Query, { seq, attempts }: Claimed, error: string, waitMs: number): Promise<void> {

@@ -4,9 +4,9 @@ import type { Endpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Frame, Invocation } from "../../mediator/dispatch/invocation.ts";
 import type { Mediator, Route } from "../../mediator/dispatch/mediator.ts";
 import { toMilliseconds } from "../../mediator/time/duration.ts";
-import { fail, type Failed, FailureError } from "../../mediator/values/result.ts";
+import type { Failed } from "../../mediator/values/result.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
-import { type Query, queryAlone, queryIn, toQuery } from "../../storage/session/statements.ts";
+import { type Query, queryAlone, runAtCommit, toQuery } from "../../storage/session/statements.ts";
 import {
   type Consumer,
   type ConsumerContext,
@@ -16,7 +16,7 @@ import {
 } from "../declare/consumer.ts";
 import { fromStored } from "../envelope.ts";
 import { Pump } from "../pump.ts";
-import { claim, type Claimed, finish, giveWay, lease, LEASE_MS, retry } from "./inbox.ts";
+import { APPLIED, claim, type Claimed, finish, finishing, giveWay, lease, LEASE_MS, retry } from "./inbox.ts";
 import { attend, attendEveryMs, leave, type Reader, readerOf } from "./readers.ts";
 
 const MAX_BACKOFF_MS = 600_000;
@@ -24,7 +24,6 @@ const MAX_BACKOFF_MS = 600_000;
 const TIMER_SLACK_MS = 5;
 /** Events claimed for each one that can run, so that a busy worker claims in batches. */
 const PREFETCH = 4;
-const APPLIED = fail("ALREADY_EXISTS", "EVENT_APPLIED", "Another instance has applied this event");
 /** Failures that say nothing about the event, and so use up none of its attempts. */
 const BLAMELESS = /^(DATABASE_UNAVAILABLE|OUTCOME_UNKNOWN)$/;
 
@@ -163,11 +162,9 @@ export class Worker {
       return await this.#bury(claimed, `The payload is not a ${type}: ${(error as Error).message}`);
     }
 
-    let next: boolean | null | undefined;
-    const beforeCommit = async (_response: unknown, invocation: Invocation): Promise<void> => {
-      next = await finish(queryIn(this.#driver, invocation), claimed);
-      if (next === null) throw new FailureError(APPLIED);
-    };
+    let next: boolean | undefined;
+    const beforeCommit = (_response: unknown, invocation: Invocation): Promise<void> =>
+      runAtCommit(this.#driver, invocation, finishing(claimed, (due) => next = due));
     let thrown: unknown;
     const result = await this.#mediator.dispatch(target.route, message, {
       origin: { requestId, tenant, traceparent },
@@ -183,8 +180,6 @@ export class Worker {
     if (result.ok) return next ?? await finish(this.#query, claimed) ?? false;
     const { reason } = result.failure;
     if (reason === APPLIED.failure.reason || BLAMELESS.test(reason)) return false;
-    // The database has given up waiting for the commit.
-    if (reason === "TRANSACTION_TIMEOUT" && next !== undefined) return false;
     if (reason === TOO_EARLY && await giveWay(this.#query, claimed, this.name)) return true;
     return await this.#failed(claimed, describe(result, thrown));
   }

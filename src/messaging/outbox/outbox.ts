@@ -11,7 +11,7 @@ import type { Invocation } from "../../mediator/dispatch/invocation.ts";
 import { type Duration, toMilliseconds } from "../../mediator/time/duration.ts";
 import { type AnyMessage, buildMessage, type Init } from "../../mediator/values/messages.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
-import { queryIn } from "../../storage/session/statements.ts";
+import { runAtCommit } from "../../storage/session/statements.ts";
 import { type Envelope, EventId, storable, toJsonParameter, toStored } from "../envelope.ts";
 
 export interface EmitOptions {
@@ -102,7 +102,7 @@ export async function writeOutgoing(
   events: readonly Outgoing[],
   invocation: Invocation,
 ): Promise<void> {
-  const query = queryIn(driver, invocation);
+  const query = (sql: string, ...params: unknown[]): Promise<void> => runAtCommit(driver, invocation, { sql, params });
   const now = events.filter(({ dueAt }) => !dueAt).map(({ envelope }) => toStored(envelope));
   const later = events.filter(({ dueAt }) => dueAt).map(({ envelope, dueAt }) => ({
     dueAt,

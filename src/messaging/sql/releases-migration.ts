@@ -1,3 +1,5 @@
+import { REFUSED } from "../../storage/session/transaction.ts";
+
 /**
  * Lets a claim skip the types that it does not know, however many of them wait. Consumer and type are one expression,
  * so that no plan can prefer the older index.
@@ -204,6 +206,15 @@ begin
        not between interval '1 millisecond' and ms * interval '1 millisecond' then
     perform set_config('idle_in_transaction_session_timeout', ms::text, true);
   end if;
+end $$;
+
+-- Finishes an event in the same round trip as the commit, which it stops if it is not the row's turn any more.
+create function tenon.finish_or_refuse(its_seq bigint) returns boolean language plpgsql as $$
+declare
+  is_next_due boolean := tenon.finish(its_seq, null);
+begin
+  if is_next_due is null then raise sqlstate '${REFUSED}'; end if;
+  return is_next_due;
 end $$;
 
 -- Tenon 0.1 leaves a subscription alone that is there already.

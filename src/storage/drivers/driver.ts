@@ -19,8 +19,12 @@ export interface Session {
   query(statement: Statement): Promise<unknown[]>;
   /** Interrupts the running statement, where the database can. */
   cancel(): void;
-  /** Commits or rolls back, and gives the connection up whatever happens. */
-  end(commit: boolean): Promise<void>;
+  /**
+   * Runs `last`, and commits unless one of them fails. Answers with the rows of each. Like `rollback`, it gives the
+   * connection up whatever happens.
+   */
+  commit(last: readonly Statement[]): Promise<unknown[][]>;
+  rollback(): Promise<void>;
 }
 
 /** Runs SQL with the rights of the database's owner. Only without `params` may `sql` hold several statements. */

@@ -1,37 +1,55 @@
 import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import type { Invocation } from "../../mediator/dispatch/invocation.ts";
 import type { Work } from "../../mediator/dispatch/work.ts";
+import type { Span } from "../../mediator/observe/tracing.ts";
 import { Cancellation } from "../../mediator/time/cancellation.ts";
 import { FailureError, internalError } from "../../mediator/values/result.ts";
 import type { Client, Driver, Statement } from "../drivers/driver.ts";
 import { translateError } from "../drivers/errors.ts";
 import { rethrowWithFields } from "./duplicates.ts";
-import { SqlTransaction } from "./transaction.ts";
+import { type LastStatement, SqlTransaction } from "./transaction.ts";
 
 /** Runs an operation's statement: in its command's transaction, which this opens if need be, or else as a plain read. */
 export function runStatement(driver: Driver, invocation: Invocation, statement: Statement): Promise<unknown[]> {
-  const { tracer, origin } = invocation.dispatch;
   const running = run(driver, invocation, statement);
-  if (!tracer) return running;
-  const { sql } = statement;
-  const span = tracer.start({
+  const span = spanOf(statement, invocation);
+  if (!span) return running;
+  running.then(
+    (rows) => span.end({ attributes: { "db.response.returned_rows": rows.length } }),
+    (error) => span.end(error instanceof FailureError ? error.failed : internalError(invocation.requestId)),
+  );
+  return running;
+}
+
+/**
+ * Sends a statement of the framework together with its command's commit, which saves a round trip. If it fails, so does
+ * the commit. In a nested command, it runs at once.
+ */
+export async function runAtCommit(driver: Driver, invocation: Invocation, statement: LastStatement): Promise<void> {
+  const work = invocation.requireWork("write");
+  if (work.parent) return void await runStatement(driver, invocation, statement).then(statement.hear);
+  spanOf(statement, invocation)?.end();
+  await transactionOf(work, driver, clientOf(invocation), invocation).atCommit(statement);
+}
+
+function spanOf({ sql }: Statement, { dispatch: { tracer, origin } }: Invocation): Span | undefined {
+  return tracer?.start({
     kind: "sql",
     name: /[a-z]+/i.exec(sql)?.[0].toUpperCase() ?? "SQL",
     requestId: origin.requestId,
     parent: origin.traceparent,
     attributes: { "db.system.name": "postgresql", "db.query.text": sql.slice(0, 2000) },
   });
-  running.then(
-    (rows) => span.end({ attributes: { "db.response.returned_rows": rows.length } }),
-    (error) => span.end(error instanceof FailureError ? error.failed : internalError(origin.requestId)),
-  );
-  return running;
+}
+
+function clientOf({ operation, tenant, cancellation }: Invocation): Client {
+  return { module: operation.module, tenant, cancellation };
 }
 
 async function run(driver: Driver, invocation: Invocation, statement: Statement): Promise<unknown[]> {
   const { cancellation, work, writable } = invocation.frame;
   cancellation.throwIfCancelled();
-  const client: Client = { module: invocation.operation.module, tenant: invocation.tenant, cancellation };
+  const client = clientOf(invocation);
   if (work && !work.closed && (writable || work.open)) {
     const transaction = transactionOf(work, driver, client, invocation);
     return await (writable ? transaction.run(statement, cancellation) : transaction.read(statement, cancellation))

@@ -1,11 +1,22 @@
 import type { Transaction } from "../../mediator/dispatch/work.ts";
 import type { Cancellation } from "../../mediator/time/cancellation.ts";
-import { fail, FailureError, OUTCOME_UNKNOWN } from "../../mediator/values/result.ts";
+import { fail, type Failed, FailureError, OUTCOME_UNKNOWN } from "../../mediator/values/result.ts";
 import type { Session, Statement } from "../drivers/driver.ts";
-import { isConnectionError, translateError } from "../drivers/errors.ts";
+import { errorCode, isConnectionError, translateError } from "../drivers/errors.ts";
 
 const ROLLED_BACK = fail("CANCELLED", "OPERATION_ENDED", "The transaction has ended");
 const READ_ONLY: Statement = { sql: "set local transaction_read_only = on", params: [] };
+
+/** The SQLSTATE with which a statement of the framework stops its commit on purpose. */
+export const REFUSED = "TN001";
+
+/** A statement that is sent with the commit. */
+export interface LastStatement extends Statement {
+  /** Gets the rows, after the commit. */
+  hear?(rows: unknown[]): void;
+  /** What it means if the statement raises `REFUSED`. */
+  readonly refusal?: Failed;
+}
 
 /**
  * A transaction, or a savepoint in one. Its statements run in order, and wait while a savepoint inside it is open, so
@@ -16,6 +27,7 @@ export class SqlTransaction implements Transaction {
   readonly #finish: (session: Session, commit: boolean) => Promise<void>;
   readonly #depth: number;
   readonly #children = new Set<SqlTransaction>();
+  readonly #last: LastStatement[] = [];
   #queue: Promise<unknown> = Promise.resolve();
   #running: Session | undefined;
   #failure: { error: unknown } | undefined;
@@ -36,12 +48,20 @@ export class SqlTransaction implements Transaction {
 
   /** `rethrow` may add to the error of a failed commit. By then the connection is free. */
   static begin(session: Promise<Session>, rethrow?: (error: unknown) => Promise<never>): SqlTransaction {
-    const transaction = new SqlTransaction(session, (open, commit) =>
-      open.end(commit).catch((error) => {
-        throw isConnectionError(error)
-          ? new FailureError(OUTCOME_UNKNOWN, { cause: error })
-          : translateError(error, "commit");
-      }), 0);
+    const transaction: SqlTransaction = new SqlTransaction(session, async (open, commit) => {
+      const last = transaction.#last;
+      try {
+        if (!commit) return await open.rollback();
+        const rows = await open.commit(last);
+        last.forEach(({ hear }, index) => hear?.(rows[index]));
+      } catch (error) {
+        if (isConnectionError(error)) throw new FailureError(OUTCOME_UNKNOWN, { cause: error });
+        const refusal = errorCode(error) === REFUSED && last.find((each) => each.refusal)?.refusal;
+        if (refusal) throw new FailureError(refusal);
+        const sql = [...last.map((each) => each.sql), "commit"].join("; ");
+        throw translateError(error, sql, last.flatMap(({ params }) => params));
+      }
+    }, 0);
     transaction.#rethrow = rethrow;
     return transaction;
   }
@@ -83,6 +103,13 @@ export class SqlTransaction implements Transaction {
         leave();
       }
     });
+  }
+
+  /** Sends a statement with the commit, which fails if it does. Only for a transaction that is no savepoint. */
+  async atCommit(statement: LastStatement): Promise<void> {
+    this.#last.push(statement);
+    // Waiting for a connection is no part of the commit: a cancellation still comes in time, and a failure is certain.
+    await this.#use(statement, () => Promise.resolve());
   }
 
   /** Runs a statement that sees this transaction's writes and cannot add to them. If it fails, the transaction goes on. */

@@ -95,6 +95,18 @@ export class PgliteDriver implements Driver {
       throw new FailureError(failed);
     }
     const current = { module, aborted: false };
+    const end = (commit: boolean): Promise<void> =>
+      this.#step(async () => {
+        try {
+          await this.#database.exec(commit ? "commit" : "rollback");
+          if (commit && current.aborted) throw new Error("PGlite rolled the transaction back");
+        } finally {
+          this.#current = undefined;
+          this.#wake();
+          release();
+          this.#vacuum.noteTransaction();
+        }
+      });
     const session: Session = {
       query: (statement) =>
         this.#step(async () => {
@@ -107,18 +119,18 @@ export class PgliteDriver implements Driver {
         }),
       // A statement blocks this thread, so nothing can run to interrupt it.
       cancel: () => {},
-      end: (commit) =>
-        this.#step(async () => {
-          try {
-            await this.#database.exec(commit ? "commit" : "rollback");
-            if (commit && current.aborted) throw new Error("PGlite rolled the transaction back");
-          } finally {
-            this.#current = undefined;
-            this.#wake();
-            release();
-            this.#vacuum.noteTransaction();
-          }
-        }),
+      commit: async (last) => {
+        const rows: unknown[][] = [];
+        try {
+          for (const statement of last) rows.push(await session.query(statement));
+        } catch (error) {
+          await end(false);
+          throw error;
+        }
+        await end(true);
+        return rows;
+      },
+      rollback: () => end(false),
     };
     try {
       await this.#step(async () => {
@@ -128,7 +140,7 @@ export class PgliteDriver implements Driver {
       });
       return session;
     } catch (error) {
-      await session.end(false).catch(() => {});
+      await end(false).catch(() => {});
       throw error;
     }
   }

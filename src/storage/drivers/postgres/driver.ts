@@ -6,6 +6,7 @@ import { Address } from "./address.ts";
 import { Heartbeat } from "./heartbeat.ts";
 import { hears, Notifications } from "./notifications.ts";
 import { Pool } from "./pool.ts";
+import { QuickLane } from "./quick-lane.ts";
 import { applySettings, checkSession, FOR_MIGRATIONS, type Settings } from "./session.ts";
 
 export interface PoolLimits {
@@ -30,6 +31,10 @@ export class PostgresDriver implements Driver {
   #role: Settings = {};
   #writers: Pool;
   #readers: Pool;
+  /** One connection of the readers' half, unless they have few or there is a pooler. */
+  #quick: Pool | undefined;
+  #lane: QuickLane | undefined;
+  #roundTripMs = 0;
   #renewer: Pool | undefined;
 
   private constructor(address: Address, direct: Address, limits: PoolLimits) {
@@ -37,7 +42,7 @@ export class PostgresDriver implements Driver {
     this.#address = address;
     this.#direct = direct;
     this.#limits = limits;
-    [this.#writers, this.#readers] = this.#pools();
+    [this.#writers, this.#readers, this.#quick] = this.#pools();
     this.#notifications = new Notifications(direct);
     if (direct !== address) this.#directHeartbeat = new Heartbeat(direct, () => this.#replaceDirect());
     this.#heartbeat = new Heartbeat(address, () => {
@@ -55,6 +60,7 @@ export class PostgresDriver implements Driver {
     try {
       await checkSession(driver.#readers, { default_transaction_read_only: "on" }, driver.description);
       if ((address.pooled || direct !== address) && !await hears(direct, address)) throw noSession(address, direct);
+      await driver.#openLane();
       return driver;
     } catch (cause) {
       await driver.close();
@@ -64,10 +70,11 @@ export class PostgresDriver implements Driver {
     }
   }
 
-  async read(statement: Statement, { tenant, cancellation }: Client): Promise<unknown[]> {
+  async read(statement: Statement, client: Client): Promise<unknown[]> {
+    const { tenant, cancellation } = client;
     for (let attempt = 1;; attempt++) {
       try {
-        return await this.#readers.run(statement, tenant, cancellation);
+        return await (this.#lane?.run(statement, client) ?? this.#readers.run(statement, tenant, cancellation));
       } catch (error) {
         cancellation.throwIfCancelled();
         // Reads are pipelined, so a cancel request that was meant for the one in front can hit this one.
@@ -129,6 +136,7 @@ export class PostgresDriver implements Driver {
       this.#notifications.close(),
       this.#writers.end(1),
       this.#readers.end(1),
+      this.#quick?.end(1),
       this.#renewer?.end(1),
     ]);
   }
@@ -140,12 +148,26 @@ export class PostgresDriver implements Driver {
   }
 
   async #replacePools(): Promise<void> {
-    const old = [this.#writers, this.#readers];
-    [this.#writers, this.#readers] = this.#pools();
-    await Promise.all(old.map((pool) => pool.end(0)));
+    const old = [this.#writers, this.#readers, this.#quick];
+    [this.#writers, this.#readers, this.#quick] = this.#pools();
+    this.#lane = this.#quick && new QuickLane(this.#quick, this.#readers, this.#roundTripMs);
+    await Promise.all(old.map((pool) => pool?.end(0)));
   }
 
-  #pools(): [Pool, Pool] {
+  /** The lane judges a read by how much longer it takes than the quickest of a few empty ones. */
+  async #openLane(): Promise<void> {
+    if (!this.#quick) return;
+    const times: number[] = [];
+    while (times.length < 3) {
+      const started = performance.now();
+      await this.#readers.run({ sql: "select", params: [] });
+      times.push(performance.now() - started);
+    }
+    this.#roundTripMs = Math.min(...times);
+    this.#lane = new QuickLane(this.#quick, this.#readers, this.#roundTripMs);
+  }
+
+  #pools(): [writers: Pool, readers: Pool, quick: Pool | undefined] {
     const { connections, preparedStatements } = this.#limits;
     const prepares = ({ sql, params }: Statement): boolean => {
       // The server keeps each prepared statement, and SQL with many parameters rarely comes twice.
@@ -153,9 +175,12 @@ export class PostgresDriver implements Driver {
       return this.#prepared.has(sql);
     };
     const role = this.#role;
+    const readers = Math.floor(connections / 2);
+    const quick = readers > 2 && !this.#address.pooled ? 1 : 0;
     return [
       new Pool(this.#address, { size: Math.ceil(connections / 2), readOnly: false, role, prepares }),
-      new Pool(this.#address, { size: Math.floor(connections / 2), readOnly: true, role, prepares }),
+      new Pool(this.#address, { size: readers - quick, readOnly: true, role, prepares }),
+      quick ? new Pool(this.#address, { size: 1, readOnly: true, gathers: true, role, prepares }) : undefined,
     ];
   }
 }
