@@ -6,6 +6,7 @@ import type { Invocation } from "../../mediator/dispatch/invocation.ts";
 import type { Duration } from "../../mediator/time/duration.ts";
 import { buildMessage, type Init } from "../../mediator/values/messages.ts";
 import type { Awaitable, Result } from "../../mediator/values/result.ts";
+import type { Statement } from "../../storage/drivers/driver.ts";
 import type { Outgoing } from "../outbox/outbox.ts";
 
 /** What a consumer knows of an event beside its fields. */
@@ -110,6 +111,8 @@ declare module "../../mediator/dispatch/invocation.ts" {
     readonly event?: EventInfo;
     /** Emits without the check of `emits`, for a saga's own events. */
     readonly send?: (invocation: Invocation, outgoing: Outgoing) => void;
+    /** Runs a statement with the commit. */
+    readonly atCommit?: (invocation: Invocation, statement: Statement) => Promise<void>;
   }
 }
 

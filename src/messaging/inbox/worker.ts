@@ -7,6 +7,7 @@ import { toMilliseconds } from "../../mediator/time/duration.ts";
 import type { Failed } from "../../mediator/values/result.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
 import { type Query, queryAlone, runAtCommit, toQuery } from "../../storage/session/statements.ts";
+import type { LastStatement } from "../../storage/session/transaction.ts";
 import {
   type Consumer,
   type ConsumerContext,
@@ -39,6 +40,8 @@ export class Worker {
   readonly #driver: Driver;
   readonly #query: Query;
   readonly #send: Frame["send"];
+  readonly #atCommit = (invocation: Invocation, statement: LastStatement): Promise<void> =>
+    runAtCommit(this.#driver, invocation, statement);
   readonly #routes: ReadonlyMap<string, { handler: EventHandler; route: Route<Endpoint> }>;
   readonly #concurrency: number;
   readonly #waiting: Claimed[] = [];
@@ -164,7 +167,7 @@ export class Worker {
 
     let next: boolean | undefined;
     const beforeCommit = (_response: unknown, invocation: Invocation): Promise<void> =>
-      runAtCommit(this.#driver, invocation, finishing(claimed, (due) => next = due));
+      this.#atCommit(invocation, finishing(claimed, (due) => next = due));
     let thrown: unknown;
     const result = await this.#mediator.dispatch(target.route, message, {
       origin: { requestId, tenant, traceparent },
@@ -173,6 +176,7 @@ export class Worker {
         onError: (error) => thrown ??= error,
         attributes: { "messaging.message.id": id, "tenon.event": type, "tenon.attempt": claimed.attempts + 1 },
         send: this.#send,
+        atCommit: this.#atCommit,
         event: { id, type, key, emittedAt: new Date(emittedAt), attempt: claimed.attempts + 1 },
       },
     });

@@ -1,12 +1,13 @@
 import type { DescMessage, MessageShape } from "@bufbuild/protobuf";
 import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import { StringValueSchema } from "@bufbuild/protobuf/wkt";
-import { eq, inArray, lt, sql } from "drizzle-orm";
+import { eq, inArray, lt } from "drizzle-orm";
 import { Clock } from "../../mediator/declare/dependency.ts";
 import type { Invocation } from "../../mediator/dispatch/invocation.ts";
 import type { Duration } from "../../mediator/time/duration.ts";
 import type { Init } from "../../mediator/values/messages.ts";
 import { isFailed, type Result } from "../../mediator/values/result.ts";
+import type { Statement } from "../../storage/drivers/driver.ts";
 import type { ConsumerContext, Outcome } from "../declare/consumer.ts";
 import { declaredEvent, type EmitOptions, type Outgoing, seal } from "../outbox/outbox.ts";
 import type { SagaTable } from "./saga-table.ts";
@@ -69,22 +70,25 @@ export async function advance<State>(
 
   const { db } = context;
   const send = invocation.frame.send!;
+  const atCommit = (statement: Statement): Promise<void> => invocation.frame.atCommit!(invocation, statement);
   const now = context.use(Clock).now();
   const ended = status !== "running";
-  if (row.timeoutId && (ended || timeout)) await db.execute(sql`delete from tenon.delayed where id = ${row.timeoutId}`);
+  if (row.timeoutId && (ended || timeout)) {
+    await atCommit({ sql: "delete from tenon.delayed where id = $1", params: [row.timeoutId] });
+  }
   if (timeout && !ended) send(invocation, timeout);
   for (const { payload, ...rest } of status === "compensated" ? compensations.toReversed() : []) {
     const { envelope } = seal(invocation, StringValueSchema, {});
     send(invocation, { envelope: { ...envelope, ...rest, payload: base64Decode(payload) }, dueAt: undefined });
   }
   const timeoutId = ended ? null : timeout?.envelope.id ?? row.timeoutId;
-  await db.update(table).set({ status, state: saga.state, compensations, timeoutId, finishedAt: ended ? now : null })
-    .where(eq(table.id, row.id));
+  const changes = { status, state: saga.state, compensations, timeoutId, finishedAt: ended ? now : null };
+  await atCommit(db.update(table).set(changes).where(eq(table.id, row.id)).toSQL());
   if (!ended) return;
   // Each end prunes a few older ones. That keeps up with any rate, and needs no list of tenants.
   const expired = db.select({ id: table.id }).from(table).where(
     lt(table.finishedAt, new Date(now.getTime() - retentionMs)),
   )
     .limit(10).for("update", { skipLocked: true });
-  await db.delete(table).where(inArray(table.id, expired));
+  await atCommit(db.delete(table).where(inArray(table.id, expired)).toSQL());
 }
