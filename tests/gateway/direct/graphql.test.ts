@@ -62,9 +62,9 @@ const PLANNED = [
   "mutation Q($text: String) { a: write(input: { text: $text }) { text } writeMore(input: {}) { text } " +
   'b: write(input: { text: "x" }) { text } }',
   "mutation Q($input: RequestInput! = {}) { write(input: $input) { number } } query R { read { text } }",
+  "query Q($flag: Boolean = true, $text: String) { read(text: $text) { text @skip(if: $flag) number } }",
 ];
 const OTHERS = [
-  "query Q($flag: Boolean = true) { read { text @skip(if: $flag) number } }",
   "{ __proto__: read { __proto__: text } }",
   '{ __type(name: "Item") { name } }',
   "subscription Q { watch { text } }",
@@ -75,6 +75,7 @@ const OTHERS = [
 
 const item = fc.record({ name: fc.string(), quantity: rarely(fc.nat(), "1") }, { requiredKeys: [] });
 const variables = fc.record({
+  flag: rarely(fc.boolean(), null, "true"),
   text: rarely(fc.constantFrom("hello", "fail", "throw", '"\u2028😀', null), 7, "\ud800", {}),
   number: rarely(fc.integer({ min: -1, max: 120 }), null, 2 ** 31, 1.5, "1"),
   items: rarely(fc.oneof(item, fc.array(item)), [null], [{ nope: 1 }], [[]]),
@@ -166,16 +167,6 @@ Deno.test("persisted queries and the allow-list hold on the direct path", async 
     assert.ok(twins.taken >= 2);
   }
   await Deno.remove(folder, { recursive: true });
-});
-
-Deno.test("an application's plugins see every request", async () => {
-  let executed = 0;
-  await using twins = await startTwins({
-    ...application,
-    graphql: { plugins: [{ onExecute: () => void executed++ }] },
-  });
-  for (let call = 0; call < 4; call++) await twins.post("/graphql", '{"query":"{ read { text } }"}');
-  assert.deepEqual([executed, twins.taken], [8, 0]);
 });
 
 Deno.test("a value that cannot be written fails alike on both paths, and nulls the same parent", async () => {

@@ -16,10 +16,14 @@ export function obey(request) {
   return ok(request.text === "large" ? { text: "é".repeat(600) } : request);
 }
 
+/** `application` may be a function of whether the twin is the direct one. */
 export async function startTwins(application, env) {
   await using cleanup = new AsyncDisposableStack();
+  const create = (direct) => typeof application === "function" ? application(direct) : application;
   const start = async (TENON_DIRECT_PATHS) =>
-    cleanup.use(await startApp(application, { env: { JWT_SECRET, TENON_DIRECT_PATHS, ...env } }));
+    cleanup.use(
+      await startApp(create(TENON_DIRECT_PATHS === "true"), { env: { JWT_SECRET, TENON_DIRECT_PATHS, ...env } }),
+    );
   const [direct, stock] = [await start("true"), await start("false")];
   const owned = cleanup.move();
   const twins = {
@@ -27,9 +31,11 @@ export async function startTwins(application, env) {
     stock,
     /** How many requests never reached a library's adapter. */
     taken: 0,
-    /** Posts to both, asserts that they answer and log alike, and gives the answer. */
-    async post(path, body, headers) {
-      const [actual, expected] = [await post(direct, path, body, headers), await post(stock, path, body, headers)];
+    post: (path, body, headers) => twins.send("POST", path, body, headers),
+    get: (path, headers) => twins.send("GET", path, undefined, headers),
+    /** Sends to both, asserts that they answer and log alike, and gives the answer. */
+    async send(...request) {
+      const [actual, expected] = [await send(direct, ...request), await send(stock, ...request)];
       assert.ok(expected.adapted || expected.answer.status !== 200);
       if (!actual.adapted && actual.answer.status === 200) twins.taken++;
       assert.deepEqual(actual.answer, expected.answer);
@@ -46,15 +52,14 @@ export function takeLogs(app) {
     .sort();
 }
 
-async function post(app, path, content, given = {}) {
+async function send(app, method, path, content, given = {}) {
   const body = typeof content === "string" ? new TextEncoder().encode(content) : content;
   const headers = Object.entries({
-    "content-type": "application/json",
-    "content-length": String(body.length),
+    ...body && { "content-type": "application/json", "content-length": String(body.length) },
     "x-request-id": "the-request",
     ...given,
   }).filter(([, value]) => value !== undefined);
-  const request = new Request(`http://localhost${path}`, { method: "POST", headers, body });
+  const request = new Request(`http://localhost${path}`, { method, headers, body });
   // The libraries always ask for the signal. The direct paths do so only for a slow call.
   const { signal } = request;
   let adapted = false;

@@ -1,44 +1,25 @@
-import {
-  type ExecutionResult,
-  getArgumentValues,
-  getVariableValues,
-  type GraphQLError,
-  locatedError,
-  OperationTypeNode,
-} from "graphql";
-import { disinherit } from "./inherited-names.ts";
-import type { Plan, PlannedField, Shape } from "./plan.ts";
+import { type ExecutionResult, type GraphQLError, locatedError } from "graphql";
+import type { PlannedField, Shape } from "./plan.ts";
+import type { BoundPlan } from "./planned-operation.ts";
 
-type Values = Readonly<Record<string, unknown>>;
+/** Makes an object of the result. Plugins expect one without a prototype, but a plain one becomes JSON faster. */
+type NewObject = () => Record<string, unknown>;
 
 interface Path {
   readonly prev: Path | undefined;
   readonly key: string | number;
 }
 
-/** The arguments of each root field, coerced by GraphQL's own rules, or nothing if any is wrong. */
-export function bindArguments(plan: Plan, variables: Values): Values[] | undefined {
-  disinherit(plan.schema, plan.operation, variables);
-  try {
-    const coerced = getVariableValues(plan.schema, plan.operation.variableDefinitions ?? [], variables, {
-      maxErrors: 1,
-      hideSuggestions: true,
-    });
-    if (coerced.errors) return undefined;
-    return plan.fields.map(({ definition, nodes }) =>
-      definition ? getArgumentValues(definition, nodes[0], coerced.variableValues) : {}
-    );
-  } catch {
-    return undefined;
-  }
-}
-
-/** Executes a plan as the specification does. Generated root fields can all be null, so it never rejects. */
-export async function runPlan(plan: Plan, args: readonly Values[], context: unknown): Promise<ExecutionResult> {
-  const run = new Run(context);
-  const { fields, operation } = plan;
-  const data: Record<string, unknown> = {};
-  if (operation.operation === OperationTypeNode.MUTATION || fields.length === 1) {
+/** Executes a plan as the specification does. Its root fields can all be null, so it never rejects. */
+export async function runPlan(
+  { plan, args }: BoundPlan,
+  context: unknown,
+  newObject: NewObject,
+): Promise<ExecutionResult> {
+  const run = new Run(context, newObject);
+  const { fields, serial } = plan;
+  const data = newObject();
+  if (serial || fields.length === 1) {
     for (let index = 0; index < fields.length; index++) {
       data[fields[index].key] = await run.field(fields[index], undefined, args[index], undefined);
     }
@@ -53,11 +34,13 @@ export async function runPlan(plan: Plan, args: readonly Values[], context: unkn
 class Run {
   errors: GraphQLError[] | undefined;
   readonly #context: unknown;
+  readonly #newObject: NewObject;
   /** Where an error has put a null. Errors that arrive later from below those places are not reported. */
   #nulled: Set<Path> | undefined;
 
-  constructor(context: unknown) {
+  constructor(context: unknown, newObject: NewObject) {
     this.#context = context;
+    this.#newObject = newObject;
   }
 
   field(field: PlannedField, parent: unknown, args: unknown, prev: Path | undefined): unknown {
@@ -76,10 +59,14 @@ class Run {
 
   /** Completes the value of a field or an item, and handles what goes wrong in it. */
   #slot(value: unknown, field: PlannedField, shape: Shape, path: Path): unknown {
+    if (value instanceof Promise) {
+      return value.then(
+        (settled) => this.#slot(settled, field, shape, path),
+        (error) => this.#fail(error, field, shape, path),
+      );
+    }
     try {
-      const completed = value instanceof Promise
-        ? value.then((settled) => this.#complete(settled, field, shape, path))
-        : this.#complete(value, field, shape, path);
+      const completed = this.#complete(value, field, shape, path);
       return completed instanceof Promise
         ? completed.catch((error) => this.#fail(error, field, shape, path))
         : completed;
@@ -117,10 +104,16 @@ class Run {
   }
 
   #object(source: unknown, fields: readonly PlannedField[], path: Path): unknown {
-    const object: Record<string, unknown> = {};
+    const object = this.#newObject();
     let waiting: Promise<unknown>[] | undefined;
     try {
-      for (const field of fields) {
+      for (let index = 0; index < fields.length; index++) {
+        const field = fields[index];
+        const ready = field.constant ?? plainValue(field, source);
+        if (ready !== undefined) {
+          object[field.key] = ready;
+          continue;
+        }
         const value = object[field.key] = this.field(field, source, undefined, path);
         if (value instanceof Promise) {
           (waiting ??= []).push(value.then((settled) => void (object[field.key] = settled)));
@@ -145,6 +138,15 @@ class Run {
     (this.#nulled ??= new Set()).add(path);
     return null;
   }
+}
+
+/** A field's value, if that is a property that GraphQL would answer with as it is. */
+function plainValue({ property, plain }: PlannedField, source: unknown): unknown {
+  if (property === undefined) return undefined;
+  const value = (source as Record<string, unknown>)[property];
+  if (typeof value === "string") return plain === "string" ? value : undefined;
+  if (typeof value === "number") return plain === "integer" && (value | 0) === value ? value : undefined;
+  return typeof value === "boolean" && plain === "boolean" ? value : undefined;
 }
 
 /** Throws `error` once the siblings that have started have ended, so that none of them rejects unheard. */

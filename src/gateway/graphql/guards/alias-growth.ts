@@ -180,9 +180,9 @@ export function measureAliases(schema: GraphQLSchema): void {
     const measured: typeof resolve = (parent, args, context, info) => {
       const value = resolve(parent, args, context, info);
       const exchange = exchangeOf(context);
-      return exchange.aliasGrowth ? admitted(value, info, exchange) : value;
+      // A plan passes no `info`, and has no aliases that make the answer grow.
+      return exchange.aliasGrowth && info ? admitted(value, info, exchange) : value;
     };
-    // A plan passes no `info`, and has no `AliasGrowth`.
     field.resolve = isGenerated(resolve) ? generated(measured as () => unknown) : measured;
   }
 }

@@ -89,5 +89,8 @@ export function hasDeepVariables({ variables }: GraphQLParams, { nesting }: Mess
 
 function isDeeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== "object" || value === null) return false;
-  return levels < 0 || Object.values(value).some((inner) => isDeeperThan(inner, levels - 1));
+  if (levels < 0) return true;
+  if (Array.isArray(value)) return value.some((inner) => isDeeperThan(inner, levels - 1));
+  for (const name in value) if (isDeeperThan((value as Record<string, unknown>)[name], levels - 1)) return true;
+  return false;
 }

@@ -13,3 +13,16 @@ export function generated<R extends Resolver>(resolve: R): R {
 export function isGenerated(resolve: object | undefined): boolean {
   return resolve !== undefined && resolvers.has(resolve);
 }
+
+const properties = new WeakMap<object, string>();
+
+/** A function that reads one property. As a resolver, it lets a plan read that without calling it. */
+export function propertyReader(name: string): (parent: Readonly<Record<string, unknown>>) => unknown {
+  const read = (parent: Readonly<Record<string, unknown>>): unknown => parent[name];
+  properties.set(read, name);
+  return read;
+}
+
+export function propertyOf(resolve: object): string | undefined {
+  return properties.get(resolve);
+}

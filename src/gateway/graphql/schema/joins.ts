@@ -23,7 +23,7 @@ export interface BoundJoin {
   readonly key: DescField;
   readonly keys: DescField;
   readonly items: ListField;
-  readonly match: DescField;
+  readonly readMatch: (item: AnyMessage) => unknown;
 }
 
 /** Binds a join to `route`, or says what is wrong with it. */
@@ -49,7 +49,7 @@ export function bindJoin(join: Join, route: MethodEndpoint, model: Model): Bound
   if (route.spec.access.internalOnly) {
     return `${subject} goes through ${via}, which no client may call. Widen its access.`;
   }
-  return { join, route, key, keys: lists[0], items, match };
+  return { join, route, key, keys: lists[0], items, readMatch: getter(match) };
 }
 
 export function addJoin(bound: BoundJoin, builder: Builder, outputs: Outputs): void {
@@ -90,8 +90,7 @@ async function fetchAll(
   size: number,
   exchange: Exchange,
 ): Promise<unknown[]> {
-  const { route, items } = bound;
-  const readMatch = getter(bound.match);
+  const { route, items, readMatch } = bound;
   const found = new Map<string, unknown>();
 
   const fetchSome = async (some: readonly unknown[]): Promise<void> => {
@@ -116,11 +115,11 @@ async function fetchAll(
   };
 
   const distinct = [...new Set(keys)];
-  const batches = Array.from(
-    { length: Math.ceil(distinct.length / size) },
-    (_, index) => distinct.slice(index * size, (index + 1) * size),
-  );
-  await Promise.all(batches.map(fetchSome));
+  const batches: Promise<void>[] = [];
+  for (let start = 0; start < distinct.length; start += size) {
+    batches.push(fetchSome(distinct.slice(start, start + size)));
+  }
+  await (batches.length === 1 ? batches[0] : Promise.all(batches));
   return keys.map((key) => found.get(String(key)) ?? null);
 }
 

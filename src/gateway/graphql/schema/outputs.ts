@@ -8,7 +8,7 @@ import {
 } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
 import type { AnyMessage } from "../../../mediator/values/messages.ts";
-import { generated } from "./generated.ts";
+import { generated, propertyReader } from "./generated.ts";
 import type { Convert, Leaves, Ref } from "./leaves.ts";
 import type { Member, Model } from "./model.ts";
 import { camelCase, upperFirst } from "./names.ts";
@@ -142,7 +142,7 @@ export function getter(field: DescField | DescExtension): (message: AnyMessage) 
   if (field.presence === Presence.EXPLICIT) {
     return (message) => Object.hasOwn(message, localName) ? message[localName] : undefined;
   }
-  return (message) => message[localName];
+  return propertyReader(localName);
 }
 
 /** A message holds every map key as a string. */

@@ -4,9 +4,16 @@ import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { type ListField, pagedItems } from "../../../mediator/features/paging/cursors.ts";
 import { type AnyMessage, FieldValueError } from "../../../mediator/values/messages.ts";
 import { badValue, toRequest } from "../../../mediator/values/requests.ts";
-import { type Failed, FailureError, invalid, ok, type Result } from "../../../mediator/values/result.ts";
+import {
+  type Awaitable,
+  type Failed,
+  FailureError,
+  invalid,
+  ok,
+  type Result,
+} from "../../../mediator/values/result.ts";
 import type { PackedValues } from "../../intake/body/packed-values.ts";
-import { exchangeOf } from "../execute/context.ts";
+import { type Exchange, exchangeOf } from "../execute/context.ts";
 import { connectionArguments, type Connections, pageSizesOf, planPage } from "./connections.ts";
 import { generated } from "./generated.ts";
 import type { InputField, Inputs, Values } from "./inputs.ts";
@@ -97,18 +104,19 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
     return failure.reason === "VALIDATION_FAILED" ? invalid(fields) : { ok: false, failure: { ...failure, fields } };
   };
 
-  const run = async (values: Values, context: unknown, page?: Values): Promise<unknown> => {
-    const exchange = exchangeOf(context);
+  const send = (values: Values, exchange: Exchange, page?: Values): Awaitable<Result<unknown>> => {
     const init = toInit(values, exchange.packed);
     const request = init.ok ? toRequest(method.input, page ? Object.assign(init.value, page) : init.value) : init;
-    const outcome = request.ok ? await exchange.dispatch(route, request.value) : request;
-    return exchange.unwrap(outcome.ok ? outcome : rename(outcome));
+    return request.ok ? exchange.dispatch(route, request.value) : request;
   };
+  const unwrap = (outcome: Result<unknown>, exchange: Exchange): AnyMessage =>
+    exchange.unwrap(outcome.ok ? outcome : rename(outcome)) as AnyMessage;
 
   const resolve = generated(async (_root: unknown, values: Values, context: unknown): Promise<unknown> => {
-    if (!items) return output!.read(await run(values, context) as AnyMessage);
-    const { toConnection, ...page } = exchangeOf(context).unwrap(planPage(route, items, values));
-    return toConnection(await run(values, context, page) as AnyMessage);
+    const exchange = exchangeOf(context);
+    if (!items) return output!.read(unwrap(await send(values, exchange), exchange));
+    const { toConnection, ...page } = exchange.unwrap(planPage(route, items, values));
+    return toConnection(unwrap(await send(values, exchange, page), exchange));
   });
 
   // Root fields can all be null, so that one failure does not take the other fields' answers with it.
@@ -128,7 +136,8 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
   else {
     builder.subscriptionField(name, (t) =>
       define(t, {
-        subscribe: (_root: unknown, values: Values, context: unknown) => run(values, context),
+        subscribe: async (_root: unknown, values: Values, context: unknown) =>
+          unwrap(await send(values, exchangeOf(context)), exchangeOf(context)),
         resolve: (item: Result<AnyMessage>, _values: Values, context: unknown) =>
           output!.read(exchangeOf(context).unwrap(item)),
       }));

@@ -2,143 +2,120 @@ import type { ExecutionResult } from "graphql";
 import { type FetchAPI, type GraphQLParams, type Plugin, processRegularResult } from "graphql-yoga";
 import { LRUCache } from "lru-cache";
 import { plainResponse } from "../../intake/body/plain-body.ts";
-import { mayBeDamaged } from "../../intake/body/utf8.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { GraphqlContext } from "../execute/context.ts";
 import { completeErrors, maskError } from "../execute/error-format.ts";
+import { KnownOperations } from "../execute/known-operations.ts";
 import type { PersistedQueries } from "../execute/persisted-queries.ts";
-import { type Plan, planOperation } from "../execute/plan.ts";
-import { BYTES_PER_CHARACTER } from "../execute/query-cache.ts";
-import { bindArguments, runPlan } from "../execute/run-plan.ts";
-import { type GraphqlLimits, hasDeepVariables } from "../guards/guards.ts";
-import { measure } from "../guards/measure.ts";
-import { repeatedValues, type Repeats, repeatsOf } from "../guards/repeated-variables.ts";
-import { PARAMETERS } from "./over-http.ts";
+import { runPlan } from "../execute/run-plan.ts";
+import type { GraphqlLimits } from "../guards/guards.ts";
+import { meantParams } from "./over-http.ts";
+import { type Reach, watchPlugins } from "./plugin-reach.ts";
+import { readParams } from "./read-params.ts";
 
 export interface DirectOptions {
   readonly limits: GraphqlLimits;
   readonly persisted: PersistedQueries;
   readonly cacheBytes: number;
+  /** The application's. */
+  readonly plugins: readonly Plugin[];
 }
 
-interface Known {
-  readonly operationName: string | undefined;
-  readonly plan: Plan | undefined;
-  /** Whether large pages would take it over the limit, so that each request must be measured. */
-  readonly mayCostTooMuch: boolean;
-  readonly repeats: Repeats;
+interface MediaType {
+  readonly name: string;
+  readonly contentType: string;
 }
 
-const BYTES_PER_FIELD = 300;
+type Answer = Response | Promise<Response>;
 
-const JSON_TYPE = /^application\/json(; ?charset=utf-8)?$/;
+/** Hands a request to Yoga, and shows `onRequest` the copy that Yoga gets. */
+export type Stock = (onRequest?: (request: Request) => void) => Answer;
+
 const JSON_RESPONSE = /^(application\/(?:graphql-response\+)?json); charset=utf-8$/;
-const decoder = new TextDecoder();
+
+const newObject = (): Record<string, unknown> => ({});
 
 /**
- * Answers again what Yoga has answered before, without its plugin pipeline. Yoga parses, validates and admits each
- * operation first, and picks the media type for each `Accept` header. Whatever is new or wrong goes to Yoga.
+ * Answers again what Yoga has answered before, with as little of Yoga as the application's plugins allow. Yoga parses,
+ * validates and admits each operation first, and picks the media type for each `Accept` header. Whatever is new or
+ * wrong goes to Yoga.
  */
 export class DirectPath {
+  /** They must come after the guards, and before the application's. */
+  readonly plugins: readonly Plugin[];
   readonly #intake: Intake;
-  readonly #options: DirectOptions;
-  readonly #known: LRUCache<string, Known>;
-  readonly #mediaTypes = new LRUCache<string, string>({ max: 100 });
+  readonly #persisted: PersistedQueries;
+  readonly #known: KnownOperations;
+  readonly #mediaTypes = new LRUCache<string, MediaType>({ max: 100 });
+  /** The requests that are passing the plugins' `onRequest`, with their bodies. */
+  readonly #passing = new WeakMap<Request, Uint8Array | undefined>();
+  readonly #findReach: () => Reach;
+  #reach: Reach | undefined;
 
-  constructor(intake: Intake, options: DirectOptions) {
+  constructor(intake: Intake, { limits, persisted, cacheBytes, plugins }: DirectOptions) {
     this.#intake = intake;
-    this.#options = options;
-    this.#known = new LRUCache({
-      maxSize: options.cacheBytes,
-      sizeCalculation: ({ plan }, key) => key.length * BYTES_PER_CHARACTER + (plan?.size ?? 0) * BYTES_PER_FIELD,
-    });
+    this.#persisted = persisted;
+    this.#known = new KnownOperations(limits, intake.messageLimits, cacheBytes);
+    const watch = watchPlugins(plugins);
+    this.#findReach = watch.reach;
+    this.plugins = [watch.plugin, this.#known.plugin, this.#handler as Plugin];
   }
 
-  /** Learns the operations that reach execution. It must come after the guards. */
-  readonly plugin: Plugin = {
-    onExecute: ({ args: { schema, document, contextValue } }) => {
-      const { query } = contextValue.params;
-      const operationName = contextValue.params.operationName ?? undefined;
-      const key = keyOf(query!, operationName);
-      if (this.#known.has(key)) return;
-      const plan = planOperation(schema, document, operationName);
-      const names = plan?.operation.variableDefinitions?.map(({ variable }) => variable.name.value) ?? [];
-      const worst = measure(schema, document, operationName, Object.fromEntries(names.map((name) => [name, Infinity])));
-      const mayCostTooMuch = worst.cost > this.#options.limits.cost;
-      this.#known.set(key, { operationName, plan, mayCostTooMuch, repeats: repeatsOf(document, operationName) });
+  serve(request: Request, body: Uint8Array | undefined, context: GraphqlContext, stock: Stock): Answer {
+    switch (this.#reach ??= this.#findReach()) {
+      case "none":
+        return this.#answer(request, body, context, stock);
+      case "http":
+        return stock((copy) => this.#passing.set(copy, body));
+      case "operation":
+        return stock();
+    }
+  }
+
+  /** Takes the place of Yoga's handler between `onRequest` and `onResponse`, for a request that no plugin replaces. */
+  readonly #handler: Plugin<Record<never, never>, GraphqlContext> = {
+    onRequest: ({ request: original, requestHandler, setRequestHandler }) => {
+      if (!this.#passing.has(original)) return;
+      setRequestHandler((request, context, ...rest) => {
+        const stock = (): Answer => requestHandler(request, context, ...rest);
+        if (request !== original || request.bodyUsed) return stock();
+        // Yoga leaves these in the context, where `onResponse` finds them.
+        const show = (params: GraphQLParams): unknown => Object.assign(context, { request, params });
+        return this.#answer(request, this.#passing.get(request), context, stock, show);
+      });
     },
   };
 
-  async serve(
-    { headers, bytes }: { readonly headers: Headers; readonly bytes: Uint8Array },
+  #answer(
+    request: Request,
+    body: Uint8Array | undefined,
     context: GraphqlContext,
-    stock: () => Response | Promise<Response>,
-  ): Promise<Response> {
-    if (!JSON_TYPE.test(headers.get("content-type")!)) return await stock();
-    const accept = headers.get("accept") ?? "";
+    stock: () => Answer,
+    onParams?: (params: GraphQLParams) => void,
+  ): Answer {
+    const accept = request.headers.get("accept") ?? "";
     const mediaType = this.#mediaTypes.peek(accept);
-    if (mediaType === undefined) {
-      const response = await stock();
-      const chosen = JSON_RESPONSE.exec(response.headers.get("content-type") ?? "")?.[1];
-      if (response.status === 200 && chosen) this.#mediaTypes.set(accept, chosen);
-      return response;
-    }
-    const running = this.#run(bytes, context);
-    if (!running) return await stock();
-    const result = await running;
-    if (!result.errors) return plainResponse(JSON.stringify(result), `${mediaType}; charset=utf-8`);
+    if (!mediaType) return this.#learnMediaType(accept, stock);
+    const params = readParams(request, body);
+    const query = params && this.#persisted.queryOf(params);
+    const bound = query && this.#known.admit(query, params, request.method === "POST");
+    if (!bound) return stock();
+    onParams?.(meantParams({ ...params, query }));
+    return runPlan(bound, context, newObject).then((result) => this.#respond(result, mediaType, context));
+  }
+
+  async #learnMediaType(accept: string, stock: () => Answer): Promise<Response> {
+    const response = await stock();
+    const chosen = JSON_RESPONSE.exec(response.headers.get("content-type") ?? "");
+    if (response.status === 200 && chosen) this.#mediaTypes.set(accept, { name: chosen[1], contentType: chosen[0] });
+    return response;
+  }
+
+  #respond(result: ExecutionResult, { name, contentType }: MediaType, context: GraphqlContext): Response {
+    if (!result.errors) return plainResponse(JSON.stringify(result), contentType);
     const errors = result.errors.map((error) => maskError(error, context, this.#intake.log));
+    const completed = completeErrors({ ...result, errors }, context.exchange.origin.requestId);
     // Yoga uses only `Response` of the fetch API here.
-    return processRegularResult(
-      completeErrors({ ...result, errors }, context.requestId),
-      { Response } as FetchAPI,
-      mediaType,
-    );
+    return processRegularResult(completed, { Response } as FetchAPI, name);
   }
-
-  #run(bytes: Uint8Array, context: GraphqlContext): Promise<ExecutionResult> | undefined {
-    const [{ persisted, limits }, { messageLimits }] = [this.#options, this.#intake];
-    const params = readParams(bytes);
-    const query = params && persisted.queryOf(params);
-    if (!query) return undefined;
-    const operationName = params.operationName || undefined;
-    const known = this.#known.get(keyOf(query, operationName));
-    if (!known?.plan || known.operationName !== operationName) return undefined;
-    if (hasDeepVariables(params, messageLimits)) return undefined;
-    if (repeatedValues(known.repeats, params.variables) > messageLimits.values) return undefined;
-    const { plan } = known;
-    if (
-      known.mayCostTooMuch && measure(plan.schema, plan.document, operationName, params.variables).cost > limits.cost
-    ) {
-      return undefined;
-    }
-    const args = bindArguments(plan, params.variables ?? {});
-    return args && runPlan(plan, args, context);
-  }
-}
-
-function keyOf(query: string, operationName: string | undefined): string {
-  return `${operationName} ${query}`;
-}
-
-/** The parameters of a request, if they are all that they should be. */
-function readParams(bytes: Uint8Array): GraphQLParams | undefined {
-  const text = decoder.decode(bytes);
-  if (mayBeDamaged(text)) return undefined;
-  let params: unknown;
-  try {
-    params = JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-  if (!isRecord(params)) return undefined;
-  for (const name in params) if (!PARAMETERS.has(name)) return undefined;
-  const { query, operationName, variables, extensions } = params;
-  const valid = typeof (query ?? "") === "string" && typeof (operationName ?? "") === "string" &&
-    isRecord(variables ?? params) && isRecord(extensions ?? params);
-  return valid ? params : undefined;
-}
-
-function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }

@@ -1,9 +1,9 @@
 import type { ExecutionResult, GraphQLSchema } from "graphql";
 import { createYoga, type YogaServerInstance } from "graphql-yoga";
-import { fail, isFailed } from "../../../mediator/values/result.ts";
+import { type Awaitable, fail, type Failed, isFailed } from "../../../mediator/values/result.ts";
 import { chooseVersion, type HeaderList, versionHeaders, withHeaders } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/identify.ts";
-import { tooLarge } from "../../intake/body/plain-body.ts";
+import { plainResponse, tooLarge } from "../../intake/body/plain-body.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { HttpTransport } from "../../intake/router.ts";
 import type { Visit } from "../../intake/visit.ts";
@@ -15,7 +15,7 @@ import { parserCaches, useOnlyValidQueries } from "../execute/query-cache.ts";
 import { type GraphqlLimits, useGuards } from "../guards/guards.ts";
 import { useSubscriptionLimit } from "../guards/subscription-limit.ts";
 import type { GraphqlOptions } from "../schema/options.ts";
-import { DirectPath } from "./direct.ts";
+import { DirectPath, type Stock } from "./direct.ts";
 import { checkValues, refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
 import { acceptWebSocket, type SocketLimits, type Upgrade } from "./web-socket.ts";
 
@@ -26,7 +26,7 @@ export interface GraphqlEndpointOptions {
   readonly limits: GraphqlLimits;
   readonly socketLimits: SocketLimits;
   readonly cacheBytes: number;
-  /** Whether known operations may skip Yoga's plugin pipeline. They never do where the application has plugins. */
+  /** Whether known operations run by their plans, and skip the steps of Yoga that no plugin takes part in. */
   readonly direct: boolean;
   /** The only queries that may run, by their ids. */
   readonly allowList: ReadonlyMap<string, string> | undefined;
@@ -44,21 +44,19 @@ interface Version {
   readonly headers: HeaderList;
 }
 
+const PLAIN_PATH = "/graphql";
 const PATH = /^(?:\/(v[^/]*))?\/graphql$/i;
 const NO_SOCKET = fail("INVALID_ARGUMENT", "PROTOCOL_UNSUPPORTED", 'A WebSocket must speak "graphql-transport-ws"');
 const STATUS: Readonly<Record<string, number>> = { DEADLINE_EXCEEDED: 408, RESOURCE_EXHAUSTED: 413 };
 
 export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions): HttpTransport {
   const { routes, log, messageLimits, maxBodyBytes } = intake;
-  const { schemas, graphiql, upgrade, limits, cacheBytes } = options;
+  const { schemas, graphiql, upgrade, limits, cacheBytes, plugins = [] } = options;
   const supported = [...schemas.keys()];
   const persisted = options.allowList ? useAllowList(options.allowList) : useAutomaticPersistedQueries(cacheBytes);
   const unversioned = versionHeaders(routes, undefined);
   const versions = new Map([...schemas].map(([version, schema]): [number, Version] => {
-    const direct = options.direct && !options.plugins?.length
-      ? new DirectPath(intake, { limits, cacheBytes, persisted })
-      : undefined;
-    const added = direct ? [direct.plugin] : options.plugins ?? [];
+    const direct = options.direct ? new DirectPath(intake, { limits, cacheBytes, persisted, plugins }) : undefined;
     const caches = parserCaches(cacheBytes);
     const yoga: Yoga = createYoga<GraphqlContext>({
       schema,
@@ -67,7 +65,8 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         persisted,
         useGuards(intake, limits),
         useOnlyValidQueries(caches),
-        ...added,
+        ...direct?.plugins ?? [],
+        ...plugins,
         useSubscriptionLimit(intake.streams),
         useHttpRules(),
         useErrorFormat(),
@@ -89,7 +88,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     return [version, { schema, yoga, direct, headers: versionHeaders(routes, version) }];
   }));
 
-  const route = async (request: Request, arrival: Arrival, version: Version): Promise<Response> => {
+  const route = (request: Request, arrival: Arrival, version: Version): Awaitable<Response | Failed> => {
     const { yoga, schema } = version;
     const { method, headers } = request;
     if (method === "GET" && upgrade && headers.get("upgrade")?.toLowerCase() === "websocket") {
@@ -114,7 +113,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
       });
     }
     if (method === "GET" && graphiql && headers.get("accept")?.includes("text/html")) {
-      return new Response(await graphiql(), { headers: { "content-type": "text/html; charset=utf-8" } });
+      return graphiql().then((page) => plainResponse(page, "text/html; charset=utf-8"));
     }
     const hasBody = method === "POST" || method === "QUERY";
     const unsupported = hasBody && refuseFormat(arrival);
@@ -122,8 +121,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     if (hasBody && Number(headers.get("content-length")) > maxBodyBytes) {
       return refusal(tooLarge(maxBodyBytes), arrival, 413);
     }
-    const answer = await intake.admit(arrival, (visit) => execute(request, arrival, version, visit));
-    return isFailed(answer) ? refusal(answer, arrival) : answer;
+    return intake.admit(arrival, (visit) => execute(request, arrival, version, visit));
   };
 
   const execute = async (
@@ -132,19 +130,15 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     { yoga, direct }: Version,
     visit: Visit,
   ): Promise<Response> => {
-    const { method, headers } = request;
-    const context = createContext(visit, request, messageLimits);
-    const stock = (body?: Uint8Array<ArrayBuffer>): Promise<Response> =>
-      throughYoga((again) => yoga.fetch(again, context), request, body, arrival);
-    if (method !== "POST" && method !== "QUERY") return await stock();
-
-    const bytes = await intake.read(request);
-    if (isFailed(bytes)) return refusal(bytes, arrival, STATUS[bytes.failure.code]);
-    const refused = checkValues(bytes, intake);
+    const { method } = request;
+    const body = method === "POST" || method === "QUERY" ? await intake.read(request) : undefined;
+    if (body && isFailed(body)) return refusal(body, arrival, STATUS[body.failure.code]);
+    const refused = body && checkValues(body, intake);
     if (refused) return refusal(refused, arrival, 413);
-    return await (direct && method === "POST"
-      ? direct.serve({ headers, bytes }, context, () => stock(bytes))
-      : stock(bytes));
+    const context = createContext(visit, request, messageLimits);
+    const stock: Stock = (onRequest) =>
+      throughYoga((copy) => (onRequest?.(copy), yoga.fetch(copy, context)), request, body, arrival);
+    return await (direct ? direct.serve(request, body, context, stock) : stock());
   };
 
   const serve: HttpTransport["serve"] = async (request, arrival, path) => {
@@ -153,16 +147,20 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     if (busy) return busy;
     const { url } = request;
     const asked = url.includes("?") ? new URL(url).searchParams.getAll("api-version") : [];
-    for (const text of [PATH.exec(path)![1], request.headers.get("x-api-version")]) if (text) asked.push(text);
+    const inPath = path !== PLAIN_PATH && PATH.exec(path)![1];
+    if (inPath) asked.push(inPath);
+    const inHeader = request.headers.get("x-api-version");
+    if (inHeader) asked.push(inHeader);
     const version = chooseVersion(asked, supported, options.defaultVersion);
     if (!version.ok) return withHeaders(refusal(version, arrival), unversioned);
     const chosen = versions.get(version.value)!;
     const isGet = request.method === "GET";
-    const response = await route(request, arrival, chosen);
+    const answer = await route(request, arrival, chosen);
+    const response = isFailed(answer) ? refusal(answer, arrival) : answer;
     if (response.status === 101) return response;
     // Answers depend on the token, the tenant and the version, which a cache in between does not know.
     if (isGet && !response.headers.has("cache-control")) response.headers.set("cache-control", "private, no-cache");
     return withHeaders(response, chosen.headers);
   };
-  return { serves: (path) => PATH.test(path), serve, refuse: refusal };
+  return { serves: (path) => path === PLAIN_PATH || PATH.test(path), serve, refuse: refusal };
 }

@@ -1,5 +1,5 @@
 // The rules of GraphQL over HTTP, and over server-sent events, that Yoga does not keep by itself.
-import { isAsyncIterable, type Plugin, processRegularResult } from "graphql-yoga";
+import { type GraphQLParams, isAsyncIterable, type Plugin, processRegularResult } from "graphql-yoga";
 import { fail, type Failed } from "../../../mediator/values/result.ts";
 import { withHeaders } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/identify.ts";
@@ -30,13 +30,21 @@ const NOT_ACCEPTABLE = fail(
 const NO_STREAM = fail("INVALID_ARGUMENT", "ACCEPT_UNSUPPORTED", 'A subscription needs "Accept: text/event-stream"');
 const BAD_URL = malformed('"variables" and "extensions" in a URL must be JSON');
 
+const PARAMETERS: ReadonlySet<string> = new Set(["query", "operationName", "variables", "extensions"]);
+
 /** The properties of a request that mean something. Others are ignored. */
-export const PARAMETERS: ReadonlySet<string> = new Set(["query", "operationName", "variables", "extensions"]);
+export function meantParams(params: GraphQLParams): GraphQLParams {
+  const given = Object.entries(params);
+  // Clients without null, such as those in Go, send an empty text for what they leave out.
+  const meant = given.filter(([name, value]) => PARAMETERS.has(name) && value !== "");
+  return meant.length < given.length ? Object.fromEntries(meant) : params;
+}
 
 /** The refusal of a body that is not in a format that GraphQL reads, going by its headers. */
 export function refuseFormat(arrival: Arrival): Response | undefined {
   const { headers } = arrival;
-  if (!SAFE_CONTENT_TYPE.test(headers.get("content-type") ?? "")) {
+  const type = headers.get("content-type") ?? "";
+  if (type !== "application/json" && !SAFE_CONTENT_TYPE.test(type)) {
     return withHeaders(refusal(NOT_JSON, arrival, 415), [["accept-post", "application/json, application/graphql"]]);
   }
   const encoding = headers.get("content-encoding");
@@ -87,12 +95,7 @@ export function useHttpRules(): Plugin {
         }
       });
     },
-    onParams({ params, setParams }) {
-      const given = Object.entries(params);
-      // Clients without null, such as those in Go, send an empty text for what they leave out.
-      const meant = given.filter(([name, value]) => PARAMETERS.has(name) && value !== "");
-      if (meant.length < given.length) setParams(Object.fromEntries(meant));
-    },
+    onParams: ({ params, setParams }) => setParams(meantParams(params)),
     onResultProcess({ request, result, resultProcessor, setResult, setResultProcessor, serverContext }) {
       if (resultProcessor || !isAsyncIterable(result)) return;
       // Yoga would drop the stream without ending it.
