@@ -10,4 +10,7 @@ plugins:
   - local: [deno, run, --allow-env, --allow-read, "@bufbuild/protoc-gen-es"]
     out: bench/peers/gen
     opt: [target=ts, import_extension=ts]
-    types: [bench.catalog.v1.CatalogService.GetProduct, bench.orders.v1.OrderPlaced]
+    types:
+      - bench.catalog.v1.CatalogService.GetProduct
+      - bench.orders.v1.OrderPlaced
+      - bench.stopwatch.v1.StopwatchService

@@ -11,16 +11,16 @@ export type Entrant = Omit<Load, "seconds">;
 
 /** Makes sure that all contenders give the same answer, and that each refuses bad tokens and bad input. */
 export async function checkAnswers(workload: Workload, servers: readonly Server[], bench: Bench): Promise<Entrant[]> {
-  const { question } = workload;
   const { valid, refused } = bench.tokens;
-  const { ask } = DRIVERS[question.protocol];
+  const { ask } = DRIVERS[workload.question.protocol];
   const entrants: Entrant[] = [];
   let expected: unknown;
   for (const server of servers) {
+    const question = workload.wordings?.[server.name] ?? workload.question;
     const problem = (text: string): BenchError => new BenchError(`${workload.title}: ${server.name} ${text}`);
     const { ok, body, bytes } = await ask(server, question.valid, valid);
     if (!ok) throw problem(`fails with ${JSON.stringify(body)}`);
-    const answer = workload.database === "writes" ? withoutNewId(body) : body;
+    const answer = comparable(body, workload);
     expected ??= answer;
     if (!isDeepStrictEqual(answer, expected)) {
       throw problem(
@@ -37,6 +37,8 @@ export async function checkAnswers(workload: Workload, servers: readonly Server[
   return entrants;
 }
 
-function withoutNewId(body: unknown): unknown {
-  return JSON.parse(JSON.stringify(body).replace(/"ord_[0-9a-z]{26}"/, '"ord_new"'));
+/** Without the names of types, which only one wording asks for, and without the id of an order that is new. */
+function comparable(body: unknown, { database }: Workload): unknown {
+  const text = JSON.stringify(body, (key, value) => key === "__typename" ? undefined : value);
+  return JSON.parse(database === "writes" ? text.replace(/"ord_[0-9a-z]{26}"/, '"ord_new"') : text);
 }

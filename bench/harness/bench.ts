@@ -1,19 +1,22 @@
 import { BenchError } from "./bench-error.ts";
-import { CONTENDERS } from "./contenders.ts";
+import { type ContenderName, CONTENDERS, RELEASE } from "./contenders.ts";
 import { chooseCores, type Cores } from "./cores.ts";
-import { createDatabase, type Database } from "./database.ts";
+import { openPostgres, type Postgres } from "./database.ts";
 import type { Options } from "./options.ts";
 import { preparePeers } from "./peers.ts";
 import { versionOf } from "./programs.ts";
+import { checkOut } from "./revisions.ts";
 import { issueTokens, type Tokens } from "./tokens.ts";
 
 /** What one run of the benchmark works with. */
 export interface Bench {
   readonly options: Options;
   readonly cores: Cores | undefined;
-  /** The path of Node, unless only Tenon runs. */
+  /** The path of Node, unless no peer runs. */
   readonly node: string | undefined;
-  readonly database: Database;
+  readonly postgres: Postgres;
+  /** The folder of each contender that is Tenon at another commit. */
+  readonly revisions: Partial<Record<ContenderName, string>>;
   readonly tokens: Tokens;
   /** A folder for the load generators' files. */
   readonly scratch: string;
@@ -34,14 +37,20 @@ export async function openBench(options: Options, signal: AbortSignal, cleanup: 
       throw new BenchError(`The load comes from ${program}, which is not installed. Run ${install}.`);
     }
   }
-  const database = await createDatabase(cleanup);
-  await checkConnections(options, database);
-  const hasPeers = workloads.some(({ contenders }) => contenders.some((name) => CONTENDERS[name].runtime !== "tenon"));
+  const postgres = await openPostgres(cleanup);
+  await checkConnections(options, postgres);
+  const names = workloads.flatMap(({ contenders }) => contenders);
+  const hasPeers = workloads.some(({ app }) => app === "gateway") ||
+    names.some((name) => CONTENDERS[name].runtime !== "tenon");
   return {
     options,
     cores: await chooseCores(),
     node: hasPeers ? await preparePeers() : undefined,
-    database,
+    postgres,
+    revisions: {
+      release: names.includes("release") ? await checkOut(RELEASE, cleanup) : undefined,
+      against: options.against && await checkOut(options.against, cleanup),
+    },
     tokens: await issueTokens(),
     scratch: cleanup.adopt(await Deno.makeTempDir(), (path) => Deno.remove(path, { recursive: true })),
     signal,
@@ -49,12 +58,10 @@ export async function openBench(options: Options, signal: AbortSignal, cleanup: 
 }
 
 /** The contenders of a workload all keep their connections from round to round. */
-async function checkConnections({ workloads, pool }: Options, database: Database): Promise<void> {
-  // A workload fills one half of Tenon's pool, its relay takes a little of the other, and its heartbeat one more.
-  const ofTenon = Math.ceil(pool / 2) + 3;
-  const free = await database.freeConnections();
+async function checkConnections({ workloads, pool }: Options, postgres: Postgres): Promise<void> {
+  const free = await postgres.freeConnections();
   for (const { name, contenders } of workloads.filter(({ database }) => database)) {
-    const needed = contenders.reduce((sum, name) => sum + (name === "tenon" ? ofTenon : pool), 0);
+    const needed = contenders.length * pool;
     if (needed <= free) continue;
     throw new BenchError(
       `The workload "${name}" needs ${needed} connections, and PostgreSQL has ${free} free. ` +

@@ -1,47 +1,55 @@
-import { figureOf, type Result } from "./results.ts";
-import { formatNumber } from "./table.ts";
+import type { Result, Verdict } from "./results.ts";
+import { formatRatio } from "./table.ts";
 
 const WIDTH = 800;
 const MARGIN = 16;
-const BARS_LEFT = 250;
-const LONGEST_BAR = 450;
+const BARS_LEFT = 430;
+const LONGEST_BAR = 310;
 const LINE = 22;
 
 // It has a background of its own, since the page around it may not follow the reader's color scheme.
 const STYLE = `
-  svg { --paper: #ffffff; --ink: #1f2328; --peer: #a8b1bb; --tenon: #0b6bcb; font: 13px system-ui, sans-serif }
-  @media (prefers-color-scheme: dark) { svg { --paper: #0d1117; --ink: #e6edf3; --peer: #59636e; --tenon: #4c9fff } }
-  .paper { fill: var(--paper) } .peer { fill: var(--peer) } .tenon { fill: var(--tenon) }
-  text { fill: var(--ink) } line { stroke: var(--ink) } .title { font-weight: 600 }`;
+  svg { --paper: #ffffff; --ink: #1f2328; --missed: #a8b1bb; --met: #4c9fff; font: 13px system-ui, sans-serif }
+  @media (prefers-color-scheme: dark) { svg { --paper: #0d1117; --ink: #e6edf3; --missed: #59636e; --met: #1f6feb } }
+  .paper { fill: var(--paper) } .missed { fill: var(--missed) } .met { fill: var(--met) }
+  text, .target { fill: var(--ink) } line { stroke: var(--ink) } .even { stroke-dasharray: 2 3; opacity: 0.5 }`;
 
-/** One group of bars for each workload, on a scale of its own from zero. A line spans the lowest to the highest round. */
+const KEY =
+  "Tenon over the other side. Line: 95% interval. Tick: target. Grey: missed. For time and memory, less is better.";
+
+/** One bar for each ratio, all on one scale from zero. */
 export function drawChart(results: readonly Result[]): string {
-  const shapes: string[] = [];
-  let y = MARGIN;
-  for (const { title, measures, rows } of results) {
-    const unit = measures === "rate" ? "per second, more is better" : "MiB, less is better";
-    shapes.push(`<text x="${MARGIN}" y="${y + 14}"><tspan class="title">${title}</tspan> (${unit})</text>`);
-    const longest = Math.max(...rows.map((row) => figureOf(row, measures).max));
-    const x = (value: number): number => BARS_LEFT + Math.round(value / longest * LONGEST_BAR);
-    for (const row of rows) {
-      y += LINE;
-      const { median, min, max } = figureOf(row, measures);
-      const kind = row.contender === "tenon" ? "tenon" : "peer";
-      shapes.push(
-        `<text x="${BARS_LEFT - 8}" y="${y + 14}" text-anchor="end">${row.title}</text>`,
-        `<rect class="${kind}" x="${BARS_LEFT}" y="${y + 2}" width="${x(median) - BARS_LEFT}" height="16" rx="2"/>`,
-        `<line x1="${x(min)}" x2="${x(max)}" y1="${y + 10}" y2="${y + 10}"/>`,
-        `<text x="${x(max) + 6}" y="${y + 14}">${formatNumber(median)}${row.errors > 0 ? ", with errors" : ""}</text>`,
-      );
-    }
-    y += LINE + MARGIN;
-  }
+  const verdicts = results.flatMap(({ verdicts }) => verdicts);
+  const reach = ({ ratio, target = 0 }: Verdict): number => Math.max(ratio.interval?.[1] ?? ratio.median, target, 1);
+  const longest = Math.max(1, ...verdicts.map(reach));
+  const x = (value: number): number => BARS_LEFT + Math.round(value / longest * LONGEST_BAR);
+  const bottom = MARGIN + verdicts.length * LINE;
+  const height = bottom + LINE * 2 + MARGIN;
+  const shapes = verdicts.flatMap((verdict, index) => {
+    const { subject, against, ratio: { median, interval }, target, met } = verdict;
+    const y = MARGIN + index * LINE;
+    const kind = met === false ? "missed" : "met";
+    return [
+      `<text x="${BARS_LEFT - 8}" y="${y + 14}" text-anchor="end">${escaped(`${subject} / ${against}`)}</text>`,
+      `<rect class="${kind}" x="${BARS_LEFT}" y="${y + 3}" width="${x(median) - BARS_LEFT}" height="14" rx="2"/>`,
+      interval ? `<line x1="${x(interval[0])}" x2="${x(interval[1])}" y1="${y + 10}" y2="${y + 10}"/>` : [],
+      target ? `<rect class="target" x="${x(target) - 1}" y="${y + 1}" width="2" height="18"/>` : [],
+      `<text x="${x(reach(verdict)) + 8}" y="${y + 14}">${formatRatio(median)}</text>`,
+    ].flat();
+  });
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${y}" viewBox="0 0 ${WIDTH} ${y}" role="img">`,
-    "<title>Tenon and its peers: the median of each workload</title>",
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" role="img">`,
+    "<title>Tenon over its peers: the median ratio of each workload</title>",
     `<style>${STYLE}\n</style>`,
-    `<rect class="paper" width="${WIDTH}" height="${y}" rx="6"/>`,
+    `<rect class="paper" width="${WIDTH}" height="${height}" rx="6"/>`,
     ...shapes,
+    `<line class="even" x1="${x(1)}" x2="${x(1)}" y1="${MARGIN}" y2="${bottom}"/>`,
+    `<text x="${x(1)}" y="${bottom + 14}" text-anchor="middle">1</text>`,
+    `<text x="${MARGIN}" y="${bottom + LINE + 14}">${KEY}</text>`,
     "</svg>\n",
   ].join("\n");
+}
+
+function escaped(text: string): string {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 }

@@ -17,7 +17,7 @@ export interface Conditions {
 }
 
 /** What a reader needs to repeat a run. */
-export async function describeConditions({ options, node, database, cores }: Bench): Promise<Conditions> {
+export async function describeConditions({ options, node, postgres, cores }: Bench): Promise<Conditions> {
   const { rounds, seconds, warmup, requests, pool, denoFlags } = options;
   return {
     date: new Date().toISOString(),
@@ -29,9 +29,10 @@ export async function describeConditions({ options, node, database, cores }: Ben
     },
     versions: {
       tenon: await run(["git", "describe", "--always", "--dirty"]).then((commit) => commit.trim(), () => undefined),
+      against: options.against,
       deno: Deno.version.deno,
       node: node && await versionOf(node),
-      postgresql: database.version,
+      postgresql: postgres.version,
       wrk: await versionOf("wrk"),
       h2load: await versionOf("h2load"),
     },

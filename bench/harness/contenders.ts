@@ -1,26 +1,27 @@
-export interface Contender {
-  readonly title: string;
-  readonly runtime: "tenon" | "node" | "deno";
-  /** From the project's root for Tenon, and otherwise from the peers' folder. */
-  readonly entry: string;
-  /** A module that runs in a second process, and is called over Connect. */
-  readonly remoteModule?: string;
-}
+export type Contender =
+  | { readonly title: string; readonly runtime: "tenon" }
+  /** Its entry is a path from the peers' folder. */
+  | { readonly title: string; readonly runtime: "node" | "deno"; readonly entry: string };
 
-export const TENON_ENTRY = "bench/tenon/main.ts";
+/** The commit of release 0.1.0. */
+export const RELEASE = "2b33f0b";
 
 const contenders = {
-  "tenon": { title: "Tenon", runtime: "tenon", entry: TENON_ENTRY },
-  "tenon-remote": { title: "Tenon over loopback", runtime: "tenon", entry: TENON_ENTRY, remoteModule: "catalog" },
+  "tenon": { title: "Tenon", runtime: "tenon" },
+  "tenon-include": { title: "Tenon with @include", runtime: "tenon" },
+  "release": { title: "Tenon 0.1.0", runtime: "tenon" },
+  "against": { title: "Tenon at the other commit", runtime: "tenon" },
   "mercurius": { title: "Mercurius", runtime: "node", entry: "dist/mercurius.js" },
   "nest": { title: "NestJS", runtime: "node", entry: "dist/nest/main.js" },
-  "yoga": { title: "Yoga with Pothos", runtime: "deno", entry: "yoga.ts" },
-  "connect-node": { title: "connect-node on Node", runtime: "node", entry: "dist/connect-node.js" },
-  "connect-deno": { title: "connect-node on Deno", runtime: "deno", entry: "connect-deno.ts" },
   "grpc-js": { title: "grpc-js", runtime: "node", entry: "dist/grpc-js.js" },
+  "mesh": { title: "GraphQL Mesh", runtime: "node", entry: "dist/mesh.js" },
   "floor": { title: "Bare Deno.serve", runtime: "deno", entry: "floor.ts" },
+  "fetch": { title: "Bare fetch", runtime: "deno", entry: "bare-fetch.ts" },
 } satisfies Record<string, Contender>;
 
 export type ContenderName = keyof typeof contenders;
 
 export const CONTENDERS: Readonly<Record<ContenderName, Contender>> = contenders;
+
+/** Tenon's applications, as paths in a checkout. */
+export const ENTRIES = { "shop": "src/main.ts", "stand-in": "bench/tenon/main.ts" } as const;

@@ -35,7 +35,7 @@ export const h2load: Driver = {
     // h2load appends to its log.
     await Deno.writeTextFile(join(scratch, "requests.tsv"), "");
     return [
-      ["h2load", "-t1", `-c${CONNECTIONS}`, `-m${IN_FLIGHT / CONNECTIONS}`, `-D${seconds}`, "-d", body],
+      ["h2load", "-t1", `-c${CONNECTIONS}`, `-m${IN_FLIGHT / CONNECTIONS}`, `-D${seconds * 1000}ms`, "-d", body],
       ["--log-file", join(scratch, "requests.tsv")],
       ["-H", `authorization: Bearer ${tokens.valid}`, "-H", "content-type: application/grpc", "-H", "te: trailers"],
       [server.grpc + GET_PRODUCT],

@@ -8,7 +8,7 @@ import { startServer } from "./server.ts";
 export async function hold(bench: Bench): Promise<void> {
   const { options: { workloads, seconds }, signal } = bench;
   await using cleanup = new AsyncDisposableStack();
-  const server = await startServer(workloads[0].contenders[0], bench, cleanup);
+  const server = await startServer(workloads[0].contenders[0], workloads[0], bench, cleanup);
   for (const workload of workloads) {
     const [entrant] = await checkAnswers(workload, [server], bench);
     console.log("%s", `# ${workload.title}\n${forShell(await loadCommand({ ...entrant, seconds }, bench))}\n`);

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { BenchError } from "./bench-error.ts";
 import type { Bench } from "./bench.ts";
+import { checkouts } from "./checkouts.ts";
 import { pinned } from "./cores.ts";
 import { type Driver, GET_PRODUCT, type Load, type Tally } from "./driver.ts";
 import { h2load } from "./h2load.ts";
@@ -18,12 +19,13 @@ export const DRIVERS: Readonly<Record<Protocol, Driver>> = {
   connect: wrk(GET_PRODUCT),
   grpc: h2load,
   module: stopwatch,
+  checkout: checkouts,
 };
 
 export interface Round extends Tally {
   readonly rssMiB: number;
-  /** The share of one core that the contender used. Well under 1, something else held it back. */
-  readonly cpu: number;
+  /** Of the contender's own processes, without the database or an upstream. */
+  readonly cpuSeconds: number;
 }
 
 export async function loadCommand(load: Load, bench: Bench): Promise<readonly string[]> {
@@ -35,12 +37,17 @@ export async function applyLoad(load: Load, bench: Bench): Promise<Round> {
   const { pids, name } = load.server;
   const command = await loadCommand(load, bench);
   const cpuBefore = processorSeconds(pids);
-  const output = run(command, { signal: bench.signal });
+  const driver = DRIVERS[load.question.protocol];
+  const interruptAfterMs = driver.interruptible && !Number.isInteger(load.seconds) ? load.seconds * 1000 : undefined;
+  const output = run(command, { signal: bench.signal, interruptAfterMs });
   const ended = output.then(() => true);
   const memory: number[] = [];
   do memory.push(await residentMemory(pids)); while (!await Promise.race([ended, sleep(SAMPLE_MS)]));
   const cpuSeconds = processorSeconds(pids) - cpuBefore;
-  const tally = await DRIVERS[load.question.protocol].tally(await output, load, bench);
-  if (tally.answers === 0) throw new BenchError(`${name} gave no good answer under load, and ${tally.errors} errors.`);
-  return { ...tally, rssMiB: percentile(memory, 0.5), cpu: cpuSeconds / tally.seconds };
+  const tally = await driver.tally(await output, load, bench);
+  // A moment of load may end before a contender that was paused has answered.
+  if (tally.answers === 0 && load.seconds >= 1) {
+    throw new BenchError(`${name} gave no good answer under load, and ${tally.errors} errors.`);
+  }
+  return { ...tally, rssMiB: percentile(memory, 0.5), cpuSeconds };
 }

@@ -9,6 +9,7 @@ import type { Workload } from "./workloads.ts";
 const LONGER = 10;
 const MOST_GROWTH = 1.1;
 const MOST_SECONDS = 600;
+const READING_SECONDS = 0.2;
 
 /** Reads each contender's memory under load once it has served `requests`, and Tenon's again after ten times as many. */
 export async function measureMemory(workload: Workload, bench: Bench): Promise<Result> {
@@ -21,29 +22,36 @@ export async function measureMemory(workload: Workload, bench: Bench): Promise<R
     const first = await readAfter(bench.options.requests, { entrant, history, bench });
     rows.push(first);
     if (entrant.server.name === "tenon") {
-      const later = await readAfter(LONGER * served(history), { entrant, history, bench });
+      const later = await readAfter(LONGER * served(history.slice(0, -bench.options.rounds)), {
+        entrant,
+        history,
+        bench,
+      });
       tenon = { first, later: { ...later, title: `${later.title}, after ten times the requests` } };
     }
     entrant.server.pause();
   }
   const result = toResult(workload, rows);
   if (!tenon) return result;
-  const growth = judge(tenon.later, tenon.first, { measures: "memory", target: MOST_GROWTH });
+  const growth = judge(tenon.later, tenon.first, {
+    subject: "Ten times the requests",
+    figure: "memory",
+    target: MOST_GROWTH,
+  });
   return {
     ...result,
     rows: rows.toSpliced(rows.indexOf(tenon.first) + 1, 0, tenon.later),
-    verdicts: [...result.verdicts, { ...growth, against: "itself, after ten times the requests" }],
+    verdicts: [...result.verdicts, { ...growth, against: "Tenon before them" }],
   };
 }
 
-/** Adds seconds of load to `history` until it holds `requests`. The last of them are the reading. */
+/** Adds seconds of load to `history` until it holds `requests`, and then a short reading under load for each round. */
 async function readAfter(
   requests: number,
   { entrant, history, bench }: { entrant: Entrant; history: Round[]; bench: Bench },
 ): Promise<Row> {
   const { rounds } = bench.options;
-  const least = history.length + rounds;
-  while (served(history) < requests || history.length < least) {
+  while (served(history) < requests) {
     if (history.length >= MOST_SECONDS) {
       throw new BenchError(
         `${entrant.server.name} did not serve ${requests} requests in ${MOST_SECONDS} s. Lower --requests.`,
@@ -51,7 +59,10 @@ async function readAfter(
     }
     history.push(await applyLoad({ ...entrant, seconds: 1 }, bench));
   }
-  return toRow(entrant.server.name, history.slice(-rounds), history.slice(0, -rounds));
+  for (let round = 0; round < rounds; round++) {
+    history.push(await applyLoad({ ...entrant, seconds: READING_SECONDS }, bench));
+  }
+  return toRow(entrant.server, history.slice(-rounds), history.slice(0, -rounds));
 }
 
 function served(rounds: readonly Round[]): number {

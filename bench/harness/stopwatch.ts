@@ -12,7 +12,7 @@ export const stopwatch: Driver = {
     Promise.resolve([
       ["curl", "--silent", "--show-error", "--fail", "--noproxy", "*", server.http + TIME_CALLS],
       ["-H", `authorization: Bearer ${tokens.valid}`, "-H", "content-type: application/json"],
-      ["-d", JSON.stringify({ ...question.valid, seconds })],
+      ["-d", JSON.stringify({ ...question.valid, seconds: Math.ceil(seconds) })],
     ].flat()),
   tally(output) {
     const { calls, errors, seconds, latenciesMs } = fromJsonString(TimeCallsResponseSchema, output);

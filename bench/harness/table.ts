@@ -1,36 +1,45 @@
-import type { Result } from "./results.ts";
+import type { Result, Verdict } from "./results.ts";
 import type { Spread } from "./statistics.ts";
 
 /** Three significant digits, and no fewer than the whole number has. */
-export function formatNumber(value: number): string {
+function formatNumber(value: number): string {
   if (Number.isNaN(value)) return "?";
   return value.toLocaleString("en-US", value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 }
 
-/** The figures and the targets, as two Markdown tables. A figure is a median, with the lowest and highest round. */
+export function formatRatio(ratio: number): string {
+  return ratio.toFixed(2);
+}
+
+/** The ratios and then the figures, as Markdown tables. A figure is a median, a rate with its lowest and highest round. */
 export function formatTables(results: readonly Result[]): string {
+  const ratios = results.flatMap(({ verdicts }) => verdicts.map(verdictCells));
   const figures = results.flatMap(({ title, rows }) =>
     rows.map((row, index) => [
       index === 0 ? title : "",
       row.title,
-      ...[row.rate, row.p50Ms, row.p99Ms, row.rssMiB].map(formatSpread),
-      `${formatNumber(Math.round(row.cpu.median * 100))}%`,
+      formatSpread(row.rate),
+      ...[row.cpuMicros, row.p50Ms, row.p99Ms, row.rssMiB].map(({ median }) => formatNumber(median)),
       formatNumber(row.errors),
     ])
   );
-  const targets = results.flatMap(({ title, verdicts }) =>
-    verdicts.map(({ against, bound, target, ratio, met }) => [
-      title,
-      against,
-      `${bound} ${target}`,
-      formatNumber(ratio),
-      met ? "met" : "**missed**",
-    ])
-  );
   return [
-    markdown(["Workload", "Contender", "Per second", "p50, ms", "p99, ms", "RSS, MiB", "CPU", "Errors"], figures),
-    ...targets.length > 0 ? [markdown(["Workload", "Tenon against", "Target", "Ratio", "Verdict"], targets)] : [],
+    ...ratios.length > 0
+      ? [markdown(["Workload", "Against", "Target", "Ratio (95% interval)", "Verdict"], ratios)]
+      : [],
+    markdown(
+      ["Workload", "Contender", "Per second", "CPU, µs each", "p50, ms", "p99, ms", "RSS, MiB", "Errors"],
+      figures,
+    ),
   ].join("\n\n");
+}
+
+function verdictCells({ subject, against, figure, target, ratio: { median, interval }, met }: Verdict): string[] {
+  const ratio = formatRatio(median) + (interval ? ` (${interval.map(formatRatio).join("–")})` : "");
+  if (target === undefined) return [subject, against, "", ratio, ""];
+  const doubt = interval && interval[0] < target && target < interval[1] ? ", within the noise" : "";
+  const bound = figure === "rate" ? "at least" : "at most";
+  return [subject, against, `${bound} ${target}`, ratio, (met ? "met" : "**missed**") + doubt];
 }
 
 function formatSpread({ median, min, max }: Spread): string {

@@ -1,10 +1,13 @@
 import { SignJWT } from "jose";
-import { CUSTOMER } from "./workloads.ts";
+import { IN_FLIGHT } from "./driver.ts";
+import { CUSTOMER, customerId } from "./workloads.ts";
 
 export interface Tokens {
   /** What a contender needs to verify them. */
   readonly settings: Readonly<Record<string, string>>;
   readonly valid: string;
+  /** One for each request in flight, each of another customer. */
+  readonly customers: readonly string[];
   /** Tokens that must not get in, by what is wrong with them. */
   readonly refused: Readonly<Record<string, string>>;
 }
@@ -23,12 +26,13 @@ export async function issueTokens(): Promise<Tokens> {
   return {
     settings: { JWT_SECRET: secret, JWT_ISSUER: claims.iss, JWT_AUDIENCE: claims.aud },
     valid: await sign({}),
+    customers: await Promise.all(Array.from({ length: IN_FLIGHT }, (_, index) => sign({ sub: customerId(index) }))),
     refused: {
       "a forged token": await sign({}, crypto.randomUUID()),
       "an expired token": await sign({ exp: 1 }),
       "another issuer's token": await sign({ iss: "other" }),
       "a token for another audience": await sign({ aud: "other" }),
-      "a caller without the permission": await sign({ roles: [] }),
+      "a stranger without a role": await sign({ sub: customerId(1), roles: [] }),
     },
   };
 }

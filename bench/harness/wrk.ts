@@ -6,10 +6,11 @@ const SCRIPT = fileURLToPath(new URL("./wrk.lua", import.meta.url));
 /** JSON over HTTP/1.1, to one path. */
 export function wrk(path: string): Driver {
   return {
+    interruptible: true,
     ask: (server, request, token) => postJson(server.http + path, request, token),
     command: ({ server, question, answerBytes, seconds }, { tokens }) =>
       Promise.resolve([
-        ["wrk", "-t1", `-c${IN_FLIGHT}`, `-d${seconds}s`, "--timeout", "10s", "-s", SCRIPT],
+        ["wrk", "-t1", `-c${IN_FLIGHT}`, `-d${Math.ceil(seconds)}s`, "--timeout", "10s", "-s", SCRIPT],
         ["-H", `authorization: Bearer ${tokens.valid}`, "-H", "content-type: application/json"],
         question.protocol === "connect" ? ["-H", "connect-protocol-version: 1"] : [],
         [server.http + path, "--", JSON.stringify(question.valid), String(answerBytes)],

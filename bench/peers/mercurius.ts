@@ -1,10 +1,9 @@
-// Mercurius with every query compiled from its first use, and with its own loaders.
+// Mercurius with every query compiled from its first use.
 import Fastify, { type FastifyRequest } from "fastify";
 import mercurius from "mercurius";
-import type { Line } from "./shared/samples.ts";
 import { openSession, type Session } from "./shared/session.ts";
 import { HOST, PORT } from "./shared/settings.ts";
-import { getOrder, getProduct, listProducts, loadProducts, placeOrder } from "./shared/use-cases.ts";
+import { getOrder, getProduct, listProducts, placeOrder } from "./shared/use-cases.ts";
 
 declare module "mercurius" {
   interface MercuriusContext {
@@ -14,9 +13,15 @@ declare module "mercurius" {
 
 const schema = `
   type Product { id: ID!, name: String!, description: String!, priceCents: Int!, stock: Int! }
-  type OrderLine { productId: ID!, quantity: Int!, product: Product }
-  type Order { id: ID!, customerId: ID!, status: String!, lines: [OrderLine!]! }
-  type PlaceOrderPayload { order: Order }
+  enum OrderStatus { PENDING, CONFIRMED, REJECTED, CANCELLED }
+  type OrderLine { productId: ID!, productName: String!, quantity: Int!, unitPriceCents: String! }
+  type Order {
+    id: ID!, customerId: ID!, status: OrderStatus!, lines: [OrderLine!]!
+    totalCents: String!, placedAt: String, rejectionReason: String
+  }
+  type PlacedLine { productId: ID!, quantity: Int! }
+  type PlacedOrder { id: ID!, customerId: ID!, status: String!, lines: [PlacedLine!]! }
+  type PlaceOrderPayload { order: PlacedOrder }
   input OrderLineInput { productId: ID!, quantity: Int! }
   input PlaceOrderInput { lines: [OrderLineInput!]! }
   type Query { product(id: ID!): Product, products(limit: Int!): [Product!], order(id: ID!): Order }
@@ -37,15 +42,6 @@ await app.register(mercurius, {
     },
     Mutation: {
       placeOrder: async (_root, { input }, { session }) => ({ order: await placeOrder(input, session) }),
-    },
-  },
-  loaders: {
-    OrderLine: {
-      product: {
-        loader: (lines: { obj: Line }[], { session }) => loadProducts(lines.map(({ obj }) => obj.productId), session),
-        // The cache serializes each parent to make its key, and no line comes twice.
-        opts: { cache: false },
-      },
     },
   },
 });

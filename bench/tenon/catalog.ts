@@ -2,7 +2,6 @@ import { defineModule, fail, idType, type Module, ok, permission, query } from "
 import * as v from "valibot";
 import { CatalogService } from "../gen/bench/catalog/v1/catalog_pb.ts";
 import { PRODUCTS, PRODUCTS_BY_ID } from "../peers/shared/samples.ts";
-import { selectProducts } from "./sql.ts";
 
 const ProductId = idType("prod");
 
@@ -23,15 +22,8 @@ const listProducts = query(CatalogService.method.listProducts, {
   handle: ({ limit }) => ok({ products: PRODUCTS.slice(0, limit) }),
 });
 
-const batchGetProducts = query(CatalogService.method.batchGetProducts, {
-  access: permission("catalog:read"),
-  input: v.object({ ids: v.pipe(v.array(ProductId.schema), v.maxLength(100)) }),
-  handle: async ({ ids }, { db }) => ok({ products: await selectProducts(db, { ids }) }),
-});
-
 export const catalog: Module = defineModule({
   name: "catalog",
-  migrations: new URL("./migrations/catalog", import.meta.url),
-  handlers: [getProduct, listProducts, batchGetProducts],
+  handlers: [getProduct, listProducts],
   grants: { customer: ["catalog:read"] },
 });

@@ -1,3 +1,4 @@
+// The stand-in for workloads that the shop has no operation for. It is written as the generators write, and untuned.
 import { type Application, defineApp, serve } from "@tenon/core";
 import { catalog } from "./catalog.ts";
 import { orders } from "./orders.ts";

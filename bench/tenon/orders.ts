@@ -1,22 +1,20 @@
-import { command, defineModule, fail, idType, join, type Module, ok, permission, query } from "@tenon/core";
+import { command, defineModule, idType, type Module, ok, permission, tenantColumn } from "@tenon/core";
+import { index, jsonb, pgSchema, text, timestamp } from "drizzle-orm/pg-core";
 import * as v from "valibot";
-import { CatalogService } from "../gen/bench/catalog/v1/catalog_pb.ts";
-import { OrderLineSchema, OrderPlacedSchema, OrderService } from "../gen/bench/orders/v1/orders_pb.ts";
-import { insertOrder, selectOrder } from "./sql.ts";
+import { OrderPlacedSchema, OrderService } from "../gen/bench/orders/v1/orders_pb.ts";
 
 const OrderId = idType("ord");
 const ProductId = idType("prod");
 const Line = v.object({ productId: ProductId.schema, quantity: v.pipe(v.number(), v.minValue(1), v.maxValue(1000)) });
 
-const getOrder = query(OrderService.method.getOrder, {
-  access: permission("orders:read"),
-  input: v.object({ id: OrderId.schema }),
-  graphql: { name: "order", result: "order" },
-  async handle({ id }, { db }) {
-    const [order] = await selectOrder(db, { id });
-    return order ? ok({ order }) : fail("NOT_FOUND", "ORDER_NOT_FOUND", "No such order");
-  },
-});
+const table = pgSchema("orders").table("orders", {
+  id: text("id").primaryKey(),
+  tenant: tenantColumn(),
+  customerId: text("customer_id").notNull(),
+  status: text("status").notNull(),
+  lines: jsonb("lines").$type<v.InferOutput<typeof Line>[]>().notNull(),
+  createdAt: timestamp("created_at", { withTimezone: true }).notNull().defaultNow(),
+}, (table) => [index("orders_of_customer").on(table.tenant, table.customerId, table.id)]);
 
 const placeOrder = command(OrderService.method.placeOrder, {
   access: permission("orders:place"),
@@ -24,8 +22,9 @@ const placeOrder = command(OrderService.method.placeOrder, {
   graphql: true,
   async handle(request, { caller, db, emit }) {
     const lines = request.lines.map(({ productId, quantity }) => ({ productId, quantity }));
-    const order = { id: OrderId.create(), customerId: caller.id, status: "PENDING", lines };
-    await insertOrder(db, order);
+    const [order] = await db.insert(table)
+      .values({ id: OrderId.create(), customerId: caller.id, status: "PENDING", lines })
+      .returning();
     emit(OrderPlacedSchema, { orderId: order.id, customerId: caller.id, lines });
     return ok({ order });
   },
@@ -33,12 +32,8 @@ const placeOrder = command(OrderService.method.placeOrder, {
 
 export const orders: Module = defineModule({
   name: "orders",
-  dependsOn: ["catalog"],
   migrations: new URL("./migrations/orders", import.meta.url),
-  handlers: [getOrder, placeOrder],
+  handlers: [placeOrder],
   emits: [OrderPlacedSchema],
-  grants: { customer: ["orders:read", "orders:place"] },
-  graphql: {
-    joins: [join(OrderLineSchema, "product", { via: CatalogService.method.batchGetProducts, key: "productId" })],
-  },
+  grants: { customer: ["orders:place"] },
 });

@@ -14,10 +14,10 @@ import { CqrsModule } from "@nestjs/cqrs";
 import { GraphQLModule } from "@nestjs/graphql";
 import { FastifyAdapter } from "@nestjs/platform-fastify";
 import type { FastifyRequest } from "fastify";
-import { createLoaderContext } from "../shared/loader-context.ts";
+import { openSession } from "../shared/session.ts";
 import { HOST, PORT } from "../shared/settings.ts";
-import { GetOrderHandler, GetProductHandler, ListProductsHandler } from "./queries.ts";
-import { LineResolver, RootResolver } from "./resolvers.ts";
+import { GetOrderHandler } from "./queries.ts";
+import { OrderResolver } from "./resolvers.ts";
 
 @Module({
   imports: [
@@ -26,7 +26,7 @@ import { LineResolver, RootResolver } from "./resolvers.ts";
       driver: ApolloDriver,
       autoSchemaFile: true,
       graphiql: false,
-      context: ({ headers }: FastifyRequest) => createLoaderContext(headers.authorization),
+      context: async ({ headers }: FastifyRequest) => ({ session: await openSession(headers.authorization) }),
       plugins: [
         ApolloServerPluginCacheControlDisabled(),
         ApolloServerPluginInlineTraceDisabled(),
@@ -35,7 +35,7 @@ import { LineResolver, RootResolver } from "./resolvers.ts";
       ],
     }),
   ],
-  providers: [RootResolver, LineResolver, GetProductHandler, ListProductsHandler, GetOrderHandler],
+  providers: [OrderResolver, GetOrderHandler],
 })
 class AppModule {}
 

@@ -1,25 +1,15 @@
 import { Field, ID, Int, ObjectType } from "@nestjs/graphql";
 
-@ObjectType("Product")
-export class ProductType {
-  @Field(() => ID)
-  id!: string;
-  @Field()
-  name!: string;
-  @Field()
-  description!: string;
-  @Field(() => Int)
-  priceCents!: number;
-  @Field(() => Int)
-  stock!: number;
-}
-
 @ObjectType("OrderLine")
 export class LineType {
   @Field(() => ID)
   productId!: string;
   @Field(() => Int)
   quantity!: number;
+  @Field()
+  productName!: string;
+  @Field()
+  unitPriceCents!: string;
 }
 
 @ObjectType("Order")
@@ -32,4 +22,10 @@ export class OrderType {
   status!: string;
   @Field(() => [LineType])
   lines!: LineType[];
+  @Field()
+  totalCents!: string;
+  @Field({ nullable: true })
+  placedAt?: string;
+  @Field({ nullable: true })
+  rejectionReason?: string;
 }

@@ -3,7 +3,10 @@ import * as v from "valibot";
 import type { Caller, Session } from "./session.ts";
 
 const STATUS = { INVALID_ARGUMENT: 3, NOT_FOUND: 5, PERMISSION_DENIED: 7, UNAUTHENTICATED: 16 } as const;
-const GRANTS = new Map([["customer", new Set(["catalog:read", "orders:read", "orders:place"])]]);
+const GRANTS = new Map([["customer", new Set(["catalog:read", "orders:place"])], [
+  "admin",
+  new Set(["orders:manage"]),
+]]);
 
 // Buffered and asynchronous, which pino's manual gives as its mode of least overhead.
 export const log = pino({ base: null }, destination({ sync: false, minLength: 4096 }));
@@ -18,8 +21,13 @@ export class Refusal extends Error {
   }
 }
 
+export function can(caller: Caller, permission: string): boolean {
+  return caller.roles.some((role) => GRANTS.get(role)?.has(permission));
+}
+
 interface Spec<Input, Output> {
-  readonly permission: string;
+  /** Without one, any signed-in caller gets in. */
+  readonly permission?: string;
   readonly input: v.GenericSchema<unknown, Input>;
   handle(input: Input, caller: Caller, requestId: string): Output;
 }
@@ -38,7 +46,7 @@ export function operation<Input, Output>(
     };
     try {
       if (!caller) throw new Refusal("UNAUTHENTICATED");
-      if (!caller.roles.some((role) => GRANTS.get(role)?.has(permission))) throw new Refusal("PERMISSION_DENIED");
+      if (permission && !can(caller, permission)) throw new Refusal("PERMISSION_DENIED");
       const parsed = v.safeParse(input, request);
       if (!parsed.success) throw new Refusal("INVALID_ARGUMENT");
       const output = handle(parsed.output, caller, requestId);

@@ -17,6 +17,14 @@ export interface Order {
   readonly lines: Line[];
 }
 
+/** An order of the shop, as its GraphQL API gives it. */
+export interface ShopOrder extends Order {
+  readonly lines: (Line & { readonly productName: string; readonly unitPriceCents: string })[];
+  readonly totalCents: string;
+  readonly placedAt: string;
+  readonly rejectionReason: string | null;
+}
+
 export function sampleId(prefix: string, index: number): string {
   return `${prefix}_${String(index).padStart(26, "0")}`;
 }
@@ -29,4 +37,11 @@ export const PRODUCTS: readonly Product[] = Array.from({ length: 1000 }, (_, ind
   stock: 1 + index % 40,
 }));
 
+export const ASKED_PRODUCT: Product = PRODUCTS[7];
+
 export const PRODUCTS_BY_ID: ReadonlyMap<string, Product> = new Map(PRODUCTS.map((product) => [product.id, product]));
+
+/** Three products, none of which the 300 orders before or after this one have. */
+export function sampleLines(order: number): Line[] {
+  return [1, 2, 3].map((quantity) => ({ productId: PRODUCTS[(order * 3 + quantity) % PRODUCTS.length].id, quantity }));
+}

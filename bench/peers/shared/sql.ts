@@ -1,27 +1,31 @@
-// The statements of tenon/sql.ts and of Tenon's outbox. The driver prepares each of them on its first use.
+// The statements of the shop, of Tenon's stand-in and of its outbox. The driver prepares each on its first use.
+import process from "node:process";
 import postgres from "postgres";
-import type { Order, Product } from "./samples.ts";
+import type { Order, ShopOrder } from "./samples.ts";
 import { setting } from "./settings.ts";
 
 export const OUTBOX_BATCH = 200;
 
-const sql = postgres(setting("DATABASE_URL"), { max: Number(setting("DATABASE_POOL_SIZE")) });
+// It connects on first use. The upstream of a gateway is given no database, and asks for none.
+const sql = postgres(process.env.DATABASE_URL ?? "", { max: Number(setting("DATABASE_POOL_SIZE")) });
 
-export function selectProducts(ids: string[]): Promise<Product[]> {
-  return sql<Product[]>`
-    select id, name, description, price_cents as "priceCents", stock from catalog.products where id = any(${ids})`;
+type ShopRow = Omit<ShopOrder, "placedAt"> & { placedAt: Date };
+
+export function selectShopOrder(id: string): Promise<ShopRow[]> {
+  return sql<ShopRow[]>`
+    select id, tenant, customer_id as "customerId", status, rejection_reason as "rejectionReason", lines,
+           total_cents as "totalCents", placed_at as "placedAt"
+      from orders.orders where id = ${id}`;
 }
 
-export function selectOrder(id: string): Promise<Order[]> {
-  return sql<Order[]>`select id, customer_id as "customerId", status, lines from orders.orders where id = ${id}`;
-}
-
-export function insertOrderWithEvent({ id, customerId, status, lines }: Order, envelope: object): Promise<void> {
+export function insertOrderWithEvent({ id, customerId, status, lines }: Order, envelope: object): Promise<Order> {
   return sql.begin(async (sql) => {
-    await sql`
+    const [order] = await sql<Order[]>`
       insert into orders.orders (id, customer_id, status, lines)
-      values (${id}, ${customerId}, ${status}, ${sql.json(lines)})`;
+      values (${id}, ${customerId}, ${status}, ${sql.json(lines)})
+      returning id, tenant, customer_id as "customerId", status, lines, created_at as "createdAt"`;
     await sql`insert into peers.outbox (envelope) values (${JSON.stringify(envelope)}::text::jsonb)`;
+    return order;
   });
 }
 

@@ -1,14 +1,13 @@
-// The work of Tenon's contender, written once by hand. Each peer adds only its transport.
+// The work of the shop and of Tenon's stand-in, written once by hand. Each peer adds only its transport.
 import { create, toBinary } from "@bufbuild/protobuf";
 import { base64Encode } from "@bufbuild/protobuf/wire";
 import { typeidUnboxed } from "typeid-js";
 import * as v from "valibot";
 import { OrderPlacedSchema } from "../gen/bench/orders/v1/orders_pb.ts";
-import { operation, Refusal } from "./operation.ts";
+import { can, operation, Refusal } from "./operation.ts";
 import { wakeRelay } from "./relay.ts";
-import { type Order, type Product, PRODUCTS, PRODUCTS_BY_ID } from "./samples.ts";
-import type { Session } from "./session.ts";
-import { insertOrderWithEvent, selectOrder, selectProducts } from "./sql.ts";
+import { type Order, PRODUCTS, PRODUCTS_BY_ID, type ShopOrder } from "./samples.ts";
+import { insertOrderWithEvent, selectShopOrder } from "./sql.ts";
 
 function idSchema(prefix: string): v.GenericSchema<string> {
   return v.pipe(v.string(), v.trim(), v.toLowerCase(), v.regex(new RegExp(`^${prefix}_[0-7][0-9a-hjkmnp-tv-z]{25}$`)));
@@ -34,23 +33,14 @@ export const listProducts = operation("catalog.ListProducts", {
   handle: ({ limit }) => PRODUCTS.slice(0, limit),
 });
 
-const batchGetProducts = operation("catalog.BatchGetProducts", {
-  permission: "catalog:read",
-  input: v.object({ ids: v.pipe(v.array(ProductId), v.maxLength(100)) }),
-  handle: async ({ ids }) => await selectProducts(ids),
-});
-
-/** One product or null for each id, as a loader wants them. */
-export async function loadProducts(ids: readonly string[], session: Session): Promise<(Product | null)[]> {
-  const products = await batchGetProducts({ ids }, session);
-  const byId = new Map(products.map((product) => [product.id, product]));
-  return ids.map((id) => byId.get(id) ?? null);
-}
-
+/** As in the shop, an order does not exist to anyone but its owner and those who manage orders. */
 export const getOrder = operation("orders.GetOrder", {
-  permission: "orders:read",
   input: v.object({ id: idSchema("ord") }),
-  handle: async ({ id }) => found((await selectOrder(id))[0]),
+  async handle({ id }, caller): Promise<ShopOrder> {
+    const order = found((await selectShopOrder(id))[0]);
+    if (order.customerId !== caller.id && !can(caller, "orders:manage")) throw new Refusal("NOT_FOUND");
+    return { ...order, placedAt: order.placedAt.toISOString() };
+  },
 });
 
 export const placeOrder = operation("orders.PlaceOrder", {
@@ -59,7 +49,7 @@ export const placeOrder = operation("orders.PlaceOrder", {
   async handle({ lines }, caller, requestId): Promise<Order> {
     const order = { id: typeidUnboxed("ord"), customerId: caller.id, status: "PENDING", lines };
     const event = create(OrderPlacedSchema, { orderId: order.id, customerId: caller.id, lines });
-    await insertOrderWithEvent(order, {
+    const stored = await insertOrderWithEvent(order, {
       id: typeidUnboxed("evt"),
       type: OrderPlacedSchema.typeName,
       key: order.id,
@@ -69,6 +59,6 @@ export const placeOrder = operation("orders.PlaceOrder", {
       payload: base64Encode(toBinary(OrderPlacedSchema, event)),
     });
     wakeRelay();
-    return order;
+    return stored;
   },
 });

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file bench/catalog/v1/catalog.proto.
  */
 export const file_bench_catalog_v1_catalog: GenFile = /*@__PURE__*/
-  fileDesc("Ch5iZW5jaC9jYXRhbG9nL3YxL2NhdGFsb2cucHJvdG8SEGJlbmNoLmNhdGFsb2cudjEiXAoHUHJvZHVjdBIKCgJpZBgBIAEoCRIMCgRuYW1lGAIgASgJEhMKC2Rlc2NyaXB0aW9uGAMgASgJEhMKC3ByaWNlX2NlbnRzGAQgASgFEg0KBXN0b2NrGAUgASgFIh8KEUdldFByb2R1Y3RSZXF1ZXN0EgoKAmlkGAEgASgJIkAKEkdldFByb2R1Y3RSZXNwb25zZRIqCgdwcm9kdWN0GAEgASgLMhkuYmVuY2guY2F0YWxvZy52MS5Qcm9kdWN0IiQKE0xpc3RQcm9kdWN0c1JlcXVlc3QSDQoFbGltaXQYASABKAUiQwoUTGlzdFByb2R1Y3RzUmVzcG9uc2USKwoIcHJvZHVjdHMYASADKAsyGS5iZW5jaC5jYXRhbG9nLnYxLlByb2R1Y3QiJgoXQmF0Y2hHZXRQcm9kdWN0c1JlcXVlc3QSCwoDaWRzGAEgAygJIkcKGEJhdGNoR2V0UHJvZHVjdHNSZXNwb25zZRIrCghwcm9kdWN0cxgBIAMoCzIZLmJlbmNoLmNhdGFsb2cudjEuUHJvZHVjdDKzAgoOQ2F0YWxvZ1NlcnZpY2USVwoKR2V0UHJvZHVjdBIjLmJlbmNoLmNhdGFsb2cudjEuR2V0UHJvZHVjdFJlcXVlc3QaJC5iZW5jaC5jYXRhbG9nLnYxLkdldFByb2R1Y3RSZXNwb25zZRJdCgxMaXN0UHJvZHVjdHMSJS5iZW5jaC5jYXRhbG9nLnYxLkxpc3RQcm9kdWN0c1JlcXVlc3QaJi5iZW5jaC5jYXRhbG9nLnYxLkxpc3RQcm9kdWN0c1Jlc3BvbnNlEmkKEEJhdGNoR2V0UHJvZHVjdHMSKS5iZW5jaC5jYXRhbG9nLnYxLkJhdGNoR2V0UHJvZHVjdHNSZXF1ZXN0GiouYmVuY2guY2F0YWxvZy52MS5CYXRjaEdldFByb2R1Y3RzUmVzcG9uc2ViBnByb3RvMw");
+  fileDesc("Ch5iZW5jaC9jYXRhbG9nL3YxL2NhdGFsb2cucHJvdG8SEGJlbmNoLmNhdGFsb2cudjEiXAoHUHJvZHVjdBIKCgJpZBgBIAEoCRIMCgRuYW1lGAIgASgJEhMKC2Rlc2NyaXB0aW9uGAMgASgJEhMKC3ByaWNlX2NlbnRzGAQgASgFEg0KBXN0b2NrGAUgASgFIh8KEUdldFByb2R1Y3RSZXF1ZXN0EgoKAmlkGAEgASgJIkAKEkdldFByb2R1Y3RSZXNwb25zZRIqCgdwcm9kdWN0GAEgASgLMhkuYmVuY2guY2F0YWxvZy52MS5Qcm9kdWN0IiQKE0xpc3RQcm9kdWN0c1JlcXVlc3QSDQoFbGltaXQYASABKAUiQwoUTGlzdFByb2R1Y3RzUmVzcG9uc2USKwoIcHJvZHVjdHMYASADKAsyGS5iZW5jaC5jYXRhbG9nLnYxLlByb2R1Y3QyyAEKDkNhdGFsb2dTZXJ2aWNlElcKCkdldFByb2R1Y3QSIy5iZW5jaC5jYXRhbG9nLnYxLkdldFByb2R1Y3RSZXF1ZXN0GiQuYmVuY2guY2F0YWxvZy52MS5HZXRQcm9kdWN0UmVzcG9uc2USXQoMTGlzdFByb2R1Y3RzEiUuYmVuY2guY2F0YWxvZy52MS5MaXN0UHJvZHVjdHNSZXF1ZXN0GiYuYmVuY2guY2F0YWxvZy52MS5MaXN0UHJvZHVjdHNSZXNwb25zZWIGcHJvdG8z");
 
 /**
  * @generated from message bench.catalog.v1.Product
@@ -118,40 +118,6 @@ export const ListProductsResponseSchema: GenMessage<ListProductsResponse> = /*@_
   messageDesc(file_bench_catalog_v1_catalog, 4);
 
 /**
- * @generated from message bench.catalog.v1.BatchGetProductsRequest
- */
-export type BatchGetProductsRequest = Message<"bench.catalog.v1.BatchGetProductsRequest"> & {
-  /**
-   * @generated from field: repeated string ids = 1;
-   */
-  ids: string[];
-};
-
-/**
- * Describes the message bench.catalog.v1.BatchGetProductsRequest.
- * Use `create(BatchGetProductsRequestSchema)` to create a new message.
- */
-export const BatchGetProductsRequestSchema: GenMessage<BatchGetProductsRequest> = /*@__PURE__*/
-  messageDesc(file_bench_catalog_v1_catalog, 5);
-
-/**
- * @generated from message bench.catalog.v1.BatchGetProductsResponse
- */
-export type BatchGetProductsResponse = Message<"bench.catalog.v1.BatchGetProductsResponse"> & {
-  /**
-   * @generated from field: repeated bench.catalog.v1.Product products = 1;
-   */
-  products: Product[];
-};
-
-/**
- * Describes the message bench.catalog.v1.BatchGetProductsResponse.
- * Use `create(BatchGetProductsResponseSchema)` to create a new message.
- */
-export const BatchGetProductsResponseSchema: GenMessage<BatchGetProductsResponse> = /*@__PURE__*/
-  messageDesc(file_bench_catalog_v1_catalog, 6);
-
-/**
  * @generated from service bench.catalog.v1.CatalogService
  */
 export const CatalogService: GenService<{
@@ -174,16 +140,6 @@ export const CatalogService: GenService<{
     methodKind: "unary";
     input: typeof ListProductsRequestSchema;
     output: typeof ListProductsResponseSchema;
-  },
-  /**
-   * Answers from the database.
-   *
-   * @generated from rpc bench.catalog.v1.CatalogService.BatchGetProducts
-   */
-  batchGetProducts: {
-    methodKind: "unary";
-    input: typeof BatchGetProductsRequestSchema;
-    output: typeof BatchGetProductsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_bench_catalog_v1_catalog, 0);

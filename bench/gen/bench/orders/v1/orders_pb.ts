@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file bench/orders/v1/orders.proto.
  */
 export const file_bench_orders_v1_orders: GenFile = /*@__PURE__*/
-  fileDesc("ChxiZW5jaC9vcmRlcnMvdjEvb3JkZXJzLnByb3RvEg9iZW5jaC5vcmRlcnMudjEiYwoFT3JkZXISCgoCaWQYASABKAkSEwoLY3VzdG9tZXJfaWQYAiABKAkSDgoGc3RhdHVzGAMgASgJEikKBWxpbmVzGAQgAygLMhouYmVuY2gub3JkZXJzLnYxLk9yZGVyTGluZSIxCglPcmRlckxpbmUSEgoKcHJvZHVjdF9pZBgBIAEoCRIQCghxdWFudGl0eRgCIAEoBSIdCg9HZXRPcmRlclJlcXVlc3QSCgoCaWQYASABKAkiOQoQR2V0T3JkZXJSZXNwb25zZRIlCgVvcmRlchgBIAEoCzIWLmJlbmNoLm9yZGVycy52MS5PcmRlciI+ChFQbGFjZU9yZGVyUmVxdWVzdBIpCgVsaW5lcxgBIAMoCzIaLmJlbmNoLm9yZGVycy52MS5PcmRlckxpbmUiOwoSUGxhY2VPcmRlclJlc3BvbnNlEiUKBW9yZGVyGAEgASgLMhYuYmVuY2gub3JkZXJzLnYxLk9yZGVyIl8KC09yZGVyUGxhY2VkEhAKCG9yZGVyX2lkGAEgASgJEhMKC2N1c3RvbWVyX2lkGAIgASgJEikKBWxpbmVzGAMgAygLMhouYmVuY2gub3JkZXJzLnYxLk9yZGVyTGluZTK2AQoMT3JkZXJTZXJ2aWNlEk8KCEdldE9yZGVyEiAuYmVuY2gub3JkZXJzLnYxLkdldE9yZGVyUmVxdWVzdBohLmJlbmNoLm9yZGVycy52MS5HZXRPcmRlclJlc3BvbnNlElUKClBsYWNlT3JkZXISIi5iZW5jaC5vcmRlcnMudjEuUGxhY2VPcmRlclJlcXVlc3QaIy5iZW5jaC5vcmRlcnMudjEuUGxhY2VPcmRlclJlc3BvbnNlYgZwcm90bzM");
+  fileDesc("ChxiZW5jaC9vcmRlcnMvdjEvb3JkZXJzLnByb3RvEg9iZW5jaC5vcmRlcnMudjEiYwoFT3JkZXISCgoCaWQYASABKAkSEwoLY3VzdG9tZXJfaWQYAiABKAkSDgoGc3RhdHVzGAMgASgJEikKBWxpbmVzGAQgAygLMhouYmVuY2gub3JkZXJzLnYxLk9yZGVyTGluZSIxCglPcmRlckxpbmUSEgoKcHJvZHVjdF9pZBgBIAEoCRIQCghxdWFudGl0eRgCIAEoBSI+ChFQbGFjZU9yZGVyUmVxdWVzdBIpCgVsaW5lcxgBIAMoCzIaLmJlbmNoLm9yZGVycy52MS5PcmRlckxpbmUiOwoSUGxhY2VPcmRlclJlc3BvbnNlEiUKBW9yZGVyGAEgASgLMhYuYmVuY2gub3JkZXJzLnYxLk9yZGVyIl8KC09yZGVyUGxhY2VkEhAKCG9yZGVyX2lkGAEgASgJEhMKC2N1c3RvbWVyX2lkGAIgASgJEikKBWxpbmVzGAMgAygLMhouYmVuY2gub3JkZXJzLnYxLk9yZGVyTGluZTJlCgxPcmRlclNlcnZpY2USVQoKUGxhY2VPcmRlchIiLmJlbmNoLm9yZGVycy52MS5QbGFjZU9yZGVyUmVxdWVzdBojLmJlbmNoLm9yZGVycy52MS5QbGFjZU9yZGVyUmVzcG9uc2ViBnByb3RvMw");
 
 /**
  * @generated from message bench.orders.v1.Order
@@ -67,40 +67,6 @@ export const OrderLineSchema: GenMessage<OrderLine> = /*@__PURE__*/
   messageDesc(file_bench_orders_v1_orders, 1);
 
 /**
- * @generated from message bench.orders.v1.GetOrderRequest
- */
-export type GetOrderRequest = Message<"bench.orders.v1.GetOrderRequest"> & {
-  /**
-   * @generated from field: string id = 1;
-   */
-  id: string;
-};
-
-/**
- * Describes the message bench.orders.v1.GetOrderRequest.
- * Use `create(GetOrderRequestSchema)` to create a new message.
- */
-export const GetOrderRequestSchema: GenMessage<GetOrderRequest> = /*@__PURE__*/
-  messageDesc(file_bench_orders_v1_orders, 2);
-
-/**
- * @generated from message bench.orders.v1.GetOrderResponse
- */
-export type GetOrderResponse = Message<"bench.orders.v1.GetOrderResponse"> & {
-  /**
-   * @generated from field: bench.orders.v1.Order order = 1;
-   */
-  order?: Order | undefined;
-};
-
-/**
- * Describes the message bench.orders.v1.GetOrderResponse.
- * Use `create(GetOrderResponseSchema)` to create a new message.
- */
-export const GetOrderResponseSchema: GenMessage<GetOrderResponse> = /*@__PURE__*/
-  messageDesc(file_bench_orders_v1_orders, 3);
-
-/**
  * @generated from message bench.orders.v1.PlaceOrderRequest
  */
 export type PlaceOrderRequest = Message<"bench.orders.v1.PlaceOrderRequest"> & {
@@ -115,7 +81,7 @@ export type PlaceOrderRequest = Message<"bench.orders.v1.PlaceOrderRequest"> & {
  * Use `create(PlaceOrderRequestSchema)` to create a new message.
  */
 export const PlaceOrderRequestSchema: GenMessage<PlaceOrderRequest> = /*@__PURE__*/
-  messageDesc(file_bench_orders_v1_orders, 4);
+  messageDesc(file_bench_orders_v1_orders, 2);
 
 /**
  * @generated from message bench.orders.v1.PlaceOrderResponse
@@ -132,7 +98,7 @@ export type PlaceOrderResponse = Message<"bench.orders.v1.PlaceOrderResponse"> &
  * Use `create(PlaceOrderResponseSchema)` to create a new message.
  */
 export const PlaceOrderResponseSchema: GenMessage<PlaceOrderResponse> = /*@__PURE__*/
-  messageDesc(file_bench_orders_v1_orders, 5);
+  messageDesc(file_bench_orders_v1_orders, 3);
 
 /**
  * @generated from message bench.orders.v1.OrderPlaced
@@ -159,20 +125,12 @@ export type OrderPlaced = Message<"bench.orders.v1.OrderPlaced"> & {
  * Use `create(OrderPlacedSchema)` to create a new message.
  */
 export const OrderPlacedSchema: GenMessage<OrderPlaced> = /*@__PURE__*/
-  messageDesc(file_bench_orders_v1_orders, 6);
+  messageDesc(file_bench_orders_v1_orders, 4);
 
 /**
  * @generated from service bench.orders.v1.OrderService
  */
 export const OrderService: GenService<{
-  /**
-   * @generated from rpc bench.orders.v1.OrderService.GetOrder
-   */
-  getOrder: {
-    methodKind: "unary";
-    input: typeof GetOrderRequestSchema;
-    output: typeof GetOrderResponseSchema;
-  },
   /**
    * @generated from rpc bench.orders.v1.OrderService.PlaceOrder
    */
