@@ -30,8 +30,6 @@ export interface Tally {
 
 /** Speaks one protocol to a contender. */
 export interface Driver {
-  /** Its program takes whole seconds only, but reports as usual when a signal ends it sooner. */
-  readonly interruptible?: boolean;
   ask(server: Server, request: Question["valid"], token: string): Promise<Answer>;
   /** The command that makes the load. */
   command(load: Load, bench: Bench): Promise<readonly string[]>;

@@ -37,14 +37,12 @@ export async function applyLoad(load: Load, bench: Bench): Promise<Round> {
   const { pids, name } = load.server;
   const command = await loadCommand(load, bench);
   const cpuBefore = processorSeconds(pids);
-  const driver = DRIVERS[load.question.protocol];
-  const interruptAfterMs = driver.interruptible && !Number.isInteger(load.seconds) ? load.seconds * 1000 : undefined;
-  const output = run(command, { signal: bench.signal, interruptAfterMs });
+  const output = run(command, { signal: bench.signal });
   const ended = output.then(() => true);
   const memory: number[] = [];
   do memory.push(await residentMemory(pids)); while (!await Promise.race([ended, sleep(SAMPLE_MS)]));
   const cpuSeconds = processorSeconds(pids) - cpuBefore;
-  const tally = await driver.tally(await output, load, bench);
+  const tally = await DRIVERS[load.question.protocol].tally(await output, load, bench);
   // A moment of load may end before a contender that was paused has answered.
   if (tally.answers === 0 && load.seconds >= 1) {
     throw new BenchError(`${name} gave no good answer under load, and ${tally.errors} errors.`);

@@ -4,14 +4,8 @@ import { BenchError } from "./bench-error.ts";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 /** Runs a program to its end, and answers with its standard output. */
-export async function run(
-  [program, ...args]: readonly string[],
-  { interruptAfterMs, ...options }: Deno.CommandOptions & { interruptAfterMs?: number } = {},
-): Promise<string> {
-  const streams = { stdin: "null", stdout: "piped", stderr: "piped" } as const;
-  const child = new Deno.Command(program, { cwd: ROOT, ...options, ...streams, args }).spawn();
-  const timer = interruptAfterMs ? setTimeout(() => child.kill("SIGINT"), interruptAfterMs) : undefined;
-  const { success, stdout, stderr } = await child.output().finally(() => clearTimeout(timer));
+export async function run([program, ...args]: readonly string[], options: Deno.CommandOptions = {}): Promise<string> {
+  const { success, stdout, stderr } = await new Deno.Command(program, { cwd: ROOT, ...options, args }).output();
   const [output, errors] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
   if (!success) {
     throw new BenchError(`"${program} ${args.slice(0, 4).join(" ")}" failed:\n${errors}${output.slice(-2000)}`);

@@ -6,7 +6,6 @@ const SCRIPT = fileURLToPath(new URL("./wrk.lua", import.meta.url));
 /** JSON over HTTP/1.1, to one path. */
 export function wrk(path: string): Driver {
   return {
-    interruptible: true,
     ask: (server, request, token) => postJson(server.http + path, request, token),
     command: ({ server, question, answerBytes, seconds }, { tokens }) =>
       Promise.resolve([
@@ -14,6 +13,7 @@ export function wrk(path: string): Driver {
         ["-H", `authorization: Bearer ${tokens.valid}`, "-H", "content-type: application/json"],
         question.protocol === "connect" ? ["-H", "connect-protocol-version: 1"] : [],
         [server.http + path, "--", JSON.stringify(question.valid), String(answerBytes)],
+        seconds < 1 ? [String(seconds)] : [],
       ].flat()),
     tally: (output) => Promise.resolve(JSON.parse(output.trim().split("\n").at(-1)!)),
   };
