@@ -1,32 +1,34 @@
-import { DrizzleQueryError } from "drizzle-orm/errors";
-import { getTableName, type Table } from "drizzle-orm";
+import { getTableName, type Table, TransactionRollbackError } from "drizzle-orm";
 import {
   PgDatabase,
   PgDeleteBase,
   type PgDialect,
   PgInsertBuilder,
+  type PgSelectBuilder,
   type PgTable,
   PgUpdateBuilder,
+  type SelectedFields,
 } from "drizzle-orm/pg-core";
-import { type PgRemoteQueryResultHKT, PgRemoteSession } from "drizzle-orm/pg-proxy";
+import type { PgRemoteQueryResultHKT } from "drizzle-orm/pg-proxy";
 import type { Invocation } from "../../mediator/dispatch/invocation.ts";
 import { Work } from "../../mediator/dispatch/work.ts";
 import { withWork } from "../../mediator/features/transaction/transaction.ts";
 import { FailureError } from "../../mediator/values/result.ts";
 import type { Driver } from "../drivers/driver.ts";
-import { errorCode } from "../drivers/errors.ts";
-import { LooseEnds } from "./loose-ends.ts";
-import { runStatement } from "./statements.ts";
-import { ExactDialect } from "./values/dialect.ts";
-import { rowMapper } from "./values/rows.ts";
+import type { LooseEnds } from "./loose-ends.ts";
+import { OperationSession } from "./operation-session.ts";
+import { type RelationalQueries, relationalQueries } from "./relational.ts";
+import { SelectBuilder } from "./select.ts";
+import { CachingDialect } from "./shapes/dialect.ts";
 
 type Drizzle = PgDatabase<PgRemoteQueryResultHKT>;
 
 /** Drizzle, for code that only reads. */
-export type ReadDatabase = Pick<
-  Drizzle,
-  "select" | "selectDistinct" | "selectDistinctOn" | "$count" | "$with" | "with" | "execute"
->;
+export interface ReadDatabase
+  extends Pick<Drizzle, "select" | "selectDistinct" | "selectDistinctOn" | "$count" | "$with" | "with" | "execute"> {
+  /** Drizzle's relational queries over an object of tables and relations: `db.query(tables).orders.findMany()`. */
+  readonly query: <Tables extends Record<string, unknown>>(tables: Tables) => RelationalQueries<Tables>;
+}
 
 /** Drizzle, inside a command's transaction. */
 export interface Database extends ReadDatabase, Pick<Drizzle, "insert" | "update" | "delete"> {
@@ -35,6 +37,8 @@ export interface Database extends ReadDatabase, Pick<Drizzle, "insert" | "update
    * Use the `db` that it is given, since the command's own waits until it has ended.
    */
   savepoint<T>(body: (db: Database) => Promise<T>): Promise<T>;
+  /** A `savepoint` by Drizzle's name. `tx.rollback()` throws Drizzle's `TransactionRollbackError`. */
+  transaction<T>(body: (tx: Database & { rollback(): never }) => Promise<T>): Promise<T>;
 }
 
 declare module "../../mediator/declare/context.ts" {
@@ -49,81 +53,44 @@ declare module "../../mediator/declare/context.ts" {
   }
 }
 
-const dialect = new ExactDialect();
-const RAW_WRITE = /^\s*(insert|update|delete|merge|call)\b/i;
-const WRITE_TARGET =
-  /\b(insert\s+into|update|delete\s+from|merge\s+into|truncate(\s+table)?|call)\s+(only\s+)?("[^"]*"|[\w.])+/i;
-/** PostgreSQL's answer to a write outside a command's transaction. */
-const READ_ONLY = "25006";
+const dialect = new CachingDialect();
 
-/** Drizzle's proxy driver, pointed at one operation. */
-class OperationSession extends PgRemoteSession<Record<string, never>, Record<string, never>> {
-  readonly #invocation: Invocation;
+/** Drizzle's database, without the members that have other types here. */
+const Base: new (
+  ...args: ConstructorParameters<typeof PgDatabase<PgRemoteQueryResultHKT>>
+) => Omit<Drizzle, "query" | "transaction" | "select" | "insert" | "update" | "delete"> = PgDatabase;
 
-  constructor(driver: Driver, invocation: Invocation) {
-    super(
-      async (sql, params, method) => ({
-        rows: await runStatement(driver, invocation, { sql, params, arrays: method === "all" }),
-      }),
-      dialect,
-      undefined,
-    );
-    this.#invocation = invocation;
-  }
-
-  // The return type is generic in Drizzle, and the same as the parent's.
-  override prepareQuery(...args: Parameters<PgRemoteSession<never, never>["prepareQuery"]>): never {
-    if (args[1]) args[4] ??= rowMapper(args[1], (): object => prepared);
-    const prepared = super.prepareQuery(...args);
-    const execute = prepared.execute.bind(prepared);
-    const kind = args[5]?.type ?? "select";
-    const loose = LooseEnds.of(this.#invocation);
-    // `execute` prepares raw SQL at once, and runs it only when it is awaited.
-    const rawWrite = loose && !args[5] ? RAW_WRITE.exec(args[0].sql)?.[1] : undefined;
-    const ran = rawWrite ? loose!.built(`${rawWrite.toLowerCase()} in raw SQL`) : undefined;
-    prepared.execute = async (values) => {
-      ran?.();
-      const writes = kind !== "select" || !!ran;
-      try {
-        if (kind !== "select") this.#invocation.requireWork(kind);
-        return await (loose ? loose.follow(execute(values), writes) : execute(values));
-      } catch (thrown) {
-        // Drizzle's wrapper hides the failure, and its message lists the parameters, which may be secret.
-        const error = thrown instanceof DrizzleQueryError ? thrown.cause : thrown;
-        if (writes || errorCode(error) === READ_ONLY) {
-          loose?.reportIfLate(WRITE_TARGET.exec(args[0].sql)?.[0].replaceAll('"', "") ?? "raw SQL");
-        }
-        throw error;
-      }
-    };
-    return prepared as never;
-  }
-}
-
-class OperationDatabase extends PgDatabase<PgRemoteQueryResultHKT> implements Database {
+class OperationDatabase extends Base implements Database {
+  readonly query: Database["query"] = (tables) => relationalQueries(tables, dialect, this.#session);
   readonly #session: OperationSession;
   readonly #driver: Driver;
   readonly #invocation: Invocation;
   readonly #loose: LooseEnds | undefined;
 
   constructor(driver: Driver, invocation: Invocation) {
-    const session = new OperationSession(driver, invocation);
+    const session = new OperationSession(dialect, driver, invocation);
     super(dialect, session, undefined);
     this.#session = session;
     this.#driver = driver;
-    this.#loose = LooseEnds.of(invocation);
+    this.#loose = session.loose;
     this.#invocation = invocation;
   }
 
-  override insert<T extends PgTable>(table: T): PgInsertBuilder<T, PgRemoteQueryResultHKT> {
+  select(): PgSelectBuilder<undefined>;
+  select<Fields extends SelectedFields>(fields: Fields): PgSelectBuilder<Fields>;
+  select(fields?: SelectedFields): PgSelectBuilder<SelectedFields | undefined> {
+    return new SelectBuilder({ fields: fields ?? undefined, session: this.#session, dialect });
+  }
+
+  insert<T extends PgTable>(table: T): PgInsertBuilder<T, PgRemoteQueryResultHKT> {
     return new PgInsertBuilder(table, this.#session, this.#noting("buildInsertQuery", "insert into", table));
   }
 
-  override update<T extends PgTable>(table: T): PgUpdateBuilder<T, PgRemoteQueryResultHKT> {
+  update<T extends PgTable>(table: T): PgUpdateBuilder<T, PgRemoteQueryResultHKT> {
     return new PgUpdateBuilder(table, this.#session, this.#noting("buildUpdateQuery", "update", table));
   }
 
-  override delete<T extends PgTable>(table: T): PgDeleteBase<T, PgRemoteQueryResultHKT> {
+  delete<T extends PgTable>(table: T): PgDeleteBase<T, PgRemoteQueryResultHKT> {
     return new PgDeleteBase(table, this.#session, this.#noting("buildDeleteQuery", "delete from", table));
   }
 
@@ -142,6 +109,13 @@ class OperationDatabase extends PgDatabase<PgRemoteQueryResultHKT> implements Da
     return await (this.#loose?.follow(running, true) ?? running);
   }
 
+  async transaction<T>(body: (tx: Database & { rollback(): never }) => Promise<T>, options?: never): Promise<T> {
+    if (options) {
+      throw new TypeError("db.transaction is a savepoint in the command's transaction, and takes no options.");
+    }
+    return await this.savepoint((db) => body(Object.assign(db, { rollback })));
+  }
+
   async #inSavepoint<T>(body: (db: Database) => Promise<T>): Promise<T> {
     return await withWork(this.#invocation, async (inner, work) => {
       const value = await body(new OperationDatabase(this.#driver, inner));
@@ -151,6 +125,10 @@ class OperationDatabase extends PgDatabase<PgRemoteQueryResultHKT> implements Da
       return value;
     }, new Work(this.#invocation.requireWork("open a savepoint")));
   }
+}
+
+function rollback(): never {
+  throw new TransactionRollbackError();
 }
 
 /** What storage adds to every context. */

@@ -1,7 +1,8 @@
 import { type Placeholder, sql } from "drizzle-orm";
 import { PgDatabase, type PgDialect } from "drizzle-orm/pg-core";
-import { PgRemoteSession } from "drizzle-orm/pg-proxy";
+import { type PgRemoteQueryResultHKT, PgRemoteSession } from "drizzle-orm/pg-proxy";
 import type { ReadDatabase } from "./database.ts";
+import { relationalQueries } from "./relational.ts";
 import { ExactDialect } from "./values/dialect.ts";
 
 /** What stands for the values of a prepared select while it is built. */
@@ -34,8 +35,8 @@ class RecordingSession extends PgRemoteSession<Record<string, never>, Record<str
 }
 
 /**
- * A select whose SQL is built once, and not on every call. Writes are left out on purpose: Drizzle would compute a
- * column's `$defaultFn` or `$onUpdate` once, and store that value in every row.
+ * A select whose builder runs once. A plain one is nearly as quick. Writes are left out on purpose: Drizzle would compute
+ * a column's `$defaultFn` or `$onUpdate` once, and store that value in every row.
  */
 export function prepared<Rows, Values extends object = Record<never, never>>(
   build: (db: ReadDatabase, values: Placeholders<Values>) => Select<Rows>,
@@ -43,7 +44,11 @@ export function prepared<Rows, Values extends object = Record<never, never>>(
   const dialect = new ExactDialect();
   const session = new RecordingSession(dialect);
   const placeholders = new Proxy({}, { get: (_target, name) => sql.placeholder(String(name)) });
-  const built = build(new PgDatabase(dialect, session, undefined), placeholders as Placeholders<Values>).prepare("");
+  const query: ReadDatabase["query"] = (tables) => relationalQueries(tables, dialect, session);
+  const built = build(
+    Object.assign(new PgDatabase<PgRemoteQueryResultHKT>(dialect, session, undefined), { query }),
+    placeholders as Placeholders<Values>,
+  ).prepare("");
   const args = session.recorded;
   if (!args || (args[5]?.type ?? "select") !== "select") {
     throw new TypeError("prepared() takes a select, built from the db that it passes.");
@@ -53,7 +58,7 @@ export function prepared<Rows, Values extends object = Record<never, never>>(
 
   return (db, values) => {
     // Every db of a context is a Drizzle database, and the rows are what `build` selected.
-    const { session } = (db as PgDatabase<never>)._;
+    const { session } = (db as unknown as PgDatabase<never>)._;
     const statement = (session as unknown as Session).prepareQuery(...args);
     return Object.assign(statement, { joinsNotNullableMap }).execute(values as Record<string, unknown>) as Promise<
       Rows

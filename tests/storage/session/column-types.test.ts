@@ -1,5 +1,5 @@
 import { prepared } from "@tenon/core";
-import { eq, inArray, max, sql } from "drizzle-orm";
+import { eq, inArray, max, relations, sql } from "drizzle-orm";
 import * as pg from "drizzle-orm/pg-core";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
@@ -66,7 +66,14 @@ Object.assign(COLUMNS, {
   customList: [pg.customType({ dataType: () => "bytea[]" })(), fc.array(fc.uint8Array())],
 });
 const pick = (index) => Object.fromEntries(Object.entries(COLUMNS).map(([name, pair]) => [name, pair[index]]));
-const values = pg.pgSchema("alpha").table("values", pick(0));
+const values = pg.pgSchema("alpha").table("values", { ...pick(0), place: pg.serial() });
+const tables = {
+  values,
+  related: relations(
+    values,
+    ({ one }) => ({ self: one(values, { fields: [values.place], references: [values.place] }) }),
+  ),
+};
 
 testOnBothDatabases("column types", async (database, t) => {
   await using folder = await tempDir();
@@ -89,6 +96,12 @@ testOnBothDatabases("column types", async (database, t) => {
           assert.deepEqual(returned.map(({ value }) => value), stored);
           const rows = await app.read(({ db }) => db.select({ value: values[name] }).from(values).orderBy(sql`place`));
           assert.deepEqual(rows.map(({ value }) => value), stored);
+          const columns = { [name]: true };
+          const extras = { extra: sql`${values[name]}`.mapWith(values[name]).as("extra") };
+          const found = await app.read(({ db }) =>
+            db.query(tables).values.findMany({ columns, with: { self: { columns, extras } }, orderBy: values.place })
+          );
+          assert.deepEqual(found, stored.map((value) => ({ [name]: value, self: { [name]: value, extra: value } })));
         }),
         { seed: 7, numRuns: 2, endOnFailure: true },
       ));

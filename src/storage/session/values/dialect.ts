@@ -1,37 +1,43 @@
-import { Column, isSQLWrapper, Param, Placeholder, SQL, StringChunk, Subquery, Table, View } from "drizzle-orm";
+import { Column, Param, type QueryWithTypings, type SQL } from "drizzle-orm";
 import { type PgArray, PgDialect } from "drizzle-orm/pg-core";
 import { writeArray } from "./arrays.ts";
+import { mapValues } from "./chunks.ts";
 import { writeInstant } from "./instants.ts";
+import { buildExactly } from "./nested.ts";
 
-/** Drizzle's dialect, with Tenon's own text for the values of array and time columns. */
+type Relational = PgDialect["buildRelationalQueryWithoutPK"];
+
+/** Drizzle's dialect, with Tenon's own text for the values of array and time columns, and of related rows. */
 export class ExactDialect extends PgDialect {
-  override sqlToQuery(...args: Parameters<PgDialect["sqlToQuery"]>): ReturnType<PgDialect["sqlToQuery"]> {
-    replaceEncoders(args[0]);
-    return super.sqlToQuery(...args);
+  override sqlToQuery(statement: SQL, source?: "indexes"): QueryWithTypings {
+    return super.sqlToQuery(mapValues(statement, withExactEncoder), source);
+  }
+
+  override buildRelationalQueryWithoutPK(query: Parameters<Relational>[0]): ReturnType<Relational> {
+    return buildExactly(query, (exact) => super.buildRelationalQueryWithoutPK(exact));
   }
 }
 
-function replaceEncoders(chunk: unknown): void {
-  if (chunk instanceof StringChunk || chunk instanceof Column || chunk instanceof Table) return;
-  if (chunk instanceof SQL) chunk.queryChunks.forEach(replaceEncoders);
-  else if (Array.isArray(chunk)) chunk.forEach(replaceEncoders);
-  else if (chunk instanceof Param) replaceEncoder(chunk);
-  else if (chunk instanceof Subquery) replaceEncoders(chunk._.sql);
-  else if (isSQLWrapper(chunk) && !(chunk instanceof View || chunk instanceof Placeholder)) {
-    const sql = chunk.getSQL();
-    // What is a leaf, such as a name, wraps itself.
-    if (!sql.queryChunks.includes(chunk)) replaceEncoders(sql);
-  }
+/** What the driver gets for a parameter. */
+export function encodeParam({ value, encoder }: Param): unknown {
+  if (value === null) return null;
+  return needsOwnText(encoder) ? ownText(encoder, value) : encoder.mapToDriverValue(value);
 }
 
-function replaceEncoder(param: Param): void {
-  const column = param.encoder;
-  if (!(column instanceof Column) || !(column.columnType === "PgArray" || column.dataType === "date")) return;
-  const mapToDriverValue = (value: unknown): unknown => {
-    const encoded = encode(column, value);
-    return Array.isArray(encoded) ? writeArray(encoded) : encoded;
-  };
-  Object.assign(param, { encoder: { mapToDriverValue } });
+function withExactEncoder(param: unknown): unknown {
+  if (!(param instanceof Param)) return param;
+  const { value, encoder } = param;
+  return needsOwnText(encoder) ? new Param(value, { mapToDriverValue: (value) => ownText(encoder, value) }) : param;
+}
+
+function needsOwnText(encoder: object): encoder is Column {
+  const { columnType, dataType } = encoder as Partial<Column>;
+  return (columnType === "PgArray" || dataType === "date") && encoder instanceof Column;
+}
+
+function ownText(column: Column, value: unknown): unknown {
+  const encoded = encode(column, value);
+  return Array.isArray(encoded) ? writeArray(encoded) : encoded;
 }
 
 function encode(column: Column, value: unknown): unknown {
