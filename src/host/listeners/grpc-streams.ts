@@ -12,6 +12,8 @@ import { PREFIX_BYTES } from "../../gateway/rpc/serve/guarded-body.ts";
 import { CLIENT_TRAILER_BYTES, fitTrailers, PEER_TRAILER_BYTES } from "../../gateway/rpc/serve/trailers.ts";
 import type { Requester } from "../../mediator/time/cancellation.ts";
 import type { Failed, Result } from "../../mediator/values/result.ts";
+import { framed } from "../upstreams/grpc-frame.ts";
+import { joinWrites } from "../workarounds/joined-writes.ts";
 
 /** How long the last frames of an answer get to leave, before a stream whose request has not ended is reset. */
 const LINGER_MS = 1000;
@@ -136,13 +138,11 @@ export class GrpcStream implements Requester {
     };
     if (compressible) headers["grpc-encoding"] = "gzip";
     for (const [name, value] of unary.headers) headers[name] = value;
-    const reply = Buffer.allocUnsafe(PREFIX_BYTES + answer.body.length);
-    reply[0] = 0;
-    reply.writeUInt32BE(answer.body.length, 1);
     // A binary call has a binary answer.
-    reply.set(answer.body as Uint8Array, PREFIX_BYTES);
+    const reply = framed(answer.body as Uint8Array);
+    joinWrites(stream.session!);
     stream.respond(headers, { waitForTrailers: true });
-    stream.once("wantTrailers", () => stream.sendTrailers({ "grpc-status": "0" })).end(reply);
+    stream.on("wantTrailers", sendOk).end(reply);
   }
 
   /** `read` is the whole body, if that has been read. */
@@ -183,4 +183,10 @@ export class GrpcStream implements Requester {
       this.#stream.close(http2.constants.NGHTTP2_INTERNAL_ERROR);
     });
   }
+}
+
+function sendOk(this: http2.ServerHttp2Stream): void {
+  this.sendTrailers({ "grpc-status": "0" });
+  // Trailers are written in an immediate of their own.
+  joinWrites(this.session!);
 }
