@@ -67,6 +67,18 @@ Deno.test("the direct path answers any Connect request as the library does", asy
   assert.ok(twins.taken > 100, `only ${twins.taken} requests took the direct path`);
 });
 
+Deno.test("the direct path answers a forwarded command, which declares no length, as the library does", async () => {
+  await using twins = await startTwins(application, env);
+  const headers = { "content-type": "application/proto", "content-length": undefined, "tenon-forwards": "1" };
+  await fc.assert(
+    fc.asyncProperty(path, message, spoiler, async (path, message, spoil) => {
+      await twins.post(path, spoil(toBinary(RequestSchema, message)), headers);
+    }),
+    { seed: 9, numRuns: 300 },
+  );
+  assert.ok(twins.taken > 50, `only ${twins.taken} requests took the direct path`);
+});
+
 async function connect(app, cleanup) {
   const session = cleanup.adopt(http2.connect((await app.listen()).grpc), (session) => session.destroy());
   await once(session, "connect");

@@ -2,6 +2,7 @@ import { compressedFlag, readAllBytes, universalServerResponseToFetch } from "@c
 import { fail, type Failed, isFailed, type Result } from "../../../mediator/values/result.ts";
 import { withHeaders } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/identify.ts";
+import { FORWARDS } from "../../identity/peers.ts";
 import { IncomingBody } from "../../intake/body/incoming-body.ts";
 import { hasPlainBody, plainResponse, withBody } from "../../intake/body/plain-body.ts";
 import type { HttpTransport } from "../../intake/router.ts";
@@ -33,9 +34,8 @@ async function serveOverFetch(
     throughLibrary(rpc, again, { path, arrival, settled });
   const unary = rpc.direct.get(path);
   const timeout = headers.get("connect-timeout-ms");
-  if (
-    !unary || !UNARY_TYPE.test(type) || !hasPlainBody(request, rpc.intake.maxBodyBytes) || !TIMEOUT.test(timeout ?? "0")
-  ) {
+  const plain = hasPlainBody(request, rpc.intake.maxBodyBytes) || isForwardedCommand(request);
+  if (!unary || !UNARY_TYPE.test(type) || !plain || !TIMEOUT.test(timeout ?? "0")) {
     const isNative = /^application\/grpc($|[+;])/i.test(type);
     return isNative ? NO_TRAILERS : await stock(request);
   }
@@ -43,7 +43,7 @@ async function serveOverFetch(
   // The client's time runs from the start of its request.
   const deadline = timeout === null ? undefined : performance.now() + Number(timeout);
   const bytes = await rpc.intake.read(request);
-  if (isFailed(bytes)) return bytes;
+  if (isFailed(bytes)) return withHeaders(rpcRefusal(bytes, { headers, requestId: arrival.requestId }), unary.headers);
   const answer = await unary.run({
     bytes,
     binary: type === "application/proto",
@@ -54,6 +54,12 @@ async function serveOverFetch(
   });
   if (answer.body === undefined) return await stock(withBody(request, bytes), answer.settled);
   return withHeaders(plainResponse(answer.body, type), unary.headers);
+}
+
+/** Another process sends a command as a stream, so its body has no declared length. */
+function isForwardedCommand({ method, headers }: Request): boolean {
+  return method === "POST" && headers.has(FORWARDS) && !headers.has("content-length") &&
+    !headers.has("content-encoding");
 }
 
 async function throughLibrary(
