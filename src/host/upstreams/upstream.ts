@@ -1,6 +1,7 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import * as v from "valibot";
 import { RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
+import { sendable } from "../../gateway/rpc/call/unary.ts";
 import { dependency } from "../../mediator/declare/dependency.ts";
 import type { Module } from "../../mediator/declare/module.ts";
 import {
@@ -106,15 +107,15 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
     refuseUnknownOptions(kind, methodName(method), declared);
     const handle = (request: unknown, invocation: Invocation): unknown => {
       const { requestId, token, idempotencyKey } = invocation.dispatch.origin;
-      const headers = new Headers({ "x-request-id": requestId });
-      if (forwardToken && token) headers.set("authorization", `Bearer ${token}`);
-      if (kind === "command" && idempotencyKey) headers.set("idempotency-key", encodeURIComponent(idempotencyKey));
+      const headers: Record<string, string> = { "x-request-id": requestId };
+      if (forwardToken && token) headers.authorization = `Bearer ${token}`;
+      if (kind === "command" && idempotencyKey) headers["idempotency-key"] = encodeURIComponent(idempotencyKey);
       const build = (init: unknown): unknown => buildMessage(method.input, init);
       const message = takesStream(method) ? mapRequests(request, build) : build(request);
       const call = {
         method,
         request: message,
-        headers,
+        headers: sendable(headers),
         cancellation: invocation.cancellation,
         repeatable: kind !== "command",
       };

@@ -2,6 +2,7 @@
 import http2 from "node:http2";
 import net from "node:net";
 import tls from "node:tls";
+import { joinWrites } from "./joined-writes.ts";
 import { destroyLate } from "./late-destroy.ts";
 
 const CONNECT_TIMEOUT_MS = 3000;
@@ -29,11 +30,14 @@ export class Http2Sessions {
     headers: http2.OutgoingHttpHeaders,
     options: http2.ClientSessionRequestOptions,
   ): Promise<http2.ClientHttp2Stream> {
-    return Promise.try(() => {
-      if (!this.#current || this.#current.closed || this.#current.destroyed) this.#current = this.#connect();
-      return this.#current.request({ ...headers, ":method": method, ":path": path }, options).on("error", ignore)
-        .on("response", repairMessage).on("trailers", repairMessage);
-    });
+    return Promise.try(() => this.open({ ...headers, ":method": method, ":path": path }, options));
+  }
+
+  open(headers: http2.OutgoingHttpHeaders, options?: http2.ClientSessionRequestOptions): http2.ClientHttp2Stream {
+    if (!this.#current || this.#current.closed || this.#current.destroyed) this.#current = this.#connect();
+    if (!this.#current.connecting) joinWrites(this.#current);
+    return this.#current.request(headers, options).on("error", ignore)
+      .on("response", repairMessage).on("trailers", repairMessage);
   }
 
   notifyResponseByteRead(): void {}

@@ -1,40 +1,84 @@
-import type { UniversalClientFn } from "@connectrpc/connect/protocol";
-import { createTransport } from "@connectrpc/connect/protocol-connect";
+import type { Message } from "@bufbuild/protobuf";
+import type { Transport } from "@connectrpc/connect";
+import {
+  createAsyncIterable,
+  type UniversalClientFn,
+  type UniversalClientResponse,
+} from "@connectrpc/connect/protocol";
+import { createTransport, requestHeader } from "@connectrpc/connect/protocol-connect";
+import { methodName } from "../../../mediator/declare/operation.ts";
 import type { Connection } from "./remote-target.ts";
+import { decodeAnswer, encodeRequest, throughLibrary, timeLeft, type UnaryRequest } from "./unary.ts";
+
+/** Otherwise `fetch` asks for gzip, which costs more than it saves between processes. */
+const UNCOMPRESSED: [string, string] = ["accept-encoding", "identity"];
+const UNARY_HEADERS = [...requestHeader("unary", true, undefined, [UNCOMPRESSED], true)];
 
 /** Connect over the runtime's `fetch`, which pools its connections itself. */
 export function connectOverFetch(url: URL, readMaxBytes: number): Connection {
-  const transport = createTransport({
-    baseUrl: url.href,
-    httpClient: send,
-    useBinaryFormat: true,
-    interceptors: [],
-    acceptCompression: [],
-    sendCompression: null,
-    compressMinBytes: Infinity,
-    readMaxBytes,
-    writeMaxBytes: 0xffff_ffff,
-  });
-  return { transport, close: () => {} };
+  const over = (httpClient: UniversalClientFn): Transport =>
+    createTransport({
+      baseUrl: url.href,
+      httpClient,
+      useBinaryFormat: true,
+      interceptors: [],
+      acceptCompression: [],
+      sendCompression: null,
+      compressMinBytes: Infinity,
+      readMaxBytes,
+      writeMaxBytes: 0xffff_ffff,
+    });
+  const transport = over(send);
+  const base = url.href.replace(/\/?$/, "/");
+
+  const unary = async (call: UnaryRequest): Promise<Message> => {
+    const bytes = encodeRequest(call);
+    if (!bytes) return await throughLibrary(transport, call);
+    const response = await post(base + methodName(call.method), call, bytes);
+    const length = plainLength(response);
+    const body = length !== undefined && length <= readMaxBytes ? await response.bytes() : undefined;
+    const message = body && body.length === length && decodeAnswer(call, body);
+    return message || await throughLibrary(over(() => Promise.resolve(received(response, body))), call);
+  };
+  return { transport, unary, close: () => {} };
+}
+
+function post(url: string, call: UnaryRequest, bytes: Uint8Array<ArrayBuffer>): Promise<Response> {
+  const { cancellation } = call;
+  const headers = [...UNARY_HEADERS, ...Object.entries(call.headers)];
+  const timeoutMs = timeLeft(cancellation);
+  if (timeoutMs !== undefined) headers.push(["connect-timeout-ms", String(timeoutMs)]);
+  // Given bytes, Deno sends them again when a reused connection breaks, and a command would run twice.
+  const body = call.repeatable
+    ? bytes
+    : new ReadableStream({ start: (queue) => (queue.enqueue(bytes), queue.close()) });
+  return fetch(url, { method: "POST", headers, body, signal: cancellation.signal, redirect: "manual" });
+}
+
+/** The size of a successful answer's message, if its headers settle that. */
+function plainLength({ status, headers }: Response): number | undefined {
+  const length = headers.get("content-length");
+  const plain = status === 200 && headers.get("content-type") === "application/proto" &&
+    headers.get("content-encoding") === null && headers.get("transfer-encoding") === null;
+  return plain && length !== null ? Number(length) : undefined;
 }
 
 /** The library's own client wraps the signal in a `Request`, and Deno forgets that link once it collects the request. */
 const send: UniversalClientFn = async ({ url, method, header, body, signal }) => {
-  // Otherwise `fetch` asks for gzip, which costs more than it saves between processes.
-  header.set("accept-encoding", "identity");
-  const response = await fetch(url, {
-    method,
-    headers: header,
-    // Always a stream: given bytes, Deno sends them again when a reused connection breaks, and a command runs twice.
-    body: body && ReadableStream.from(body),
-    signal,
-    redirect: "manual",
-  });
-  const received = new Headers(response.headers);
-  // An edge platform may ask for compression anyway. Its `fetch` then undoes that, and leaves the header.
-  received.delete("content-encoding");
-  return { status: response.status, header: received, body: chunksOf(response), trailer: new Headers() };
+  header.set(...UNCOMPRESSED);
+  // Always a stream, which is never sent again, since this may be a command.
+  const stream = body && ReadableStream.from(body);
+  return received(await fetch(url, { method, headers: header, body: stream, signal, redirect: "manual" }));
 };
+
+/** `read` is the whole body, if that has been read. */
+function received(response: Response, read?: Uint8Array): UniversalClientResponse {
+  const header = new Headers(response.headers);
+  // An edge platform may ask for compression anyway. Its `fetch` then undoes that, and leaves the header.
+  header.delete("content-encoding");
+  const body = read ? createAsyncIterable([read]) : chunksOf(response);
+  return { status: response.status, header, body, trailer: new Headers() };
+}
 
 async function* chunksOf({ body }: Response): AsyncIterable<Uint8Array> {
   if (body) yield* body;

@@ -6,6 +6,7 @@ import { fail, ok, type Result } from "../../../mediator/values/result.ts";
 import { CREDENTIAL, FORWARDS, JSON_DIGEST, KEY, NOT_TRUSTED } from "../../identity/peers.ts";
 import type { ServiceCredentials } from "../../identity/service-credentials.ts";
 import type { RemoteTarget } from "./remote-target.ts";
+import { type CallHeaders, sendable } from "./unary.ts";
 
 const MAX_FORWARDS = 4;
 
@@ -24,22 +25,22 @@ export interface ForwardOptions {
 
 /** A client's call goes on with its own token, which the callee verifies. A module's call brings a credential. */
 export function forwardTo({ target, credentials, vouchesForClients }: ForwardOptions): Forward {
-  const headersOf = async (origin: Origin, callee: string): Promise<Headers> => {
+  const headersOf = async (origin: Origin, callee: string): Promise<CallHeaders> => {
     const { requestId, token, tenant, address, module, caller, idempotencyKey, traceparent, forwards = 0 } = origin;
-    const headers = new Headers({ "x-request-id": requestId, [FORWARDS]: String(forwards + 1) });
-    if (token) headers.set("authorization", `Bearer ${token}`);
-    if (tenant !== DEFAULT_TENANT) headers.set("x-tenant", tenant);
-    if (address) headers.set("x-forwarded-for", address.replace("/64", ""));
-    if (traceparent) headers.set("traceparent", traceparent);
-    if (idempotencyKey !== undefined) headers.set(KEY, encodeURIComponent(idempotencyKey.toWellFormed()));
-    if (origin.jsonDigest) headers.set(JSON_DIGEST, origin.jsonDigest);
+    const headers: Record<string, string> = { "x-request-id": requestId, [FORWARDS]: String(forwards + 1) };
+    if (token) headers.authorization = `Bearer ${token}`;
+    if (tenant !== DEFAULT_TENANT) headers["x-tenant"] = tenant;
+    if (address) headers["x-forwarded-for"] = address.replace("/64", "");
+    if (traceparent) headers.traceparent = traceparent;
+    if (idempotencyKey !== undefined) headers[KEY] = encodeURIComponent(idempotencyKey.toWellFormed());
+    if (origin.jsonDigest) headers[JSON_DIGEST] = origin.jsonDigest;
     if (module !== undefined || (caller && !token)) {
       if (!credentials) {
         throw new Error(`Calling "${callee}" from code needs a service secret. Set TENON_SERVICE_SECRET.`);
       }
-      headers.set(CREDENTIAL, await credentials.sign(callee, { module, caller, tenant, address }));
-    } else if (credentials && vouchesForClients) headers.set(CREDENTIAL, await credentials.sign(callee, { address }));
-    return headers;
+      headers[CREDENTIAL] = await credentials.sign(callee, { module, caller, tenant, address });
+    } else if (credentials && vouchesForClients) headers[CREDENTIAL] = await credentials.sign(callee, { address });
+    return sendable(headers);
   };
 
   return ({ method, info, spec }) => async (request, invocation) => {

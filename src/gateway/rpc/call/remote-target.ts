@@ -1,4 +1,4 @@
-import type { DescMethod, DescMethodStreaming, DescMethodUnary, Message } from "@bufbuild/protobuf";
+import type { DescMethod, DescMethodStreaming, Message } from "@bufbuild/protobuf";
 import { ConnectError, createClient, type Transport } from "@connectrpc/connect";
 import {
   circuitBreaker,
@@ -19,10 +19,13 @@ import {
   HealthCheckResponse_ServingStatus as ServingStatus,
 } from "../standard/gen/grpc/health/v1/health_pb.ts";
 import { failureOfOddAnswer, notOneAnswer, wasNotStarted } from "./odd-answers.ts";
+import { throughLibrary, timeLeft, type UnaryRequest } from "./unary.ts";
 
 /** A reusable way to one address. */
 export interface Connection {
   readonly transport: Transport;
+  /** Answers and fails as `transport.unary` does, at less cost. */
+  unary?(call: UnaryRequest): Promise<Message>;
   /** Makes later calls connect anew, where calls share a connection that may have died in silence. */
   renew?(): void;
   close(): void;
@@ -31,14 +34,10 @@ export interface Connection {
 /** Opens Connect for `http(s)://`, and gRPC for `grpc(s)://`. */
 export type Dial = (url: URL) => Connection;
 
-export interface RemoteCall {
+export interface RemoteCall extends Omit<UnaryRequest, "method" | "request"> {
   readonly method: DescMethod;
   /** A message, or for a method that takes a stream, messages. */
   readonly request: unknown;
-  readonly headers: HeadersInit;
-  readonly cancellation: Cancellation;
-  /** Whether sending it twice does no harm. */
-  readonly repeatable: boolean;
 }
 
 interface Address extends Connection {
@@ -148,7 +147,8 @@ export class RemoteTarget {
     for (const address of this.#addresses) address.close();
   }
 
-  #inTurn(goesLast: (state: CircuitState) => boolean): Address[] {
+  #inTurn(goesLast: (state: CircuitState) => boolean): readonly Address[] {
+    if (this.#addresses.length === 1) return this.#addresses;
     const start = this.#turn++ % this.#addresses.length;
     const rank = ({ breaker }: Address): number => Number(goesLast(breaker.state));
     return [...this.#addresses.slice(start), ...this.#addresses.slice(0, start)].sort((a, b) => rank(a) - rank(b));
@@ -156,21 +156,15 @@ export class RemoteTarget {
 
   async #attempt(address: Address, call: RemoteCall): Promise<Attempt> {
     const { transport } = address;
-    const { method, request, headers, cancellation } = call;
+    const { method, cancellation } = call;
     const started = performance.now();
     try {
-      // The casts follow the method's kind.
-      const messages = method.methodKind === "unary"
-        ? [
-          (await transport.unary(
-            method as DescMethodUnary,
-            cancellation.signal,
-            timeLeft(cancellation),
-            headers,
-            request as Message,
-          )).message,
-        ]
-        : await Array.fromAsync(await open(transport, call));
+      if (method.methodKind === "unary") {
+        // The cast follows the method's kind.
+        const unary = call as UnaryRequest;
+        return { result: ok(await (address.unary?.(unary) ?? throughLibrary(transport, unary))), lost: false };
+      }
+      const messages = await Array.fromAsync(await open(transport, call));
       return { result: messages.length === 1 ? ok(messages[0]) : notOneAnswer(this.#name), lost: false };
     } catch (error) {
       const attempt = this.#judge(error, call, performance.now() - started);
@@ -244,9 +238,4 @@ async function open(
 
 async function* only(message: Message): AsyncIterable<Message> {
   yield message;
-}
-
-/** Rounded up and then some, so that this side's own deadline is the one that fires. */
-function timeLeft({ deadline }: Cancellation): number | undefined {
-  return deadline === Infinity ? undefined : Math.max(1, Math.ceil(deadline - performance.now()) + 2);
 }

@@ -1,0 +1,51 @@
+// What the direct paths of unary calls share. They read a plain success, and leave any other answer to the library.
+import { type DescMethodUnary, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
+import type { Transport } from "@connectrpc/connect";
+import type { Cancellation } from "../../../mediator/time/cancellation.ts";
+
+/** Headers by their names in lower case, which have passed `sendable`. */
+export type CallHeaders = Readonly<Record<string, string>>;
+
+export interface UnaryRequest {
+  readonly method: DescMethodUnary;
+  readonly request: Message;
+  readonly headers: CallHeaders;
+  readonly cancellation: Cancellation;
+  /** Whether sending it twice does no harm. */
+  readonly repeatable: boolean;
+}
+
+const UNUSUAL = /[^ -~]|^ | $/;
+
+/** Throws for a value that no header can hold. Found only on sending, that would count against the address. */
+export function sendable(headers: CallHeaders): CallHeaders {
+  for (const name in headers) if (UNUSUAL.test(headers[name])) return Object.fromEntries(new Headers(headers));
+  return headers;
+}
+
+export async function throughLibrary(transport: Transport, call: UnaryRequest): Promise<Message> {
+  const { method, request, headers, cancellation } = call;
+  return (await transport.unary(method, cancellation.signal, timeLeft(cancellation), headers, request)).message;
+}
+
+/** The request's bytes, unless the call cannot start. The library then says why. */
+export function encodeRequest({ method, request, cancellation }: UnaryRequest): Uint8Array<ArrayBuffer> | undefined {
+  try {
+    return cancellation.check() ? undefined : toBinary(method.input, request);
+  } catch {
+    return undefined;
+  }
+}
+
+export function decodeAnswer({ method }: UnaryRequest, bytes: Uint8Array): Message | undefined {
+  try {
+    return fromBinary(method.output, bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Rounded up and then some, so that this side's own deadline is the one that fires. */
+export function timeLeft({ deadline }: Cancellation): number | undefined {
+  return deadline === Infinity ? undefined : Math.max(1, Math.ceil(deadline - performance.now()) + 2);
+}
