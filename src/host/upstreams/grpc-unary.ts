@@ -3,7 +3,7 @@ import type { Transport } from "@connectrpc/connect";
 import { compressionBrotli, compressionGzip } from "@connectrpc/connect-node";
 import { requestHeaderWithCompression } from "@connectrpc/connect/protocol-grpc";
 import type { Buffer } from "node:buffer";
-import type http2 from "node:http2";
+import http2 from "node:http2";
 import {
   decodeAnswer,
   encodeRequest,
@@ -13,6 +13,7 @@ import {
 } from "../../gateway/rpc/call/unary.ts";
 import { PREFIX_BYTES } from "../../gateway/rpc/serve/guarded-body.ts";
 import { methodName } from "../../mediator/declare/operation.ts";
+import { FailureError } from "../../mediator/values/result.ts";
 import type { Http2Sessions } from "../workarounds/http2-sessions.ts";
 import { framed } from "./grpc-frame.ts";
 import { type Heard, ReplayedStream } from "./replayed-stream.ts";
@@ -34,21 +35,25 @@ const HEADERS = Object.fromEntries(
 export function callUnary(server: GrpcServer, call: UnaryRequest): Promise<Message> {
   const stream = send(server, call);
   if (!stream) return throughLibrary(server.transport(), call);
-  return new Promise((resolve) => {
+  return new Promise((resolve, reject) => {
     const heard: Heard = { chunks: [], ended: false, closed: false };
     let replay: ReplayedStream | undefined;
     let message: Message | undefined;
-    let answered = false;
+    let settled = false;
     let size = 0;
     const handOver = (): void => {
-      if (answered) return;
+      if (settled) return;
       if (replay) return replay.catchUp();
       replay = new ReplayedStream(stream, heard);
-      leave();
-      resolve(throughLibrary(server.transport(replay.asStream()), call));
+      throughLibrary(server.transport(replay.asStream()), call).then(resolve, reject).finally(leave);
     };
-    // The call is not cancelled yet, or it would not have been sent.
-    const leave = call.cancellation.onCancel(handOver);
+    // At once, so that a connection that has gone silent is given up before the caller's next call.
+    const leave = call.cancellation.onCancel((failed) => {
+      settled = true;
+      reject(new FailureError(failed));
+      stream.close(http2.constants.NGHTTP2_CANCEL);
+      stream.destroy();
+    });
 
     stream.on("response", (headers) => {
       heard.headers = headers;
@@ -68,7 +73,7 @@ export function callUnary(server: GrpcServer, call: UnaryRequest): Promise<Messa
     }).on("end", () => {
       heard.ended = true;
       if (replay || !message || stream.rstCode || !endsPlainly(heard.trailers)) return handOver();
-      answered = true;
+      settled = true;
       leave();
       resolve(message);
     }).on("error", (error) => {

@@ -88,6 +88,8 @@ async function compare(mock, plain, odd) {
         await observe(mock, true, { repeatable }),
         await observe(mock, false, { repeatable }),
       ];
+      // Whether a broken connection shows as closed or as reset depends on what the server had yet to read.
+      if (name.startsWith("hangs up")) { for (const { seen } of [actual, expected]) seen.logs = seen.logs.length; }
       assert.deepEqual({ name, ...actual.seen }, { name, ...expected.seen });
       assert.ok(expected.adapted, name);
       if (name in plain) assert.deepEqual([name, actual.adapted, actual.seen.result.ok], [name, false, true]);
