@@ -10,7 +10,6 @@ import {
 } from "cockatiel";
 import { takesStream } from "../../../mediator/declare/operation.ts";
 import type { Logger } from "../../../mediator/observe/log.ts";
-import type { Cancellation } from "../../../mediator/time/cancellation.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
 import { fail, type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
 import { fromConnectError } from "../errors.ts";
