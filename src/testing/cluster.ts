@@ -36,6 +36,7 @@ export async function launchCluster(
           unary: (...args) => open().transport.unary(...args),
           stream: (...args) => open().transport.stream(...args),
         },
+        unary: (call) => open().unary!(call),
         close: () => connection?.close(),
       };
     },

@@ -53,7 +53,8 @@ export function createIdentify({ tokens, proxies, isTenant }: IdentifyOptions): 
     let identity: Identity | undefined;
     if (authorization) {
       token = bearerToken(authorization);
-      const verified = token === undefined ? NOT_BEARER : await tokens?.verify(token);
+      const verifying = token === undefined ? NOT_BEARER : tokens?.verify(token);
+      const verified = verifying instanceof Promise ? await verifying : verifying;
       if (verified?.ok === false) return verified;
       identity = verified?.value;
     }

@@ -23,12 +23,10 @@ export function identifyPeers(
   const mayCall = (from: string, { name }: Module): boolean =>
     modules.some((module) => module.name === from && module.dependsOn?.includes(name));
 
-  return async (arrival, module) => {
-    if (!module) return await identify(arrival);
+  const identifyPeer = async (arrival: Arrival, module: Module): Promise<Result<Origin>> => {
     const { headers, requestId } = arrival;
     const forwards = headers.get(FORWARDS);
     const credential = headers.get(CREDENTIAL);
-    if (forwards === null && credential === null) return await identify(arrival);
     const vouched = credential === null ? {} : await credentials?.verify(module.name, credential);
     if (!vouched || (vouched.module !== undefined && !mayCall(vouched.module, module))) return NOT_TRUSTED;
 
@@ -49,6 +47,10 @@ export function identifyPeers(
       forwards: Math.max(0, Number(forwards) || 0),
     });
   };
+  return (arrival, module) =>
+    module && (arrival.headers.get(FORWARDS) ?? arrival.headers.get(CREDENTIAL)) !== null
+      ? identifyPeer(arrival, module)
+      : identify(arrival);
 }
 
 function decode(text: string): string {

@@ -21,7 +21,12 @@ export class ServiceCredentials {
   constructor(secrets: readonly string[], cacheBytes: number) {
     this.#secrets = new Secrets(secrets);
     // A credential is about twice as long as what it vouches for.
-    this.#signed = new LRUCache({ maxSize: cacheBytes, sizeCalculation: (_, key) => 3 * key.length, ttl: REUSE_MS });
+    this.#signed = new LRUCache({
+      maxSize: cacheBytes,
+      sizeCalculation: (_, key) => 3 * key.length,
+      ttl: REUSE_MS,
+      ttlResolution: 0,
+    });
     this.#verified = new LRUCache({ maxSize: cacheBytes, sizeCalculation: (_, key) => key.length });
   }
 

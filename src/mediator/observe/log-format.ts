@@ -2,9 +2,10 @@ import type { LogRecord } from "./log.ts";
 
 /** One line of JSON. */
 export function formatJson(record: LogRecord): string {
-  const line = { ...record, time: isoTime(record.time) };
+  const line: Record<string, unknown> = { ...record };
+  line.time = isoTime(record.time);
   let plain = true;
-  for (const name in record) plain &&= typeof record[name] !== "object" && typeof record[name] !== "bigint";
+  for (const name in line) plain &&= typeof line[name] !== "object" && typeof line[name] !== "bigint";
   try {
     // A replacer makes this several times slower.
     return JSON.stringify(line, plain ? undefined : jsonValue);

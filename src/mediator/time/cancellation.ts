@@ -40,12 +40,12 @@ export class Cancellation {
     this.shorten(sources.timeoutMs);
   }
 
-  shorten(timeoutMs: number | undefined): void {
-    if (timeoutMs !== undefined) this.deadline = Math.min(this.deadline, performance.now() + timeoutMs);
+  shorten(timeoutMs: number | undefined, now?: number): void {
+    if (timeoutMs !== undefined) this.deadline = Math.min(this.deadline, (now ?? performance.now()) + timeoutMs);
   }
 
   /** Starts following the clock and the sources. Call the returned function when the call has ended. */
-  watch(): () => void {
+  watch(now: number = performance.now()): () => void {
     const { parent, signal, client } = this.#sources;
     const leaveSignal = signal && this.#follow(signal);
     const leaveParent = parent?.onCancel((failed) => this.cancel(failed));
@@ -57,10 +57,10 @@ export class Cancellation {
       // Also where the deadline is the parent's, since a call can outlive the one that made it.
       if (left < Infinity) stopTimer = after(left, () => this.#expire());
     };
-    if (this.#watchlist && this.deadline - performance.now() > 2 * WATCH_DELAY_MS) this.#watchlist.add(arm);
-    else arm();
+    const watched = this.deadline - now > 2 * WATCH_DELAY_MS ? this.#watchlist?.add(arm) : undefined;
+    if (!watched) arm();
     return () => {
-      this.#watchlist?.delete(arm);
+      if (watched) watched.arm = undefined;
       stopTimer?.();
       leaveClient?.();
       leaveParent?.();
@@ -84,8 +84,8 @@ export class Cancellation {
   }
 
   /** Why the call must stop, if it must. Reads the clock, since blocking work keeps timers from firing. */
-  check(): Failed | undefined {
-    if (!this.#failed && performance.now() >= this.deadline) this.cancel(TIMED_OUT);
+  check(now?: number): Failed | undefined {
+    if (!this.#failed && (now ?? performance.now()) >= this.deadline) this.cancel(TIMED_OUT);
     return this.#failed;
   }
 

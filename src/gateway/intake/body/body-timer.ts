@@ -16,9 +16,9 @@ export class BodyTimer {
   start(expire: () => void, leftMs = this.timeoutMs): () => void {
     let stopTimer: (() => void) | undefined;
     const arm = (): void => void (stopTimer = after(leftMs, expire));
-    if (this.#watchlist) this.#watchlist.add(arm);
-    else arm();
-    return () => stopTimer ? stopTimer() : this.#watchlist!.delete(arm);
+    const watched = this.#watchlist?.add(arm);
+    if (!watched) arm();
+    return () => stopTimer ? stopTimer() : watched!.arm = undefined;
   }
 
   /** What `reading` gives, or `tooSlow`. */

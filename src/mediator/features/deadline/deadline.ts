@@ -43,13 +43,15 @@ function unaryDeadline(timeoutMs: number, next: Step, hasFinalizer: boolean): St
   return (request, invocation) =>
     new Promise((resolve, reject) => {
       const { cancellation, dispatch } = invocation;
-      cancellation.shorten(timeoutMs);
-      const unwatch = cancellation.watch();
+      // Reading the clock is a call into the runtime.
+      const now = performance.now();
+      cancellation.shorten(timeoutMs, now);
+      const unwatch = cancellation.watch(now);
       let grace: ReturnType<typeof setTimeout> | undefined;
       let answered = false;
       const finish = (): void => {
         answered = true;
-        clearTimeout(grace);
+        if (grace) clearTimeout(grace);
         unwatch();
       };
       const answer = (result: Result<unknown>): void => {
@@ -57,7 +59,7 @@ function unaryDeadline(timeoutMs: number, next: Step, hasFinalizer: boolean): St
         resolve(result);
       };
 
-      const early = cancellation.check();
+      const early = cancellation.check(now);
       if (early) return answer(early);
       const leave = cancellation.onCancel((failed) => {
         if (answered) return;

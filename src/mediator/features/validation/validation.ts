@@ -71,8 +71,11 @@ function validating({ info: { method }, spec }: Endpoint, next: Step): Step {
         invocation,
       );
   }
+  const waits = !input || input.async || spec.validate;
   return async (request, invocation) => {
-    const checked = await check(request, invocation);
+    const checked = waits
+      ? await check(request, invocation)
+      : validate(input, method.input, request) as Result<unknown>;
     return checked.ok ? await next(checked.value, invocation) : checked;
   };
 }
