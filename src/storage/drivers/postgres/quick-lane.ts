@@ -46,8 +46,8 @@ export class QuickLane {
     maxSize: MAX_SQL_CHARACTERS,
     sizeCalculation: (_, sql) => sql.length + 64,
   });
-  /** In the order in which the server answers. */
-  readonly #waiting = new Set<Waiting>();
+  /** In the order in which the server answers. In a `Set`, each read would outlive the young generation of V8's heap. */
+  readonly #waiting: Waiting[] = [];
   readonly #roundTripMs: number;
   #blocked = false;
   #watch: ReturnType<typeof setTimeout> | undefined;
@@ -62,13 +62,13 @@ export class QuickLane {
     const history = this.#histories.get(statement.sql);
     const since = performance.now();
     if (!history) return this.#learn(statement, client, since);
-    if (this.#blocked || since < history.bannedUntil || this.#waiting.size >= MAX_WAITING) {
+    if (this.#blocked || since < history.bannedUntil || this.#waiting.length >= MAX_WAITING) {
       return this.#inPool(statement, client);
     }
     return new Promise((resolve, reject) => {
       const sent = this.#lane.send(statement, client.tenant);
       const read: Waiting = { statement, client, history, sent, since, looks: 0, state: "waiting", resolve };
-      this.#waiting.add(read);
+      this.#waiting.push(read);
       this.#watch ??= setTimeout(this.#look, LOOK_EVERY_MS);
       sent.rows.then((rows) => (this.#leave(read), resolve(rows)), (error) => {
         this.#leave(read);
@@ -94,13 +94,13 @@ export class QuickLane {
   }
 
   #leave(read: Waiting): void {
-    this.#waiting.delete(read);
+    this.#waiting.splice(this.#waiting.indexOf(read), 1);
     if (read.state === "waiting") read.history.passed++;
-    if (this.#waiting.size === 0) this.#blocked = false;
+    if (this.#waiting.length === 0) this.#blocked = false;
   }
 
   readonly #look = (): void => {
-    this.#watch = this.#waiting.size > 0 ? setTimeout(this.#look, LOOK_EVERY_MS) : undefined;
+    this.#watch = this.#waiting.length > 0 ? setTimeout(this.#look, LOOK_EVERY_MS) : undefined;
     const [first] = this.#waiting;
     // A read that was moved is timed from when its turn has come.
     for (const read of this.#waiting) if (read.state !== "moved" || read === first) read.looks++;
