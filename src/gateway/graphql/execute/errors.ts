@@ -1,7 +1,7 @@
-import { codeToHttpStatus } from "@connectrpc/connect/protocol-connect";
 import { GraphQLError } from "graphql";
-import { CODES, type Failed } from "../../../mediator/values/result.ts";
+import type { Failed } from "../../../mediator/values/result.ts";
 import type { Arrival } from "../../identity/identify.ts";
+import { httpStatusOf } from "../../intake/http-status.ts";
 import { readAccept } from "../serve/accept.ts";
 
 /** A failure as GraphQL carries it. `status` is for one that refuses the whole request. */
@@ -14,9 +14,8 @@ export function toGraphqlError({ failure }: Failed, requestId: string, status?: 
 export function refusal(
   failed: Failed,
   { headers: asked, requestId }: Pick<Arrival, "headers" | "requestId">,
-  status?: number,
+  status: number = httpStatusOf(failed),
 ): Response {
-  status ??= codeToHttpStatus(CODES.indexOf(failed.failure.code) + 1);
   const { retryAfterMs } = failed.failure;
   const headers = new Headers(status === 401 ? { "www-authenticate": 'Bearer error="invalid_token"' } : undefined);
   headers.set("content-type", `${readAccept(asked.get("accept")).json}; charset=utf-8`);

@@ -47,7 +47,6 @@ interface Version {
 const PLAIN_PATH = "/graphql";
 const PATH = /^(?:\/(v[^/]*))?\/graphql$/i;
 const NO_SOCKET = fail("INVALID_ARGUMENT", "PROTOCOL_UNSUPPORTED", 'A WebSocket must speak "graphql-transport-ws"');
-const STATUS: Readonly<Record<string, number>> = { DEADLINE_EXCEEDED: 408, RESOURCE_EXHAUSTED: 413 };
 
 export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions): HttpTransport {
   const { routes, log, messageLimits, maxBodyBytes } = intake;
@@ -119,7 +118,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     const unsupported = hasBody && refuseFormat(arrival);
     if (unsupported) return unsupported;
     if (hasBody && Number(headers.get("content-length")) > maxBodyBytes) {
-      return refusal(tooLarge(maxBodyBytes), arrival, 413);
+      return tooLarge(maxBodyBytes);
     }
     return intake.admit(arrival, (visit) => execute(request, arrival, version, visit));
   };
@@ -129,12 +128,12 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     arrival: Arrival,
     { yoga, direct }: Version,
     visit: Visit,
-  ): Promise<Response> => {
+  ): Promise<Response | Failed> => {
     const { method } = request;
     const body = method === "POST" || method === "QUERY" ? await intake.read(request) : undefined;
-    if (body && isFailed(body)) return refusal(body, arrival, STATUS[body.failure.code]);
+    if (body && isFailed(body)) return body;
     const refused = body && checkValues(body, intake);
-    if (refused) return refusal(refused, arrival, 413);
+    if (refused) return refused;
     const context = createContext(visit, request, messageLimits);
     const stock: Stock = (onRequest) =>
       throughYoga((copy) => (onRequest?.(copy), yoga.fetch(copy, context)), request, body, arrival);
