@@ -1,8 +1,8 @@
 // Who is behind a call from another process of the application.
 import type { Module } from "../../mediator/declare/module.ts";
 import type { Origin } from "../../mediator/dispatch/caller.ts";
-import { fail, ok } from "../../mediator/values/result.ts";
-import { bearerToken, type Identify, traceparentOf } from "./identify.ts";
+import { fail, ok, type Result } from "../../mediator/values/result.ts";
+import { type Arrival, bearerToken, type Identify, traceparentOf } from "./identify.ts";
 import type { ServiceCredentials } from "./service-credentials.ts";
 
 export const CREDENTIAL = "tenon-credential";
