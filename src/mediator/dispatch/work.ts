@@ -27,6 +27,8 @@ export class Work<Call = unknown> {
   transaction: Transaction | undefined;
   /** Storage's watch over statements that the handler has not awaited. */
   audit: { beforeCommit(cancellation: Cancellation): Promise<void> | undefined } | undefined;
+  /** Set by storage: the savepoint whose body is the running code, if there is one. */
+  savepoint: (() => Work<Call> | undefined) | undefined;
   #closed = false;
   #doomed: Failed | undefined;
   #afterCommit: Effect[] = [];
@@ -49,13 +51,13 @@ export class Work<Call = unknown> {
   /** Runs `effect` after the outermost commit, before the caller is answered. `effect` must not reject. */
   afterCommit(effect: () => unknown, options: { evenIfUnsure?: boolean } = {}): void {
     this.throwIfClosed();
-    this.#afterCommit.push({ run: effect, ...options });
+    this.#innermost().#afterCommit.push({ run: effect, ...options });
   }
 
   /** Keeps `item` for `writer`. Gathering does not open the transaction. */
   gather<Item>(writer: Writer<Item, Call>, item: Item): void {
     this.throwIfClosed();
-    (this.#gathered ??= []).push([writer, item]);
+    (this.#innermost().#gathered ??= []).push([writer, item]);
   }
 
   /** Hands the outermost work's items to their writers. */
@@ -127,6 +129,16 @@ export class Work<Call = unknown> {
 
   get closed(): boolean {
     return this.#closed;
+  }
+
+  /** A savepoint's body uses its command's `emit`, and what that adds must be undone with the savepoint. */
+  #innermost(): Work<Call> {
+    let open: Work<Call> | undefined;
+    for (let work = this.savepoint?.(); work; work = work.parent) {
+      if (work === this) return open ?? this;
+      open = work.#closed ? undefined : open ?? work;
+    }
+    return this;
   }
 
   #reset(): Effect[] {

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { getTableName, type Table, TransactionRollbackError } from "drizzle-orm";
 import {
   PgDatabase,
@@ -33,7 +34,7 @@ export interface ReadDatabase
 /** Drizzle, inside a command's transaction. */
 export interface Database extends ReadDatabase, Pick<Drizzle, "insert" | "update" | "delete"> {
   /**
-   * Runs `body` in a savepoint: if it throws, only its own statements are undone, and the command can go on.
+   * Runs `body` in a savepoint: if it throws, only its own statements and events are undone, and the command can go on.
    * Use the `db` that it is given, since the command's own waits until it has ended.
    */
   savepoint<T>(body: (db: Database) => Promise<T>): Promise<T>;
@@ -54,6 +55,7 @@ declare module "../../mediator/declare/context.ts" {
 }
 
 const dialect = new CachingDialect();
+const savepoints = new AsyncLocalStorage<Work<Invocation>>();
 
 /** Drizzle's database, without the members that have other types here. */
 const Base: new (
@@ -117,13 +119,15 @@ class OperationDatabase extends Base implements Database {
   }
 
   async #inSavepoint<T>(body: (db: Database) => Promise<T>): Promise<T> {
+    const outer = this.#invocation.requireWork("open a savepoint");
+    outer.savepoint ??= () => savepoints.getStore();
     return await withWork(this.#invocation, async (inner, work) => {
-      const value = await body(new OperationDatabase(this.#driver, inner));
+      const value = await savepoints.run(work, body, new OperationDatabase(this.#driver, inner));
       const refusal = await work.settle(inner.cancellation);
       if (refusal) throw new FailureError(refusal);
       await work.commit();
       return value;
-    }, new Work(this.#invocation.requireWork("open a savepoint")));
+    }, new Work(outer));
   }
 }
 

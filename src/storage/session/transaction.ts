@@ -58,8 +58,7 @@ export class SqlTransaction implements Transaction {
         if (isConnectionError(error)) throw new FailureError(OUTCOME_UNKNOWN, { cause: error });
         const refusal = errorCode(error) === REFUSED && last.find((each) => each.refusal)?.refusal;
         if (refusal) throw new FailureError(refusal);
-        const sql = [...last.map((each) => each.sql), "commit"].join("; ");
-        throw translateError(error, sql, last.flatMap(({ params }) => params));
+        throw translateError(error, "commit", last.flatMap(({ params }) => params));
       }
     }, 0);
     transaction.#rethrow = rethrow;
