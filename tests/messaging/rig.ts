@@ -95,7 +95,7 @@ export async function openRig({ database, brokered }) {
     advance: (ms) => void (aheadMs += ms),
     launch: launchApp,
     /** Starts an instance. Its `command(body)` runs a command of `alpha`, and `note(key, ...numbers)` emits notes. */
-    async start(handlers, { env, alphaHandlers, ...module } = {}) {
+    async start(handlers, { env, alphaHandlers, transport, ...module } = {}) {
       const bodies = [];
       const write = { handle: async ({ number }, context) => await bodies[number](context) ?? ok({}) };
       const emits = [Note, Reply, Item];
@@ -104,6 +104,7 @@ export async function openRig({ database, brokered }) {
           alpha({ tables: true, emits, write, handlers: alphaHandlers }),
           beta({ tables: true, emits, handlers, ...module }),
         ],
+        transport,
       }, env);
       const command = (body, options) => app.call(Alpha.write, { number: bodies.push(body) - 1 }, options);
       return {

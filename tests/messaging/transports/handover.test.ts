@@ -1,6 +1,7 @@
 // One of two instances loses a server. Each case waits out a limit of some seconds, so they run side by side.
 import { consumer, ok, onEvent } from "@tenon/core";
 import assert from "node:assert/strict";
+import { databaseTransport } from "../../../src/messaging/transports/transport.ts";
 import { copyingTo } from "../../examples/events.ts";
 import { until, valueOf } from "../../support/apps.ts";
 import { Alpha, alpha } from "../../support/probe.ts";
@@ -11,12 +12,15 @@ import { amqpUrl, FAST_POLLING, Note, openRig, range } from "../rig.ts";
 const health = async (app) => await (await app.fetch(new Request("http://localhost/health/ready"))).json();
 
 /** `doomed` starts first, and so reads the queue. It reaches the server in `setting` through `proxy`. */
-async function withTwo({ brokered = true, setting = "DATABASE_URL", handle }, body) {
+async function withTwo({ brokered = true, setting = "DATABASE_URL", handle, transport }, body) {
   await using rig = await openRig({ database: "postgres", brokered });
   await using proxy = await (setting === "AMQP_URL" ? tcpProxy(amqpUrl, 5672) : tcpProxy(rig.env.DATABASE_URL, 5432));
   const seen = new Set();
   const notes = consumer("notes", [onEvent(Note, ({ number }) => (handle?.(proxy), void seen.add(number)))]);
-  const doomed = await rig.start([notes], { env: { [setting]: proxy.url, TENON_SHUTDOWN_TIMEOUT: "100ms" } });
+  const doomed = await rig.start([notes], {
+    transport,
+    env: { [setting]: proxy.url, TENON_SHUTDOWN_TIMEOUT: "100ms" },
+  });
   const startHeir = () => rig.start([notes], { env: FAST_POLLING });
   const readers = async () => (await rig.broker.channel.checkQueue(`${rig.broker.prefix}.beta.notes`)).consumerCount;
   const applied = async (length) => {
@@ -65,28 +69,34 @@ const CASES = {
       await applied(5);
     }),
 
-  "an instance that vanishes between finishing an event and its commit does not keep the inbox locked": () => {
+  "an instance that vanishes as it commits an event does not keep the inbox locked": () => {
     let first = true;
-    const handle = (proxy) => first &&= void proxy.loseOn(/commit\0/);
-    return withTwo({ handle }, async ({ rig, doomed, startHeir, applied }) => {
+    const handle = (proxy) => first &&= void proxy.loseOn(/finish_or_refuse/);
+    return withTwo({ handle }, async ({ rig, proxy, doomed, startHeir, applied }) => {
       await doomed.note("k", 0);
       await until(() => !first);
-      await until(async () => (await heldLocks(rig)).includes("ShareLock"));
+      // The event is finished in the same write as the commit, so no lock waits for this instance.
+      await until(() => proxy.sent.some((write) => write.includes("finish_or_refuse")));
+      assert.deepEqual(await heldLocks(rig), []);
       await (await startHeir()).note("k", 1);
       await applied(2);
     });
   },
 
   "an instance that loses its database while it relays does not keep the outbox locked": () =>
-    withTwo({ brokered: false }, async ({ rig, proxy, doomed, startHeir, applied }) => {
-      await doomed.settle();
-      await rig.place.sql`insert into tenon.outbox (envelope) values (${noteZero()}::text::jsonb)`;
-      proxy.loseOn(/evt_zero|tenon\.receive/);
-      doomed.bus.poll();
-      await until(async () => (await heldLocks(rig)).includes("ExclusiveLock"));
-      await (await startHeir()).note("k", 1);
-      await applied(2);
-    }),
+    // As an application's own transport, since Tenon's needs no open transaction.
+    withTwo(
+      { brokered: false, transport: (options) => databaseTransport(options) },
+      async ({ rig, proxy, doomed, startHeir, applied }) => {
+        await doomed.settle();
+        await rig.place.sql`insert into tenon.outbox (envelope) values (${noteZero()}::text::jsonb)`;
+        proxy.loseOn(/evt_zero|tenon\.receive/);
+        doomed.bus.poll();
+        await until(async () => (await heldLocks(rig)).includes("ExclusiveLock"));
+        await (await startHeir()).note("k", 1);
+        await applied(2);
+      },
+    ),
 
   "an instance that loses the broker while it relays does not keep the outbox locked": () =>
     withTwo({ setting: "AMQP_URL" }, async ({ rig, proxy, doomed, startHeir }) => {
