@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { getTableName, type Table, TransactionRollbackError } from "drizzle-orm";
+import { getTableName, type SQL, type Table, TransactionRollbackError } from "drizzle-orm";
 import {
   PgDatabase,
   PgDeleteBase,
@@ -101,7 +101,9 @@ class OperationDatabase extends Base implements Database {
     const ran = this.#loose?.built(`${verb} ${getTableName(table)}`);
     const noting: PgDialect = Object.create(dialect);
     // Each of the three takes the settings of its own builder.
-    noting[build] = (config: unknown) => (ran?.(), dialect[build](config as never));
+    const note = (config: unknown): SQL => (ran?.(), dialect[build](config as never));
+    // V8 puts a function that is written straight into a property in its old generation, and so all that it can reach.
+    noting[build] = note;
     return noting;
   }
 

@@ -91,7 +91,7 @@ export class Pool {
       commit: async (last) => {
         const all = [...opening.splice(0), ...last, COMMIT].map((each) => this.#query(connection, each));
         // After a failure, the server skips the rest of a batch.
-        const results = await connection.batch(all).catch(async (error) => {
+        const results = await (all.length > 1 ? connection.batch(all) : Promise.all(all)).catch(async (error) => {
           await rollback().catch(() => {});
           throw error;
         });
