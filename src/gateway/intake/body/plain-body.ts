@@ -14,13 +14,10 @@ export function hasPlainBody({ method, headers }: Request, maxBytes: number): bo
 export function readBody(request: Request, limits: BodyLimits): Promise<Uint8Array<ArrayBuffer> | Failed> {
   const { maxBodyBytes, bodyTimer } = limits;
   if (!hasPlainBody(request, Math.min(maxBodyBytes, FREE_BYTES))) return readChunks(request, limits);
-  return new Promise((resolve) => {
-    const stop = bodyTimer.start(() => resolve(bodyTimer.tooSlow));
-    request.bytes().then(
-      (body) => (stop(), resolve(body.length > maxBodyBytes ? tooLarge(maxBodyBytes) : body)),
-      () => (stop(), resolve(CANCELLED)),
-    );
-  });
+  return bodyTimer.race(request.bytes()).then(
+    (body) => body instanceof Uint8Array && body.length > maxBodyBytes ? tooLarge(maxBodyBytes) : body,
+    () => CANCELLED,
+  );
 }
 
 /** For a request that has its answer. A small body needs no reader, since it fits in the connection's buffers. */
