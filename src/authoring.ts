@@ -31,11 +31,14 @@ export {
   policy,
   role,
 } from "./mediator/features/access/rules.ts";
-export type { Caller } from "./mediator/dispatch/caller.ts";
+export type { Caller, CustomClaims } from "./mediator/dispatch/caller.ts";
 export type { RateLimit } from "./mediator/features/rate-limit/rate-limit.ts";
 export { resource } from "./mediator/features/resource/resource.ts";
 export { hashPassword, verifyPassword } from "./gateway/identity/passwords.ts";
 export { type Claims, Tokens } from "./gateway/identity/tokens.ts";
+
+// Headers
+export type { CookieOptions } from "./mediator/features/headers/cookies.ts";
 
 // Input
 export { type Id, idType } from "./mediator/values/ids.ts";
@@ -75,6 +78,7 @@ export { StartupError } from "./mediator/declare/startup-error.ts";
 
 // These add members to the types above.
 export type {} from "./gateway/contracts/registry.ts";
+export type {} from "./mediator/features/headers/headers.ts";
 export type {} from "./messaging/change-feed.ts";
 export type {} from "./messaging/outbox/outbox.ts";
 export type {} from "./storage/migrations/files.ts";

@@ -3,15 +3,8 @@ import { DEFAULT_TENANT, type Origin } from "../../mediator/dispatch/caller.ts";
 import { TRACEPARENT } from "../../mediator/observe/tracing.ts";
 import { type Awaitable, fail, ok, type Result } from "../../mediator/values/result.ts";
 import { clientAddress, type Network } from "./client-address.ts";
+import type { Arrival } from "./client-wire.ts";
 import type { Identity, TokenService } from "./tokens.ts";
-
-/** What every transport knows of a request before it reads the body. */
-export interface Arrival {
-  readonly headers: Pick<Headers, "get">;
-  readonly requestId: string;
-  /** The address at the other end of the connection. */
-  readonly peer: string | undefined;
-}
 
 /** With `callee`, the module that is called, the caller may also be another process of the application. */
 export type Identify = (arrival: Arrival, callee?: Module) => Promise<Result<Origin>>;
@@ -47,7 +40,7 @@ export function traceparentOf(headers: Pick<Headers, "get">): string | undefined
 
 /** Works out who is calling. A bad token is refused even where none is needed, so that a client notices. */
 export function createIdentify({ tokens, proxies, isTenant }: IdentifyOptions): Identify {
-  return async ({ headers, requestId, peer }) => {
+  return async ({ headers, requestId, peer, wire }) => {
     const authorization = headers.get("authorization")?.trim();
     let token: string | undefined;
     let identity: Identity | undefined;
@@ -66,6 +59,7 @@ export function createIdentify({ tokens, proxies, isTenant }: IdentifyOptions): 
 
     return ok({
       requestId,
+      wire,
       tenant,
       token,
       caller: identity?.caller,

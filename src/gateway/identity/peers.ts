@@ -2,15 +2,15 @@
 import type { Module } from "../../mediator/declare/module.ts";
 import type { Origin } from "../../mediator/dispatch/caller.ts";
 import { fail, ok, type Result } from "../../mediator/values/result.ts";
-import { type Arrival, bearerToken, type Identify, traceparentOf } from "./identify.ts";
+import type { Arrival } from "./client-wire.ts";
+import { bearerToken, type Identify, traceparentOf } from "./identify.ts";
+import { FORWARDS } from "./passed-headers.ts";
 import type { ServiceCredentials } from "./service-credentials.ts";
 
 export const CREDENTIAL = "tenon-credential";
 /** Percent-encoded, since a key that code made can hold anything. */
 export const KEY = "tenon-idempotency-key";
 export const JSON_DIGEST = "tenon-json-digest";
-/** How often a call has been passed on, which ends a circle of processes that each think the next one has the module. */
-export const FORWARDS = "tenon-forwards";
 
 export const NOT_TRUSTED = fail("UNAUTHENTICATED", "CREDENTIAL_INVALID", "The service credential is not valid");
 
@@ -33,6 +33,7 @@ export function identifyPeers(
     const { tenant } = vouched;
     const base = tenant === undefined ? await identify(arrival) : ok<Origin>({
       requestId,
+      wire: arrival.wire,
       tenant,
       token: bearerToken(headers.get("authorization") ?? ""),
       traceparent: traceparentOf(headers),

@@ -18,7 +18,7 @@ const EXPOSED = [
  * Whether a browser sent this on behalf of another site's page. Such a request is served only if that site is on the
  * allow-list, which stops forged forms and WebSockets as well as what CORS would stop.
  */
-export function isCrossOrigin(request: Request): boolean {
+export function isCrossOrigin(request: Pick<Request, "method" | "url"> & { headers: Pick<Headers, "get"> }): boolean {
   const { headers } = request;
   const site = headers.get("sec-fetch-site");
   if (site !== null) {
@@ -26,7 +26,20 @@ export function isCrossOrigin(request: Request): boolean {
     return site !== "same-origin" && site !== "none" && !followsLink;
   }
   const origin = headers.get("origin");
-  return origin !== null && URL.parse(origin)?.host !== new URL(request.url).host;
+  return origin !== null && URL.parse(origin)?.host !== URL.parse(request.url)?.host;
+}
+
+/** Whether a request's origin is allowed by its name, and not only by `*`. Only such a page may use cookies. */
+export function isListed(headers: Pick<Headers, "get">, allowed: readonly string[]): boolean {
+  const origin = headers.get("origin");
+  return origin !== null && origin !== "*" && allowed.includes(origin);
+}
+
+/** Lets an allowed page read all of a response's headers. */
+export function expose(headers: Headers): void {
+  if (!headers.has("access-control-allow-origin")) return;
+  const names = [...headers.keys()].filter((name) => name !== "set-cookie" && !name.startsWith("access-control-"));
+  headers.append("access-control-expose-headers", names.join(", "));
 }
 
 /** The CORS headers for a request, or `undefined` if its origin is not allowed. */
@@ -37,6 +50,7 @@ export function corsHeaders(request: Request, allowed: readonly string[]): Heade
     "access-control-expose-headers",
     EXPOSED,
   ]];
+  if (isListed(request.headers, allowed)) headers.push(["access-control-allow-credentials", "true"]);
   if (request.method !== "OPTIONS") return headers;
   return [
     ...headers,

@@ -6,7 +6,8 @@ import type { Logger } from "../../mediator/observe/log.ts";
 import type { Watchlist } from "../../mediator/time/watchlist.ts";
 import { type Awaitable, type Failed, internalError, type Result } from "../../mediator/values/result.ts";
 import { registryOf } from "../contracts/registry.ts";
-import type { Arrival, Identify } from "../identity/identify.ts";
+import { type Arrival, ClientWire } from "../identity/client-wire.ts";
+import type { Identify } from "../identity/identify.ts";
 import { Admission } from "./admission.ts";
 import { ArrivingBytes } from "./body/arriving-bytes.ts";
 import { BodyTimer } from "./body/body-timer.ts";
@@ -29,7 +30,11 @@ export interface RequestLimits extends MessageLimits {
 
 export interface IntakeOptions {
   readonly identify: Identify;
+  /** The headers that the application's authenticators read. */
+  readonly credentialHeaders?: readonly string[];
   readonly limits: RequestLimits;
+  /** The other origins whose pages may call, or `*`. */
+  readonly origins: readonly string[];
   readonly stopping: AbortSignal;
   readonly watchlist: Watchlist | undefined;
 }
@@ -48,9 +53,14 @@ export class Intake implements BodyLimits, Decoding {
   readonly bodyTimer: BodyTimer;
   readonly messageLimits: MessageLimits;
   readonly identify: Identify;
+  readonly credentialHeaders: readonly string[];
+  readonly origins: readonly string[];
   readonly #mediator: Mediator;
 
-  constructor(mediator: Mediator, { identify, limits, stopping, watchlist }: IntakeOptions) {
+  constructor(
+    mediator: Mediator,
+    { identify, credentialHeaders = [], limits, origins, stopping, watchlist }: IntakeOptions,
+  ) {
     this.routes = mediator.routes;
     this.log = mediator.log;
     this.registry = registryOf(mediator.routes);
@@ -64,6 +74,8 @@ export class Intake implements BodyLimits, Decoding {
     this.bodyTimer = new BodyTimer(limits.bodyTimeoutMs, watchlist);
     this.messageLimits = limits;
     this.identify = identify;
+    this.credentialHeaders = credentialHeaders;
+    this.origins = origins;
     this.#mediator = mediator;
   }
 
@@ -72,8 +84,9 @@ export class Intake implements BodyLimits, Decoding {
     const refused = this.admission.enter();
     if (refused) return refused;
     try {
+      const wire = arrival.wire = new ClientWire(arrival);
       const origin = await this.identify(arrival, callee);
-      return origin.ok ? await serve(new Visit(this.#mediator, this.streams, origin.value)) : origin;
+      return origin.ok ? await serve(new Visit(this.#mediator, this.streams, origin.value, wire)) : origin;
     } finally {
       this.admission.leave();
     }

@@ -1,9 +1,11 @@
 import { CANCELLED } from "../../mediator/time/cancellation.ts";
 import { fail, type Failed, isFailed } from "../../mediator/values/result.ts";
-import { type Arrival, requestIdOf } from "../identity/identify.ts";
+import type { Arrival } from "../identity/client-wire.ts";
+import { requestIdOf } from "../identity/identify.ts";
 import { discardUntouched } from "./body/plain-body.ts";
-import { corsHeaders, isCrossOrigin } from "./cross-origin.ts";
+import { corsHeaders, expose, isCrossOrigin, isListed } from "./cross-origin.ts";
 import type { Intake } from "./intake.ts";
+import { applyReply } from "./replies.ts";
 
 /** A protocol on the HTTP port. It decodes, dispatches through the intake, and encodes. */
 export interface HttpTransport {
@@ -34,22 +36,22 @@ const FOREIGN = fail(
 const BAD_HOST = fail("INVALID_ARGUMENT", "HOST_MALFORMED", "The Host header does not name a host");
 
 /** Checks a request's host, origin and headers, and hands it to the first of `transports` that serves its path. */
-export function createRouter(
-  intake: Intake,
-  transports: readonly HttpTransport[],
-  corsOrigins: readonly string[],
-): Fetch {
+export function createRouter(intake: Intake, transports: readonly HttpTransport[]): Fetch {
+  const { origins } = intake;
   const hasValidHost = hostChecker();
   return async (request, info) => {
     const { headers } = request;
     const requestId = requestIdOf(headers);
     const path = pathOf(request.url);
     const transport = transports.find((each) => each.serves(path))!;
-    const arrival = { headers, requestId, peer: info?.remoteAddr?.hostname };
-    const refuse = (failed: Failed, status?: number): Response => transport.refuse(failed, arrival, status);
-    if (!hasValidHost(request)) return (discardUntouched(request, intake), refuse(BAD_HOST));
-    const crossOrigin = isCrossOrigin(request);
-    const cors = crossOrigin ? corsHeaders(request, corsOrigins) : [];
+    const validHost = hasValidHost(request);
+    const crossOrigin = validHost && isCrossOrigin(request);
+    const foreign = crossOrigin && !isListed(headers, origins);
+    const arrival: Arrival = { headers, requestId, peer: info?.remoteAddr?.hostname, foreign, wire: undefined };
+    const refuse = (failed: Failed, status?: number): Response =>
+      transport.refuse(failed, { headers, requestId }, status);
+    if (!validHost) return (discardUntouched(request, intake), refuse(BAD_HOST));
+    const cors = crossOrigin ? corsHeaders(request, origins) : [];
     const oversized = intake.checkHeaderSize?.(headers, request.url);
     let response: Response;
     try {
@@ -69,7 +71,10 @@ export function createRouter(
     discardUntouched(request, intake);
     response.headers.set("x-request-id", requestId);
     for (const [name, value] of cors ?? []) response.headers.set(name, value);
-    if (corsOrigins.length > 0) response.headers.append("vary", "Origin");
+    const sent = arrival.wire?.take(true);
+    if (sent) applyReply(response.headers, sent);
+    if (crossOrigin && arrival.wire?.replied) expose(response.headers);
+    if (origins.length > 0) response.headers.append("vary", "Origin");
     return response;
   };
 }

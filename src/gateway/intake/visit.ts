@@ -7,6 +7,7 @@ import type { CancellationSources } from "../../mediator/time/cancellation.ts";
 import { digestJson } from "../../mediator/values/as-sent.ts";
 import { toRequest } from "../../mediator/values/requests.ts";
 import type { Result } from "../../mediator/values/result.ts";
+import type { ClientWire } from "../identity/client-wire.ts";
 import type { OpenStreams } from "./open-streams.ts";
 
 export interface VisitOptions extends Omit<CancellationSources, "parent"> {
@@ -22,7 +23,7 @@ export class Visit {
   readonly #streams: OpenStreams;
   #commands: Map<string, number> | undefined;
 
-  constructor(mediator: Mediator, streams: OpenStreams, readonly origin: Origin) {
+  constructor(mediator: Mediator, streams: OpenStreams, readonly origin: Origin, readonly wire: ClientWire) {
     this.#mediator = mediator;
     this.#streams = streams;
   }
@@ -31,6 +32,7 @@ export class Visit {
   dispatch(method: DescMethod, request: unknown, options: VisitOptions): Promise<Result<unknown>> {
     const { client, signal, timeoutMs, json, counted } = options;
     const route = this.#mediator.find(method);
+    this.wire.calls++;
     const run = (origin: Origin): Promise<Result<unknown>> =>
       this.#mediator.dispatch(route, request, { origin, client, signal, timeoutMs });
     const origin = this.#originFor(route);

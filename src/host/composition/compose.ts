@@ -76,6 +76,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
       ...platform.provisions,
     ],
     timeoutMs: settings.TENON_TIMEOUT,
+    secureCookies: !plan.development,
     logPayloads: settings.TENON_LOG_PAYLOADS,
   });
 
@@ -89,6 +90,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
   const [unready, stopping] = [new AbortController(), new AbortController()];
   const intake = new Intake(mediator, {
     identify: identifyPeers(identify, credentials, application.modules),
+    origins: settings.TENON_CORS_ORIGINS,
     stopping: stopping.signal,
     watchlist: platform.watchlist,
     limits: {

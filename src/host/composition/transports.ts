@@ -57,5 +57,5 @@ export function createGateway(
   });
   // RPC is last, since it answers for every path.
   const transports = [graphql, probeTransport(probe), rpcTransport(rpc)];
-  return { fetch: createRouter(intake, transports, settings.TENON_CORS_ORIGINS), rpc };
+  return { fetch: createRouter(intake, transports), rpc };
 }

@@ -3,8 +3,10 @@ import { universalRequestFromNodeRequest, universalResponseToNodeResponse } from
 import { createAsyncIterable } from "@connectrpc/connect/protocol";
 import { Buffer } from "node:buffer";
 import http2 from "node:http2";
-import { type Arrival, requestIdOf } from "../../gateway/identity/identify.ts";
-import { FORWARDS } from "../../gateway/identity/peers.ts";
+import type { Arrival } from "../../gateway/identity/client-wire.ts";
+import { requestIdOf } from "../../gateway/identity/identify.ts";
+import { FORWARDS } from "../../gateway/identity/passed-headers.ts";
+import { isCrossOrigin, isListed } from "../../gateway/intake/cross-origin.ts";
 import { pathOf } from "../../gateway/intake/router.ts";
 import type { DirectUnary } from "../../gateway/rpc/serve/direct.ts";
 import { refuse, type RpcEndpoint } from "../../gateway/rpc/serve/endpoint.ts";
@@ -14,6 +16,7 @@ import type { Requester } from "../../mediator/time/cancellation.ts";
 import type { Failed, Result } from "../../mediator/values/result.ts";
 import { framed } from "../upstreams/grpc-frame.ts";
 import { joinWrites } from "../workarounds/joined-writes.ts";
+import { Metadata, toNodeHeaders } from "./metadata.ts";
 
 /** How long the last frames of an answer get to leave, before a stream whose request has not ended is reset. */
 const LINGER_MS = 1000;
@@ -39,8 +42,11 @@ export class GrpcStream implements Requester {
     this.#headers = headers;
     this.#dropped = connection.dropped;
     this.#oversized = rpc.intake.checkHeaderSize?.(Object.entries(headers));
-    const view = { get: (name: string): string | null => headers[name]?.toString() ?? null };
-    this.#arrival = { headers: view, requestId: requestIdOf(view), peer: connection.peer };
+    const view = new Metadata(headers);
+    // A browser can reach this port through a proxy, which then answers for CORS.
+    const foreign = ("origin" in headers || "sec-fetch-site" in headers) && !isListed(view, rpc.intake.origins) &&
+      isCrossOrigin({ method: "POST", url: `http://${view.get("host")}`, headers: view });
+    this.#arrival = { headers: view, requestId: requestIdOf(view), peer: connection.peer, foreign, wire: undefined };
   }
 
   get signal(): AbortSignal {
@@ -102,7 +108,7 @@ export class GrpcStream implements Requester {
 
   /** In one frame that also ends the stream, which is how gRPC knows these headers to be the trailers. */
   #respondWithTrailers(status: number, header: Headers): void {
-    const headers = { ...Object.fromEntries(this.#fit(header)), ":status": status };
+    const headers = { ...toNodeHeaders(this.#fit(header)), ":status": status };
     this.#stream.respond(headers, { endStream: true });
   }
 

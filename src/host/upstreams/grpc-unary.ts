@@ -14,6 +14,7 @@ import {
 import { PREFIX_BYTES } from "../../gateway/rpc/serve/guarded-body.ts";
 import { methodName } from "../../mediator/declare/operation.ts";
 import { FailureError } from "../../mediator/values/result.ts";
+import { Metadata } from "../listeners/metadata.ts";
 import type { Http2Sessions } from "../workarounds/http2-sessions.ts";
 import { framed } from "./grpc-frame.ts";
 import { type Heard, ReplayedStream } from "./replayed-stream.ts";
@@ -75,7 +76,13 @@ export function callUnary(server: GrpcServer, call: UnaryRequest): Promise<Messa
       if (replay || !message || stream.rstCode || !endsPlainly(heard.trailers)) return handOver();
       settled = true;
       leave();
-      resolve(message);
+      try {
+        call.hear?.(new Metadata(heard.headers!), "headers");
+        call.hear?.(new Metadata(heard.trailers!), "trailers");
+        resolve(message);
+      } catch (error) {
+        reject(error);
+      }
     }).on("error", (error) => {
       heard.error = error;
       handOver();

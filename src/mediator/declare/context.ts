@@ -21,6 +21,8 @@ export interface CallOptions {
   /** Can only shorten the deadline. */
   readonly timeout?: Duration;
   readonly idempotencyKey?: string;
+  /** What the callee sees as its `headers`. They do not change who is calling. */
+  readonly headers?: Readonly<Record<string, string>> | Iterable<readonly [string, string]>;
 }
 
 export type CallRequest<M extends DescMethod> = M["methodKind"] extends "client_streaming" | "bidi_streaming"
@@ -41,6 +43,8 @@ export interface Context {
   readonly address: string | undefined;
   /** Aborts when the deadline passes or the caller leaves. */
   readonly signal: AbortSignal;
+  /** When the call runs out of time. Only a stream can have none. */
+  readonly deadline: Date | undefined;
   /** Adds the request id and the operation to each record. */
   readonly log: Logger;
   /** Calls an operation of this module or of one in `dependsOn`, as the same caller and within the same deadline. */

@@ -6,12 +6,21 @@ export interface Caller {
   readonly permissions?: readonly string[];
   /** When the token ends, in milliseconds since 1970. Streams end with it. */
   readonly expiresAt?: number;
+  /** What `revocations` names to end this caller's tokens and streams, such as a session's or an API key's id. */
+  readonly session?: string;
+  /** Whatever else the token or the authenticator says. */
+  readonly claims?: Readonly<Partial<CustomClaims>>;
+}
+
+/** An application types its claims by adding members: `declare module "@tenon/core" { interface CustomClaims ... }`. */
+export interface CustomClaims {
+  [name: string]: unknown;
 }
 
 /** The tenant of an application that has only one, and of callers who name none. */
 export const DEFAULT_TENANT = "default";
 
-/** Who is calling. Nested calls inherit all of it but the idempotency key and its digest. */
+/** Who is calling. Nested calls inherit all of it but the idempotency key, its digest and the wire. */
 export interface Origin {
   readonly requestId: string;
   readonly tenant: string;

@@ -112,6 +112,11 @@ export class Invocation {
     return this.cancellation.signalFor(this);
   }
 
+  get deadline(): Date | undefined {
+    const left = this.cancellation.deadline - performance.now();
+    return left < Infinity ? new Date(Date.now() + left) : undefined;
+  }
+
   get log(): Logger {
     const { module, name } = this.operation;
     return this.dispatch.log.with({ operation: `${module}.${name}`, requestId: this.requestId });

@@ -8,6 +8,7 @@ import type { Listener, Notification, PublishHook } from "../declare/notificatio
 import { answersWithStream, methodName, requireMethod, type Spec, takesStream } from "../declare/operation.ts";
 import { anyone } from "../features/access/rules.ts";
 import type { ContextMembers, Services } from "../features/feature.ts";
+import { wireOf } from "../features/headers/wire.ts";
 import { FEATURES } from "../features/pipeline.ts";
 import type { Logger } from "../observe/log.ts";
 import { Cancellation, type CancellationSources } from "../time/cancellation.ts";
@@ -157,6 +158,7 @@ export class Mediator {
     if (from) checkCall(from, route);
     const sameModule = from?.dispatch.endpoint.module === route.module;
     const request = takesStream(method) ? ok(toRequests(method.input, init)) : toRequest(method.input, init);
+    const wire = options.headers && wireOf(options.headers);
 
     const start = (signal: AbortSignal | undefined): Promise<Result<unknown>> => {
       if (!request.ok) return Promise.resolve(request);
@@ -167,6 +169,7 @@ export class Mediator {
           idempotencyKey: options.idempotencyKey,
           jsonDigest: undefined,
           forwards: undefined,
+          wire,
         },
         outer: sameModule ? from : undefined,
         parent: from?.cancellation,
@@ -182,7 +185,7 @@ export class Mediator {
 
   #publish(from: Invocation, notification: Notification<unknown>, payload: unknown): Promise<Result> {
     const { module } = from.dispatch.endpoint;
-    const origin = { ...from.dispatch.origin, idempotencyKey: undefined };
+    const origin = { ...from.dispatch.origin, idempotencyKey: undefined, wire: undefined };
     return publish(from, notification, payload, {
       listeners: listenersOf(module).filter((listener) => listener.notification === notification),
       hooks: [...this.#options.publishHooks, ...module.publishHooks ?? []],
@@ -198,7 +201,7 @@ export class Mediator {
     if (dispatch.outer) return this.#useIn(dispatch.outer, dependency);
     const instances = dispatch.instances ??= new Instances();
     dispatch.onEnd ??= () => this.#inBackground(instances.dispose(invocation.log));
-    return instances.get(dependency, () => dependency.create(invocation.context));
+    return instances.get(dependency, () => dependency.create(invocation.derive({ noting: true }).context));
   }
 
   readonly use = <T>(dependency: Dependency<T>): T =>

@@ -7,6 +7,7 @@ import { deadline } from "./deadline/deadline.ts";
 import { errorBoundary } from "./error-boundary/error-boundary.ts";
 import type { Feature } from "./feature.ts";
 import { handler } from "./handler/handler.ts";
+import { headers } from "./headers/headers.ts";
 import { idempotency } from "./idempotency/idempotency.ts";
 import { inheritedFields } from "./inherited-fields/inherited-fields.ts";
 import { logging } from "./logging/logging.ts";
@@ -22,6 +23,7 @@ export const PIPELINE: readonly (Feature | Stage)[] = [
   telemetry,
   logging,
   errorBoundary,
+  headers,
   inheritedFields,
   adaptation,
   "deadline",

@@ -12,7 +12,8 @@ export class MemoryIdempotencyStore implements IdempotencyStore {
   readonly #entries: LRUCache<string, Entry>;
 
   constructor(maxBytes: number) {
-    const sizeCalculation = ({ answer }: Entry): number => 256 + (answer?.response.length ?? 0);
+    const sizeCalculation = ({ answer }: Entry): number =>
+      256 + (answer?.response.length ?? 0) + JSON.stringify(answer?.beside ?? 0).length;
     this.#entries = new LRUCache({ maxSize: maxBytes, sizeCalculation, ttlResolution: 0 });
   }
 
@@ -23,14 +24,14 @@ export class MemoryIdempotencyStore implements IdempotencyStore {
     if (kept && !kept.holder?.ended) {
       const visible = !kept.holder || kept.holder === holder;
       const response = visible && kept.answer?.response.slice();
-      return Promise.resolve({ ...kept, answer: response ? { response } : undefined });
+      return Promise.resolve({ ...kept, answer: response ? { ...kept.answer, response } : undefined });
     }
     // No other release reads these, so what is stored for one is left out.
     const own = { fingerprint: "", details: details && { ...details, older: [] } };
     entries.set(id, { ...own, holder, answer: undefined });
     return Promise.resolve({
-      complete({ response }: Answer, inner: Invocation) {
-        const done = { ...own, answer: { response } };
+      complete({ response, beside }: Answer, inner: Invocation) {
+        const done = { ...own, answer: { response, beside } };
         entries.set(id, { ...done, holder });
         inner.frame.work?.afterCommit(() => entries.set(id, done, { ttl: ttlMs }));
         return Promise.resolve();

@@ -19,7 +19,7 @@ const FROM_NOW = "clock_timestamp() + $3 * interval '1 millisecond'";
 interface Row {
   readonly fingerprint: string;
   readonly holder: string;
-  readonly details: Taken["details"] & { readonly holder: string } | null;
+  readonly details: Taken["details"] & { readonly holder: string } & Pick<Answer, "beside"> | null;
   readonly response: Uint8Array | null;
   readonly adapted: Uint8Array | null;
 }
@@ -70,10 +70,19 @@ export class SqlIdempotencyStore implements IdempotencyStore {
       return toTaken(row);
     };
 
-    const complete = async ({ response, adapted }: Answer, inner: Invocation): Promise<void> => {
-      const sql = `update tenon.idempotency set expires_at = ${FROM_NOW}, response = $4, adapted = $5
+    const complete = async ({ response, adapted, beside }: Answer, inner: Invocation): Promise<void> => {
+      const sql = `update tenon.idempotency set expires_at = ${FROM_NOW}, response = $4, adapted = $5,
+                          details = details || $6::text::jsonb
                     where id = $1 and holder = $2 returning 1`;
-      const stored = await queryIn(inner)(sql, id, holder, ttlMs, response, adapted ?? null);
+      const stored = await queryIn(inner)(
+        sql,
+        id,
+        holder,
+        ttlMs,
+        response,
+        adapted ?? null,
+        JSON.stringify({ beside }),
+      );
       if (stored.length === 0) throw new FailureError(KEY_BUSY);
     };
 
@@ -130,7 +139,11 @@ function toTaken({ fingerprint, holder, details, response, adapted }: Row): Take
     fingerprint,
     details: own ? details : undefined,
     answer: response
-      ? { response: new Uint8Array(response), adapted: own && adapted ? new Uint8Array(adapted) : undefined }
+      ? {
+        response: new Uint8Array(response),
+        adapted: own && adapted ? new Uint8Array(adapted) : undefined,
+        beside: own ? details.beside : undefined,
+      }
       : undefined,
   };
 }

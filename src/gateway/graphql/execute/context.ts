@@ -4,6 +4,7 @@ import type { Origin } from "../../../mediator/dispatch/caller.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import type { Requester } from "../../../mediator/time/cancellation.ts";
 import type { Result } from "../../../mediator/values/result.ts";
+import type { ClientWire } from "../../identity/client-wire.ts";
 import type { MessageLimits } from "../../intake/body/message-size.ts";
 import { PackedValues } from "../../intake/body/packed-values.ts";
 import type { Visit, VisitOptions } from "../../intake/visit.ts";
@@ -27,6 +28,10 @@ export class Exchange {
   /** Aborts when the client leaves. Reading it is slow, so only a subscription does. */
   get signal(): AbortSignal {
     return this.#options.client.signal;
+  }
+
+  get wire(): ClientWire {
+    return this.#visit.wire;
   }
 
   get loaders(): Map<object, DataLoader<unknown, unknown>> {

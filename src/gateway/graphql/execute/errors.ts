@@ -1,6 +1,6 @@
 import { GraphQLError } from "graphql";
 import type { Failed } from "../../../mediator/values/result.ts";
-import type { Arrival } from "../../identity/identify.ts";
+import type { Arrival } from "../../identity/client-wire.ts";
 import { httpStatusOf } from "../../intake/http-status.ts";
 import { readAccept } from "../serve/accept.ts";
 

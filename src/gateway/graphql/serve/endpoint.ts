@@ -2,7 +2,7 @@ import type { ExecutionResult, GraphQLSchema } from "graphql";
 import { createYoga, type YogaServerInstance } from "graphql-yoga";
 import { type Awaitable, fail, type Failed, isFailed } from "../../../mediator/values/result.ts";
 import { chooseVersion, type HeaderList, versionHeaders, withHeaders } from "../../contracts/api-versions.ts";
-import type { Arrival } from "../../identity/identify.ts";
+import type { Arrival } from "../../identity/client-wire.ts";
 import { plainResponse, tooLarge } from "../../intake/body/plain-body.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { HttpTransport } from "../../intake/router.ts";
@@ -17,6 +17,7 @@ import { useSubscriptionLimit } from "../guards/subscription-limit.ts";
 import type { GraphqlOptions } from "../schema/options.ts";
 import { DirectPath, type Stock } from "./direct.ts";
 import { checkValues, refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
+import { useSubscriptionReplies } from "./replies.ts";
 import { acceptWebSocket, type SocketLimits, type Upgrade } from "./web-socket.ts";
 
 export interface GraphqlEndpointOptions {
@@ -67,6 +68,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         ...direct?.plugins ?? [],
         ...plugins,
         useSubscriptionLimit(intake.streams),
+        useSubscriptionReplies(log),
         useHttpRules(),
         useErrorFormat(),
       ],

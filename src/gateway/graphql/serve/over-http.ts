@@ -2,7 +2,7 @@
 import { type GraphQLParams, isAsyncIterable, type Plugin, processRegularResult } from "graphql-yoga";
 import { fail, type Failed } from "../../../mediator/values/result.ts";
 import { withHeaders } from "../../contracts/api-versions.ts";
-import type { Arrival } from "../../identity/identify.ts";
+import type { Arrival } from "../../identity/client-wire.ts";
 import { checkJson, malformed } from "../../intake/body/message-size.ts";
 import { checkUrlText, checkUtf8 } from "../../intake/body/utf8.ts";
 import type { Intake } from "../../intake/intake.ts";

@@ -4,7 +4,7 @@ import { type GraphQLParams, isAsyncIterable } from "graphql-yoga";
 import { MAX_TIMER_MS } from "../../../mediator/time/cancellation.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
 import { fail, isFailed } from "../../../mediator/values/result.ts";
-import type { Arrival } from "../../identity/identify.ts";
+import type { Arrival } from "../../identity/client-wire.ts";
 import { malformed } from "../../intake/body/message-size.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { Visit } from "../../intake/visit.ts";
@@ -12,6 +12,8 @@ import { completeErrors } from "../execute/error-format.ts";
 import { refusal, toGraphqlError } from "../execute/errors.ts";
 import { MAX_NAME_LENGTH } from "../guards/query-text.ts";
 import { checkValues } from "./over-http.ts";
+import { withReplies } from "./replies.ts";
+import { withParams } from "./socket-headers.ts";
 
 /** The host's way to accept a WebSocket, which the fetch standard does not have. */
 export type Upgrade = (request: Request, options: { protocol: string }) => { socket: WebSocket; response: Response };
@@ -63,9 +65,10 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
   // By payload, since a client may use an id again while the operation that it has ended is still running.
   const running = new Map<SubscribePayload, AbortController>();
   const arrivalWith = (params: unknown): Arrival => ({
-    headers: withParams(handshake, params),
+    headers: withParams(handshake, params, intake.credentialHeaders),
     requestId: crypto.randomUUID(),
     peer: arrival.peer,
+    foreign: arrival.foreign,
   });
 
   const server = makeServer({
@@ -90,7 +93,7 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
       if (isFailed(result)) return ending([toGraphqlError(result, arrival.requestId)]);
       // The library wants something to execute. What it executes hands back this result.
       if (isAsyncIterable(result)) return { schema, document: STAND_IN, rootValue: asGenerator(result, controller) };
-      const complete = completeErrors(result, own.requestId);
+      const complete = withReplies(completeErrors(result, own.requestId), [own.wire?.take(true)], intake.log);
       return complete.errors && !("data" in complete)
         ? ending(complete.errors)
         : { schema, document: STAND_IN, rootValue: complete };
@@ -178,18 +181,4 @@ function asGenerator(
     },
   };
   return iterator;
-}
-
-/** Reads `authorization` and `x-tenant` from connection parameters, in any letter case and also from under `headers`. */
-function withParams(headers: Headers, params: unknown): Pick<Headers, "get"> {
-  const { headers: nested, ...flat } = Object(params) as Record<string, unknown>;
-  const entries = Object.entries({ ...flat, ...Object(nested) });
-  return {
-    get(name) {
-      const given = name === "authorization" || name === "x-tenant"
-        ? entries.find(([key, value]) => key.toLowerCase() === name && typeof value === "string")
-        : undefined;
-      return given?.[1] as string | undefined ?? headers.get(name);
-    },
-  };
 }

@@ -38,7 +38,9 @@ export function connectOverFetch(url: URL, readMaxBytes: number): Connection {
     const length = plainLength(response);
     const body = length !== undefined && length <= readMaxBytes ? await response.bytes() : undefined;
     const message = body && body.length === length && decodeAnswer(call, body);
-    return message || await throughLibrary(over(() => Promise.resolve(received(response, body))), call);
+    if (!message) return await throughLibrary(over(() => Promise.resolve(received(response, body))), call);
+    call.hear?.(response.headers, "headers");
+    return message;
   };
   return { transport, unary, close: () => {} };
 }

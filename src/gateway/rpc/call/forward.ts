@@ -2,10 +2,12 @@ import { DEFAULT_TENANT, type Origin } from "../../../mediator/dispatch/caller.t
 import type { Forward } from "../../../mediator/dispatch/forwarding.ts";
 import type { Invocation } from "../../../mediator/dispatch/invocation.ts";
 import { mapRequests } from "../../../mediator/dispatch/streams.ts";
+import { replyOf } from "../../../mediator/features/headers/headers.ts";
 import { fail, ok, type Result } from "../../../mediator/values/result.ts";
-import { CREDENTIAL, FORWARDS, JSON_DIGEST, KEY, NOT_TRUSTED } from "../../identity/peers.ts";
+import { FORWARDS, packHeaders, unpackReplies } from "../../identity/passed-headers.ts";
+import { CREDENTIAL, JSON_DIGEST, KEY, NOT_TRUSTED } from "../../identity/peers.ts";
 import type { ServiceCredentials } from "../../identity/service-credentials.ts";
-import type { RemoteTarget } from "./remote-target.ts";
+import type { RemoteCall, RemoteTarget } from "./remote-target.ts";
 import { type CallHeaders, sendable } from "./unary.ts";
 
 const MAX_FORWARDS = 4;
@@ -26,7 +28,8 @@ export interface ForwardOptions {
 /** A client's call goes on with its own token, which the callee verifies. A module's call brings a credential. */
 export function forwardTo({ target, credentials, vouchesForClients }: ForwardOptions): Forward {
   const headersOf = async (origin: Origin, callee: string): Promise<CallHeaders> => {
-    const { requestId, token, tenant, address, module, caller, idempotencyKey, traceparent, forwards = 0 } = origin;
+    const { requestId, token, tenant, address, module, caller, idempotencyKey, traceparent, forwards = 0, wire } =
+      origin;
     const headers: Record<string, string> = { "x-request-id": requestId, [FORWARDS]: String(forwards + 1) };
     if (token) headers.authorization = `Bearer ${token}`;
     if (tenant !== DEFAULT_TENANT) headers["x-tenant"] = tenant;
@@ -34,7 +37,9 @@ export function forwardTo({ target, credentials, vouchesForClients }: ForwardOpt
     if (traceparent) headers.traceparent = traceparent;
     if (idempotencyKey !== undefined) headers[KEY] = encodeURIComponent(idempotencyKey.toWellFormed());
     if (origin.jsonDigest) headers[JSON_DIGEST] = origin.jsonDigest;
-    if (module !== undefined || (caller && !token)) {
+    if (wire) packHeaders(wire.entries(), headers);
+    // Headers that code has given must not be taken for a client's credentials.
+    if (module !== undefined || (caller && !token) || (wire && !wire.keep)) {
       if (!credentials) {
         throw new Error(`Calling "${callee}" from code needs a service secret. Set TENON_SERVICE_SECRET.`);
       }
@@ -48,7 +53,10 @@ export function forwardTo({ target, credentials, vouchesForClients }: ForwardOpt
     if ((origin.forwards ?? 0) >= MAX_FORWARDS) return CIRCLE;
     const keyed = origin.idempotencyKey !== undefined && spec.idempotency !== false;
     const headers = await headersOf(origin, info.module);
-    const call = {
+    const call: RemoteCall = {
+      hear(metadata) {
+        for (const sent of unpackReplies(metadata)) replyOf(invocation).add(sent);
+      },
       method,
       request,
       headers,

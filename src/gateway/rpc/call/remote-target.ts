@@ -125,7 +125,7 @@ export class RemoteTarget {
     for (const address of order) {
       let started = takesStream(call.method);
       try {
-        for await (const message of await open(address.transport, call)) {
+        for await (const message of open(address.transport, call)) {
           started = true;
           yield ok(message);
         }
@@ -163,7 +163,7 @@ export class RemoteTarget {
         const unary = call as UnaryRequest;
         return { result: ok(await (address.unary?.(unary) ?? throughLibrary(transport, unary))), lost: false };
       }
-      const messages = await Array.fromAsync(await open(transport, call));
+      const messages = await Array.fromAsync(open(transport, call));
       return { result: messages.length === 1 ? ok(messages[0]) : notOneAnswer(this.#name), lost: false };
     } catch (error) {
       const attempt = this.#judge(error, call, performance.now() - started);
@@ -186,12 +186,13 @@ export class RemoteTarget {
   }
 
   /** Tells the callee's own failure from a failure to reach it. */
-  #judge(error: unknown, { cancellation }: RemoteCall, waitedMs: number): Attempt {
+  #judge(error: unknown, { cancellation, hear }: RemoteCall, waitedMs: number): Attempt {
     const connectError = ConnectError.from(error);
     if (connectError.cause instanceof FailureError && !cancellation.check()) {
       return { result: connectError.cause.failed, lost: false };
     }
     const own = "isWireError" in connectError && connectError.isWireError ? fromConnectError(connectError) : undefined;
+    if (own) hear?.(connectError.metadata, "trailers");
     if (own && !/^(DEADLINE_EXCEEDED|CANCELLED)$/.test(own.failure.code)) {
       return { result: own, lost: TRY_ANOTHER.test(own.failure.reason) };
     }
@@ -221,18 +222,14 @@ function isOverloaded({ result }: Attempt): boolean {
   return !result.ok && result.failure.reason === "OVERLOADED";
 }
 
-async function open(
-  transport: Transport,
-  { method, request, headers, cancellation }: RemoteCall,
-): Promise<AsyncIterable<Message>> {
+async function* open(transport: Transport, call: RemoteCall): AsyncIterable<Message> {
+  const { method, request, headers, cancellation } = call;
   const requests = takesStream(method) ? request as AsyncIterable<Message> : only(request as Message);
-  return (await transport.stream(
-    method as DescMethodStreaming,
-    cancellation.signal,
-    timeLeft(cancellation),
-    headers,
-    requests,
-  )).message;
+  const streaming = method as DescMethodStreaming;
+  const response = await transport.stream(streaming, cancellation.signal, timeLeft(cancellation), headers, requests);
+  call.hear?.(response.header, "headers");
+  yield* response.message;
+  call.hear?.(response.trailer, "trailers");
 }
 
 async function* only(message: Message): AsyncIterable<Message> {

@@ -1,6 +1,7 @@
 // What the direct paths of unary calls share. They read a plain success, and leave any other answer to the library.
 import { type DescMethodUnary, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
 import type { Transport } from "@connectrpc/connect";
+import type { HeaderEntries } from "../../../mediator/features/headers/wire.ts";
 import type { Cancellation } from "../../../mediator/time/cancellation.ts";
 
 /** Headers by their names in lower case, which have passed `sendable`. */
@@ -13,6 +14,8 @@ export interface UnaryRequest {
   readonly cancellation: Cancellation;
   /** Whether sending it twice does no harm. */
   readonly repeatable: boolean;
+  /** Hears the answer's headers, and its trailers. A failure may have both in one. */
+  hear?(metadata: Pick<Headers, "get"> & HeaderEntries, part: "headers" | "trailers"): void;
 }
 
 const UNUSUAL = /[^ -~]|^ | $/;
@@ -25,7 +28,10 @@ export function sendable(headers: CallHeaders): CallHeaders {
 
 export async function throughLibrary(transport: Transport, call: UnaryRequest): Promise<Message> {
   const { method, request, headers, cancellation } = call;
-  return (await transport.unary(method, cancellation.signal, timeLeft(cancellation), headers, request)).message;
+  const response = await transport.unary(method, cancellation.signal, timeLeft(cancellation), headers, request);
+  call.hear?.(response.header, "headers");
+  call.hear?.(response.trailer, "trailers");
+  return response.message;
 }
 
 /** The request's bytes, unless the call cannot start. The library then says why. */

@@ -1,6 +1,6 @@
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import type { Result } from "../../../mediator/values/result.ts";
-import type { Arrival } from "../../identity/identify.ts";
+import type { Arrival } from "../../identity/client-wire.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { VisitOptions } from "../../intake/visit.ts";
 

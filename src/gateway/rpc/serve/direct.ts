@@ -3,7 +3,7 @@ import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import type { Requester } from "../../../mediator/time/cancellation.ts";
 import type { Result } from "../../../mediator/values/result.ts";
 import type { HeaderList } from "../../contracts/api-versions.ts";
-import type { Arrival } from "../../identity/identify.ts";
+import type { Arrival } from "../../identity/client-wire.ts";
 import type { Encoded } from "../../intake/body/decode.ts";
 import type { Intake } from "../../intake/intake.ts";
 import { admitCall } from "./admit.ts";
@@ -21,7 +21,7 @@ export interface UnaryCall extends Encoded {
 
 /**
  * An encoded response, or else the library is to answer: from `settled`, if the operation has run, and otherwise from
- * the start. So failures, malformed requests and compression are the library's work on every path.
+ * the start. So failures, malformed requests, headers and compression are the library's work on every path.
  */
 export type UnaryAnswer =
   | { readonly body: Uint8Array<ArrayBuffer> | string }
@@ -47,7 +47,7 @@ export function directUnary(intake: Intake, route: MethodEndpoint): DirectUnary[
       timeoutMs,
       json: binary ? undefined : bytes,
     });
-    if (!settled.ok) return { settled };
+    if (!settled.ok || arrival.wire?.replied) return { settled };
     try {
       const response = settled.value as Message;
       const body = binary ? toBinary(output, response) : toJsonString(output, response, json);

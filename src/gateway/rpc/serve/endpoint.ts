@@ -24,7 +24,7 @@ import type { ResultStream } from "../../../mediator/dispatch/streams.ts";
 import { CANCELLED } from "../../../mediator/time/cancellation.ts";
 import { fail, type Failed, FailureError, type Result } from "../../../mediator/values/result.ts";
 import { type HeaderList, versionHeaders } from "../../contracts/api-versions.ts";
-import type { Arrival } from "../../identity/identify.ts";
+import type { Arrival } from "../../identity/client-wire.ts";
 import { MALFORMED, malformed } from "../../intake/body/message-size.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { OpenStreams } from "../../intake/open-streams.ts";
@@ -35,6 +35,7 @@ import { admitCall } from "./admit.ts";
 import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
 import { checkLength, checkUrl, guardedBody } from "./guarded-body.ts";
 import { acceptedEncodings, checkHeaders, explainStatus, forLibrary, framingOf } from "./headers.ts";
+import { sendReply } from "./replies.ts";
 
 export interface RpcOptions {
   readonly compression: readonly Compression[];
@@ -137,10 +138,10 @@ export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpo
       added.push(...headers, ["content-type", "text/plain; charset=utf-8"]);
       response = { ...response, body: createAsyncIterable([new TextEncoder().encode(`${text}\n`)]) };
     }
-    for (const [name, value] of added) header.set(name, value);
-    if (response.status === 401) header.set("www-authenticate", "Bearer");
+    for (const [name, value] of added) name === "link" ? header.append(name, value) : header.set(name, value);
+    if (response.status === 401 && !header.has("www-authenticate")) header.set("www-authenticate", "Bearer");
     // Answers depend on the token and the tenant, which a cache in between does not know.
-    if (request.method === "GET") header.set("cache-control", "private, no-cache");
+    if (request.method === "GET" && !header.has("cache-control")) header.set("cache-control", "private, no-cache");
     return { ...response, header };
   };
   const isTwoWay = (path: string): boolean => handlers.get(path)?.method.methodKind === "bidi_streaming";
@@ -187,11 +188,29 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
     const call = { route, request, signal, timeoutMs: context.timeoutMs(), json: exchange.json, counted: true };
     return unwrap(exchange.settled ?? await admitCall(intake, exchange.arrival, call), context);
   };
+  const once = async (request: unknown, context: HandlerContext): Promise<unknown> => {
+    try {
+      return await answer(request, context);
+    } finally {
+      const { arrival } = context.values.get(EXCHANGE)!;
+      sendReply(arrival, { headers: context.responseHeader, trailers: context.responseTrailer });
+    }
+  };
   async function* stream(request: unknown, context: HandlerContext): AsyncIterable<unknown> {
-    for await (const item of await answer(request, context) as ResultStream) yield unwrap(item, context);
+    const { arrival } = context.values.get(EXCHANGE)!;
+    let headers: Headers | undefined = context.responseHeader;
+    try {
+      for await (const item of await answer(request, context) as ResultStream) {
+        if (headers) sendReply(arrival, { headers });
+        headers = undefined;
+        yield unwrap(item, context);
+      }
+    } finally {
+      sendReply(arrival, { headers, trailers: context.responseTrailer });
+    }
   }
   // The method's kind is known only at run time, and the implementation is chosen to match it.
-  router.rpc(route.method, (answersWithStream(route.method) ? stream : answer) as never);
+  router.rpc(route.method, (answersWithStream(route.method) ? stream : once) as never);
 }
 
 /** Keeps what goes wrong with a stream of requests from being taken for an error of the handler that reads it. */

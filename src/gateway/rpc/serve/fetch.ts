@@ -1,8 +1,8 @@
 import { compressedFlag, readAllBytes, universalServerResponseToFetch } from "@connectrpc/connect/protocol";
 import { fail, type Failed, isFailed, type Result } from "../../../mediator/values/result.ts";
 import { withHeaders } from "../../contracts/api-versions.ts";
-import type { Arrival } from "../../identity/identify.ts";
-import { FORWARDS } from "../../identity/peers.ts";
+import type { Arrival } from "../../identity/client-wire.ts";
+import { FORWARDS } from "../../identity/passed-headers.ts";
 import { IncomingBody } from "../../intake/body/incoming-body.ts";
 import { hasPlainBody, plainResponse, withBody } from "../../intake/body/plain-body.ts";
 import type { HttpTransport } from "../../intake/router.ts";

@@ -10,8 +10,11 @@ import { type Duration, toMilliseconds } from "../../time/duration.ts";
 import { digest } from "../../values/digest.ts";
 import { ok, type Result } from "../../values/result.ts";
 import { type Attach, checkDurations, type Feature, type Services, type Step } from "../feature.ts";
+import { apart, replyOf } from "../headers/headers.ts";
+import { valuesOf } from "../headers/noting.ts";
 import type { Validated } from "../validation/request-types.ts";
 import { shapeOf } from "./contract-shape.ts";
+import { Varying } from "./varying.ts";
 
 export interface CacheOptions<Request = never> {
   readonly ttl: Duration;
@@ -70,21 +73,29 @@ function caching({ store, log, tracer }: Services): Attach {
     const maxAge = cache.slideUpTo === undefined ? ttl : toMilliseconds(cache.slideUpTo);
     // Another release finds these answers only if its own would hold the same fields for as long. Tags reach both.
     let release: Promise<string> | undefined;
-    const decode = (body: string): Result<unknown> => ok(fromBinary(method.output, base64Decode(body)));
+    const varying = new Varying();
+    /** A kept answer is its message, and after a space the headers that were set with it, if there are any. */
+    const decode = (kept: string, invocation: Invocation): Result<unknown> => {
+      const space = kept.indexOf(" ");
+      if (space >= 0) replyOf(invocation).add(JSON.parse(kept.slice(space)));
+      return ok(fromBinary(method.output, base64Decode(space < 0 ? kept : kept.slice(0, space))));
+    };
 
     const read = async (key: string): Promise<string | undefined> => {
       const entry = await store.get(key);
       if (entry === undefined) return undefined;
-      const [endsAt, body] = entry.split(" ");
-      const left = Number(endsAt) - Date.now();
+      const space = entry.indexOf(" ");
+      const left = Number(entry.slice(0, space)) - Date.now();
       if (left <= 0) return undefined;
       if (maxAge > ttl) await store.touch(key, Math.min(ttl, left));
-      return body;
+      return entry.slice(space + 1);
     };
 
     const cached: Step = async (request, invocation) => {
       // Inside a command, a query must see that command's writes, and must not show them to others.
       if (invocation.frame.work) return await next(request, invocation);
+      const reads = varying.readsFor(invocation);
+      if (!reads) return await next(request, invocation);
       const { tenant, caller } = invocation;
       const named = typeof cache.tags === "function" ? cache.tags(request, invocation.context) : cache.tags ?? [];
       const tags = await tagKeys(invocation, named);
@@ -95,16 +106,29 @@ function caching({ store, log, tracer }: Services): Attach {
       const audience = cache.shared ? "shared" : [caller?.id, caller?.roles, caller?.permissions];
       const contract = await (release ??= digest(shapeOf(method.output), ttl, maxAge));
       const asked = validatedForm(request, invocation);
-      const key = `cache:${methodName(method)}:${await digest(contract, tenant, audience, asked, stamps)}`;
+      const parts = [contract, tenant, audience, asked, stamps];
+      if (reads.length > 0 || (caller?.claims && !cache.shared)) {
+        parts.push(valuesOf(invocation, reads), cache.shared || caller?.claims);
+      }
+      const key = `cache:${methodName(method)}:${await digest(...parts)}`;
 
       const count = (hit: boolean): void => tracer?.cacheLookUp(`${module}.${name}`, hit);
-      const lookUp = async (): Promise<Result<string>> => {
+      /** Set where the answer is for this caller alone. */
+      let own: Result<unknown> | undefined;
+      const lookUp = async (): Promise<Result<string> | undefined> => {
         const hit = await tolerate(read(key), log);
         count(hit !== undefined);
         if (hit !== undefined) return ok(hit);
-        const result = await next(request, invocation);
+        const [result, sent] = await apart(
+          invocation,
+          async (inner, reply) => [await next(request, inner), reply.peek()] as const,
+        );
+        if (!varying.covers(reads, invocation) || (sent && (!result.ok || sent.cookies.length > 0))) {
+          return void (own = result);
+        }
         if (!result.ok) return result;
-        const body = base64Encode(toBinary(method.output, result.value as Message));
+        const body = base64Encode(toBinary(method.output, result.value as Message)) +
+          (sent ? ` ${JSON.stringify(sent)}` : "");
         if (await stampsNow() === stamps) {
           await tolerate(store.set(key, `${Date.now() + maxAge} ${body}`, Math.min(ttl, maxAge)), log);
         }
@@ -114,16 +138,16 @@ function caching({ store, log, tracer }: Services): Attach {
       for (let flight = flights.get(key); flight; flight = flights.get(key)) {
         const shared = await invocation.cancellation.race(flight);
         if (shared?.ok) count(true);
-        if (shared) return shared.ok ? decode(shared.value) : shared;
+        if (shared) return shared.ok ? decode(shared.value, invocation) : shared;
       }
-      const own = lookUp().finally(() => flights.delete(key));
+      const leading = lookUp().finally(() => flights.delete(key));
       // A leader's cancellation or crash is its own: the others try again.
       flights.set(
         key,
-        own.then((result) => result.ok || !invocation.cancellation.check() ? result : undefined, () => undefined),
+        leading.then((result) => result?.ok || !invocation.cancellation.check() ? result : undefined, () => undefined),
       );
-      const result = await own;
-      return result.ok ? decode(result.value) : result;
+      const result = await leading;
+      return result?.ok ? decode(result.value, invocation) : result ?? own!;
     };
     return cached;
   };

@@ -8,6 +8,8 @@ import { buildMessage } from "../../values/messages.ts";
 import { fail, FailureError, ok } from "../../values/result.ts";
 import { downgrade } from "../adaptation/adaptation.ts";
 import { type Attach, checkDurations, type Feature, type Services } from "../feature.ts";
+import { apart } from "../headers/headers.ts";
+import { besideOf, replayBeside } from "./beside.ts";
 import { fingerprintsOf } from "./fingerprints.ts";
 import { type Claim, type IdempotencyStore, KEY_BUSY } from "./store.ts";
 
@@ -70,9 +72,9 @@ function oncePerKey({ idempotency: store }: Services): Attach {
       ]);
       for (let pause = 5;; pause = Math.min(pause * 2, 250)) {
         const claim = await store.claim(invocation, { id, ttlMs, ...fingerprints });
-        if ("complete" in claim) return await run(claim, request, invocation);
+        if ("complete" in claim) return await run(claim, key, request, invocation);
         const [likeness, { answer }] = [await compare(claim), claim];
-        if (!likeness) return KEY_REUSED;
+        if (!likeness || !await replayBeside(key, invocation, answer?.beside)) return KEY_REUSED;
         if (answer && likeness === "handler") return ok(fromBinary(method.output, answer.response));
         if (answer) {
           invocation.dispatch.adapted = true;
@@ -98,15 +100,20 @@ function oncePerKey({ idempotency: store }: Services): Attach {
       }
     };
 
-    const run = async (claim: Claim, request: unknown, invocation: Invocation): ReturnType<typeof next> => {
-      const beforeCommit = (response: unknown, inner: Invocation): Promise<void> =>
-        claim.complete({ response: toBinary(method.output, response as Message), adapted: adapt(response) }, inner);
-      try {
-        return await next(request, invocation.derive({ beforeCommit }));
-      } finally {
-        await claim.release(invocation.dispatch.committing);
-      }
-    };
+    const run = (claim: Claim, key: string, request: unknown, outer: Invocation): ReturnType<typeof next> =>
+      apart(outer, async (invocation, reply) => {
+        let completed = false;
+        const beforeCommit = async (response: unknown, inner: Invocation): Promise<void> => {
+          const answer = { response: toBinary(method.output, response as Message), adapted: adapt(response) };
+          await claim.complete({ ...answer, beside: await besideOf(key, inner, reply) }, inner);
+          completed = true;
+        };
+        try {
+          return await next(request, invocation.derive({ beforeCommit }));
+        } finally {
+          await claim.release(completed && invocation.dispatch.committing);
+        }
+      });
 
     return (request, invocation) => {
       const key = invocation.dispatch.origin.idempotencyKey;

@@ -1,11 +1,23 @@
 import type { Invocation } from "../../dispatch/invocation.ts";
 import { fail } from "../../values/result.ts";
+import type { Sent } from "../headers/reply.ts";
 import type { Fingerprints } from "./fingerprints.ts";
 
 export interface Answer {
   readonly response: Uint8Array;
   /** The response as adapters gave it to the client, for a release that has another handler behind that method. */
   readonly adapted?: Uint8Array;
+  /** Absent where the command has neither read nor set a header. */
+  readonly beside?: Beside;
+}
+
+/** What an answer has depended on beside its request, and what was sent beside it. */
+export interface Beside {
+  readonly reads: readonly string[];
+  /** A digest of the values of `reads`. */
+  readonly values: string;
+  /** It has no cookies. */
+  readonly sent?: Sent;
 }
 
 /** The right to run the command behind a key. */

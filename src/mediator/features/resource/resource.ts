@@ -4,6 +4,7 @@ import { type Endpoint, writes } from "../../dispatch/endpoint.ts";
 import { type Awaitable, fail, type Failed, isFailed } from "../../values/result.ts";
 import { SIGN_IN, verdictOf } from "../access/rules.ts";
 import type { Feature, Step } from "../feature.ts";
+import { noting } from "../headers/noting.ts";
 import { withWork } from "../transaction/transaction.ts";
 import type { Validated } from "../validation/request-types.ts";
 
@@ -56,7 +57,7 @@ function loading(endpoint: Endpoint, next: Step): Step {
   const notFound = fail("NOT_FOUND", reason, `No such ${resource.name}`);
 
   const authorize: Step = async (request, invocation) => {
-    const loaded = await resource.load(request, invocation.context);
+    const loaded = await resource.load(request, noting(invocation).context);
     if (loaded === undefined || loaded === null) return notFound;
     const refusal = isFailed(loaded)
       ? loaded

@@ -1,0 +1,31 @@
+import type { Failed } from "../../values/result.ts";
+import type { Reply } from "./reply.ts";
+
+export type HeaderEntries = Iterable<readonly [name: string, value: string]>;
+
+/** What travels beside a call's messages: the headers that came with it, and the way back for those that it sets. */
+export interface Wire {
+  /** With their names in lower case, and without those that only concern the connection. */
+  entries(): HeaderEntries;
+  /** Absent where code made the call. */
+  keep?(reply: Reply): void;
+  /** Why the call is anonymous although it brought a credential. */
+  readonly refused?: Failed;
+}
+
+/** Headers of one hop, or of the protocols and proxies that carry a call. They would differ with a module's place. */
+const OF_THE_HOP = new RegExp(
+  "^(:|(connect|grpc|tenon|proxy|x-envoy|l5d|dapr|sec-websocket)-|" +
+    "(connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect|http2-settings|x-forwarded-for)$)",
+);
+
+export function isOfTheHop(name: string): boolean {
+  return OF_THE_HOP.test(name);
+}
+
+/** The wire of a call that code makes. */
+export function wireOf(headers: Readonly<Record<string, string>> | HeaderEntries): Wire {
+  // Either form is a `HeadersInit`, but for being read-only.
+  const entries = [...new Headers(headers as HeadersInit)].filter(([name]) => !isOfTheHop(name));
+  return { entries: () => entries };
+}
