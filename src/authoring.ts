@@ -35,7 +35,8 @@ export type { Caller, CustomClaims } from "./mediator/dispatch/caller.ts";
 export type { RateLimit } from "./mediator/features/rate-limit/rate-limit.ts";
 export { resource } from "./mediator/features/resource/resource.ts";
 export { hashPassword, verifyPassword } from "./gateway/identity/passwords.ts";
-export { type Claims, Tokens } from "./gateway/identity/tokens.ts";
+export { Tokens } from "./gateway/identity/tokens.ts";
+export type { Claims } from "./gateway/identity/claims.ts";
 
 // Headers
 export type { CookieOptions } from "./mediator/features/headers/cookies.ts";

@@ -1,6 +1,6 @@
 import type { Comments } from "../gateway/contracts/comments.ts";
 import type { GraphqlOptions } from "../gateway/graphql/schema/options.ts";
-import type { ClaimsMapping } from "../gateway/identity/tokens.ts";
+import type { ClaimsMapping } from "../gateway/identity/provider/provider.ts";
 import type { Behavior } from "../mediator/declare/behavior.ts";
 import type { Provision } from "../mediator/declare/dependency.ts";
 import type { Module } from "../mediator/declare/module.ts";

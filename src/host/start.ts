@@ -1,5 +1,5 @@
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { Claims } from "../gateway/identity/tokens.ts";
+import type { Claims } from "../gateway/identity/claims.ts";
 import type { ConnectionInfo } from "../gateway/intake/router.ts";
 import type { CallOptions, CallRequest, CallResult } from "../mediator/declare/context.ts";
 import { answersWithStream } from "../mediator/declare/operation.ts";

@@ -1,6 +1,6 @@
 import { type DescMessage, type DescMethod, fromBinary, type MessageShape } from "@bufbuild/protobuf";
 import type { FormattedExecutionResult } from "graphql";
-import type { Claims } from "../gateway/identity/tokens.ts";
+import type { Claims } from "../gateway/identity/claims.ts";
 import type { Application } from "../host/application.ts";
 import type { Variables } from "../host/settings/environment.ts";
 import { type RunningApp, toRunningApp } from "../host/start.ts";

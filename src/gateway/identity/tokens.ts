@@ -1,30 +1,13 @@
-import {
-  decodeJwt,
-  errors,
-  type JWTPayload,
-  jwtVerify,
-  type JWTVerifyGetKey,
-  type JWTVerifyOptions,
-  SignJWT,
-} from "jose";
+import { errors, type JWTPayload, SignJWT } from "jose";
 import { LRUCache } from "lru-cache";
 import { type Dependency, dependency } from "../../mediator/declare/dependency.ts";
 import { type Caller, DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import type { Logger } from "../../mediator/observe/log.ts";
-import { fail, type Failed, FailureError, ok, type Result } from "../../mediator/values/result.ts";
-import { NO_KEYS, providerKeys } from "./provider-keys.ts";
+import { type Failed, ok, type Result } from "../../mediator/values/result.ts";
+import type { Claims } from "./claims.ts";
+import type { IdentityProvider } from "./provider/provider.ts";
 import { Secrets } from "./secrets.ts";
-
-/** Who a token says that its bearer is. */
-export interface Claims {
-  readonly id: string;
-  readonly roles?: readonly string[];
-  readonly permissions?: readonly string[];
-  readonly tenant?: string;
-}
-
-/** Reads the verified payload of an outside identity provider's token. */
-export type ClaimsMapping = (payload: Readonly<Record<string, unknown>>) => Claims;
+import { EXPIRED, INVALID } from "./token-failures.ts";
 
 export interface TokenOptions {
   /** Without any, the application issues no tokens and accepts only its provider's. */
@@ -33,8 +16,7 @@ export interface TokenOptions {
   readonly audience: string;
   readonly ttlMs: number;
   readonly cacheBytes: number;
-  readonly provider?: { readonly issuer: string; readonly audience: string; readonly jwksUrl: string };
-  readonly claims?: ClaimsMapping;
+  readonly provider?: IdentityProvider;
   readonly log: Logger;
 }
 
@@ -43,41 +25,22 @@ export interface Identity {
   readonly tenant: string;
 }
 
-const INVALID = fail("UNAUTHENTICATED", "TOKEN_INVALID", "The token is not valid. Sign in again.");
-const EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The token has expired. Sign in again.");
 const BAD_CLAIMS = "The id and the tenant must be text, and the roles and the permissions lists of text";
 
-const PROVIDER_ALGORITHMS = [
-  "RS256",
-  "RS384",
-  "RS512",
-  "PS256",
-  "PS384",
-  "PS512",
-  "ES256",
-  "ES384",
-  "ES512",
-  "EdDSA",
-  "Ed25519",
-];
 /** How long a verified token is trusted without another look, which bounds how long a withdrawn key lingers. */
 const REMEMBER_MS = 60_000;
-/** How far a provider's clock may be ahead of this one, without its fresh tokens being refused as not valid yet. */
-const CLOCK_AHEAD_SECONDS = 30;
 
 /** Issues the application's own tokens, and verifies them and those of an outside provider. */
 export class TokenService {
   readonly #options: TokenOptions;
   readonly #secrets: Secrets | undefined;
-  readonly #providerKeys: JWTVerifyGetKey | undefined;
   readonly #verified: LRUCache<string, { identity: Result<Identity>; until: number }>;
 
   constructor(options: TokenOptions) {
-    const { secrets, provider } = options;
+    const { secrets } = options;
     this.#options = options;
     this.#verified = new LRUCache({ maxSize: options.cacheBytes, sizeCalculation: (_value, token) => token.length });
     this.#secrets = secrets && new Secrets(secrets);
-    this.#providerKeys = provider && providerKeys(new URL(provider.jwksUrl), options.log);
   }
 
   async issue({ id, roles = [], permissions, tenant }: Claims): Promise<string> {
@@ -104,52 +67,21 @@ export class TokenService {
   }
 
   async #verify(token: string): Promise<Result<Identity>> {
-    const { issuer, audience, provider, claims = standardClaims, log } = this.#options;
+    const { issuer, audience, provider, log } = this.#options;
     // The caller is told less. The library's messages name a claim, and never quote the token.
     const refused = (cause: string): Failed => (log.debug("A token was refused", { cause }), INVALID);
-    let payload: JWTPayload | undefined;
+    // The unverified issuer only picks the keys. Each set has algorithms of its own, so neither can pose as the other.
+    if (provider?.issued(token)) {
+      const verified = await provider.verify(token);
+      return verified.ok ? toIdentity(verified.value.claims, verified.value.payload) ?? refused(BAD_CLAIMS) : verified;
+    }
+    if (!this.#secrets) return refused("Its issuer is not OIDC_ISSUER");
     try {
-      // The unverified issuer only picks the keys. Each set has algorithms of its own, so neither can pose as the other.
-      if (provider && decodeJwt(token).iss === provider.issuer) {
-        payload = await verifyWithSet(token, this.#providerKeys!, {
-          ...provider,
-          algorithms: PROVIDER_ALGORITHMS,
-          requiredClaims: ["exp"],
-          clockTolerance: CLOCK_AHEAD_SECONDS,
-        });
-        // The tolerance is for a token's start only.
-        return payload.exp! * 1000 <= Date.now()
-          ? EXPIRED
-          : toIdentity(claims(payload), payload) ?? refused(BAD_CLAIMS);
-      }
-      if (!this.#secrets) return refused("Its issuer is not OIDC_ISSUER");
-      payload = await this.#secrets.verify(token, { issuer, audience });
+      const payload = await this.#secrets.verify(token, { issuer, audience });
       return toIdentity(standardClaims(payload), payload) ?? refused(BAD_CLAIMS);
     } catch (error) {
-      if (error instanceof errors.JWTExpired) return EXPIRED;
-      if (error instanceof FailureError && !payload) return error.failed;
-      const aboutKeys = !(error instanceof errors.JOSEError) || error instanceof errors.JWKSInvalid;
-      if (!aboutKeys || !provider) return refused((error as Error).message);
-      log.warn(payload ? "The mapping of claims failed" : "A key of the identity provider cannot be used", { error });
-      return payload ? INVALID : NO_KEYS;
+      return error instanceof errors.JWTExpired ? EXPIRED : refused((error as Error).message);
     }
-  }
-}
-
-/** A token without a key id may match several keys, as it does during a rotation. Each of them is tried. */
-async function verifyWithSet(token: string, keys: JWTVerifyGetKey, options: JWTVerifyOptions): Promise<JWTPayload> {
-  try {
-    return (await jwtVerify(token, keys, options)).payload;
-  } catch (error) {
-    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
-    for await (const key of error) {
-      try {
-        return (await jwtVerify(token, key, options)).payload;
-      } catch (refusal) {
-        if (!(refusal instanceof errors.JWSSignatureVerificationFailed)) throw refusal;
-      }
-    }
-    throw error;
   }
 }
 

@@ -11,6 +11,7 @@ import { Mediator, type MediatorOptions } from "../../mediator/dispatch/mediator
 import type { Logger } from "../../mediator/observe/log.ts";
 import type { Application } from "../application.ts";
 import { Network } from "../settings/remote-urls.ts";
+import { identityProviderOf } from "./identity-provider.ts";
 import type { Plan } from "./plan.ts";
 import { createProbe, type Dependencies } from "./probes.ts";
 import { createGateway, type Gateway, type GatewayPlatform } from "./transports.ts";
@@ -42,15 +43,13 @@ export function compose(application: Application, plan: Plan, platform: Platform
   const { settings, topology } = plan;
   const { log, secrets } = platform;
   const dial: Dial = (url) => platform.dial(url, settings.TENON_MAX_RESPONSE_BYTES);
-  const { OIDC_ISSUER: issuer, OIDC_AUDIENCE: audience, OIDC_JWKS_URL: jwksUrl } = settings;
-  const provider = issuer && audience && jwksUrl ? { issuer, audience, jwksUrl } : undefined;
+  const provider = identityProviderOf(settings, application.claims, log);
   const tokens = new TokenService({
     secrets: secrets.jwt,
     issuer: settings.JWT_ISSUER,
     audience: settings.JWT_AUDIENCE,
     ttlMs: settings.JWT_TTL,
     cacheBytes: settings.TENON_TOKEN_CACHE_BYTES,
-    claims: application.claims,
     provider,
     log,
   });

@@ -1,6 +1,6 @@
 import { createRemoteJWKSet, errors, type JWTVerifyGetKey } from "jose";
-import type { Logger } from "../../mediator/observe/log.ts";
-import { fail, type Failed, FailureError } from "../../mediator/values/result.ts";
+import type { Logger } from "../../../mediator/observe/log.ts";
+import { fail, type Failed, FailureError } from "../../../mediator/values/result.ts";
 
 export const NO_KEYS: Failed = fail(
   "UNAVAILABLE",
