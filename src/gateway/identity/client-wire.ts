@@ -1,5 +1,6 @@
+import { isOfTheHop } from "../../mediator/features/headers/hop.ts";
 import type { Reply, Sent } from "../../mediator/features/headers/reply.ts";
-import { type HeaderEntries, isOfTheHop, type Wire } from "../../mediator/features/headers/wire.ts";
+import type { HeaderEntries, Wire } from "../../mediator/features/headers/wire.ts";
 import type { Failed } from "../../mediator/values/result.ts";
 import { FORWARDS, unpackHeaders } from "./passed-headers.ts";
 

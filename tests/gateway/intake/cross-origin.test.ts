@@ -30,7 +30,7 @@ Deno.test("a page on another site is served only if its origin is listed", async
         assert.equal(response.headers.get("access-control-allow-origin"), FRIEND);
         assert.match(response.headers.get("access-control-expose-headers"), /Grpc-Status.*X-Request-Id.*Sunset/);
         assert.match(response.headers.get("vary"), /Origin/);
-        assert.equal(response.headers.get("access-control-allow-credentials"), null);
+        assert.equal(response.headers.get("access-control-allow-credentials"), "true");
       }
     });
 

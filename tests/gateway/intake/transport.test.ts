@@ -26,7 +26,12 @@ function serve(handlers) {
   const lists = { behaviors: [], publishHooks: [], provisions: [], extensions: {} };
   const mediator = new Mediator({ ...lists, modules: [alpha(handlers)], log, timeoutMs: 5000 });
   const identify = createIdentify({ proxies: [], isTenant: () => false });
-  const intake = new Intake(mediator, { identify, limits: LIMITS, stopping: new AbortController().signal });
+  const intake = new Intake(mediator, {
+    identify,
+    limits: LIMITS,
+    origins: [],
+    stopping: new AbortController().signal,
+  });
   const fetch = createRouter(intake, [{
     serves: () => true,
     serve: (request, arrival, path) =>
@@ -38,7 +43,7 @@ function serve(handlers) {
         return result.ok ? new Response(result.value.text ?? "open") : result;
       }),
     refuse: ({ failure }) => new Response(failure.reason),
-  }], []);
+  }]);
   return async (path, body = "{}", init) =>
     (await fetch(new Request(`http://localhost/${path}`, { method: "POST", body, ...init }))).text();
 }

@@ -1,4 +1,4 @@
-import { isOfTheHop } from "./wire.ts";
+import { isOfTheHop } from "./hop.ts";
 
 export type ResponseHeaders = Pick<Headers, "get" | "has" | "set" | "append" | "delete">;
 

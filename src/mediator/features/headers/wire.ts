@@ -1,4 +1,5 @@
 import type { Failed } from "../../values/result.ts";
+import { isOfTheHop } from "./hop.ts";
 import type { Reply } from "./reply.ts";
 
 export type HeaderEntries = Iterable<readonly [name: string, value: string]>;
@@ -11,16 +12,6 @@ export interface Wire {
   keep?(reply: Reply): void;
   /** Why the call is anonymous although it brought a credential. */
   readonly refused?: Failed;
-}
-
-/** Headers of one hop, or of the protocols and proxies that carry a call. They would differ with a module's place. */
-const OF_THE_HOP = new RegExp(
-  "^(:|(connect|grpc|tenon|proxy|x-envoy|l5d|dapr|sec-websocket)-|" +
-    "(connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect|http2-settings|x-forwarded-for)$)",
-);
-
-export function isOfTheHop(name: string): boolean {
-  return OF_THE_HOP.test(name);
 }
 
 /** The wire of a call that code makes. */
