@@ -34,6 +34,7 @@ export {
 export type { Caller, CustomClaims } from "./mediator/dispatch/caller.ts";
 export type { RateLimit } from "./mediator/features/rate-limit/rate-limit.ts";
 export { resource } from "./mediator/features/resource/resource.ts";
+export { type Authenticator, authenticator } from "./gateway/identity/authenticators/authenticator.ts";
 export { hashPassword, verifyPassword } from "./gateway/identity/passwords.ts";
 export { Tokens } from "./gateway/identity/tokens.ts";
 export type { Claims } from "./gateway/identity/claims.ts";

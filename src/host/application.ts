@@ -1,3 +1,5 @@
+import type { Authenticator } from "../gateway/identity/authenticators/authenticator.ts";
+import type { ListRevocations } from "../gateway/identity/revocations.ts";
 import type { Comments } from "../gateway/contracts/comments.ts";
 import type { GraphqlOptions } from "../gateway/graphql/schema/options.ts";
 import type { ClaimsMapping } from "../gateway/identity/provider/provider.ts";
@@ -22,6 +24,10 @@ export interface Application {
   readonly transport?: TransportFactory;
   /** Reads an outside identity provider's tokens. Default: their `sub`, `roles`, `permissions` and `tenant`. */
   readonly claims?: ClaimsMapping;
+  /** Ways to a caller beside bearer tokens, such as a cookie or an API key. */
+  readonly authenticators?: readonly Authenticator[];
+  /** Lists the sessions that have ended. Each process asks about twice a second, and refuses their callers. */
+  readonly revocations?: ListRevocations;
   /** Accepts tenants that `TENON_TENANTS` does not list. It is asked on each of their requests. */
   isTenant?(name: string): Awaitable<boolean>;
 }
@@ -35,10 +41,15 @@ const OPTIONS: OptionNames<Application> = {
   graphql: true,
   transport: true,
   claims: true,
+  authenticators: true,
+  revocations: true,
   isTenant: true,
 };
 
 export function defineApp(application: Application): Application {
   refuseUnknown("The application", application, OPTIONS);
+  if (application.authenticators?.some((each) => typeof each?.source !== "string")) {
+    throw new TypeError("The application has something else in authenticators than what authenticator() returns.");
+  }
   return application;
 }

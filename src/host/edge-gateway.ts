@@ -47,7 +47,9 @@ export function edgeGateway(
 }
 
 function create(application: Application, variables: Variables): Gateway {
-  const plan = planApplication(application, { TENON_ENV: "production", ...variables, TENON_MODULES: "none" });
+  const plan = planApplication(application, { TENON_ENV: "production", ...variables, TENON_MODULES: "none" }, {
+    edge: true,
+  });
   const { settings, topology } = plan;
   const problems = [...topology.remotes].filter(([, urls]) => urls.some(({ protocol }) => protocol.startsWith("grpc")))
     .map(([module]) => `${remoteSetting(module)} must be an http(s) URL at the edge, where there is no native gRPC.`);

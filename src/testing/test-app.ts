@@ -8,7 +8,7 @@ import type { CallOptions, CallRequest, CallResult } from "../mediator/declare/c
 import { Clock, provide, type Provision } from "../mediator/declare/dependency.ts";
 import type { Module } from "../mediator/declare/module.ts";
 import { type OptionNames, refuseUnknown } from "../mediator/declare/options.ts";
-import { DEFAULT_TENANT } from "../mediator/dispatch/caller.ts";
+import { type Caller, DEFAULT_TENANT } from "../mediator/dispatch/caller.ts";
 import { formatReadable } from "../mediator/observe/log-format.ts";
 import type { LogRecord } from "../mediator/observe/log.ts";
 import type { Init } from "../mediator/values/messages.ts";
@@ -35,7 +35,7 @@ export interface TestOptions {
 }
 
 /** A caller. Without `id`, an anonymous one of that tenant. */
-export type TestCaller = Partial<Claims>;
+export type TestCaller = Partial<Claims & Pick<Caller, "session" | "claims">>;
 
 export interface GraphqlRequest {
   readonly variables?: Readonly<Record<string, unknown>>;
@@ -45,7 +45,11 @@ export interface GraphqlRequest {
 
 /** The application as one caller sees it. */
 export interface TestClient {
-  call<M extends DescMethod>(method: M, request: CallRequest<M>, options?: CallOptions): CallResult<M>;
+  call<M extends DescMethod>(
+    method: M,
+    request: CallRequest<M>,
+    options?: CallOptions & { readonly internal?: boolean },
+  ): CallResult<M>;
   // A test knows the shape of what it asked for, and should not have to declare it.
   // deno-lint-ignore no-explicit-any
   graphql<Data = any>(query: string, options?: GraphqlRequest): Promise<FormattedExecutionResult<Data>>;
@@ -115,17 +119,20 @@ export async function testApp(
   const deadLetters = new Set<string>();
   const settled = (): Promise<void> => settle(runtimes, deadLetters);
 
-  const as = ({ id, roles = [], permissions, tenant = DEFAULT_TENANT }: TestCaller): TestClient => ({
+  const as = ({ id, roles = [], permissions, tenant = DEFAULT_TENANT, ...more }: TestCaller): TestClient => ({
     call: (method, request, options) =>
       app.call(method, request, {
         ...options,
         tenant,
-        caller: id === undefined ? undefined : { id, roles, permissions },
+        caller: id === undefined ? undefined : { id, roles, permissions, ...extrasOf(more) },
       }),
     async graphql(query, { variables, version, ...rest } = {}) {
       const headers = new Headers({ "content-type": "application/json", "x-tenant": tenant, ...rest.headers });
       if (id !== undefined) {
-        headers.set("authorization", `Bearer ${await app.issueToken({ id, roles, permissions, tenant })}`);
+        headers.set(
+          "authorization",
+          `Bearer ${await app.issueToken({ id, roles, permissions, tenant }, extrasOf(more))}`,
+        );
       }
       const url = `http://localhost${version === undefined ? "" : `/v${version}`}/graphql`;
       const response = await app.fetch(
@@ -162,6 +169,11 @@ export async function testApp(
     },
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
+}
+
+/** A test may pass a whole row as its caller. */
+function extrasOf({ session, claims }: TestCaller): Pick<Caller, "session" | "claims"> {
+  return { ...typeof session === "string" && { session }, ...claims && { claims } };
 }
 
 function placementSetting(): Placement {

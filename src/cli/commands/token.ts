@@ -1,4 +1,4 @@
-import { TokenService } from "../../gateway/identity/tokens.ts";
+import { TokenService } from "../../gateway/identity/token-service.ts";
 import { processVariables } from "../../host/settings/dot-env.ts";
 import { parseVariables } from "../../host/settings/environment.ts";
 import { SETTINGS } from "../../host/settings/settings.ts";

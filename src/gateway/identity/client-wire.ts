@@ -2,7 +2,7 @@ import { isOfTheHop } from "../../mediator/features/headers/hop.ts";
 import type { Reply, Sent } from "../../mediator/features/headers/reply.ts";
 import type { HeaderEntries, Wire } from "../../mediator/features/headers/wire.ts";
 import type { Failed } from "../../mediator/values/result.ts";
-import { FORWARDS, unpackHeaders } from "./passed-headers.ts";
+import { FOREIGN, FORWARDS, unpackHeaders } from "./passed-headers.ts";
 
 /** What every transport knows of a request before it reads the body. */
 export interface Arrival {
@@ -20,6 +20,11 @@ export interface Arrival {
   wire?: ClientWire;
 }
 
+/** Also where another process has passed the request on. */
+export function isForeign({ foreign, headers }: Arrival): boolean {
+  return foreign === true || headers.get(FOREIGN) !== null;
+}
+
 /** The headers of one request, and those that its operations set. */
 export class ClientWire implements Wire {
   refused: Failed | undefined;
@@ -35,6 +40,10 @@ export class ClientWire implements Wire {
 
   get #hasCookies(): boolean {
     return !this.#arrival.foreign || this.#arrival.anySite === true;
+  }
+
+  get foreign(): boolean {
+    return isForeign(this.#arrival);
   }
 
   entries(): HeaderEntries {

@@ -6,6 +6,8 @@ import type { HeaderEntries } from "../../mediator/features/headers/wire.ts";
 export const FORWARDS = "tenon-forwards";
 /** A JSON list of the call's headers: a name for one that is sent as it is, and a name and a value for the others. */
 const HEADERS = "tenon-headers";
+/** Says that the call came from a page whose cookies name no caller. */
+export const FOREIGN = "tenon-foreign";
 /** A JSON list of what the callee has set. */
 export const REPLY = "tenon-reply";
 

@@ -1,3 +1,4 @@
+import { deepFrozen } from "./identity.ts";
 import { SignJWT } from "jose";
 import { LRUCache } from "lru-cache";
 import type { Origin } from "../../mediator/dispatch/caller.ts";
@@ -48,8 +49,7 @@ export class ServiceCredentials {
     const payload = await this.#secrets.verify(credential, { audience: target, typ: TYPE }).catch(() => undefined);
     if (!payload?.vouched) return undefined;
     // Only a holder of the secret can have written it. It is frozen, since many calls share it.
-    const vouched = payload.vouched as Vouched;
-    for (const part of [vouched.caller, vouched.caller?.roles, vouched.caller?.permissions]) Object.freeze(part);
+    const vouched = deepFrozen(payload.vouched as Vouched);
     this.#verified.set(key, { vouched, until: payload.exp! * 1000 });
     return vouched;
   }

@@ -1,7 +1,10 @@
+import { asking } from "../../gateway/identity/authenticators/ask.ts";
 import { createIdentify } from "../../gateway/identity/identify.ts";
 import { identifyPeers } from "../../gateway/identity/peers.ts";
+import { Revocations } from "../../gateway/identity/revocations.ts";
 import { ServiceCredentials } from "../../gateway/identity/service-credentials.ts";
-import { Signer, TokenService } from "../../gateway/identity/tokens.ts";
+import { TokenService } from "../../gateway/identity/token-service.ts";
+import { Signer } from "../../gateway/identity/tokens.ts";
 import type { Admission } from "../../gateway/intake/admission.ts";
 import { Intake } from "../../gateway/intake/intake.ts";
 import { forwardTo } from "../../gateway/rpc/call/forward.ts";
@@ -11,6 +14,7 @@ import { Mediator, type MediatorOptions } from "../../mediator/dispatch/mediator
 import type { Logger } from "../../mediator/observe/log.ts";
 import type { Application } from "../application.ts";
 import { Network } from "../settings/remote-urls.ts";
+import { hearEarly } from "./early-revocations.ts";
 import { identityProviderOf } from "./identity-provider.ts";
 import type { Plan } from "./plan.ts";
 import { createProbe, type Dependencies } from "./probes.ts";
@@ -35,6 +39,8 @@ export interface Composition {
   /** Aborting the first turns readiness off, and aborting the second ends what clients hold open. */
   readonly unready: AbortController;
   readonly stopping: AbortController;
+  /** Begins what goes on in the background. */
+  started(): void;
   close(): Promise<void>;
 }
 
@@ -44,6 +50,11 @@ export function compose(application: Application, plan: Plan, platform: Platform
   const { log, secrets } = platform;
   const dial: Dial = (url) => platform.dial(url, settings.TENON_MAX_RESPONSE_BYTES);
   const provider = identityProviderOf(settings, application.claims, log);
+  const { authenticators = [] } = application;
+  const lifetimeMs = Math.max(settings.JWT_TTL, ...authenticators.map(({ cacheMs }) => cacheMs));
+  const revocations: Revocations | undefined = application.revocations && plan.authenticates
+    ? new Revocations(application.revocations, lifetimeMs, () => mediator)
+    : undefined;
   const tokens = new TokenService({
     secrets: secrets.jwt,
     issuer: settings.JWT_ISSUER,
@@ -51,6 +62,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     ttlMs: settings.JWT_TTL,
     cacheBytes: settings.TENON_TOKEN_CACHE_BYTES,
     provider,
+    revocations,
     log,
   });
   const credentials = secrets.service && new ServiceCredentials(secrets.service, settings.TENON_TOKEN_CACHE_BYTES);
@@ -59,7 +71,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
   );
   const vouchesForClients = settings.TENON_SERVICE_SECRET !== undefined;
 
-  const mediator = new Mediator({
+  const mediator: Mediator = new Mediator({
     ...platform,
     modules: application.modules,
     forwards: new Map(
@@ -75,6 +87,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
       ...platform.provisions,
     ],
     timeoutMs: settings.TENON_TIMEOUT,
+    sessions: revocations,
     secureCookies: !plan.development,
     logPayloads: settings.TENON_LOG_PAYLOADS,
   });
@@ -83,12 +96,17 @@ export function compose(application: Application, plan: Plan, platform: Platform
   const bare = topology.hosted.length === 0;
   const identify = createIdentify({
     tokens: bare && !secrets.jwt && !provider ? undefined : tokens,
+    authenticators,
+    ask: plan.authenticates
+      ? asking(mediator, { timeoutMs: settings.TENON_TIMEOUT, cacheBytes: settings.TENON_TOKEN_CACHE_BYTES })
+      : undefined,
     proxies: settings.TENON_TRUSTED_PROXIES,
     isTenant: (name) => bare || plan.tenants.includes(name) || (application.isTenant?.(name) ?? false),
   });
   const [unready, stopping] = [new AbortController(), new AbortController()];
   const intake = new Intake(mediator, {
     identify: identifyPeers(identify, credentials, application.modules),
+    credentialHeaders: authenticators.filter(({ source }) => source === "header").map(({ name }) => name),
     origins: settings.TENON_CORS_ORIGINS,
     stopping: stopping.signal,
     watchlist: platform.watchlist,
@@ -105,9 +123,13 @@ export function compose(application: Application, plan: Plan, platform: Platform
   });
   const probe = createProbe(platform.dependencies, targets, unready.signal);
   const gateway = createGateway(intake, { application, plan, platform, probe });
+  const started = (): void => {
+    if (revocations && targets.size > 0) hearEarly(revocations, [...targets.values()], stopping.signal);
+  };
   const close = async (): Promise<void> => {
+    await revocations?.close();
     for (const target of targets.values()) target.close();
     await mediator.dispose();
   };
-  return { mediator, gateway, tokens, admission: intake.admission, unready, stopping, close };
+  return { mediator, gateway, tokens, admission: intake.admission, unready, stopping, started, close };
 }

@@ -19,6 +19,8 @@ export interface Plan {
   readonly topology: Topology;
   /** Those that the settings name, and the default one. */
   readonly tenants: readonly string[];
+  /** Whether this process runs the authenticators and hears revocations, or leaves both to the modules' processes. */
+  readonly authenticates: boolean;
   readonly schemas: Schemas;
   readonly defaultVersion: number;
   /** The hosted modules' own settings, and the environment. */
@@ -38,7 +40,7 @@ export function planSchemas(application: Application, problems: string[]): Schem
 }
 
 /** @throws StartupError with every problem of the settings, the topology, the modules and the schemas. */
-export function planApplication(application: Application, variables: Variables): Plan {
+export function planApplication(application: Application, variables: Variables, { edge = false } = {}): Plan {
   const { modules } = application;
   const problems: string[] = [];
   const settings = parseVariables(SETTINGS, variables, problems);
@@ -48,11 +50,23 @@ export function planApplication(application: Application, variables: Variables):
     ...checkTopology(modules, topology, settings, application.transport !== undefined),
   );
   const development = settings.TENON_ENV === "development";
+  const bare = topology.hosted.length === 0;
+  const verifies = (settings.JWT_SECRET ?? settings.OIDC_ISSUER) !== undefined;
+  // A worker has no timers between requests, and its requests cannot wait for each other.
+  const authenticates = !bare || (!edge && verifies && settings.TENON_SERVICE_SECRET !== undefined);
+  const authenticators = application.authenticators ?? [];
+  const vouches = (authenticators.length > 0 || application.revocations) && topology.hosted.length < modules.length;
+  if (vouches && !bare && !development && !settings.TENON_SERVICE_SECRET) {
+    problems.push(
+      "Authenticators and revocations reach across processes, so TENON_SERVICE_SECRET must be set. " +
+        "Use the output of `openssl rand -hex 32`.",
+    );
+  }
   const provisions = [
     provide(Environment, { development }),
-    ...topology.hosted.flatMap((module) =>
-      module.settings ? [provide(module.settings, parseVariables(module.settings.entries, variables, problems))] : []
-    ),
+    ...[...topology.hosted, ...authenticates ? authenticators.map(({ options }) => options) : []].flatMap((
+      { settings },
+    ) => settings ? [provide(settings, parseVariables(settings.entries, variables, problems))] : []),
   ];
   const schemas = planSchemas(application, problems);
   const versions = [...schemas.byVersion.keys()];
@@ -63,5 +77,5 @@ export function planApplication(application: Application, variables: Variables):
   }
   if (problems.length > 0) throw new StartupError([...new Set(problems)]);
   const tenants = [...new Set([DEFAULT_TENANT, ...settings.TENON_TENANTS])];
-  return { settings, development, topology, tenants, schemas, defaultVersion, provisions };
+  return { settings, development, topology, tenants, authenticates, schemas, defaultVersion, provisions };
 }

@@ -106,6 +106,7 @@ export async function launch(
     cleanup.use(telemetry.observeOutboxLag(async () => Math.max(...await lags())));
   }
 
+  composition.started();
   const resources = cleanup.move();
   let listeners: Listeners | undefined;
   let stopped: Promise<void> | undefined;

@@ -16,6 +16,13 @@ declare module "../../mediator/declare/module.ts" {
   }
 }
 
+declare module "../../gateway/identity/authenticators/authenticator.ts" {
+  interface AuthenticatorOptions {
+    /** Every process that runs the authenticator needs them. */
+    readonly settings?: Settings;
+  }
+}
+
 /** Declares a module's settings: a Valibot schema for each environment variable. List them in the module's `settings`. */
 export function settings<E extends Entries>(entries: E): Settings<E> {
   const name = `settings(${Object.keys(entries).join(", ")})`;

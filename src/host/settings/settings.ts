@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { parseVersion } from "../../gateway/contracts/api-versions.ts";
 import { type Network, parseNetwork } from "../../gateway/identity/client-address.ts";
-import { TENANT_NAME } from "../../gateway/identity/identify.ts";
+import { TENANT_NAME } from "../../gateway/identity/identity.ts";
 import { MOST_HEADER_BYTES } from "../../gateway/intake/header-size.ts";
 import { LOG_LEVELS } from "../../mediator/observe/log.ts";
 import { parseDuration } from "../../mediator/time/duration.ts";

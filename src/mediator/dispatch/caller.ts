@@ -20,6 +20,11 @@ export interface CustomClaims {
 /** The tenant of an application that has only one, and of callers who name none. */
 export const DEFAULT_TENANT = "default";
 
+/** The calling module of the application's own code. No module can have this name. */
+export const APPLICATION = "tenon";
+/** The same for what Tenon asks on a timer, which would flood logs and traces. */
+export const HOUSEKEEPING = "tenon.timer";
+
 /** Who is calling. Nested calls inherit all of it but the idempotency key, its digest and the wire. */
 export interface Origin {
   readonly requestId: string;

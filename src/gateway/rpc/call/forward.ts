@@ -4,7 +4,7 @@ import type { Invocation } from "../../../mediator/dispatch/invocation.ts";
 import { mapRequests } from "../../../mediator/dispatch/streams.ts";
 import { replyOf } from "../../../mediator/features/headers/headers.ts";
 import { fail, ok, type Result } from "../../../mediator/values/result.ts";
-import { FORWARDS, packHeaders, unpackReplies } from "../../identity/passed-headers.ts";
+import { FOREIGN, FORWARDS, packHeaders, unpackReplies } from "../../identity/passed-headers.ts";
 import { CREDENTIAL, JSON_DIGEST, KEY, NOT_TRUSTED } from "../../identity/peers.ts";
 import type { ServiceCredentials } from "../../identity/service-credentials.ts";
 import type { RemoteCall, RemoteTarget } from "./remote-target.ts";
@@ -38,6 +38,7 @@ export function forwardTo({ target, credentials, vouchesForClients }: ForwardOpt
     if (idempotencyKey !== undefined) headers[KEY] = encodeURIComponent(idempotencyKey.toWellFormed());
     if (origin.jsonDigest) headers[JSON_DIGEST] = origin.jsonDigest;
     if (wire) packHeaders(wire.entries(), headers);
+    if (wire?.foreign) headers[FOREIGN] = "1";
     // Headers that code has given must not be taken for a client's credentials.
     if (module !== undefined || (caller && !token) || (wire && !wire.keep)) {
       if (!credentials) {

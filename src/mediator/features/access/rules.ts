@@ -17,11 +17,16 @@ export interface Access<NeedsUser extends boolean = boolean> {
   readonly check: (context: Context, origin: Origin) => Verdict | Promise<Verdict>;
 }
 
-export const SIGN_IN: Failed = fail(
+const SIGN_IN: Failed = fail(
   "UNAUTHENTICATED",
   "TOKEN_MISSING",
   "Sign in, and send the token as a Bearer token",
 );
+
+/** For an anonymous caller, who may have brought a credential that is not good. */
+export function signIn({ wire }: Origin): Failed {
+  return wire?.refused ?? SIGN_IN;
+}
 
 function denied(reason: string, message: string): Failed {
   return fail("PERMISSION_DENIED", reason, message);
@@ -35,7 +40,7 @@ function userRule(
     description,
     needsUser: true,
     internalOnly: false,
-    check: (context) => context.caller ? check(context as Context & SignedIn) : SIGN_IN,
+    check: (context, origin) => context.caller ? check(context as Context & SignedIn) : signIn(origin),
   };
 }
 

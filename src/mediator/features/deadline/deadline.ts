@@ -1,8 +1,8 @@
+import { onCallerEnd, type SessionWatch } from "./caller-end.ts";
 import { wrapStream } from "../../dispatch/streams.ts";
 import { Cancellation, CANCELLED } from "../../time/cancellation.ts";
 import { type Duration, toMilliseconds } from "../../time/duration.ts";
-import { after } from "../../time/timer.ts";
-import { fail, OUTCOME_UNKNOWN, type Result } from "../../values/result.ts";
+import { OUTCOME_UNKNOWN, type Result } from "../../values/result.ts";
 import { checkDurations, type Feature, type Step } from "../feature.ts";
 
 declare module "../../declare/operation.ts" {
@@ -22,19 +22,23 @@ declare module "../../dispatch/invocation.ts" {
   }
 }
 
+declare module "../feature.ts" {
+  interface Services {
+    readonly sessions?: SessionWatch;
+  }
+}
+
 /** How long a commit that has begun, or an `onCancel` finalizer, may go on after a cancellation. */
 export const GRACE_MS = 5000;
-
-const TOKEN_EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The token has expired. Sign in again.");
 
 /** Answers when the deadline passes or the caller leaves, whatever the rest of the pipeline is waiting for. */
 export const deadline: Feature = {
   name: "deadline",
   options: { timeout: {} },
   check: ({ spec }) => checkDurations(spec.timeout),
-  create: ({ timeoutMs: defaultMs }) => ({ info, spec }, next) => {
+  create: ({ timeoutMs: defaultMs, sessions }) => ({ info, spec }, next) => {
     const timeoutMs = spec.timeout === undefined ? undefined : toMilliseconds(spec.timeout);
-    if (info.kind === "stream") return streamDeadline(timeoutMs, next);
+    if (info.kind === "stream") return streamDeadline(timeoutMs, sessions, next);
     return unaryDeadline(timeoutMs ?? defaultMs, spec.onCancel ? withGrace(next) : next, spec.onCancel !== undefined);
   },
 };
@@ -92,15 +96,14 @@ function withGrace(next: Step): Step {
 }
 
 /** A stream has no default timeout. It ends with its caller's token. */
-function streamDeadline(timeoutMs: number | undefined, next: Step): Step {
+function streamDeadline(timeoutMs: number | undefined, sessions: SessionWatch | undefined, next: Step): Step {
   return async (request, invocation) => {
     const { cancellation, caller } = invocation;
     cancellation.shorten(timeoutMs);
     const unwatch = cancellation.watch();
-    const left = (caller?.expiresAt ?? Infinity) - Date.now();
-    const stopExpiry = left < Infinity ? after(left, () => cancellation.cancel(TOKEN_EXPIRED)) : undefined;
+    const unwatchCaller = onCallerEnd(caller, sessions, (failed) => cancellation.cancel(failed));
     const end = (): void => {
-      stopExpiry?.();
+      unwatchCaller();
       unwatch();
       // However the stream ended, this lets a handler that waits on `signal` go.
       cancellation.cancel(CANCELLED);

@@ -10,6 +10,8 @@ export interface Wire {
   entries(): HeaderEntries;
   /** Absent where code made the call. */
   keep?(reply: Reply): void;
+  /** Whether it came from a page whose origin is not listed by name. */
+  readonly foreign?: boolean;
   /** Why the call is anonymous although it brought a credential. */
   readonly refused?: Failed;
 }

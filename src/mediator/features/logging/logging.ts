@@ -1,5 +1,5 @@
 import { takesStream } from "../../declare/operation.ts";
-import { DEFAULT_TENANT } from "../../dispatch/caller.ts";
+import { DEFAULT_TENANT, HOUSEKEEPING } from "../../dispatch/caller.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
 import { wrapStream } from "../../dispatch/streams.ts";
 import { describePayload } from "../../observe/redaction.ts";
@@ -45,7 +45,8 @@ function logLines({ log, logPayloads }: Services): Attach {
       dispatch.ended = true;
       // Nobody waits for a task, so its failure is always worth seeing, and its success rarely.
       const usual = isTask ? (failure ? "error" : "debug") : "info";
-      log[(failure && LEVELS[failure.code]) ?? usual](message, {
+      const timed = origin.module === HOUSEKEEPING && dispatch.error === undefined;
+      log[timed ? "debug" : (failure && LEVELS[failure.code]) ?? usual](message, {
         version: info.version,
         outcome: failure?.code ?? "OK",
         reason: failure?.reason,

@@ -2,7 +2,7 @@ import type { Context } from "../../declare/context.ts";
 import type { OptionNames } from "../../declare/options.ts";
 import { type Endpoint, writes } from "../../dispatch/endpoint.ts";
 import { type Awaitable, fail, type Failed, isFailed } from "../../values/result.ts";
-import { SIGN_IN, verdictOf } from "../access/rules.ts";
+import { signIn, verdictOf } from "../access/rules.ts";
 import type { Feature, Step } from "../feature.ts";
 import { noting } from "../headers/noting.ts";
 import { withWork } from "../transaction/transaction.ts";
@@ -64,7 +64,7 @@ function loading(endpoint: Endpoint, next: Step): Step {
       : resource.allow && verdictOf(await resource.allow(loaded, invocation.context), resource.name);
     if (!refusal) return await next(request, invocation.derive({ resource: loaded }));
     if (refusal.failure.code !== "PERMISSION_DENIED") return refusal;
-    return resource.hide ? notFound : invocation.caller ? refusal : SIGN_IN;
+    return resource.hide ? notFound : invocation.caller ? refusal : signIn(invocation.dispatch.origin);
   };
   // A command's transaction starts here, so that what was checked cannot change before the handler writes.
   return writes(endpoint)

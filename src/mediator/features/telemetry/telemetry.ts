@@ -26,6 +26,7 @@ export function spanning(tracer: Tracer | undefined, remote: boolean): Attach {
     const kind: SpanStart["kind"] = remote ? "remote" : info.kind === "consumer" ? "consumer" : "operation";
     return async (request, invocation) => {
       const { dispatch, cancellation, frame } = invocation;
+      if (!dispatch.tracer) return await next(request, invocation);
       const { requestId, traceparent: parent, module: from, tenant, caller } = dispatch.origin;
       const span = tracer.start({
         kind,

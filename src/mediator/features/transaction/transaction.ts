@@ -1,7 +1,7 @@
 import { type Endpoint, writes } from "../../dispatch/endpoint.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
 import { Work } from "../../dispatch/work.ts";
-import type { Result } from "../../values/result.ts";
+import type { Failed, Result } from "../../values/result.ts";
 import type { Feature, Step } from "../feature.ts";
 
 declare module "../../dispatch/invocation.ts" {
@@ -9,9 +9,24 @@ declare module "../../dispatch/invocation.ts" {
     /** Runs in the transaction, after the handler has succeeded. */
     readonly beforeCommit?: (response: unknown, invocation: Invocation) => Promise<void>;
   }
+  interface Dispatch {
+    /** The failure that does not undo the command. */
+    kept?: Failed;
+  }
 }
 
-export const transaction: Feature = { name: "transaction", create: () => committing };
+declare module "../../declare/context.ts" {
+  interface CommandContext {
+    /** Return what this gives to answer with a failure and still keep the command's writes and events. */
+    readonly commitAndFail: (failed: Failed) => Failed;
+  }
+}
+
+export const transaction: Feature = {
+  name: "transaction",
+  context: { commitAndFail: ({ dispatch }) => (failed: Failed) => dispatch.kept = { ...failed } },
+  create: () => committing,
+};
 
 /** Commits what a command did if it succeeds, and undoes it otherwise. */
 function committing(endpoint: Endpoint, next: Step): Step {
@@ -19,11 +34,11 @@ function committing(endpoint: Endpoint, next: Step): Step {
   return (request, invocation) => {
     const run = async (inner: Invocation, work: Work<Invocation>): Promise<Result<unknown>> => {
       const result = await next(request, inner);
-      if (!result.ok) return result;
+      if (!result.ok && result !== inner.dispatch.kept) return result;
       const refusal = await work.settle(inner.cancellation);
       if (refusal) return refusal;
       await work.flush(inner);
-      if (inner.frame.beforeCommit) await inner.frame.beforeCommit(result.value, inner);
+      if (result.ok && inner.frame.beforeCommit) await inner.frame.beforeCommit(result.value, inner);
       inner.cancellation.throwIfCancelled();
       inner.dispatch.committing = true;
       await work.commit().catch((error) => {

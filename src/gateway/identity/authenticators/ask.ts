@@ -1,0 +1,70 @@
+import { LRUCache } from "lru-cache";
+import { APPLICATION, type Origin } from "../../../mediator/dispatch/caller.ts";
+import type { Mediator } from "../../../mediator/dispatch/mediator.ts";
+import { Cancellation } from "../../../mediator/time/cancellation.ts";
+import { type Awaitable, fail, internalError, isResult, ok, type Result } from "../../../mediator/values/result.ts";
+import { type Authenticated, BAD_IDENTITY, type Identity, toIdentity } from "../identity.ts";
+import { applicationContext } from "./application-context.ts";
+import type { Authenticator } from "./authenticator.ts";
+
+/** Nothing where the authenticator does not know the credential. */
+export type Answer = Result<Identity> | undefined;
+
+export type Ask = (authenticator: Authenticator, credential: string, origin: Origin) => Awaitable<Answer>;
+
+const EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The credential has expired. Sign in again.");
+/** What a look-up says of a credential that it does not find, or whose tenant does not exist. */
+const NOT_KNOWN = /^(NOT_FOUND|INVALID_ARGUMENT) |TENANT_UNKNOWN$/;
+
+/** Runs authenticators within a time limit, and remembers the callers of those that have a `cache`. */
+export function asking(mediator: Mediator, limits: { timeoutMs: number; cacheBytes: number }): Ask {
+  // Refusals are not kept, so that made-up credentials cannot push out real ones.
+  const known = new LRUCache<string, { answer: Result<Identity>; until: number }>({
+    maxSize: limits.cacheBytes,
+    sizeCalculation: ({ answer }, key) => key.length + JSON.stringify(answer).length,
+  });
+  const running = new Map<string, Promise<Answer>>();
+  const numbers = new Map<Authenticator, number>();
+
+  const run: Ask = async ({ source, name, options }, credential, origin) => {
+    const cancellation = new Cancellation({ timeoutMs: limits.timeoutMs });
+    const unwatch = cancellation.watch();
+    try {
+      const context = applicationContext(mediator, { ...origin, module: APPLICATION }, cancellation.signal);
+      return toAnswer(await cancellation.race(Promise.resolve(options.authenticate(credential, context))));
+    } catch (error) {
+      mediator.log.error("An authenticator threw", { [source]: name, requestId: origin.requestId, error });
+      return internalError(origin.requestId);
+    } finally {
+      unwatch();
+    }
+  };
+
+  return (authenticator, credential, origin) => {
+    if (authenticator.cacheMs === 0) return run(authenticator, credential, origin);
+    if (!numbers.has(authenticator)) numbers.set(authenticator, numbers.size);
+    const key = `${numbers.get(authenticator)} ${origin.tenant} ${credential}`;
+    const [kept, now] = [known.get(key), Date.now()];
+    if (kept && now < kept.until) return kept.answer;
+    let asked = running.get(key);
+    if (!asked) {
+      asked = Promise.resolve(run(authenticator, credential, origin)).then((answer) => {
+        running.delete(key);
+        if (!answer?.ok) return answer;
+        const until = Math.min(now + authenticator.cacheMs, answer.value.caller.expiresAt ?? Infinity);
+        return (known.set(key, { answer, until }), answer);
+      });
+      running.set(key, asked);
+    }
+    return asked;
+  };
+}
+
+function toAnswer(given: unknown): Answer {
+  if (given === undefined || given === null) return undefined;
+  if (!isResult(given)) throw new TypeError("authenticate must return ok({ id }), a failure or nothing.");
+  if (!given.ok) return NOT_KNOWN.test(`${given.failure.code} ${given.failure.reason}`) ? undefined : given;
+  const identity = toIdentity(Object(given.value) as Authenticated);
+  if (!identity) throw new TypeError(`${BAD_IDENTITY}.`);
+  return (identity.caller.expiresAt ?? Infinity) <= Date.now() ? EXPIRED : ok(identity);
+}
