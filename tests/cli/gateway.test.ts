@@ -1,14 +1,16 @@
 import assert from "node:assert/strict";
+import { startSigningProvider } from "../gateway/identity/provider.ts";
 import { subscribeOverSse } from "../support/event-stream.ts";
 import { startLibrary } from "../support/library-server.ts";
 import { freshPlace, ROOT } from "../support/places.ts";
 import { spawnServer } from "../support/processes.ts";
 import { tenon } from "./tenon.ts";
 
-async function startGateway(place, flags) {
-  const server = await spawnServer(place.env, ["--allow-run", "src/cli/main.ts", "gateway", ...flags]);
-  server.graphql = async (query) => {
-    const init = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify({ query }) };
+async function startGateway(place, flags, env) {
+  const server = await spawnServer({ ...place.env, ...env }, ["--allow-run", "src/cli/main.ts", "gateway", ...flags]);
+  server.graphql = async (query, token) => {
+    const headers = { "content-type": "application/json", ...token && { authorization: `Bearer ${token}` } };
+    const init = { method: "POST", headers, body: JSON.stringify({ query }) };
     return await (await fetch(`${server.http}/graphql`, init)).json();
   };
   return server;
@@ -43,16 +45,27 @@ for (const source of [["--proto", `${ROOT}tests/proto`], ["--reflect"]]) {
   });
 }
 
-Deno.test("tenon gateway applies its access rule, and has no default for it", async () => {
+Deno.test("tenon gateway applies its access rule to a provider's roles, and has no default for it", async () => {
   using library = await startLibrary();
   const flags = ["--proto", `${ROOT}tests/proto`, "--upstream", library.url];
   const { code, stderr } = await tenon(["gateway", ...flags]);
   assert.deepEqual([code, stderr.split(":")[0]], [2, "--access must say who may call"]);
 
   await using place = await freshPlace("none");
-  await using gateway = await startGateway(place, [...flags, "--access", "role:staff"]);
+  await using provider = await startSigningProvider("/realms/library");
+  const env = { ...provider.env, OIDC_ROLES_CLAIM: "realm_access.roles", OIDC_TENANT_CLAIM: "organization" };
+  await using gateway = await startGateway(place, [...flags, "--access", "role:staff"], {
+    ...env,
+    TENON_TENANTS: "acme",
+  });
+  const getAs = async (role) => {
+    const token = await provider.sign({ sub: "ann", realm_access: { roles: [role] }, organization: ["acme"] });
+    return await gateway.graphql('{ getBook(id: "b0") { id } }', token);
+  };
   assert.equal((await gateway.graphql('{ getBook(id: "b0") { id } }')).errors[0].extensions.code, "UNAUTHENTICATED");
+  assert.equal((await getAs("guest")).errors[0].extensions.code, "PERMISSION_DENIED");
   assert.equal(library.metadata.length, 0);
+  assert.deepEqual(await getAs("staff"), { data: { getBook: { id: "b0" } } });
 });
 
 Deno.test("tenon gateway --reflect says so when the server has no reflection", async () => {

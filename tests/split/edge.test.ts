@@ -5,6 +5,7 @@ import { createRequire } from "node:module";
 import net from "node:net";
 import { gzipSync } from "node:zlib";
 import { shop } from "../../src/main.ts";
+import { startSigningProvider } from "../gateway/identity/provider.ts";
 import { until } from "../support/apps.ts";
 import { tempDir } from "../support/places.ts";
 import { beta } from "../support/probe.ts";
@@ -72,6 +73,21 @@ Deno.test("the edge bundle", async (t) => {
       assert.match(await response.text(), /4194304/);
     }
     assert.doesNotMatch(edge.stdout + edge.stderr, /"level":"error"|EvalError|Uncaught/);
+  });
+
+  await t.step("discovers an identity provider, also after it was down", async () => {
+    await using provider = await startSigningProvider("/realms/shop");
+    await using edge = await startWorkerd(folder.path, { ...allAt(origin), ...provider.env });
+    const answerTo = async (signing) => {
+      const headers = { authorization: `Bearer ${await signing}` };
+      const { data, errors } = await (await fetch(`${edge.http}/graphql?query={__typename}`, { headers })).json();
+      return errors?.[0].extensions.reason ?? data.__typename;
+    };
+    provider.outage = () => new Response(null, { status: 503 });
+    assert.equal(await answerTo(provider.sign({ sub: "ann" })), "IDENTITY_PROVIDER_UNAVAILABLE");
+    provider.outage = undefined;
+    await until(async () => await answerTo(provider.sign({ sub: "ann" })) === "Query");
+    assert.equal(await answerTo((await provider.newKey("key")).sign({ sub: "ann" })), "TOKEN_INVALID");
   });
 
   let hold;

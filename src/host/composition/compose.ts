@@ -124,6 +124,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
   const probe = createProbe(platform.dependencies, targets, unready.signal);
   const gateway = createGateway(intake, { application, plan, platform, probe });
   const started = (): void => {
+    void provider?.prepare(stopping.signal);
     if (revocations && targets.size > 0) hearEarly(revocations, [...targets.values()], stopping.signal);
   };
   const close = async (): Promise<void> => {

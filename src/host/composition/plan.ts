@@ -9,6 +9,7 @@ import { type MethodEndpoint, toEndpoint } from "../../mediator/dispatch/endpoin
 import { checkConsumers } from "../../messaging/declare/checks.ts";
 import { type Application, defineApp } from "../application.ts";
 import { Environment, parseVariables, type Variables } from "../settings/environment.ts";
+import { checkProvider } from "../settings/provider-checks.ts";
 import { checkSettings, type HostSettings, SETTINGS } from "../settings/settings.ts";
 import { checkTopology, readTopology, type Topology } from "../settings/topology.ts";
 
@@ -47,6 +48,7 @@ export function planApplication(application: Application, variables: Variables, 
   const topology = readTopology(modules, settings, variables, problems);
   problems.push(
     ...checkSettings(settings, variables, topology.hosted.length > 0),
+    ...checkProvider(settings, variables, application.claims !== undefined),
     ...checkTopology(modules, topology, settings, application.transport !== undefined),
   );
   const development = settings.TENON_ENV === "development";

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { parseVersion } from "../../gateway/contracts/api-versions.ts";
 import { type Network, parseNetwork } from "../../gateway/identity/client-address.ts";
 import { TENANT_NAME } from "../../gateway/identity/identity.ts";
+import { isTrustedUrl } from "../../gateway/identity/provider/fetch-json.ts";
 import { MOST_HEADER_BYTES } from "../../gateway/intake/header-size.ts";
 import { LOG_LEVELS } from "../../mediator/observe/log.ts";
 import { parseDuration } from "../../mediator/time/duration.ts";
@@ -82,12 +83,10 @@ function parseOrigin(text: string): string | undefined {
     : undefined;
 }
 
-/** Keys that come over plain HTTP could be anyone's. */
-function parseKeysUrl(text: string): string | undefined {
-  const parsed = URL.parse(text);
-  const local = parsed?.protocol === "http:" && /^(localhost|127(\.\d+){3}|\[::1\])$/.test(parsed.hostname);
-  return local || parsed?.protocol === "https:" ? text : undefined;
-}
+const claimNames = setting("the name of a claim, or several with commas between them", (text) => {
+  const names = text.split(",").map((name) => name.trim()).filter(Boolean);
+  return names.length > 0 ? names : undefined;
+});
 
 /** Every setting of the framework. `docs/reference/settings.md` describes them. */
 export const SETTINGS = {
@@ -122,7 +121,14 @@ export const SETTINGS = {
   JWT_TTL: v.optional(duration, "1h"),
   OIDC_ISSUER: v.optional(v.string()),
   OIDC_AUDIENCE: v.optional(v.string()),
-  OIDC_JWKS_URL: v.optional(setting("an https URL, or an http URL on this machine", parseKeysUrl)),
+  OIDC_JWKS_URL: v.optional(
+    setting("an https URL, or an http URL on this machine", (text) => isTrustedUrl(text) ? text : undefined),
+  ),
+  OIDC_AUDIENCE_CLAIM: v.optional(claimNames, "aud"),
+  OIDC_USER_CLAIM: v.optional(claimNames),
+  OIDC_ROLES_CLAIM: v.optional(claimNames),
+  OIDC_PERMISSIONS_CLAIM: v.optional(claimNames),
+  OIDC_TENANT_CLAIM: v.optional(claimNames),
   TENON_TENANTS: v.optional(
     list(
       'names made of letters, digits, ".", "_" and "-"',
@@ -172,13 +178,7 @@ export type HostSettings = Parsed<typeof SETTINGS>;
 export function checkSettings(settings: HostSettings, variables: Variables, hostsModules: boolean): string[] {
   const problems: string[] = [];
   const isSet = (name: string): boolean => Boolean(variables[name]?.trim());
-  const provider = ["OIDC_ISSUER", "OIDC_AUDIENCE", "OIDC_JWKS_URL"];
-  const missing = provider.filter((name) => !isSet(name));
-  if (missing.length > 0 && missing.length < provider.length) {
-    problems.push(`An identity provider also needs ${missing.join(" and ")}. Set all three OIDC settings, or none.`);
-  }
-  if (settings.OIDC_ISSUER === settings.JWT_ISSUER) problems.push("OIDC_ISSUER equals JWT_ISSUER. Change one of them.");
-  if (settings.TENON_ENV === "production" && hostsModules && !isSet("JWT_SECRET") && missing.length > 0) {
+  if (settings.TENON_ENV === "production" && hostsModules && !isSet("JWT_SECRET") && !isSet("OIDC_ISSUER")) {
     problems.push("JWT_SECRET must be set in production. Use the output of `openssl rand -hex 32`.");
   }
   if (settings.PORT !== 0 && settings.PORT === settings.GRPC_PORT) {

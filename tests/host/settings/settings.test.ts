@@ -56,7 +56,6 @@ Deno.test("a bad value is refused by its name", () => {
   for (const [name, values] of Object.entries(cases)) {
     for (const value of values) assert.match(problemsOf({ [name]: value }).join(), RegExp(`^${name} `), value);
   }
-  assert.match(problemsOf({ OIDC_ISSUER: "issuer" }).join(), /also needs OIDC_AUDIENCE and OIDC_JWKS_URL/);
 });
 
 Deno.test("a bad secret or URL is refused without being shown", () => {

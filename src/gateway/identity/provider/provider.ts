@@ -1,19 +1,26 @@
-import { decodeJwt, errors, type JWTPayload, jwtVerify, type JWTVerifyGetKey, type JWTVerifyOptions } from "jose";
-import type { Logger } from "../../../mediator/observe/log.ts";
-import { FailureError, ok, type Result } from "../../../mediator/values/result.ts";
+import {
+  decodeJwt,
+  decodeProtectedHeader,
+  errors,
+  type JWTPayload,
+  jwtVerify,
+  type JWTVerifyGetKey,
+  type JWTVerifyOptions,
+} from "jose";
+import { type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
 import { EXPIRED, INVALID } from "../token-failures.ts";
 import type { Claims } from "../claims.ts";
-import { NO_KEYS, providerKeys } from "./keys.ts";
+import { type KeysOptions, NO_KEYS, ProviderKeys } from "./keys.ts";
+import { ClaimError, type ClaimNames, firstClaim, readClaims } from "./named-claims.ts";
 
 /** Reads the verified payload of an outside identity provider's token. */
 export type ClaimsMapping = (payload: Readonly<Record<string, unknown>>) => Claims;
 
-export interface ProviderOptions {
-  readonly issuer: string;
-  readonly audience: string;
-  readonly jwksUrl: string;
-  readonly claims?: ClaimsMapping;
-  readonly log: Logger;
+export interface ProviderOptions extends KeysOptions {
+  readonly audiences: readonly string[];
+  /** The first of them that a token has must name one of the audiences. */
+  readonly audienceClaims: readonly string[];
+  readonly claims: ClaimsMapping | ClaimNames;
 }
 
 export interface ProviderToken {
@@ -41,45 +48,76 @@ const CLOCK_AHEAD_SECONDS = 30;
 /** Verifies the tokens of an outside identity provider. */
 export class IdentityProvider {
   readonly #options: ProviderOptions;
-  readonly #keys: JWTVerifyGetKey;
+  readonly #keys: ProviderKeys;
 
   constructor(options: ProviderOptions) {
     this.#options = options;
-    this.#keys = providerKeys(new URL(options.jwksUrl), options.log);
+    this.#keys = new ProviderKeys(options);
   }
 
-  /** Whether the token says that it is this provider's. Nothing is verified. */
+  /** Lets the log tell of a wrong or absent provider before a user does. It never rejects. */
+  prepare(stopping: AbortSignal): Promise<void> {
+    return this.#keys.prepare(stopping);
+  }
+
+  /**
+   * Whether the token is of the kind that a provider issues, which the application's own never are. Its `iss` cannot
+   * tell, since the provider may not have been discovered yet.
+   */
   issued(token: string): boolean {
     try {
-      return decodeJwt(token).iss === this.#options.issuer;
+      return ALGORITHMS.includes(decodeProtectedHeader(token).alg!);
     } catch {
       return false;
     }
   }
 
   async verify(token: string): Promise<Result<ProviderToken>> {
-    const { issuer, audience, claims = standardClaims, log } = this.#options;
-    let payload: JWTPayload | undefined;
+    const { audiences, audienceClaims, log } = this.#options;
+    let payload: JWTPayload;
     try {
-      payload = await verifyWithSet(token, this.#keys, {
-        issuer,
-        audience,
+      const unverified = decodeJwt(token);
+      if (![firstClaim(unverified, audienceClaims)].flat().some((name) => audiences.includes(name as string))) {
+        return this.#refuse(`Its ${audienceClaims.join(" or ")} does not name OIDC_AUDIENCE`);
+      }
+      const issuers = await this.#keys.issuers();
+      if (!issuers.includes(unverified.iss!)) return this.#refuse(`Its iss is not ${issuers.join(" or ")}`);
+      payload = await verifyWithSet(token, this.#keys.find, {
         algorithms: ALGORITHMS,
         requiredClaims: ["exp"],
         clockTolerance: CLOCK_AHEAD_SECONDS,
       });
-      // The tolerance is for a token's start only.
-      return payload.exp! * 1000 <= Date.now() ? EXPIRED : ok({ claims: { ...claims(payload) }, payload });
     } catch (error) {
       if (error instanceof errors.JWTExpired) return EXPIRED;
-      if (error instanceof FailureError && !payload) return error.failed;
+      if (error instanceof FailureError) return error.failed;
       if (error instanceof errors.JOSEError && !(error instanceof errors.JWKSInvalid)) {
-        log.debug("A token was refused", { cause: error.message });
-        return INVALID;
+        return this.#refuse(error.message);
       }
-      log.warn(payload ? "The mapping of claims failed" : "A key of the identity provider cannot be used", { error });
-      return payload ? INVALID : NO_KEYS;
+      log.warn("A key of the identity provider cannot be used", { error });
+      return NO_KEYS;
     }
+    // The tolerance is for a token's start only.
+    return payload.exp! * 1000 <= Date.now() ? EXPIRED : this.#read(payload);
+  }
+
+  #read(payload: JWTPayload): Result<ProviderToken> {
+    const { claims, log } = this.#options;
+    try {
+      return ok({
+        claims: typeof claims === "function" ? withLists(claims(payload)) : readClaims(payload, claims),
+        payload,
+      });
+    } catch (error) {
+      if (error instanceof ClaimError) return this.#refuse(error.message);
+      log.warn("The mapping of claims failed", { error });
+      return INVALID;
+    }
+  }
+
+  /** The caller is told less. */
+  #refuse(cause: string): Failed {
+    this.#options.log.debug("A token was refused", { cause });
+    return INVALID;
   }
 }
 
@@ -100,6 +138,8 @@ async function verifyWithSet(token: string, keys: JWTVerifyGetKey, options: JWTV
   }
 }
 
-function standardClaims({ sub, roles, permissions, tenant }: Readonly<Record<string, unknown>>): Claims {
-  return { id: sub, roles, permissions, tenant } as Claims;
+/** A mapping that hands on a claim as it is meets a string for the user who has one role. */
+function withLists({ roles, permissions, ...rest }: Claims): Claims {
+  const listed = (values: Claims["roles"]): Claims["roles"] => typeof values === "string" ? [values] : values;
+  return { ...rest, roles: listed(roles), permissions: listed(permissions) };
 }
