@@ -7,6 +7,7 @@ export { adapt } from "./mediator/declare/versions.ts";
 export { defineModule, type Module } from "./mediator/declare/module.ts";
 export type { CommandContext, Context, OperationInfo } from "./mediator/declare/context.ts";
 export type { Duration } from "./mediator/time/duration.ts";
+export { detail } from "./mediator/values/details.ts";
 export type { Fields, Init } from "./mediator/values/messages.ts";
 export {
   type Code,

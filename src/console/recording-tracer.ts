@@ -1,3 +1,4 @@
+import { describeDetail } from "../mediator/observe/redaction.ts";
 import { type Span, TRACEPARENT, type Tracer } from "../mediator/observe/tracing.ts";
 import type { Failure } from "../mediator/values/result.ts";
 import { type Latencies, usageKey } from "./latencies.ts";
@@ -10,6 +11,7 @@ export interface Recording {
 
 const MAX_TEXT = 500;
 const MAX_VIOLATIONS = 10;
+const MAX_DETAILS = 10;
 
 /** Keeps spans for the console, and passes them on to `inner`, whose trace contexts then hold. */
 export function recordingTracer({ requests, latencies }: Recording, inner: Tracer | undefined): Tracer {
@@ -65,9 +67,10 @@ function randomHex(bytes: number): string {
 }
 
 /** A message or a path may quote input of any length. */
-function shortened(failure: Failure): Failure {
+function shortened(failure: Failure): RecordedSpan["failure"] {
   const cut = (text: string): string => text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT).toWellFormed()}…` : text;
   const fields = failure.fields.slice(0, MAX_VIOLATIONS)
     .map(({ path, code, message }) => ({ path: cut(path), code, message: cut(message) }));
-  return { ...failure, message: cut(failure.message), fields };
+  const details = failure.details?.slice(0, MAX_DETAILS).map(describeDetail);
+  return { ...failure, message: cut(failure.message), fields, details };
 }

@@ -12,7 +12,7 @@ export interface RecordedSpan {
   attributes: Attributes;
   /** Unset while it runs. */
   durationMs?: number;
-  failure?: Failure;
+  failure?: Omit<Failure, "details"> & { readonly details?: readonly string[] };
   request?: string;
   response?: string;
 }

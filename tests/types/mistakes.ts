@@ -8,6 +8,7 @@ import {
   authenticated,
   Clock,
   command,
+  detail,
   fail,
   type Fields,
   type Init,
@@ -34,7 +35,7 @@ import {
   type GetProductResponse,
 } from "../../src/gen/shop/catalog/v2/catalog_pb.ts";
 import { products } from "../../src/modules/catalog/tables.ts";
-import { AlphaService } from "../gen/probe/v1/probe_pb.ts";
+import { AlphaService, ItemSchema } from "../gen/probe/v1/probe_pb.ts";
 
 const { read, write, watch, upload } = AlphaService.method;
 const { getProduct, listProducts } = CatalogService.method;
@@ -47,6 +48,14 @@ query(read, { access: anyone, handle: ({ txet }) => ok({ text: txet }) });
 query(read, { access: anyone, input: v.object({ text: v.string() }), handle: ({ txet }) => ok({ text: txet }) });
 // error: Property 'text' does not exist
 command(upload, { access: anyone, handle: (requests) => ok({ text: requests.text }) });
+
+detail(ItemSchema, { name: "Saw", quantity: null });
+// error: 'nmae' does not exist
+detail(ItemSchema, { nmae: "Saw" });
+// error: is not assignable to type 'number'
+detail(ItemSchema, { quantity: "2" });
+// error: is not assignable to type 'Any'
+fail("ABORTED", "BUSY", "Busy", { details: [{}] });
 
 // error: the request has no field txet
 query(read, { ...open, input: v.object({ txet: v.string() }) });

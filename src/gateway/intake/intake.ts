@@ -5,6 +5,7 @@ import type { Mediator } from "../../mediator/dispatch/mediator.ts";
 import type { Logger } from "../../mediator/observe/log.ts";
 import type { Watchlist } from "../../mediator/time/watchlist.ts";
 import { type Awaitable, type Failed, internalError, type Result } from "../../mediator/values/result.ts";
+import type { KnownTypes } from "../contracts/hidden-fields.ts";
 import { registryOf } from "../contracts/registry.ts";
 import { type Arrival, ClientWire } from "../identity/client-wire.ts";
 import type { Identify } from "../identity/identify.ts";
@@ -37,13 +38,15 @@ export interface IntakeOptions {
   readonly origins: readonly string[];
   readonly stopping: AbortSignal;
   readonly watchlist: Watchlist | undefined;
+  readonly isHidden: KnownTypes["isHidden"];
 }
 
 /** The guards that every transport passes. A transport gets this and never the mediator, so it cannot skip them. */
-export class Intake implements BodyLimits, Decoding {
+export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly routes: readonly MethodEndpoint[];
   readonly log: Logger;
   readonly registry: Registry;
+  readonly isHidden: KnownTypes["isHidden"];
   readonly stopping: AbortSignal;
   readonly admission: Admission;
   readonly streams: OpenStreams;
@@ -59,11 +62,12 @@ export class Intake implements BodyLimits, Decoding {
 
   constructor(
     mediator: Mediator,
-    { identify, credentialHeaders = [], limits, origins, stopping, watchlist }: IntakeOptions,
+    { identify, credentialHeaders = [], limits, origins, stopping, watchlist, isHidden }: IntakeOptions,
   ) {
     this.routes = mediator.routes;
     this.log = mediator.log;
     this.registry = registryOf(mediator.routes);
+    this.isHidden = isHidden;
     this.stopping = stopping;
     this.admission = new Admission(limits.inFlight);
     this.streams = new OpenStreams(limits.streams);

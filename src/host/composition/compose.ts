@@ -110,6 +110,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     origins: settings.TENON_CORS_ORIGINS,
     stopping: stopping.signal,
     watchlist: platform.watchlist,
+    isHidden: plan.schemas.isHidden,
     limits: {
       inFlight: settings.TENON_MAX_IN_FLIGHT,
       streams: settings.TENON_MAX_STREAMS,

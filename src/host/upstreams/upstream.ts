@@ -21,9 +21,10 @@ import type { CacheOptions } from "../../mediator/features/cache/cache.ts";
 import type { Concurrency } from "../../mediator/features/concurrency/concurrency.ts";
 import type { Validator } from "../../mediator/features/validation/validator.ts";
 import { buildMessage, type RequestOf } from "../../mediator/values/messages.ts";
-import { fail, internalError, type Result } from "../../mediator/values/result.ts";
+import type { Result } from "../../mediator/values/result.ts";
 import { settings } from "../settings/environment.ts";
 import { Network, Urls } from "../settings/remote-urls.ts";
+import { masked } from "./masking.ts";
 import { distinctNames, kindOf } from "./upstream-methods.ts";
 
 export interface UpstreamMethod<M extends DescMethod = DescMethod>
@@ -134,14 +135,6 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
     return { ...operation(kind, method, spec), version };
   };
   return { ...module, settings: where, handlers: all.map(toOperation) };
-}
-
-/** Servers put exception texts and stack traces into the messages of these codes. */
-function masked(result: Result<unknown>, invocation: Invocation): Result<unknown> {
-  if (result.ok || !/^(INTERNAL|UNKNOWN|DATA_LOSS)$/.test(result.failure.code)) return result;
-  const { code, reason, message } = result.failure;
-  invocation.dispatch.error ??= `The upstream answered: ${message}`;
-  return fail(code, reason, internalError(invocation.requestId).failure.message);
 }
 
 /** Valibot drops the fields of a nested object that its schema does not list, and the service still needs them. */

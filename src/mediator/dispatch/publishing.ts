@@ -69,5 +69,8 @@ function combine(outcomes: readonly PromiseSettledResult<Result<unknown>>[], nam
   if (failures.length <= 1) return failures[0] ?? ok();
   const all = failures.map(({ failure }) => failure);
   const message = all.map((failure) => `${failure.reason}: ${failure.message}`).join("; ");
-  return fail(all[0].code, all[0].reason, message, { fields: all.flatMap((failure) => failure.fields) });
+  return fail(all[0].code, all[0].reason, message, {
+    fields: all.flatMap((failure) => failure.fields),
+    details: all.flatMap((failure) => failure.details ?? []),
+  });
 }

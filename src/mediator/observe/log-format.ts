@@ -1,3 +1,4 @@
+import { isAny } from "../values/details.ts";
 import type { LogRecord } from "./log.ts";
 
 /** One line of JSON. */
@@ -69,6 +70,8 @@ function stringify(value: unknown): string {
 
 function jsonValue(_key: string, value: unknown): unknown {
   if (typeof value === "bigint") return value.toString();
+  // The bytes of a failure's detail may hold secret fields.
+  if (isAny(value)) return { "@type": value.typeUrl };
   if (!(value instanceof Error)) return value;
   // Only these properties: drivers and HTTP clients hang parameters and credentials on their errors.
   const { name, message, stack, cause } = value;

@@ -1,5 +1,7 @@
 import { type DescField, type DescMessage, type Message, ScalarType } from "@bufbuild/protobuf";
 import { reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
+import { type Any, anyUnpack } from "@bufbuild/protobuf/wkt";
+import { formOf, typeNameOf } from "../values/details.ts";
 
 const REDACTED = "[redacted]";
 const MAX_PAYLOAD_LENGTH = 2048;
@@ -33,6 +35,12 @@ export function describePayload(desc: DescMessage, message: unknown): string {
   } catch {
     return "[unserializable]";
   }
+}
+
+/** A failure's detail in the same way. Only the process that made it knows its secret fields, so others give its type. */
+export function describeDetail(detail: Any): string {
+  const { schema } = formOf(detail);
+  return schema ? `${schema.typeName} ${describePayload(schema, anyUnpack(detail, schema))}` : typeNameOf(detail);
 }
 
 /** Stops after as many values as can fit in the log, so that a large payload costs no more than a small one. */

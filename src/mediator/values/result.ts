@@ -1,3 +1,6 @@
+import type { Any } from "@bufbuild/protobuf/wkt";
+import { isAny } from "./details.ts";
+
 /** The gRPC status codes that a failure can carry, in the order of their numbers (`CANCELLED` is 1). */
 export const CODES = [
   "CANCELLED",
@@ -36,6 +39,8 @@ export interface Failure {
   readonly message: string;
   readonly fields: readonly Violation[];
   readonly retryAfterMs?: number;
+  /** Messages that tell a program more. Absent when there are none. */
+  readonly details?: readonly Any[];
 }
 
 export interface Ok<T> {
@@ -63,14 +68,18 @@ export function fail(
   code: Code,
   reason: string,
   message: string,
-  details: { fields?: readonly Violation[]; retryAfterMs?: number } = {},
+  details: { fields?: readonly Violation[]; retryAfterMs?: number; details?: readonly Any[] } = {},
 ): Failed {
   if (!CODES.includes(code) || typeof reason !== "string" || typeof message !== "string") {
     throw new TypeError(`fail() takes a code, a reason and a message. The codes are ${CODES.join(", ")}.`);
   }
-  const failure: Failure = { code, reason, message, fields: details.fields ?? [] };
-  const { retryAfterMs } = details;
-  return { ok: false, failure: retryAfterMs === undefined ? failure : { ...failure, retryAfterMs } };
+  const { fields, retryAfterMs, details: messages } = details;
+  let failure: Failure = { code, reason, message, fields: fields ?? [] };
+  if (retryAfterMs !== undefined) failure = { ...failure, retryAfterMs };
+  if (messages && !(Array.isArray(messages) && Array.from(messages).every(isAny))) {
+    throw new TypeError("The details of fail() must be a list. Make each with detail(SomeSchema, { ... }).");
+  }
+  return { ok: false, failure: messages?.length ? { ...failure, details: [...messages] } : failure };
 }
 
 /** For what users' code returns, which is unchecked where types are. */
@@ -109,7 +118,13 @@ export function renameFields(failed: Failed, names: Readonly<Record<string, stri
       path: (names[from] + general.slice(from.length)).replace(/\[\]/g, () => indexes.shift() ?? "[]"),
     };
   });
-  return failure.reason === "VALIDATION_FAILED" ? invalid(fields) : { ok: false, failure: { ...failure, fields } };
+  return withFields(failed, fields);
+}
+
+/** The same failure with other violations. The message of a validation failure quotes them, so it changes too. */
+export function withFields({ failure }: Failed, fields: readonly Violation[]): Failed {
+  const changed = failure.reason === "VALIDATION_FAILED" ? invalid(fields).failure : { fields };
+  return { ok: false, failure: { ...failure, ...changed } };
 }
 
 /** What a caller is told of an unexpected error. */

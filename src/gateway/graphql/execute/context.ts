@@ -1,12 +1,13 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type DataLoader from "dataloader";
+import type { GraphQLError } from "graphql";
 import type { Origin } from "../../../mediator/dispatch/caller.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import type { Requester } from "../../../mediator/time/cancellation.ts";
-import type { Result } from "../../../mediator/values/result.ts";
+import type { Failed, Result } from "../../../mediator/values/result.ts";
 import type { ClientWire } from "../../identity/client-wire.ts";
-import type { MessageLimits } from "../../intake/body/message-size.ts";
 import { PackedValues } from "../../intake/body/packed-values.ts";
+import type { Intake } from "../../intake/intake.ts";
 import type { Visit, VisitOptions } from "../../intake/visit.ts";
 import type { ResolverContext } from "../schema/options.ts";
 import { toGraphqlError } from "./errors.ts";
@@ -14,12 +15,16 @@ import { toGraphqlError } from "./errors.ts";
 /** One GraphQL operation's way into the mediator. */
 export class Exchange {
   readonly origin: Origin;
+  readonly packed: PackedValues;
+  readonly #intake: Intake;
   readonly #visit: Visit;
   readonly #options: VisitOptions & { readonly client: Requester };
   #loaders: Map<object, DataLoader<unknown, unknown>> | undefined;
 
-  constructor(visit: Visit, client: Requester, readonly packed: PackedValues) {
+  constructor(visit: Visit, client: Requester, intake: Intake) {
     this.origin = visit.origin;
+    this.packed = new PackedValues(intake.messageLimits);
+    this.#intake = intake;
     this.#visit = visit;
     // Each subscription is counted as a whole, also a hand-written one.
     this.#options = { client, counted: true };
@@ -45,7 +50,11 @@ export class Exchange {
   /** @throws GraphQLError */
   unwrap<T>(result: Result<T>): T {
     if (result.ok) return result.value;
-    throw toGraphqlError(result, this.origin.requestId);
+    throw this.errorOf(result);
+  }
+
+  errorOf(failed: Failed): GraphQLError {
+    return toGraphqlError(failed, this.origin.requestId, undefined, this.#intake);
   }
 
   async call(method: DescMethod, init: unknown): Promise<unknown> {
@@ -57,8 +66,8 @@ export interface GraphqlContext extends ResolverContext {
   readonly exchange: Exchange;
 }
 
-export function createContext(visit: Visit, client: Requester, limits: MessageLimits): GraphqlContext {
-  const exchange = new Exchange(visit, client, new PackedValues(limits));
+export function createContext(visit: Visit, client: Requester, intake: Intake): GraphqlContext {
+  const exchange = new Exchange(visit, client, intake);
   const { requestId, tenant, caller } = visit.origin;
   // The response is a message of the method's output type.
   return { exchange, requestId, tenant, caller, call: (method, request) => exchange.call(method, request) as never };

@@ -1,10 +1,11 @@
-import { fromJson, type JsonValue, type Message, toJson } from "@bufbuild/protobuf";
-import { isReflectMessage, reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
+import { fromJson, type JsonValue, toJson } from "@bufbuild/protobuf";
+import { reflect } from "@bufbuild/protobuf/reflect";
 import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
-import { type Any, anyPack, AnySchema, anyUnpack } from "@bufbuild/protobuf/wkt";
+import { type Any, AnySchema } from "@bufbuild/protobuf/wkt";
 import { FieldValueError } from "../../../mediator/values/messages.ts";
 import { FailureError } from "../../../mediator/values/result.ts";
-import { type PackedValues, typeOf } from "../../intake/body/packed-values.ts";
+import { clearHidden } from "../../contracts/hidden-fields.ts";
+import type { PackedValues } from "../../intake/body/packed-values.ts";
 import type { Model } from "./model.ts";
 
 /** An `Any` as Protobuf's JSON has it. One whose type is unknown keeps its bytes, in base64 under `@value`. */
@@ -35,30 +36,4 @@ export function anyFromJson(json: JsonValue, model: Model, packed: PackedValues)
   }
   if (hidden) throw new FieldValueError("", "has a field that cannot be set");
   return any;
-}
-
-/** Removes hidden fields at any depth, and tells whether there were any. `packed` counts what a client sent. */
-function clearHidden(message: ReflectMessage, model: Model, packed?: PackedValues, depth = 1): boolean {
-  if (message.desc.typeName === AnySchema.typeName) {
-    const any = message.message as Any;
-    const desc = typeOf(any.typeUrl, model.registry);
-    if (desc) packed?.addMessage(desc, any.value, depth);
-    const content: Message | undefined = desc && anyUnpack(any, desc);
-    if (!desc || !content || !clearHidden(reflect(desc, content), model, packed, depth + 1)) return false;
-    any.value = anyPack(desc, content).value;
-    return true;
-  }
-  let found = false;
-  for (const field of message.fields.filter((field) => message.isSet(field))) {
-    if (model.isHidden(field)) {
-      message.clear(field);
-      found = true;
-    } else if (field.message) {
-      const values = field.fieldKind === "message" ? [message.get(field)] : message.get(field).values();
-      for (const value of values) {
-        found = (isReflectMessage(value) && clearHidden(value, model, packed, depth + 1)) || found;
-      }
-    }
-  }
-  return found;
 }

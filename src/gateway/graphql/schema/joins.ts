@@ -6,7 +6,6 @@ import { type ListField, onlyMessageList } from "../../../mediator/features/pagi
 import type { AnyMessage } from "../../../mediator/values/messages.ts";
 import { toRequest } from "../../../mediator/values/requests.ts";
 import { type Exchange, exchangeOf } from "../execute/context.ts";
-import { toGraphqlError } from "../execute/errors.ts";
 import { generated } from "./generated.ts";
 import type { Ref } from "./leaves.ts";
 import type { Model } from "./model.ts";
@@ -110,7 +109,8 @@ async function fetchAll(
       const half = Math.ceil(some.length / 2);
       await Promise.all([fetchSome(some.slice(0, half)), fetchSome(some.slice(half))]);
     } else if (code !== "NOT_FOUND") {
-      for (const key of some) found.set(String(key), toGraphqlError(result, exchange.origin.requestId));
+      const error = exchange.errorOf(result);
+      for (const key of some) found.set(String(key), error);
     }
   };
 

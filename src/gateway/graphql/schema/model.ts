@@ -38,10 +38,21 @@ const RESERVED = [
 
 type Named = DescMessage | DescEnum;
 
+/** Tells whether some `graphqlType` declarations hide a field. */
+export function hiddenBy(overrides: readonly TypeOverride[]): (field: DescField | DescExtension) => boolean {
+  const hidden = new Map(overrides.map(({ typeName, hide }) => [typeName, hide]));
+  return (field) => {
+    if (field.message && hidden.get(field.message.typeName) === true) return true;
+    const hide = field.kind === "field" ? hidden.get(field.parent.typeName) : undefined;
+    return hide === true || (field.kind === "field" && (hide?.includes(field.localName) ?? false));
+  };
+}
+
 /** What one schema shows of the contracts, and under which names. */
 export class Model {
   readonly namespace = new Namespace(RESERVED);
   readonly problems: string[] = [];
+  readonly isHidden: ReturnType<typeof hiddenBy>;
   readonly #overrides = new Map<string, TypeOverride>();
   readonly #members = new Map<string, readonly Member[]>();
   readonly #names = new Map<string, string>();
@@ -54,14 +65,9 @@ export class Model {
       }
       this.#overrides.set(override.typeName, override);
     }
+    this.isHidden = hiddenBy(overrides);
     const extensions = [...registry].filter((desc) => desc.kind === "extension");
     this.#extensions = Map.groupBy(extensions, ({ extendee }) => extendee.typeName);
-  }
-
-  isHidden(field: DescField | DescExtension): boolean {
-    if (field.message && this.#overrides.get(field.message.typeName)?.hide === true) return true;
-    const hide = field.kind === "field" ? this.#overrides.get(field.parent.typeName)?.hide : undefined;
-    return hide === true || (field.kind === "field" && (hide?.includes(field.localName) ?? false));
   }
 
   members(desc: DescMessage): readonly Member[] {

@@ -8,9 +8,9 @@ import {
   type Awaitable,
   type Failed,
   FailureError,
-  invalid,
   ok,
   type Result,
+  withFields,
 } from "../../../mediator/values/result.ts";
 import type { PackedValues } from "../../intake/body/packed-values.ts";
 import { type Exchange, exchangeOf } from "../execute/context.ts";
@@ -101,7 +101,7 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
       return { ...violation, path: items && Object.hasOwn(PAGE_ARGUMENTS, path) ? PAGE_ARGUMENTS[path] : path };
     });
     if (fields.every(({ path }, index) => path === failure.fields[index].path)) return failed;
-    return failure.reason === "VALIDATION_FAILED" ? invalid(fields) : { ok: false, failure: { ...failure, fields } };
+    return withFields(failed, fields);
   };
 
   const send = (values: Values, exchange: Exchange, page?: Values): Awaitable<Result<unknown>> => {

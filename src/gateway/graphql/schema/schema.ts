@@ -5,13 +5,14 @@ import { methodName, takesStream } from "../../../mediator/declare/operation.ts"
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { routesAt, versionsOf } from "../../contracts/api-versions.ts";
 import type { Comments } from "../../contracts/comments.ts";
+import type { KnownTypes } from "../../contracts/hidden-fields.ts";
 import { registryOf } from "../../contracts/registry.ts";
 import { measureAliases } from "../guards/alias-growth.ts";
 import { Connections } from "./connections.ts";
 import { Inputs } from "./inputs.ts";
 import { addJoin, bindJoin, type BoundJoin } from "./joins.ts";
 import { Leaves } from "./leaves.ts";
-import { Model } from "./model.ts";
+import { hiddenBy, Model } from "./model.ts";
 import { isValidName } from "./names.ts";
 import type { Builder, GraphqlCustomization, ResolverContext } from "./options.ts";
 import { Outputs, PLACEHOLDER } from "./outputs.ts";
@@ -28,6 +29,7 @@ export interface Schemas {
   readonly byVersion: ReadonlyMap<number, GraphQLSchema>;
   /** What was left out, and why. */
   readonly notices: readonly string[];
+  readonly isHidden: KnownTypes["isHidden"];
 }
 
 /** One schema for each version that any operation has. What keeps one from being built is added to `problems`. */
@@ -37,18 +39,15 @@ export function buildSchemas(source: SchemaSource, problems: string[]): Schemas 
   ) => `${methodName(method)} takes a stream of requests, which GraphQL cannot send. It is served over RPC only.`);
   const versions = versionsOf(source.routes);
   const byVersion = new Map<number, GraphQLSchema>();
+  const customizations = [...source.modules.map((module) => module.graphql ?? {}), source.graphql];
+  const overrides = customizations.flatMap(({ types }) => types ?? []);
   for (const version of versions.length > 0 ? versions : [1]) {
-    const customizations = [...source.modules.map((module) => module.graphql ?? {}), source.graphql];
-    const model = new Model(
-      registryOf(source.routes),
-      source.comments,
-      customizations.flatMap(({ types }) => types ?? []),
-    );
+    const model = new Model(registryOf(source.routes), source.comments, overrides);
     const schema = buildSchema(source.routes, version, model, customizations);
     if (schema) byVersion.set(version, schema);
     problems.push(...model.problems);
   }
-  return { byVersion, notices };
+  return { byVersion, notices, isHidden: hiddenBy(overrides) };
 }
 
 function buildSchema(

@@ -50,7 +50,7 @@ const PATH = /^(?:\/(v[^/]*))?\/graphql$/i;
 const NO_SOCKET = fail("INVALID_ARGUMENT", "PROTOCOL_UNSUPPORTED", 'A WebSocket must speak "graphql-transport-ws"');
 
 export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions): HttpTransport {
-  const { routes, log, messageLimits, maxBodyBytes } = intake;
+  const { routes, log, maxBodyBytes } = intake;
   const { schemas, graphiql, upgrade, limits, cacheBytes, plugins = [] } = options;
   const supported = [...schemas.keys()];
   const persisted = options.allowList ? useAllowList(options.allowList) : useAutomaticPersistedQueries(cacheBytes);
@@ -103,7 +103,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         schema,
         limits: options.socketLimits,
         async run(params, visit, signal) {
-          const context = { ...createContext(visit, { signal }, messageLimits), log: yoga.log, waitUntil: () => {} };
+          const context = { ...createContext(visit, { signal }, intake), log: yoga.log, waitUntil: () => {} };
           try {
             const request = new Request(url, { method: "POST", signal });
             return await yoga.getResultForParams({ params, request }, context) as ExecutionResult;
@@ -136,7 +136,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     if (body && isFailed(body)) return body;
     const refused = body && checkValues(body, intake);
     if (refused) return refused;
-    const context = createContext(visit, request, messageLimits);
+    const context = createContext(visit, request, intake);
     const stock: Stock = (onRequest) =>
       throughYoga((copy) => (onRequest?.(copy), yoga.fetch(copy, context)), request, body, arrival);
     return await (direct ? direct.serve(request, body, context, stock) : stock());
@@ -157,7 +157,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     const chosen = versions.get(version.value)!;
     const isGet = request.method === "GET";
     const answer = await route(request, arrival, chosen);
-    const response = isFailed(answer) ? refusal(answer, arrival) : answer;
+    const response = isFailed(answer) ? refusal(answer, arrival, undefined, intake) : answer;
     if (response.status === 101) return response;
     // Answers depend on the token, the tenant and the version, which a cache in between does not know.
     if (isGet && !response.headers.has("cache-control")) response.headers.set("cache-control", "private, no-cache");

@@ -90,7 +90,7 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
       // Each operation is admitted anew, since the token may have expired since the connection was made.
       const own = arrivalWith(connectionParams);
       const result = await intake.admit(own, (visit) => options.run(params, visit, controller.signal));
-      if (isFailed(result)) return ending([toGraphqlError(result, arrival.requestId)]);
+      if (isFailed(result)) return ending([toGraphqlError(result, arrival.requestId, undefined, intake)]);
       // The library wants something to execute. What it executes hands back this result.
       if (isAsyncIterable(result)) return { schema, document: STAND_IN, rootValue: asGenerator(result, controller) };
       const complete = withReplies(completeErrors(result, own.requestId), [own.wire?.take(true)], intake.log);

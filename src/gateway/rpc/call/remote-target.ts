@@ -12,7 +12,7 @@ import { takesStream } from "../../../mediator/declare/operation.ts";
 import type { Logger } from "../../../mediator/observe/log.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
 import { fail, type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
-import { fromConnectError } from "../errors.ts";
+import { fromAnswer } from "../errors.ts";
 import {
   Health,
   HealthCheckResponse_ServingStatus as ServingStatus,
@@ -186,12 +186,12 @@ export class RemoteTarget {
   }
 
   /** Tells the callee's own failure from a failure to reach it. */
-  #judge(error: unknown, { cancellation, hear }: RemoteCall, waitedMs: number): Attempt {
+  #judge(error: unknown, { cancellation, headers, hear }: RemoteCall, waitedMs: number): Attempt {
     const connectError = ConnectError.from(error);
     if (connectError.cause instanceof FailureError && !cancellation.check()) {
       return { result: connectError.cause.failed, lost: false };
     }
-    const own = "isWireError" in connectError && connectError.isWireError ? fromConnectError(connectError) : undefined;
+    const own = "isWireError" in connectError && connectError.isWireError && fromAnswer(connectError, headers);
     if (own) hear?.(connectError.metadata, "trailers");
     if (own && !/^(DEADLINE_EXCEEDED|CANCELLED)$/.test(own.failure.code)) {
       return { result: own, lost: TRY_ANOTHER.test(own.failure.reason) };

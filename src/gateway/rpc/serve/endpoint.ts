@@ -28,7 +28,7 @@ import type { Arrival } from "../../identity/client-wire.ts";
 import { MALFORMED, malformed } from "../../intake/body/message-size.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { OpenStreams } from "../../intake/open-streams.ts";
-import { asInternal, fromConnectError, toConnectError } from "../errors.ts";
+import { asInternal, fromConnectError, toAnswer, toConnectError } from "../errors.ts";
 import { routeHealth } from "../standard/health.ts";
 import { routeReflection } from "../standard/reflection.ts";
 import { admitCall } from "./admit.ts";
@@ -174,7 +174,7 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
     const sent = exchange.unreadable && result.failure.reason === MALFORMED.failure.reason
       ? asInternal(result)
       : result;
-    throw toConnectError(sent, exchange.arrival.requestId, route.module.name);
+    throw toAnswer(sent, exchange.arrival, route.module.name, intake);
   };
   const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
     const exchange = context.values.get(EXCHANGE)!;

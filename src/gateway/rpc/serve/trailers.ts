@@ -1,7 +1,8 @@
 // Native gRPC carries a failure in a block of headers, and a client refuses a block that is too large for it.
 import { ConnectError } from "@connectrpc/connect";
 import { findTrailerError, setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
-import { type Details, OMITTED } from "../errors.ts";
+import { type PackedDetail, packedDetails, type WireDetail, withoutJson } from "../details.ts";
+import { OMITTED_DETAILS, OMITTED_VIOLATIONS } from "../errors.ts";
 import {
   BadRequestSchema,
   type ErrorInfo,
@@ -24,34 +25,54 @@ export function fitTrailers(trailers: Headers, maxBytes: number): Headers {
   // With these shares, the message and the first violation always have room.
   const share = Math.floor(maxBytes / 32);
   const short = (text: string): string => clip(text, share);
-  const [info] = error.findDetails(ErrorInfoSchema);
-  const all = error.findDetails(BadRequestSchema)[0]?.fieldViolations ?? [];
+  // Tenon's own three come first, in this order. An author's may be of the same types.
+  const carried = packedDetails(error);
+  const [hasInfo, hasViolations, retry] = [ErrorInfoSchema, BadRequestSchema, RetryInfoSchema]
+    .map(({ typeName }) => carried[0]?.type === typeName ? carried.shift() : undefined);
+  const info = hasInfo && error.findDetails(ErrorInfoSchema)[0];
+  const all = (hasViolations && error.findDetails(BadRequestSchema)[0]?.fieldViolations) ?? [];
   const violations = all.slice(0, maxBytes / 2).map(({ field, reason, description }) => ({
     field: clip(field, 2 * share),
     reason: short(reason),
     description: clip(description, 5 * share),
   }));
-  const infoOf = ({ reason, domain, metadata }: ErrorInfo, omitted: number): Details[number] => ({
-    desc: ErrorInfoSchema,
-    value: {
+  const infoOf = ({ reason, domain, metadata }: ErrorInfo, omitted: Record<string, number>): WireDetail => {
+    const counts = Object.entries(omitted).filter(([, count]) => count > 0).map(([key, count]) => [key, `${count}`]);
+    const value = {
       reason: short(reason),
       domain: short(domain),
-      metadata: omitted > 0 ? { ...metadata, [OMITTED]: String(omitted) } : metadata,
-    },
-  });
-  const retry = error.findDetails(RetryInfoSchema).map((value) => ({ desc: RetryInfoSchema, value }));
+      metadata: { ...metadata, ...Object.fromEntries(counts) },
+    };
+    return { desc: ErrorInfoSchema, value };
+  };
   const others = [...trailers].filter(([name]) => !/^grpc-(message|status-details-bin)$/.test(name));
-  const block = (messageBytes: number, count: number): Headers => {
-    const details: Details = [
-      ...info ? [infoOf(info, all.length - count)] : [],
+  const block = (messageBytes: number, count: number, kept: readonly PackedDetail[]): Headers => {
+    const omitted = { [OMITTED_VIOLATIONS]: all.length - count, [OMITTED_DETAILS]: carried.length - kept.length };
+    const shorter = new ConnectError(clip(error.rawMessage, messageBytes), error.code);
+    shorter.details = [
+      ...info ? [infoOf(info, omitted)] : [],
       ...count > 0 ? [{ desc: BadRequestSchema, value: { fieldViolations: violations.slice(0, count) } }] : [],
-      ...retry,
+      ...retry ? [retry] : [],
+      ...kept,
     ];
-    const shorter = new ConnectError(clip(error.rawMessage, messageBytes), error.code, undefined, details);
     return withPlainPunctuation(setTrailerStatus(new Headers(others), shorter));
   };
-  const count = mostThat(violations.length, (count) => sizeOf(block(3 * share, count)) <= maxBytes);
-  return block(mostThat(maxBytes, (bytes) => sizeOf(block(bytes, count)) <= maxBytes), count);
+  const fits = (...parts: Parameters<typeof block>): boolean => sizeOf(block(...parts)) <= maxBytes;
+  // Half a detail is of no use, so text and violations give way first.
+  const kept = detailsThat(carried, (some) => fits(3 * share, Math.min(1, violations.length), some));
+  const count = mostThat(violations.length, (count) => fits(3 * share, count, kept));
+  return block(mostThat(maxBytes, (bytes) => fits(bytes, count, kept)), count, kept);
+}
+
+/** As many as fit, in their order. A peer loses the JSON of the largest before it loses any detail. */
+function detailsThat(whole: readonly PackedDetail[], fits: (some: PackedDetail[]) => boolean): PackedDetail[] {
+  const bare = whole.map(withoutJson);
+  const bySize = [...bare.keys()].sort((a, b) => bare[a].value.length - bare[b].value.length);
+  const ranks = new Map(bySize.map((index, rank) => [index, rank]));
+  const smallest = (count: number, withJson: number): PackedDetail[] =>
+    bare.flatMap((one, index) => ranks.get(index)! >= count ? [] : ranks.get(index)! < withJson ? whole[index] : one);
+  const count = mostThat(bare.length, (count) => fits(smallest(count, 0)));
+  return smallest(count, mostThat(count, (withJson) => fits(smallest(count, withJson))));
 }
 
 /** Leaves punctuation in `grpc-message` unescaped, as the protocol allows. grpc-js would show a comma as `%2C`. */
