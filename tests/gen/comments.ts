@@ -1,6 +1,7 @@
 // @generated from the comments of the .proto files. Do not edit.
 
 export const comments: Readonly<Record<string, string>> = {
+  "library.v1.Scanner": "Takes bytes in every kind of place.",
   "library.v1.WatchBooksRequest.count": "0 never ends.",
   "library.v1.Library.GetBook": "One book.",
   "shapes.twin.Profile": "Shares its name with a message of another package.",

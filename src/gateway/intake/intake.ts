@@ -1,4 +1,4 @@
-import type { DescMessage, Message, Registry } from "@bufbuild/protobuf";
+import type { DescMessage, DescMethod, Message, Registry } from "@bufbuild/protobuf";
 import type { Module } from "../../mediator/declare/module.ts";
 import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Mediator } from "../../mediator/dispatch/mediator.ts";
@@ -7,6 +7,7 @@ import type { Watchlist } from "../../mediator/time/watchlist.ts";
 import { type Awaitable, type Failed, internalError, type Result } from "../../mediator/values/result.ts";
 import type { KnownTypes } from "../contracts/hidden-fields.ts";
 import { registryOf } from "../contracts/registry.ts";
+import { largestUpload, uploadLimitOf } from "../contracts/upload-limits.ts";
 import { type Arrival, ClientWire } from "../identity/client-wire.ts";
 import type { Identify } from "../identity/identify.ts";
 import { Admission } from "./admission.ts";
@@ -41,6 +42,9 @@ export interface IntakeOptions {
   readonly isHidden: KnownTypes["isHidden"];
 }
 
+/** What the length in a message's frame can say. */
+const MOST_MESSAGE_BYTES = 2 ** 32 - 1;
+
 /** The guards that every transport passes. A transport gets this and never the mediator, so it cannot skip them. */
 export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly routes: readonly MethodEndpoint[];
@@ -59,6 +63,7 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly credentialHeaders: readonly string[];
   readonly origins: readonly string[];
   readonly #mediator: Mediator;
+  readonly #maxBytes: ReadonlyMap<DescMethod, number>;
 
   constructor(
     mediator: Mediator,
@@ -74,13 +79,17 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
     this.checkHeaderSize = headerCheck(limits.headerBytes);
     this.maxBodyBytes = limits.bodyBytes;
     // One request of the largest size always fits.
-    this.arriving = new ArrivingBytes(Math.max(limits.arrivingBytes, limits.bodyBytes));
+    this.arriving = new ArrivingBytes(Math.max(limits.arrivingBytes, limits.bodyBytes + largestUpload(this.routes)));
     this.bodyTimer = new BodyTimer(limits.bodyTimeoutMs, watchlist);
     this.messageLimits = limits;
     this.identify = identify;
     this.credentialHeaders = credentialHeaders;
     this.origins = origins;
     this.#mediator = mediator;
+    this.#maxBytes = new Map(
+      this.routes.filter(uploadLimitOf)
+        .map((route) => [route.method, Math.min(limits.bodyBytes + uploadLimitOf(route), MOST_MESSAGE_BYTES)]),
+    );
   }
 
   /** Counts a request as in flight while `serve` runs, and tells it who is calling. Or says why it is refused. */
@@ -96,9 +105,14 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
     }
   }
 
+  /** The largest request message of a method. It has room for an upload, which another process may pass on. */
+  maxBytesOf(method: DescMethod): number {
+    return this.#maxBytes.get(method) ?? this.maxBodyBytes;
+  }
+
   /** A request's whole body, within the limits of size and time. */
-  read(request: Request): Promise<Uint8Array<ArrayBuffer> | Failed> {
-    return readBody(request, this);
+  read(request: Request, maxBytes: number = this.maxBodyBytes): Promise<Uint8Array<ArrayBuffer> | Failed> {
+    return readBody(request, this, maxBytes);
   }
 
   /** A request message, within the limits of values and nesting. */

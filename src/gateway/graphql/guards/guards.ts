@@ -71,7 +71,7 @@ export function useGuards({ messageLimits, maxBodyBytes }: Intake, limits: Graph
   };
 }
 
-function firstVariableError(
+export function firstVariableError(
   { schema, document, operationName, variableValues }: ExecutionArgs,
 ): GraphQLError[] | undefined {
   const definitions = getOperationAST(document, operationName)?.variableDefinitions ?? [];

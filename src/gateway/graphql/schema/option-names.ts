@@ -4,7 +4,13 @@ import { methodName } from "../../../mediator/declare/operation.ts";
 import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
 import type { FieldOptions, GraphqlCustomization, GraphqlOptions } from "./options.ts";
 
-const OF_FIELD: OptionNames<FieldOptions<DescMethod>> = { name: true, result: true, as: true, connection: true };
+const OF_FIELD: OptionNames<FieldOptions<DescMethod>> = {
+  name: true,
+  result: true,
+  as: true,
+  connection: true,
+  upload: true,
+};
 const OF_MODULE: OptionNames<GraphqlCustomization> = { types: true, joins: true, extend: true };
 const OF_APPLICATION: OptionNames<GraphqlOptions> = { ...OF_MODULE, plugins: true };
 
@@ -15,6 +21,8 @@ export function refuseUnknownGraphqlOptions(options: GraphqlOptions, modules: re
     refuseUnknown(`The graphql of module "${module.name}"`, module.graphql, OF_MODULE);
     for (const { method, exposure } of operationsOf(module)) {
       refuseUnknown(`The graphql of ${methodName(method)}`, exposure.graphql, OF_FIELD);
+      const upload = typeof exposure.graphql === "object" && exposure.graphql.upload;
+      refuseUnknown(`The upload of ${methodName(method)}`, upload, { maxBytes: true });
     }
   }
 }

@@ -3,6 +3,7 @@ import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import { type Duration, DurationSchema, type FieldMask, type Timestamp, TimestampSchema } from "@bufbuild/protobuf/wkt";
 import { GraphQLError, Kind, valueFromASTUntyped, type ValueNode } from "graphql";
 import { FieldValueError, SCALARS } from "../../../mediator/values/messages.ts";
+import { UploadedFile } from "../uploads/uploaded-file.ts";
 
 /** A custom scalar. Its internal value is the one that a Protobuf message holds. */
 export interface Scalar {
@@ -78,7 +79,9 @@ function parseDuration(value: unknown): Duration {
   return fromJson(DurationSchema, seconds);
 }
 
-function parseBytes(value: unknown): Uint8Array {
+function parseBytes(value: unknown): Uint8Array | UploadedFile {
+  // Variables are checked before their files arrive. No message takes the stand-in.
+  if (value instanceof UploadedFile) return value.bytes ?? value;
   const digits = text(value).replace(/\s/g, "").replace(/={1,2}$/, "");
   return /^[\w+/-]*$/.test(digits) && digits.length % 4 !== 1 ? base64Decode(digits) : refuse("must be base64");
 }

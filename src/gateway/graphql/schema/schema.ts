@@ -8,6 +8,7 @@ import type { Comments } from "../../contracts/comments.ts";
 import type { KnownTypes } from "../../contracts/hidden-fields.ts";
 import { registryOf } from "../../contracts/registry.ts";
 import { measureAliases } from "../guards/alias-growth.ts";
+import { checkUploadOption } from "../uploads/check-option.ts";
 import { Connections } from "./connections.ts";
 import { Inputs } from "./inputs.ts";
 import { addJoin, bindJoin, type BoundJoin } from "./joins.ts";
@@ -142,6 +143,7 @@ function checkRootFields(fields: readonly RootField[], model: Model): void {
   for (const { route } of fields.filter(({ route }) => route.spec.access?.internalOnly)) {
     model.problems.push(`${methodName(route.method)} is internal, so no GraphQL client could call it. Remove graphql.`);
   }
+  for (const { route } of fields) model.problems.push(...checkUploadOption(route, model));
 }
 
 /** A join follows the API version: in version 2 it goes through version 2 of its operation, if there is one. */

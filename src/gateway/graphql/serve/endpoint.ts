@@ -1,7 +1,8 @@
 import type { ExecutionResult, GraphQLSchema } from "graphql";
 import { createYoga, type YogaServerInstance } from "graphql-yoga";
 import { type Awaitable, fail, type Failed, isFailed } from "../../../mediator/values/result.ts";
-import { chooseVersion, type HeaderList, versionHeaders, withHeaders } from "../../contracts/api-versions.ts";
+import { chooseVersion, type HeaderList, routesAt, versionHeaders, withHeaders } from "../../contracts/api-versions.ts";
+import { largestUpload } from "../../contracts/upload-limits.ts";
 import type { Arrival } from "../../identity/client-wire.ts";
 import { plainResponse, tooLarge } from "../../intake/body/plain-body.ts";
 import type { Intake } from "../../intake/intake.ts";
@@ -15,8 +16,10 @@ import { parserCaches, useOnlyValidQueries } from "../execute/query-cache.ts";
 import { type GraphqlLimits, useGuards } from "../guards/guards.ts";
 import { useSubscriptionLimit } from "../guards/subscription-limit.ts";
 import type { GraphqlOptions } from "../schema/options.ts";
+import { useFiles, useFileVariables } from "../uploads/plugin.ts";
+import { serveUpload, type Upload } from "../uploads/upload.ts";
 import { DirectPath, type Stock } from "./direct.ts";
-import { checkValues, refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
+import { checkValues, isMultipart, refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
 import { useSubscriptionReplies } from "./replies.ts";
 import { acceptWebSocket, type SocketLimits, type Upgrade } from "./web-socket.ts";
 
@@ -54,6 +57,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
   const { schemas, graphiql, upgrade, limits, cacheBytes, plugins = [] } = options;
   const supported = [...schemas.keys()];
   const persisted = options.allowList ? useAllowList(options.allowList) : useAutomaticPersistedQueries(cacheBytes);
+  const hasUploads = largestUpload(routes) > 0;
   const unversioned = versionHeaders(routes, undefined);
   const versions = new Map([...schemas].map(([version, schema]): [number, Version] => {
     const direct = options.direct ? new DirectPath(intake, { limits, cacheBytes, persisted, plugins }) : undefined;
@@ -63,7 +67,9 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
       graphqlEndpoint: "*",
       plugins: [
         persisted,
+        ...hasUploads ? [useFileVariables()] : [],
         useGuards(intake, limits),
+        ...hasUploads ? [useFiles(routesAt(routes, version))] : [],
         useOnlyValidQueries(caches),
         ...direct?.plugins ?? [],
         ...plugins,
@@ -117,8 +123,15 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
       return graphiql().then((page) => plainResponse(page, "text/html; charset=utf-8"));
     }
     const hasBody = method === "POST" || method === "QUERY";
-    const unsupported = hasBody && refuseFormat(arrival);
+    const takesUploads = hasUploads && method === "POST";
+    const unsupported = hasBody && refuseFormat(arrival, takesUploads);
     if (unsupported) return unsupported;
+    if (takesUploads && isMultipart(arrival)) {
+      return intake.admit(
+        arrival,
+        (visit) => serveUpload(request, intake, (plain, upload) => execute(plain, arrival, version, visit, upload)),
+      );
+    }
     if (hasBody && Number(headers.get("content-length")) > maxBodyBytes) {
       return tooLarge(maxBodyBytes);
     }
@@ -130,6 +143,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     arrival: Arrival,
     { yoga, direct }: Version,
     visit: Visit,
+    upload?: Upload,
   ): Promise<Response | Failed> => {
     const { method } = request;
     const body = method === "POST" || method === "QUERY" ? await intake.read(request) : undefined;
@@ -137,9 +151,10 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     const refused = body && checkValues(body, intake);
     if (refused) return refused;
     const context = createContext(visit, request, intake);
+    if (upload) context.exchange.upload = upload;
     const stock: Stock = (onRequest) =>
       throughYoga((copy) => (onRequest?.(copy), yoga.fetch(copy, context)), request, body, arrival);
-    return await (direct ? direct.serve(request, body, context, stock) : stock());
+    return await (direct && !upload ? direct.serve(request, body, context, stock) : stock());
   };
 
   const serve: HttpTransport["serve"] = async (request, arrival, path) => {

@@ -12,6 +12,7 @@ import { readAccept } from "./accept.ts";
 
 // A page on another site can post the other content types without asking the server first.
 const SAFE_CONTENT_TYPE = /^\s*application\/(json|graphql|graphql\+json)\s*(;|$)/i;
+const MULTIPART = /^\s*multipart\/form-data\s*(;|$)/i;
 const NOT_JSON = fail(
   "INVALID_ARGUMENT",
   "CONTENT_TYPE_UNSUPPORTED",
@@ -40,12 +41,17 @@ export function meantParams(params: GraphQLParams): GraphQLParams {
   return meant.length < given.length ? Object.fromEntries(meant) : params;
 }
 
+export function isMultipart({ headers }: Arrival): boolean {
+  return MULTIPART.test(headers.get("content-type") ?? "");
+}
+
 /** The refusal of a body that is not in a format that GraphQL reads, going by its headers. */
-export function refuseFormat(arrival: Arrival): Response | undefined {
+export function refuseFormat(arrival: Arrival, takesUploads: boolean): Response | undefined {
   const { headers } = arrival;
   const type = headers.get("content-type") ?? "";
-  if (type !== "application/json" && !SAFE_CONTENT_TYPE.test(type)) {
-    return withHeaders(refusal(NOT_JSON, arrival, 415), [["accept-post", "application/json, application/graphql"]]);
+  if (type !== "application/json" && !SAFE_CONTENT_TYPE.test(type) && !(takesUploads && isMultipart(arrival))) {
+    const accepted = `application/json, application/graphql${takesUploads ? ", multipart/form-data" : ""}`;
+    return withHeaders(refusal(NOT_JSON, arrival, 415), [["accept-post", accepted]]);
   }
   const encoding = headers.get("content-encoding");
   if (!encoding || encoding.toLowerCase() === "identity") return undefined;

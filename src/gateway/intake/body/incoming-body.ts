@@ -4,7 +4,6 @@ import type { ArrivingBytes } from "./arriving-bytes.ts";
 import type { BodyTimer } from "./body-timer.ts";
 
 export interface BodyLimits {
-  readonly maxBodyBytes: number;
   readonly bodyTimer: BodyTimer;
   readonly arriving: ArrivingBytes;
   /** Aborts when the application begins to stop. */

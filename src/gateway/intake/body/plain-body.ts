@@ -11,9 +11,13 @@ export function hasPlainBody({ method, headers }: Request, maxBytes: number): bo
 }
 
 /** A request's whole body, or why not: it is too large, too slow, cut off, or there is no room for it. */
-export function readBody(request: Request, limits: BodyLimits): Promise<Uint8Array<ArrayBuffer> | Failed> {
-  const { maxBodyBytes, bodyTimer } = limits;
-  if (!hasPlainBody(request, Math.min(maxBodyBytes, FREE_BYTES))) return readChunks(request, limits);
+export function readBody(
+  request: Request,
+  limits: BodyLimits,
+  maxBodyBytes: number,
+): Promise<Uint8Array<ArrayBuffer> | Failed> {
+  const { bodyTimer } = limits;
+  if (!hasPlainBody(request, Math.min(maxBodyBytes, FREE_BYTES))) return readChunks(request, limits, maxBodyBytes);
   return bodyTimer.race(request.bytes()).then(
     (body) => body instanceof Uint8Array && body.length > maxBodyBytes ? tooLarge(maxBodyBytes) : body,
     () => CANCELLED,
@@ -30,8 +34,12 @@ export function tooLarge(maxBytes: number): Failed {
   return fail("RESOURCE_EXHAUSTED", "BODY_TOO_LARGE", `The body has more than ${maxBytes} bytes`);
 }
 
-async function readChunks(request: Request, limits: BodyLimits): Promise<Uint8Array<ArrayBuffer> | Failed> {
-  const { maxBodyBytes, bodyTimer, arriving } = limits;
+async function readChunks(
+  request: Request,
+  limits: BodyLimits,
+  maxBodyBytes: number,
+): Promise<Uint8Array<ArrayBuffer> | Failed> {
+  const { bodyTimer, arriving } = limits;
   const body = new IncomingBody(request, limits);
   const hold = arriving.share();
   // One buffer that doubles, since a list of one-byte chunks would take far more room than its bytes.

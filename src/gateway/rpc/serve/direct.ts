@@ -30,6 +30,7 @@ export type UnaryAnswer =
 /** One unary method, without the library's streams, signals and header objects. */
 export interface DirectUnary {
   readonly headers: HeaderList;
+  readonly maxBytes: number;
   run(call: UnaryCall): Promise<UnaryAnswer>;
 }
 

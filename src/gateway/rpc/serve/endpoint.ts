@@ -103,7 +103,7 @@ export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpo
       headersByPath.set(path, headers);
       routeOperation(router, route, intake);
       if (!options.direct || route.method.methodKind !== "unary") continue;
-      direct.set(path, { headers, run: directUnary(intake, route) });
+      direct.set(path, { headers, maxBytes: intake.maxBytesOf(route.method), run: directUnary(intake, route) });
     }
   }
   // An application that serves one of these itself, such as a gateway for it, keeps its own.
@@ -119,7 +119,7 @@ export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpo
       return refuse(request.header, unknown, arrival.requestId, 404);
     }
     const asked = forLibrary(request.header);
-    const refused = checkHeaders(asked, options.compression) ?? checkLength(asked, intake) ??
+    const refused = checkHeaders(asked, options.compression) ?? checkLength(asked, intake.maxBytesOf(handler.method)) ??
       (request.method === "GET" ? await checkUrl(request.url, handler.method, reading) : undefined);
     const exchange: Exchange = { arrival, signal: request.signal, settled, refused, state: "decoding" };
     const contextValues = createContextValues().set(EXCHANGE, exchange);
@@ -210,7 +210,8 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
     }
   }
   // The method's kind is known only at run time, and the implementation is chosen to match it.
-  router.rpc(route.method, (answersWithStream(route.method) ? stream : once) as never);
+  const implementation = (answersWithStream(route.method) ? stream : once) as never;
+  router.rpc(route.method, implementation, { readMaxBytes: intake.maxBytesOf(route.method) });
 }
 
 /** Keeps what goes wrong with a stream of requests from being taken for an error of the handler that reads it. */

@@ -34,7 +34,7 @@ async function serveOverFetch(
     throughLibrary(rpc, again, { path, arrival, settled });
   const unary = rpc.direct.get(path);
   const timeout = headers.get("connect-timeout-ms");
-  const plain = hasPlainBody(request, rpc.intake.maxBodyBytes) || isForwardedCommand(request);
+  const plain = unary && (hasPlainBody(request, unary.maxBytes) || isForwardedCommand(request));
   if (!unary || !UNARY_TYPE.test(type) || !plain || !TIMEOUT.test(timeout ?? "0")) {
     const isNative = /^application\/grpc($|[+;])/i.test(type);
     return isNative ? NO_TRAILERS : await stock(request);
@@ -42,7 +42,7 @@ async function serveOverFetch(
 
   // The client's time runs from the start of its request.
   const deadline = timeout === null ? undefined : performance.now() + Number(timeout);
-  const bytes = await rpc.intake.read(request);
+  const bytes = await rpc.intake.read(request, unary.maxBytes);
   if (isFailed(bytes)) return withHeaders(rpcRefusal(bytes, { headers, requestId: arrival.requestId }), unary.headers);
   const answer = await unary.run({
     bytes,

@@ -13,7 +13,6 @@ import {
 import { takesStream } from "../../../mediator/declare/operation.ts";
 import type { Failed } from "../../../mediator/values/result.ts";
 import { checkMessage, type Encoded } from "../../intake/body/decode.ts";
-import type { BodyLimits } from "../../intake/body/incoming-body.ts";
 import { MALFORMED, malformed } from "../../intake/body/message-size.ts";
 import { tooLarge } from "../../intake/body/plain-body.ts";
 import { checkUrlText } from "../../intake/body/utf8.ts";
@@ -48,6 +47,7 @@ export async function* guardedBody(
   options: Reading,
 ): AsyncIterable<Uint8Array> {
   const { intake } = options;
+  const maxBytes = intake.maxBytesOf(method);
   const json = JSON_TYPE.test(header.get("content-type") ?? "");
   const framing = framingOf(header);
   const encoding = encodingOf(header);
@@ -81,11 +81,11 @@ export async function* guardedBody(
   const release = (): void => void hold(0);
   try {
     if (framing === "none") {
-      const bytes = await readAllBytes(counted(), intake.maxBodyBytes, header.get("content-length")).finally(release);
+      const bytes = await readAllBytes(counted(), maxBytes, header.get("content-length")).finally(release);
       await pass(bytes, encoding);
       return yield bytes;
     }
-    for await (const { flags, data } of transformSplitEnvelope(intake.maxBodyBytes)(counted())) {
+    for await (const { flags, data } of transformSplitEnvelope(maxBytes)(counted())) {
       unsplit -= PREFIX_BYTES + data.length;
       release();
       if (flags > compressedFlag) throw errorOf(BAD_FLAGS);
@@ -95,16 +95,16 @@ export async function* guardedBody(
   } catch (error) {
     // The library's refusal of a size has no reason, and names an option of its own.
     const overLimit = error instanceof ConnectError && error.code === Code.ResourceExhausted && !error.details.length;
-    throw overLimit ? errorOf(tooLarge(intake.maxBodyBytes)) : error;
+    throw overLimit ? errorOf(tooLarge(maxBytes)) : error;
   } finally {
     release();
   }
 }
 
 /** The library would refuse a unary request by its declared length before `guardedBody` runs. */
-export function checkLength(header: Headers, { maxBodyBytes }: BodyLimits): Failed | undefined {
-  const over = framingOf(header) === "none" && Number(header.get("content-length")) > maxBodyBytes;
-  return over ? tooLarge(maxBodyBytes) : undefined;
+export function checkLength(header: Headers, maxBytes: number): Failed | undefined {
+  const over = framingOf(header) === "none" && Number(header.get("content-length")) > maxBytes;
+  return over ? tooLarge(maxBytes) : undefined;
 }
 
 /** Why the message in the URL of a GET is broken or too much, if it is. The library refuses what this leaves. */
@@ -126,19 +126,20 @@ export async function checkUrl(url: string, method: DescMethod, options: Reading
 /** A message without its compression, or why it is refused. */
 async function open(
   { bytes, binary, encoding }: Compressed,
-  { input }: DescMethod,
+  method: DescMethod,
   { compression, intake }: Reading,
 ): Promise<Uint8Array | Failed> {
+  const maxBytes = intake.maxBytesOf(method);
   let plain = bytes;
   if (encoding !== undefined && encoding !== "identity") {
     const algorithm = compression.find(({ name }) => name === encoding);
     if (!algorithm) throw new ConnectError("Unknown compression", Code.Unimplemented);
     try {
-      plain = await algorithm.decompress(bytes, intake.maxBodyBytes);
+      plain = await algorithm.decompress(bytes, maxBytes);
     } catch (error) {
-      if (ConnectError.from(error).code === Code.ResourceExhausted) return tooLarge(intake.maxBodyBytes);
+      if (ConnectError.from(error).code === Code.ResourceExhausted) return tooLarge(maxBytes);
       return malformed(`A message cannot be decompressed as ${encoding}`);
     }
   }
-  return checkMessage(input, { bytes: plain, binary }, intake) ?? plain;
+  return checkMessage(method.input, { bytes: plain, binary }, intake) ?? plain;
 }
