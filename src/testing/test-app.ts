@@ -66,7 +66,7 @@ export interface TestApp extends TestClient, Pick<RunningApp, "fetch" | "listen"
   as(user: TestCaller): TestClient;
   readonly clock: TestClock;
   readonly logs: readonly LogRecord[];
-  /** Waits until all events that are due, and all detached work, are done. It throws if an event became a dead letter. */
+  /** Waits for all events that are due, all detached work and all revocations. It throws if an event became a dead letter. */
   settle(): Promise<void>;
   /** Settles, and gives the events of one type that have been emitted so far, in order. */
   emitted<D extends DescMessage>(event: D): Promise<MessageShape<D>[]>;
@@ -117,7 +117,10 @@ export async function testApp(
   );
   const app = toRunningApp(runtimes[0]);
   const deadLetters = new Set<string>();
-  const settled = (): Promise<void> => settle(runtimes, deadLetters);
+  const settled = async (): Promise<void> => {
+    await settle(runtimes, deadLetters);
+    await Promise.all(runtimes.map(({ revocations }) => revocations?.catchUp()));
+  };
 
   const as = ({ id, roles = [], permissions, tenant = DEFAULT_TENANT, ...more }: TestCaller): TestClient => ({
     call: (method, request, options) =>

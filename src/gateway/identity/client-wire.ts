@@ -27,6 +27,7 @@ export function isForeign({ foreign, headers }: Arrival): boolean {
 
 /** The headers of one request, and those that its operations set. */
 export class ClientWire implements Wire {
+  authenticated = false;
   refused: Failed | undefined;
   /** How many operations the request has called. */
   calls = 0;

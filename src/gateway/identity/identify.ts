@@ -1,7 +1,7 @@
 import type { Module } from "../../mediator/declare/module.ts";
 import { DEFAULT_TENANT, type Origin } from "../../mediator/dispatch/caller.ts";
 import { TRACEPARENT } from "../../mediator/observe/tracing.ts";
-import { type Awaitable, fail, ok, type Result } from "../../mediator/values/result.ts";
+import { type Awaitable, fail, type Failed, ok, type Result } from "../../mediator/values/result.ts";
 import type { Ask } from "./authenticators/ask.ts";
 import type { Authenticator } from "./authenticators/authenticator.ts";
 import { credentialFinder, isPlausible, notValid, type Presented } from "./authenticators/credentials.ts";
@@ -45,19 +45,33 @@ export function traceparentOf(headers: Pick<Headers, "get">): string | undefined
 export function createIdentify(options: IdentifyOptions): Identify {
   const { tokens, authenticators = [], ask, proxies, isTenant } = options;
   const find = authenticators.length > 0 ? credentialFinder(authenticators) : undefined;
-  const isKnown = async (tenant: string): Promise<boolean> => TENANT_NAME.test(tenant) && await isTenant(tenant);
+  const isKnown = async (tenant: string): Promise<boolean> =>
+    tenant === DEFAULT_TENANT || (TENANT_NAME.test(tenant) && await isTenant(tenant));
 
-  /** Nothing where the credential is a bearer token that no authenticator knows. */
+  const withTenant = async (verified: Result<Identity>, named: string | undefined): Promise<Result<Identity>> => {
+    if (!verified.ok) return verified;
+    const { tenant } = verified.value;
+    return (named ?? tenant) !== tenant ? OTHER_TENANT : named || await isKnown(tenant) ? verified : UNKNOWN_TENANT;
+  };
+
+  /** Nothing where the credential is a bearer token that no authenticator knows, or there is none. */
   const authenticate = async (
-    { credential, readers }: Presented,
+    presented: readonly Presented[],
     origin: Origin,
+    named: string | undefined,
   ): Promise<Result<Identity> | undefined> => {
-    if (origin.tenant !== DEFAULT_TENANT && !await isKnown(origin.tenant)) return UNKNOWN_TENANT;
-    for (const reader of isPlausible(credential) ? readers : []) {
-      const answer = await ask!(reader, credential, origin);
-      if (answer) return await tokens!.unlessRevoked(answer);
+    let refusal: Failed | undefined;
+    for (const { credential, reader } of presented) {
+      const answer = isPlausible(credential) ? await ask!(reader, credential, origin) : undefined;
+      if (!answer) continue;
+      const verified = await withTenant(await tokens!.unlessRevoked(answer), named);
+      // A cookie that has gone bad must not hide a good one.
+      if (verified.ok || reader.source !== "cookie" || !isRefusal(verified)) return verified;
+      refusal ??= verified;
     }
-    return readers[0].source === "scheme" && readers[0].name === "bearer" ? undefined : notValid(readers[0]);
+    const reader = presented.at(0)?.reader;
+    return refusal ??
+      (!reader || (reader.source === "scheme" && reader.name === "bearer") ? undefined : notValid(reader));
   };
 
   return async (arrival) => {
@@ -66,11 +80,19 @@ export function createIdentify(options: IdentifyOptions): Identify {
     const address = clientAddress(peer, () => headers.get("x-forwarded-for"), proxies);
     const traceparent = traceparentOf(headers);
     const presented = find?.(arrival);
-    let verified = presented && ask &&
-      await authenticate(presented, { requestId, tenant: named ?? DEFAULT_TENANT, address, traceparent });
+    /** The tenant that has been found to exist. */
+    let known = DEFAULT_TENANT;
+    let verified: Result<Identity> | undefined;
+    if (presented?.length && ask) {
+      if (named !== undefined && !await isKnown(known = named)) return UNKNOWN_TENANT;
+      verified = await authenticate(presented, { requestId, tenant: known, address, traceparent }, named);
+      if (verified?.ok) known = verified.value.tenant;
+      if (wire) wire.authenticated = verified?.ok === true;
+    }
 
     let token: string | undefined;
-    const authorization = verified || (presented && !ask) ? undefined : headers.get("authorization")?.trim();
+    const isSettled = verified || (presented && !(ask && presented.length > 0));
+    const authorization = isSettled ? undefined : headers.get("authorization")?.trim();
     if (authorization) {
       token = bearerToken(authorization);
       const verifying = token === undefined ? NOT_BEARER : tokens?.verify(token);
@@ -78,8 +100,8 @@ export function createIdentify(options: IdentifyOptions): Identify {
     }
     if (verified?.ok === false) {
       // A page cannot drop a cookie that has gone bad, and its user must still be able to sign in again.
-      const lenient = arrival.lenient || presented?.readers[0].source === "cookie";
-      if (!lenient || verified.failure.code !== "UNAUTHENTICATED") return verified;
+      const lenient = arrival.lenient || presented?.[0]?.reader.source === "cookie";
+      if (!lenient || !isRefusal(verified)) return verified;
       if (wire) wire.refused = verified;
       token = undefined;
     }
@@ -87,7 +109,7 @@ export function createIdentify(options: IdentifyOptions): Identify {
     const identity = verified?.ok ? verified.value : undefined;
     if (identity && named !== undefined && named !== identity.tenant) return OTHER_TENANT;
     const tenant = identity?.tenant ?? named ?? DEFAULT_TENANT;
-    if (tenant !== DEFAULT_TENANT && !await isKnown(tenant)) return UNKNOWN_TENANT;
+    if (tenant !== known && !await isKnown(tenant)) return UNKNOWN_TENANT;
 
     return ok({
       requestId,
@@ -101,4 +123,9 @@ export function createIdentify(options: IdentifyOptions): Identify {
       idempotencyKey: headers.get("idempotency-key")?.trim().replace(/^"(.*)"$/, "$1"),
     });
   };
+}
+
+/** Whether the credential is at fault, and not its check. */
+function isRefusal({ failure: { code } }: Failed): boolean {
+  return code === "UNAUTHENTICATED" || code === "PERMISSION_DENIED";
 }

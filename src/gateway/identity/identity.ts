@@ -20,14 +20,15 @@ export const OTHER_TENANT = fail(
   "The credential is of another tenant than X-Tenant names",
 );
 export const BAD_IDENTITY =
-  "The id, the tenant and the session must be text, and the roles and the permissions lists of text";
+  "The id, the tenant and the session must be text, the roles and the permissions lists of text, " +
+  "the claims an object, and expiresAt milliseconds since 1970";
 
 /** Nothing if a part has another type than it should. It is frozen, since many requests share it. */
 export function toIdentity(given: Authenticated): Identity | undefined {
   const { id, roles = [], permissions = [], tenant = DEFAULT_TENANT, expiresAt, session, claims = {} } = given;
   const areTexts = (values: unknown): boolean => Array.isArray(values) && values.every(isText);
   if (![[id, tenant, session ?? id], roles, permissions].every(areTexts)) return undefined;
-  if (typeof (expiresAt ?? 0) !== "number" || typeof claims !== "object" || claims === null) return undefined;
+  if (!Number.isFinite(expiresAt ?? 0) || typeof claims !== "object" || Array.isArray(claims)) return undefined;
   const caller = {
     id,
     roles,
@@ -41,7 +42,7 @@ export function toIdentity(given: Authenticated): Identity | undefined {
 }
 
 /** Handlers put these into messages and tables, which cannot hold a lone surrogate or a NUL. */
-function isText(value: unknown): boolean {
+export function isText(value: unknown): boolean {
   return typeof value === "string" && value !== "" && value.isWellFormed() && !value.includes("\0");
 }
 

@@ -25,7 +25,7 @@ export function packHeaders(entries: HeaderEntries, hop: Record<string, string>)
   const list: (string | readonly [string, string])[] = [];
   for (const entry of entries) {
     const [name, value] = entry;
-    if (name === "authorization") hop[name] ??= value;
+    if (name === "authorization" || name === "x-tenant") hop[name] ??= value;
     else if (!REPLACED.test(name)) hop[name] = value;
     list.push(hop[name] === value ? name : entry);
   }

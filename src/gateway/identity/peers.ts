@@ -1,6 +1,6 @@
 // Who is behind a call from another process of the application.
 import type { Module } from "../../mediator/declare/module.ts";
-import { APPLICATION, HOUSEKEEPING, type Origin } from "../../mediator/dispatch/caller.ts";
+import { APPLICATION, type Origin } from "../../mediator/dispatch/caller.ts";
 import { fail, ok, type Result } from "../../mediator/values/result.ts";
 import type { Arrival } from "./client-wire.ts";
 import { bearerToken, type Identify, traceparentOf } from "./identify.ts";
@@ -21,8 +21,7 @@ export function identifyPeers(
   modules: readonly Module[],
 ): Identify {
   const mayCall = (from: string, { name }: Module): boolean =>
-    from === APPLICATION || from === HOUSEKEEPING ||
-    modules.some((module) => module.name === from && module.dependsOn?.includes(name));
+    from === APPLICATION || modules.some((module) => module.name === from && module.dependsOn?.includes(name));
 
   const identifyPeer = async (arrival: Arrival, module: Module): Promise<Result<Origin>> => {
     const { headers, requestId } = arrival;

@@ -1,7 +1,9 @@
-import { DEFAULT_TENANT, HOUSEKEEPING } from "../../mediator/dispatch/caller.ts";
+import { Clock } from "../../mediator/declare/dependency.ts";
+import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import type { Mediator } from "../../mediator/dispatch/mediator.ts";
 import { Cancellation } from "../../mediator/time/cancellation.ts";
-import { type Awaitable, fail, type Failed, isFailed } from "../../mediator/values/result.ts";
+import { sleep } from "../../mediator/time/sleep.ts";
+import { type Awaitable, fail, type Failed, FailureError, isFailed } from "../../mediator/values/result.ts";
 import { applicationContext } from "./authenticators/application-context.ts";
 import type { ApplicationContext } from "./authenticators/authenticator.ts";
 
@@ -30,11 +32,11 @@ export class Revocations {
   readonly #ended = new Map<string, number>();
   readonly #watchers = new Map<string, Set<(failed: Failed) => void>>();
   readonly #closing = new Cancellation();
-  /** When the last successful attempt began. */
-  #askedAt: number | undefined;
+  readonly #needed = Promise.withResolvers<void>();
+  /** When the last successful attempt began, and from when the next one has to list. */
+  #heard: { readonly at: number; readonly since: number } | undefined;
   #failing = false;
   #asking: Promise<void> | undefined;
-  #timer: ReturnType<typeof setTimeout> | undefined;
 
   /** `lifetimeMs` is the longest that a credential of an ended session could still pass. */
   constructor(list: ListRevocations, lifetimeMs: number, mediator: () => Mediator) {
@@ -43,58 +45,74 @@ export class Revocations {
     this.#keepMs = lifetimeMs + OVERLAP_MS;
   }
 
-  /** Why a caller of this session is refused, if it is. */
-  check(session: string): Awaitable<Failed | undefined> {
-    const age = Date.now() - (this.#askedAt ?? NaN);
-    if ((age >= 0 && age < FRESH_MS) || (this.#failing && this.#askedAt)) return this.#verdict(session);
-    return this.refresh().then(() => this.#verdict(session));
+  /** Asks on a timer until it is closed, from when `ready` resolves or a caller needs the list. */
+  async follow(ready: Promise<void>): Promise<void> {
+    await this.#closing.race(Promise.race([ready, this.#needed.promise]));
+    while (!this.#closing.check()) {
+      await this.#refresh();
+      await sleep(EVERY_MS, this.#closing.signal);
+    }
+  }
+
+  /** Why a caller of this session is refused, if it is. Without `fresh`, any list will do. */
+  check(session: string, fresh: boolean): Awaitable<Failed | undefined> {
+    const age = Date.now() - (this.#heard?.at ?? NaN);
+    if (this.#heard && (!fresh || this.#failing || (age >= 0 && age < FRESH_MS))) return this.#verdict(session);
+    return this.#refresh().then(() => this.#verdict(session));
   }
 
   /** Calls `end` when a session ends, until the function that it returns is called. */
   watch(session: string, end: (failed: Failed) => void): () => void {
     const watchers = this.#watchers.get(session) ?? new Set();
     this.#watchers.set(session, watchers.add(end));
+    this.#needed.resolve();
     if (this.#ended.has(session)) end(ENDED);
-    if (!this.#timer) this.refresh();
     return () => void (watchers.delete(end) && watchers.size === 0 && this.#watchers.delete(session));
   }
 
-  /** Asks now, and from then on by the timer. It never rejects. */
-  refresh(): Promise<void> {
-    clearTimeout(this.#timer);
-    return this.#asking ??= this.#ask().finally(() => {
-      this.#asking = undefined;
-      if (!this.#closing.check()) this.#timer = setTimeout(() => this.refresh(), EVERY_MS);
-    });
+  /** Hears of all that has ended before now, if the list can be had. */
+  async catchUp(): Promise<void> {
+    await this.#asking;
+    await this.#refresh();
   }
 
   async close(): Promise<void> {
     this.#closing.cancel(NOT_KNOWN);
-    clearTimeout(this.#timer);
     await this.#asking;
   }
 
   #verdict(session: string): Failed | undefined {
-    return this.#askedAt === undefined ? NOT_KNOWN : this.#ended.has(session) ? ENDED : undefined;
+    return !this.#heard ? NOT_KNOWN : this.#ended.has(session) ? ENDED : undefined;
+  }
+
+  /** It never rejects. */
+  #refresh(): Promise<void> {
+    this.#needed.resolve();
+    return this.#asking ??= this.#ask().finally(() => this.#asking = undefined);
   }
 
   async #ask(): Promise<void> {
     const [now, mediator] = [Date.now(), this.#mediator()];
-    const since = new Date(Math.max(now - this.#keepMs, Math.min(now, this.#askedAt ?? 0) - OVERLAP_MS));
-    const timeoutMs = this.#askedAt === undefined ? FIRST_TIMEOUT_MS : TIMEOUT_MS;
+    const timeoutMs = this.#heard ? TIMEOUT_MS : FIRST_TIMEOUT_MS;
     const cancellation = new Cancellation({ parent: this.#closing, timeoutMs });
     const unwatch = cancellation.watch();
     try {
-      const origin = { requestId: crypto.randomUUID(), tenant: DEFAULT_TENANT, module: HOUSEKEEPING };
-      const context = applicationContext(mediator, origin, cancellation.signal);
+      // The application dates an end by its database or by `Clock`, which a test may have set to any time.
+      const earliest = Math.min(now, mediator.use(Clock).now().getTime());
+      const since = new Date(Math.min(this.#heard?.since ?? earliest - this.#keepMs, earliest - OVERLAP_MS));
+      const origin = { requestId: crypto.randomUUID(), tenant: DEFAULT_TENANT, quiet: true };
+      const context = applicationContext(mediator, { origin, cancellation });
       const listed = cancellation.check() ?? await cancellation.race(Promise.resolve(this.#list(since, context)));
-      if (isFailed(listed)) throw `${listed.failure.reason}: ${listed.failure.message}`;
-      if (!Array.isArray(listed)) throw new TypeError("revocations must return a list of sessions, or a failure.");
+      if (isFailed(listed)) throw new FailureError(listed);
+      if (!Array.isArray(listed) || listed.some((session) => typeof session !== "string")) {
+        throw new TypeError("revocations must return a list of sessions as text, or a failure.");
+      }
       this.#hear(listed, now);
       if (this.#failing) mediator.log.info("Revocations are heard again");
-      [this.#askedAt, this.#failing] = [now, false];
+      [this.#heard, this.#failing] = [{ at: now, since: earliest - OVERLAP_MS }, false];
     } catch (error) {
-      if (!this.#failing && !this.#closing.check()) mediator.log.warn("Listing revocations failed", { error });
+      const cause = error instanceof FailureError ? { reason: error.failed.failure.reason } : { error };
+      if (!this.#failing && !this.#closing.check()) mediator.log.warn("Listing revocations failed", cause);
       this.#failing = true;
     } finally {
       unwatch();

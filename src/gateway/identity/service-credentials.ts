@@ -1,11 +1,11 @@
-import { deepFrozen } from "./identity.ts";
 import { SignJWT } from "jose";
 import { LRUCache } from "lru-cache";
 import type { Origin } from "../../mediator/dispatch/caller.ts";
+import { deepFrozen } from "./identity.ts";
 import { Secrets } from "./secrets.ts";
 
 /** What one process vouches for to another. Without `tenant`, it vouches only for the client's address. */
-export type Vouched = Partial<Pick<Origin, "module" | "caller" | "tenant" | "address">>;
+export type Vouched = Partial<Pick<Origin, "module" | "caller" | "tenant" | "address" | "quiet">>;
 
 const LIFETIME_SECONDS = 60;
 /** Signing and verifying cost more than the rest of a call, so a credential is reused for this long. */

@@ -1,4 +1,5 @@
-import { type Dependency, dependency } from "../../mediator/declare/dependency.ts";
+import { type Dependency, dependency, type ReplaceableBy } from "../../mediator/declare/dependency.ts";
+import { refuseUnknown } from "../../mediator/declare/options.ts";
 import type { Caller } from "../../mediator/dispatch/caller.ts";
 import { ok, type Result } from "../../mediator/values/result.ts";
 import type { Claims } from "./claims.ts";
@@ -18,21 +19,24 @@ export const Signer: Dependency<TokenService> = dependency("Signer", {
 });
 
 /** Issues and verifies tokens of the current call's tenant. */
-export const Tokens: Dependency<TenantTokens> = dependency("Tokens", {
-  scope: "request",
-  create: ({ use, tenant }) => tokensOf(use(Signer), tenant),
-});
+export const Tokens: Dependency<TenantTokens> & ReplaceableBy<Pick<TenantTokens, "issue"> & Partial<TenantTokens>> =
+  dependency("Tokens", {
+    scope: "request",
+    create: ({ use, tenant }) => tokensOf(use(Signer), tenant, (other) => other === tenant),
+  });
 
-/** Without a tenant, it verifies the tokens of all. */
-export function tokensOf(service: TokenService, tenant: string | undefined): TenantTokens {
+/** It issues tokens for `tenant`, and verifies those of the tenants that it `accepts`. */
+export function tokensOf(service: TokenService, tenant: string, accepts: (tenant: string) => boolean): TenantTokens {
   return {
     // Only these three, so that a whole row of users can be given.
     issue: ({ id, roles, permissions }, options) => service.issue({ id, roles, permissions, tenant }, options),
-    async verify(token, { purpose } = {}) {
-      const verified = await service.verify(token.trim(), purpose);
+    async verify(token, options = {}) {
+      refuseUnknown("verify()", options, { purpose: true });
+      // A handler may hold the connection that a fresh list of revocations would wait for.
+      const verified = await service.verify(token.trim(), options.purpose, false);
       if (!verified.ok) return verified;
       const { caller, tenant: own } = verified.value;
-      return (tenant ?? own) === own ? ok({ ...caller, tenant: own }) : OTHER_TENANT;
+      return accepts(own) ? ok({ ...caller, tenant: own }) : OTHER_TENANT;
     },
   };
 }

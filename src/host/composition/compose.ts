@@ -14,7 +14,7 @@ import { Mediator, type MediatorOptions } from "../../mediator/dispatch/mediator
 import type { Logger } from "../../mediator/observe/log.ts";
 import type { Application } from "../application.ts";
 import { Network } from "../settings/remote-urls.ts";
-import { hearEarly } from "./early-revocations.ts";
+import { allUp } from "./all-up.ts";
 import { identityProviderOf } from "./identity-provider.ts";
 import type { Plan } from "./plan.ts";
 import { createProbe, type Dependencies } from "./probes.ts";
@@ -35,6 +35,7 @@ export interface Composition {
   readonly mediator: Mediator;
   readonly gateway: Gateway;
   readonly tokens: TokenService;
+  readonly revocations: Revocations | undefined;
   readonly admission: Admission;
   /** Aborting the first turns readiness off, and aborting the second ends what clients hold open. */
   readonly unready: AbortController;
@@ -46,7 +47,7 @@ export interface Composition {
 
 /** Puts the mediator and the gateway together. It uses web-standard APIs only, and opens nothing. */
 export function compose(application: Application, plan: Plan, platform: Platform): Composition {
-  const { settings, topology } = plan;
+  const { settings, topology, tenants } = plan;
   const { log, secrets } = platform;
   const dial: Dial = (url) => platform.dial(url, settings.TENON_MAX_RESPONSE_BYTES);
   const provider = identityProviderOf(settings, application.claims, log);
@@ -75,7 +76,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     ...platform,
     modules: application.modules,
     forwards: new Map(
-      [...targets].map(([name, target]) => [name, forwardTo({ target, credentials, vouchesForClients })]),
+      [...targets].map(([name, target]) => [name, forwardTo({ target, credentials, vouchesForClients, tenants })]),
     ),
     behaviors: application.behaviors ?? [],
     publishHooks: application.publishHooks ?? [],
@@ -101,7 +102,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
       ? asking(mediator, { timeoutMs: settings.TENON_TIMEOUT, cacheBytes: settings.TENON_TOKEN_CACHE_BYTES })
       : undefined,
     proxies: settings.TENON_TRUSTED_PROXIES,
-    isTenant: (name) => bare || plan.tenants.includes(name) || (application.isTenant?.(name) ?? false),
+    isTenant: (name) => bare || tenants.includes(name) || (application.isTenant?.(name) ?? false),
   });
   const [unready, stopping] = [new AbortController(), new AbortController()];
   const intake = new Intake(mediator, {
@@ -126,12 +127,13 @@ export function compose(application: Application, plan: Plan, platform: Platform
   const gateway = createGateway(intake, { application, plan, platform, probe });
   const started = (): void => {
     void provider?.prepare(stopping.signal);
-    if (revocations && targets.size > 0) hearEarly(revocations, [...targets.values()], stopping.signal);
+    // Before the first caller needs them, since their module may be down by then.
+    revocations?.follow(allUp([...targets.values()], stopping.signal));
   };
   const close = async (): Promise<void> => {
     await revocations?.close();
     for (const target of targets.values()) target.close();
     await mediator.dispose();
   };
-  return { mediator, gateway, tokens, admission: intake.admission, unready, stopping, started, close };
+  return { mediator, gateway, tokens, revocations, admission: intake.admission, unready, stopping, started, close };
 }

@@ -37,8 +37,16 @@ export interface Provision {
   readonly value: unknown;
 }
 
+/** Marks a dependency that has gained members, so that a value that was written without them can still replace it. */
+export interface ReplaceableBy<Given> {
+  readonly replaceableBy?: Given;
+}
+
 /** Replaces a dependency in one application. The value stays its giver's to dispose. */
-export function provide<T>(dependency: Dependency<T>, value: NoInfer<T>): Provision {
+export function provide<T, Given = T>(
+  dependency: Dependency<T> & ReplaceableBy<Given>,
+  value: NoInfer<Given>,
+): Provision {
   return { dependency, value };
 }
 

@@ -22,8 +22,6 @@ export const DEFAULT_TENANT = "default";
 
 /** The calling module of the application's own code. No module can have this name. */
 export const APPLICATION = "tenon";
-/** The same for what Tenon asks on a timer, which would flood logs and traces. */
-export const HOUSEKEEPING = "tenon.timer";
 
 /** Who is calling. Nested calls inherit all of it but the idempotency key, its digest and the wire. */
 export interface Origin {
@@ -36,6 +34,8 @@ export interface Origin {
   readonly token?: string;
   /** The calling module. Never set from anything that a client sends. */
   readonly module?: string;
+  /** Whether Tenon makes this call on a timer, so that it would flood logs and traces. Never set by a client. */
+  readonly quiet?: boolean;
   readonly idempotencyKey?: string;
   /** Of the JSON that came with that key, which may have had fields that this release does not know. */
   readonly jsonDigest?: string;

@@ -16,7 +16,7 @@ import { toMilliseconds } from "../time/duration.ts";
 import type { Watchlist } from "../time/watchlist.ts";
 import { toRequest, toRequests } from "../values/requests.ts";
 import { fail, ok, type Result } from "../values/result.ts";
-import { HOUSEKEEPING, type Origin } from "./caller.ts";
+import type { Origin } from "./caller.ts";
 import { composer, type Pipeline } from "./compose.ts";
 import { type Endpoint, type MethodEndpoint, toEndpoint, writes } from "./endpoint.ts";
 import { composeForwarding, type Forward } from "./forwarding.ts";
@@ -130,7 +130,7 @@ export class Mediator {
     const invocation = new this.#Invocation(
       {
         log: this.log,
-        tracer: origin.module === HOUSEKEEPING ? undefined : this.#options.tracer,
+        tracer: origin.quiet ? undefined : this.#options.tracer,
         endpoint: route,
         request,
         origin,

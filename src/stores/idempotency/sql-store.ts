@@ -93,7 +93,8 @@ export class SqlIdempotencyStore implements IdempotencyStore {
         if (completed || invocation.frame.writable) return;
         await queryIn(invocation)(RELEASE, id, holder).catch(() => {});
       };
-      return taken ? { ...taken, busy: true } : { complete, release };
+      const abandon = async (inner: Invocation): Promise<void> => void await queryIn(inner)(RELEASE, id, holder);
+      return taken ? { ...taken, busy: true } : { complete, abandon, release };
     }
 
     const taken = await inTransaction(driver, tryClaim, invocation.cancellation);

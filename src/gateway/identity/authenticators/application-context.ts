@@ -1,25 +1,46 @@
 import type { Dependency } from "../../../mediator/declare/dependency.ts";
-import type { Origin } from "../../../mediator/dispatch/caller.ts";
+import { answersWithStream } from "../../../mediator/declare/operation.ts";
+import { APPLICATION, type Origin } from "../../../mediator/dispatch/caller.ts";
 import type { Mediator } from "../../../mediator/dispatch/mediator.ts";
+import { flattenStream } from "../../../mediator/dispatch/streams.ts";
+import type { Cancellation } from "../../../mediator/time/cancellation.ts";
 import { TENANT_NAME, UNKNOWN_TENANT } from "../identity.ts";
 import { Signer, Tokens, tokensOf } from "../tokens.ts";
 import type { ApplicationContext } from "./authenticator.ts";
 
-/** `origin` is that of the calls, and `signal` ends them. */
-export function applicationContext(mediator: Mediator, origin: Origin, signal: AbortSignal): ApplicationContext {
+export interface ContextOptions {
+  /** That of the calls. */
+  readonly origin: Origin;
+  readonly cancellation: Cancellation;
+  /** Collects the tenants of the calls that are made and the tokens that are verified. */
+  readonly visited?: Set<string>;
+}
+
+export function applicationContext(mediator: Mediator, options: ContextOptions): ApplicationContext {
+  const { origin, cancellation, visited } = options;
+  const log = mediator.log.with({ requestId: origin.requestId });
+  const signal = cancellation.signalFor({ log });
+  // Here a token of any tenant is good, since the tenant is what is being found out.
+  const tokens = (): unknown => tokensOf(mediator.use(Signer), origin.tenant, (tenant) => (visited?.add(tenant), true));
   return {
     tenant: origin.tenant,
-    log: mediator.log.with({ requestId: origin.requestId }),
-    // Here a token of any tenant is good, since the tenant is what is being found out.
-    use: <T>(dependency: Dependency<T>) =>
-      dependency as unknown === Tokens ? tokensOf(mediator.use(Signer), undefined) as T : mediator.use(dependency),
-    call(method, request, { tenant = origin.tenant, ...options } = {}) {
+    log,
+    signal,
+    use: <T>(dependency: Dependency<T>) => dependency as unknown === Tokens ? tokens() as T : mediator.use(dependency),
+    // The mediator answers with a stream or a promise as the method's kind says.
+    call(method, request, { tenant: named = origin.tenant, ...options } = {}) {
       // It may well have come from the credential.
-      const answer = TENANT_NAME.test(tenant)
-        ? mediator.call(method, request, { signal, ...options, origin: { ...origin, tenant } })
-        : Promise.resolve(UNKNOWN_TENANT);
-      // The mediator answers with a stream or a promise as the method's kind says.
-      return answer as never;
+      const tenant = named.toLowerCase();
+      if (!TENANT_NAME.test(tenant)) {
+        const refusal = Promise.resolve(UNKNOWN_TENANT);
+        return (answersWithStream(method) ? flattenStream(() => refusal) : refusal) as never;
+      }
+      visited?.add(tenant);
+      return mediator.call(method, request, {
+        ...options,
+        signal: options.signal ? AbortSignal.any([signal, options.signal]) : signal,
+        origin: { ...origin, tenant, module: APPLICATION },
+      }) as never;
     },
   };
 }

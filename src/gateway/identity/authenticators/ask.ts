@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { APPLICATION, type Origin } from "../../../mediator/dispatch/caller.ts";
+import type { Origin } from "../../../mediator/dispatch/caller.ts";
 import type { Mediator } from "../../../mediator/dispatch/mediator.ts";
 import { Cancellation } from "../../../mediator/time/cancellation.ts";
 import { type Awaitable, fail, internalError, isResult, ok, type Result } from "../../../mediator/values/result.ts";
@@ -14,7 +14,7 @@ export type Ask = (authenticator: Authenticator, credential: string, origin: Ori
 
 const EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The credential has expired. Sign in again.");
 /** What a look-up says of a credential that it does not find, or whose tenant does not exist. */
-const NOT_KNOWN = /^(NOT_FOUND|INVALID_ARGUMENT) |TENANT_UNKNOWN$/;
+const NOT_KNOWN = /^(NOT_FOUND|INVALID_ARGUMENT) | TENANT_UNKNOWN$/;
 
 /** Runs authenticators within a time limit, and remembers the callers of those that have a `cache`. */
 export function asking(mediator: Mediator, limits: { timeoutMs: number; cacheBytes: number }): Ask {
@@ -26,14 +26,19 @@ export function asking(mediator: Mediator, limits: { timeoutMs: number; cacheByt
   const running = new Map<string, Promise<Answer>>();
   const numbers = new Map<Authenticator, number>();
 
-  const run: Ask = async ({ source, name, options }, credential, origin) => {
+  const run = async ({ source, name, options }: Authenticator, credential: string, origin: Origin): Promise<Answer> => {
+    const about = { [source]: name, requestId: origin.requestId };
     const cancellation = new Cancellation({ timeoutMs: limits.timeoutMs });
     const unwatch = cancellation.watch();
     try {
-      const context = applicationContext(mediator, { ...origin, module: APPLICATION }, cancellation.signal);
-      return toAnswer(await cancellation.race(Promise.resolve(options.authenticate(credential, context))));
+      const visited = new Set<string>();
+      const context = applicationContext(mediator, { origin, cancellation, visited });
+      const given = await cancellation.race(Promise.resolve(options.authenticate(credential, context)));
+      const late = cancellation.check();
+      if (late) mediator.log.warn("An authenticator took longer than TENON_TIMEOUT", about);
+      return late ?? toAnswer(given, visited);
     } catch (error) {
-      mediator.log.error("An authenticator threw", { [source]: name, requestId: origin.requestId, error });
+      mediator.log.error("An authenticator threw", { ...about, error });
       return internalError(origin.requestId);
     } finally {
       unwatch();
@@ -48,7 +53,7 @@ export function asking(mediator: Mediator, limits: { timeoutMs: number; cacheByt
     if (kept && now < kept.until) return kept.answer;
     let asked = running.get(key);
     if (!asked) {
-      asked = Promise.resolve(run(authenticator, credential, origin)).then((answer) => {
+      asked = run(authenticator, credential, origin).then((answer) => {
         running.delete(key);
         if (!answer?.ok) return answer;
         const until = Math.min(now + authenticator.cacheMs, answer.value.caller.expiresAt ?? Infinity);
@@ -60,11 +65,18 @@ export function asking(mediator: Mediator, limits: { timeoutMs: number; cacheByt
   };
 }
 
-function toAnswer(given: unknown): Answer {
+function toAnswer(given: unknown, visited: ReadonlySet<string>): Answer {
   if (given === undefined || given === null) return undefined;
   if (!isResult(given)) throw new TypeError("authenticate must return ok({ id }), a failure or nothing.");
   if (!given.ok) return NOT_KNOWN.test(`${given.failure.code} ${given.failure.reason}`) ? undefined : given;
-  const identity = toIdentity(Object(given.value) as Authenticated);
+  // A row has null for what is not set, and a message has "".
+  const who = Object.fromEntries(Object.entries(Object(given.value)).filter(([, value]) => (value ?? "") !== ""));
+  // A caller who was found in one tenant must not become one of the default tenant by an omission.
+  if (who.tenant === undefined && visited.size > 1) {
+    throw new TypeError(`authenticate has looked into the tenants ${[...visited].join(", ")}. Return the caller's.`);
+  }
+  // `toIdentity` checks each member.
+  const identity = toIdentity({ tenant: [...visited][0], ...who } as Authenticated);
   if (!identity) throw new TypeError(`${BAD_IDENTITY}.`);
   return (identity.caller.expiresAt ?? Infinity) <= Date.now() ? EXPIRED : ok(identity);
 }

@@ -1,12 +1,13 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { CallOptions, CallRequest, CallResult, Context } from "../../../mediator/declare/context.ts";
 import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
+import { isOfTheHop } from "../../../mediator/features/headers/hop.ts";
 import { type Duration, toMilliseconds } from "../../../mediator/time/duration.ts";
 import type { Awaitable, Result } from "../../../mediator/values/result.ts";
 import type { Authenticated } from "../identity.ts";
 
 /** What the application's own code gets where it runs outside every module. */
-export interface ApplicationContext extends Pick<Context, "log" | "use"> {
+export interface ApplicationContext extends Pick<Context, "log" | "use" | "signal"> {
   /** The one that `X-Tenant` names, or the default one. */
   readonly tenant: string;
   /** Calls any operation as another module would, so also an `internal` one. It has no caller. */
@@ -47,6 +48,8 @@ const OPTIONS: OptionNames<AuthenticatorOptions> = {
   authenticate: true,
 };
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+/** These mean something else, and do not reach another process as they were sent. */
+const TAKEN = /^(x-tenant|x-request-id|idempotency-key|traceparent|host|origin|user-agent|content-.*)$/i;
 
 /** A way from a request's credential to a caller. List it in the application's `authenticators`. */
 export function authenticator(options: AuthenticatorOptions): Authenticator {
@@ -55,9 +58,14 @@ export function authenticator(options: AuthenticatorOptions): Authenticator {
   if (!source || more.length > 0) throw new TypeError("Give an authenticator one of header, cookie and scheme.");
   const given = options[source]!;
   const subject = `The authenticator of the ${source} ${JSON.stringify(given)}`;
-  if (!TOKEN.test(given)) throw new TypeError(`${subject} has no valid name. Use letters, digits, "-" and "_".`);
+  if (typeof given !== "string" || !TOKEN.test(given)) {
+    throw new TypeError(`${subject} has no valid name. Use letters, digits, "-" and "_".`);
+  }
   if (source === "header" && /^(authorization|cookie)$/i.test(given)) {
     throw new TypeError(`${subject} would take all of it. Name a scheme or a cookie in its place.`);
+  }
+  if (source === "header" && (isOfTheHop(given.toLowerCase()) || TAKEN.test(given))) {
+    throw new TypeError(`${subject} names a header of Tenon or of the protocol. Choose another.`);
   }
   if (typeof options.authenticate !== "function") throw new TypeError(`${subject} needs an authenticate function.`);
   const cacheMs = options.cache === undefined ? 0 : toMilliseconds(options.cache);

@@ -3,48 +3,48 @@ import { fail, type Failed } from "../../../mediator/values/result.ts";
 import { type Arrival, isForeign } from "../client-wire.ts";
 import type { Authenticator } from "./authenticator.ts";
 
-/** A credential that a request has brought, with those that read it. */
+/** A credential that a request has brought, with one who reads it. */
 export interface Presented {
   readonly credential: string;
-  readonly readers: readonly [Authenticator, ...Authenticator[]];
+  readonly reader: Authenticator;
 }
 
 const MAX_LENGTH = 8192;
+/** A browser adds these to any site's requests, as it does a cookie. */
+const AMBIENT = /^(basic|digest|negotiate|ntlm)$/;
 
-/** Finds the one credential that counts: that in `Authorization`, else in a header, else in a cookie. */
-export function credentialFinder(all: readonly Authenticator[]): (arrival: Arrival) => Presented | undefined {
-  const [schemes, headers, cookies] = (["scheme", "header", "cookie"] as const).map((source) =>
-    Map.groupBy(all.filter((each) => each.source === source), ({ name }) => name) as unknown as Map<
-      string,
-      Presented["readers"]
-    >
-  );
+/**
+ * Finds the credentials that count: that in `Authorization`, else that in a header, else those in cookies. It gives an
+ * empty list for a request that must stay anonymous, and nothing for one that is no authenticator's business.
+ */
+export function credentialFinder(all: readonly Authenticator[]): (arrival: Arrival) => Presented[] | undefined {
+  const { scheme: schemes = [], header: headers = [], cookie: cookies = [] } = Object.groupBy(all, (it) => it.source);
+  const shown = (readers: readonly Authenticator[], name: string, credential: string): Presented[] =>
+    readers.filter((reader) => reader.name === name).map((reader) => ({ credential, reader }));
   return (arrival) => {
     const authorization = arrival.headers.get("authorization")?.trim();
     if (authorization) {
-      if (schemes.size === 0) return undefined;
-      const [, scheme = "", credential] = /^(\S+)[ \t]+(.+)$/.exec(authorization) ?? [];
-      const readers = schemes.get(scheme.toLowerCase());
-      // A browser adds a password that it has been given to any site's requests, as it does a cookie.
-      return readers && !(readers[0].name === "basic" && isForeign(arrival)) ? { credential, readers } : undefined;
+      if (schemes.length === 0) return undefined;
+      const [scheme] = authorization.toLowerCase().split(/[ \t]/, 1);
+      const found = shown(schemes, scheme, authorization.slice(scheme.length).trimStart());
+      return found.length === 0 ? undefined : AMBIENT.test(scheme) && isForeign(arrival) ? [] : found;
     }
-    for (const [name, readers] of headers) {
+    for (const { name } of headers) {
       const credential = arrival.headers.get(name)?.trim();
-      if (credential) return { credential, readers };
+      if (credential) return shown(headers, name, credential);
     }
-    const jar = cookies.size > 0 ? arrival.headers.get("cookie") : null;
+    const jar = cookies.length > 0 ? arrival.headers.get("cookie") : null;
     if (jar === null || isForeign(arrival)) return undefined;
-    for (const [name, readers] of cookies) {
-      const credential = cookieIn(jar, name);
-      if (credential) return { credential, readers };
-    }
-    return undefined;
+    return cookies.flatMap((reader) => {
+      const credential = cookieIn(jar, reader.name);
+      return credential ? { credential, reader } : [];
+    });
   };
 }
 
-/** One that is too long or has control characters is shown to no authenticator. */
+/** One that is empty or too long, or has control characters, is shown to no authenticator. */
 export function isPlausible(credential: string): boolean {
-  return credential.length <= MAX_LENGTH && !/\p{Cc}/u.test(credential);
+  return credential !== "" && credential.length <= MAX_LENGTH && !/\p{Cc}/u.test(credential);
 }
 
 export function notValid({ source, options }: Authenticator): Failed {

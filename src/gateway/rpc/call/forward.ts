@@ -23,16 +23,19 @@ export interface ForwardOptions {
   readonly credentials: ServiceCredentials | undefined;
   /** Whether the callee is known to have the same secret, so that even a client's call can bring a credential. */
   readonly vouchesForClients: boolean;
+  /** Those that the settings name. A gateway takes any other on trust, so the callee must check it. */
+  readonly tenants: readonly string[];
 }
 
 /** A client's call goes on with its own token, which the callee verifies. A module's call brings a credential. */
-export function forwardTo({ target, credentials, vouchesForClients }: ForwardOptions): Forward {
+export function forwardTo({ target, credentials, vouchesForClients, tenants }: ForwardOptions): Forward {
   const headersOf = async (origin: Origin, callee: string): Promise<CallHeaders> => {
     const { requestId, token, tenant, address, module, caller, idempotencyKey, traceparent, forwards = 0, wire } =
       origin;
     const headers: Record<string, string> = { "x-request-id": requestId, [FORWARDS]: String(forwards + 1) };
     if (token) headers.authorization = `Bearer ${token}`;
-    if (tenant !== DEFAULT_TENANT) headers["x-tenant"] = tenant;
+    const asksAgain = wire?.authenticated && !tenants.includes(tenant);
+    if (tenant !== DEFAULT_TENANT && !asksAgain) headers["x-tenant"] = tenant;
     if (address) headers["x-forwarded-for"] = address.replace("/64", "");
     if (traceparent) headers.traceparent = traceparent;
     if (idempotencyKey !== undefined) headers[KEY] = encodeURIComponent(idempotencyKey.toWellFormed());
@@ -40,11 +43,11 @@ export function forwardTo({ target, credentials, vouchesForClients }: ForwardOpt
     if (wire) packHeaders(wire.entries(), headers);
     if (wire?.foreign) headers[FOREIGN] = "1";
     // Headers that code has given must not be taken for a client's credentials.
-    if (module !== undefined || (caller && !token) || (wire && !wire.keep)) {
+    if (module !== undefined || (caller && !token && !asksAgain) || (wire && !wire.keep)) {
       if (!credentials) {
         throw new Error(`Calling "${callee}" from code needs a service secret. Set TENON_SERVICE_SECRET.`);
       }
-      headers[CREDENTIAL] = await credentials.sign(callee, { module, caller, tenant, address });
+      headers[CREDENTIAL] = await credentials.sign(callee, { module, caller, tenant, address, quiet: origin.quiet });
     } else if (credentials && vouchesForClients) headers[CREDENTIAL] = await credentials.sign(callee, { address });
     return sendable(headers);
   };
@@ -62,6 +65,7 @@ export function forwardTo({ target, credentials, vouchesForClients }: ForwardOpt
       request,
       headers,
       cancellation: invocation.cancellation,
+      quiet: origin.quiet,
       repeatable: info.kind !== "command" || keyed,
     };
     const check = (result: unknown): Result<unknown> => trusted(result as Result<unknown>, info.module, invocation);

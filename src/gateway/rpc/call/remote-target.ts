@@ -37,6 +37,8 @@ export interface RemoteCall extends Omit<UnaryRequest, "method" | "request"> {
   readonly method: DescMethod;
   /** A message, or for a method that takes a stream, messages. */
   readonly request: unknown;
+  /** Whether its maker reports failures. */
+  readonly quiet?: boolean;
 }
 
 interface Address extends Connection {
@@ -186,7 +188,7 @@ export class RemoteTarget {
   }
 
   /** Tells the callee's own failure from a failure to reach it. */
-  #judge(error: unknown, { cancellation, headers, hear }: RemoteCall, waitedMs: number): Attempt {
+  #judge(error: unknown, { cancellation, headers, hear, quiet }: RemoteCall, waitedMs: number): Attempt {
     const connectError = ConnectError.from(error);
     if (connectError.cause instanceof FailureError && !cancellation.check()) {
       return { result: connectError.cause.failed, lost: false };
@@ -201,7 +203,7 @@ export class RemoteTarget {
       return { result: stopped, lost: !own && stopped.failure.code === "DEADLINE_EXCEEDED" && waitedMs >= STALLED_MS };
     }
     if (own) return { result: own, lost: false };
-    this.#log.warn("A remote call failed", { module: this.#name, cause: connectError.message });
+    if (!quiet) this.#log.warn("A remote call failed", { module: this.#name, cause: connectError.message });
     const odd = failureOfOddAnswer(connectError, this.#name);
     return { result: odd ?? this.#unreachable, lost: !odd, notStarted: wasNotStarted(connectError) };
   }

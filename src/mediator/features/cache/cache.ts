@@ -107,9 +107,8 @@ function caching({ store, log, tracer }: Services): Attach {
       const contract = await (release ??= digest(shapeOf(method.output), ttl, maxAge));
       const asked = validatedForm(request, invocation);
       const parts = [contract, tenant, audience, asked, stamps];
-      if (reads.length > 0 || (caller?.claims && !cache.shared)) {
-        parts.push(valuesOf(invocation, reads), cache.shared || caller?.claims);
-      }
+      const extras = !cache.shared && (caller?.claims || caller?.session) && [caller.claims, caller.session];
+      if (reads.length > 0 || extras) parts.push(valuesOf(invocation, reads), extras || null);
       const key = `cache:${methodName(method)}:${await digest(...parts)}`;
 
       const count = (hit: boolean): void => tracer?.cacheLookUp(`${module}.${name}`, hit);

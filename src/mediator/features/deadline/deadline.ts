@@ -1,9 +1,9 @@
-import { onCallerEnd, type SessionWatch } from "./caller-end.ts";
 import { wrapStream } from "../../dispatch/streams.ts";
 import { Cancellation, CANCELLED } from "../../time/cancellation.ts";
 import { type Duration, toMilliseconds } from "../../time/duration.ts";
 import { OUTCOME_UNKNOWN, type Result } from "../../values/result.ts";
 import { checkDurations, type Feature, type Step } from "../feature.ts";
+import { onCallerEnd, type SessionWatch } from "./caller-end.ts";
 
 declare module "../../declare/operation.ts" {
   interface Declarations<M, NeedsUser, V, Loaded> {

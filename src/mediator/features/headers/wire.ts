@@ -12,6 +12,8 @@ export interface Wire {
   keep?(reply: Reply): void;
   /** Whether it came from a page whose origin is not listed by name. */
   readonly foreign?: boolean;
+  /** Whether an authenticator of this process has named the caller. */
+  readonly authenticated?: boolean;
   /** Why the call is anonymous although it brought a credential. */
   readonly refused?: Failed;
 }

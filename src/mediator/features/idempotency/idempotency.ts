@@ -109,7 +109,7 @@ function oncePerKey({ idempotency: store }: Services): Attach {
           completed = true;
         };
         try {
-          return await next(request, invocation.derive({ beforeCommit }));
+          return await next(request, invocation.derive({ beforeCommit, beforeFailedCommit: claim.abandon }));
         } finally {
           await claim.release(completed && invocation.dispatch.committing);
         }

@@ -24,6 +24,8 @@ export interface Beside {
 export interface Claim {
   /** Stores the response in the command's transaction. Throws if the claim has passed to someone else. */
   complete(answer: Answer, invocation: Invocation): Promise<void>;
+  /** Frees the key in the transaction of a command that fails and still commits, if the claim is a part of that. */
+  abandon?(invocation: Invocation): Promise<void>;
   /** Ends the claim. Without a stored response, the key is free again. Never rejects. */
   release(completed: boolean): Promise<void>;
 }

@@ -1,5 +1,5 @@
 import { takesStream } from "../../declare/operation.ts";
-import { DEFAULT_TENANT, HOUSEKEEPING } from "../../dispatch/caller.ts";
+import { DEFAULT_TENANT } from "../../dispatch/caller.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
 import { wrapStream } from "../../dispatch/streams.ts";
 import { describePayload } from "../../observe/redaction.ts";
@@ -43,10 +43,11 @@ function logLines({ log, logPayloads }: Services): Attach {
       const { origin } = dispatch;
       const failure = result?.ok === false ? result.failure : undefined;
       dispatch.ended = true;
+      // Whoever asks on a timer reports an outage once. Only a fault in the handler has to be seen here.
+      if (origin.quiet && failure?.code !== "INTERNAL") return dispatch.onEnd?.();
       // Nobody waits for a task, so its failure is always worth seeing, and its success rarely.
       const usual = isTask ? (failure ? "error" : "debug") : "info";
-      const timed = origin.module === HOUSEKEEPING && dispatch.error === undefined;
-      log[timed ? "debug" : (failure && LEVELS[failure.code]) ?? usual](message, {
+      log[(failure && LEVELS[failure.code]) ?? usual](message, {
         version: info.version,
         outcome: failure?.code ?? "OK",
         reason: failure?.reason,

@@ -8,10 +8,12 @@ declare module "../../dispatch/invocation.ts" {
   interface Frame {
     /** Runs in the transaction, after the handler has succeeded. */
     readonly beforeCommit?: (response: unknown, invocation: Invocation) => Promise<void>;
+    /** Runs there in its place, after the handler has returned what `commitAndFail` gave. */
+    readonly beforeFailedCommit?: (invocation: Invocation) => Promise<void> | undefined;
   }
   interface Dispatch {
-    /** The failure that does not undo the command. */
-    kept?: Failed;
+    /** The failures that do not undo the command. */
+    kept?: Set<Failed>;
   }
 }
 
@@ -24,9 +26,22 @@ declare module "../../declare/context.ts" {
 
 export const transaction: Feature = {
   name: "transaction",
-  context: { commitAndFail: ({ dispatch }) => (failed: Failed) => dispatch.kept = { ...failed } },
+  context: { commitAndFail: (invocation) => (failed: Failed) => keep(invocation, failed) },
   create: () => committing,
 };
+
+/** Marks a copy, since the failure may be a constant that the handler also returns by itself. */
+function keep({ dispatch, operation: { module, name, kind } }: Invocation, failed: Failed): Failed {
+  if (kind === "consumer" || kind === "task") {
+    throw new Error(
+      `${module}.${name} used commitAndFail, but it has no caller to tell, and a retry would write twice. ` +
+        "Return nothing to commit, or a failure to undo.",
+    );
+  }
+  const copy = { ...failed };
+  (dispatch.kept ??= new Set()).add(copy);
+  return copy;
+}
 
 /** Commits what a command did if it succeeds, and undoes it otherwise. */
 function committing(endpoint: Endpoint, next: Step): Step {
@@ -34,11 +49,12 @@ function committing(endpoint: Endpoint, next: Step): Step {
   return (request, invocation) => {
     const run = async (inner: Invocation, work: Work<Invocation>): Promise<Result<unknown>> => {
       const result = await next(request, inner);
-      if (!result.ok && result !== inner.dispatch.kept) return result;
+      if (!result.ok && !inner.dispatch.kept?.has(result)) return result;
       const refusal = await work.settle(inner.cancellation);
       if (refusal) return refusal;
       await work.flush(inner);
-      if (result.ok && inner.frame.beforeCommit) await inner.frame.beforeCommit(result.value, inner);
+      if (!result.ok) await inner.frame.beforeFailedCommit?.(inner);
+      else if (inner.frame.beforeCommit) await inner.frame.beforeCommit(result.value, inner);
       inner.cancellation.throwIfCancelled();
       inner.dispatch.committing = true;
       await work.commit().catch((error) => {
