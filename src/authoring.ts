@@ -3,6 +3,8 @@
 // Operations and modules
 export { command, query, stream } from "./mediator/declare/use-cases.ts";
 export type { Operation } from "./mediator/declare/operation.ts";
+export { route } from "./mediator/declare/route.ts";
+export type { HttpRoute } from "./mediator/declare/http-route.ts";
 export { adapt } from "./mediator/declare/versions.ts";
 export { defineModule, type Module } from "./mediator/declare/module.ts";
 export type { CommandContext, Context, OperationInfo } from "./mediator/declare/context.ts";

@@ -87,7 +87,8 @@ Deno.test("a circle is found, also one of types alone", async () => {
 });
 
 Deno.test("only the intake reads the body of a request", () => {
-  const reading = /\b(request|req)\.(json|text|bytes|arrayBuffer|blob|formData)\(|\.body[!?]?\.(getReader|pipe|values)/;
+  const reading =
+    /\b(request|req)\.(json|text|bytes|arrayBuffer|blob|formData)\(|(?<!response)\.body[!?]?\.(getReader|pipe|values)/;
   const readers = globSync("src/gateway/**/*.ts", { cwd: ROOT })
     .filter((path) => reading.test(Deno.readTextFileSync(join(ROOT, path))));
   assert.deepEqual(readers, ["src/gateway/intake/body/plain-body.ts"]);

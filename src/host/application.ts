@@ -3,6 +3,7 @@ import type { ListRevocations } from "../gateway/identity/revocations.ts";
 import type { Comments } from "../gateway/contracts/comments.ts";
 import type { GraphqlOptions } from "../gateway/graphql/schema/options.ts";
 import type { ClaimsMapping } from "../gateway/identity/provider/provider.ts";
+import type { ConnectionInfo } from "../gateway/intake/router.ts";
 import type { Behavior } from "../mediator/declare/behavior.ts";
 import type { Provision } from "../mediator/declare/dependency.ts";
 import type { Module } from "../mediator/declare/module.ts";
@@ -10,6 +11,7 @@ import type { PublishHook } from "../mediator/declare/notification.ts";
 import { type OptionNames, refuseUnknown } from "../mediator/declare/options.ts";
 import type { Awaitable } from "../mediator/values/result.ts";
 import type { TransportFactory } from "../messaging/transports/transport.ts";
+import type { OutsideCalls } from "./composition/outside-calls.ts";
 
 /** What an application is made of. Where and how it runs is a matter of settings. */
 export interface Application {
@@ -30,6 +32,8 @@ export interface Application {
   readonly revocations?: ListRevocations;
   /** Accepts tenants that `TENON_TENANTS` does not list. It is asked on each of their requests. */
   isTenant?(name: string): Awaitable<boolean>;
+  /** Any fetch handler, such as `hono.fetch`. It gets the requests that nothing else serves, with no check of Tenon's. */
+  readonly fallback?: (request: Request, info: ConnectionInfo & OutsideCalls) => Awaitable<Response>;
 }
 
 const OPTIONS: OptionNames<Application> = {
@@ -44,12 +48,16 @@ const OPTIONS: OptionNames<Application> = {
   authenticators: true,
   revocations: true,
   isTenant: true,
+  fallback: true,
 };
 
 export function defineApp(application: Application): Application {
   refuseUnknown("The application", application, OPTIONS);
   if (application.authenticators?.some((each) => typeof each?.source !== "string")) {
     throw new TypeError("The application has something else in authenticators than what authenticator() returns.");
+  }
+  if (!["undefined", "function"].includes(typeof application.fallback)) {
+    throw new TypeError("The application's fallback is no function. Give a fetch handler, such as hono.fetch.");
   }
   return application;
 }

@@ -1,6 +1,7 @@
 import { type DescMessage, type DescMethod, fromBinary, type MessageShape } from "@bufbuild/protobuf";
 import type { FormattedExecutionResult } from "graphql";
 import type { Claims } from "../gateway/identity/claims.ts";
+import type { ConnectionInfo } from "../gateway/intake/router.ts";
 import type { Application } from "../host/application.ts";
 import type { Variables } from "../host/settings/environment.ts";
 import { type RunningApp, toRunningApp } from "../host/start.ts";
@@ -53,6 +54,8 @@ export interface TestClient {
   // A test knows the shape of what it asked for, and should not have to declare it.
   // deno-lint-ignore no-explicit-any
   graphql<Data = any>(query: string, options?: GraphqlRequest): Promise<FormattedExecutionResult<Data>>;
+  /** Sends a request with this caller's token, as to a route. A path is enough for its URL. */
+  fetch(input: string | URL | Request, init?: RequestInit): Promise<Response>;
   /** Delivers an event of this caller's tenant as if a module had emitted it, and settles. */
   emit<D extends DescMessage>(
     event: D,
@@ -62,7 +65,8 @@ export interface TestClient {
 }
 
 /** A running application. By itself it is an anonymous caller of the default tenant. */
-export interface TestApp extends TestClient, Pick<RunningApp, "fetch" | "listen" | "issueToken">, AsyncDisposable {
+export interface TestApp extends TestClient, Pick<RunningApp, "listen" | "issueToken">, AsyncDisposable {
+  readonly fetch: RunningApp["fetch"] & TestClient["fetch"];
   as(user: TestCaller): TestClient;
   readonly clock: TestClock;
   readonly logs: readonly LogRecord[];
@@ -147,6 +151,15 @@ export async function testApp(
         "graphql() gives one answer, so it cannot follow a subscription. Read its stream with call().",
       );
     },
+    async fetch(input, init) {
+      const request = toRequest(input, init);
+      if (tenant !== DEFAULT_TENANT) request.headers.set("x-tenant", tenant);
+      if (id !== undefined) {
+        const token = await app.issueToken({ id, roles, permissions, tenant }, extrasOf(more));
+        request.headers.set("authorization", `Bearer ${token}`);
+      }
+      return await app.fetch(request);
+    },
     emit: (event, fields, options) =>
       inject(runtimes, event, fields, { ...options, tenant, now: clock.now() }).then(settled),
   });
@@ -160,7 +173,9 @@ export async function testApp(
     },
     clock,
     logs,
-    fetch: app.fetch,
+    // A server that mounts it passes its own request, and where that has come from.
+    fetch: (input: string | URL | Request, more?: RequestInit & ConnectionInfo) =>
+      input instanceof Request && (!more || "remoteAddr" in more) ? app.fetch(input, more) : as({}).fetch(input, more),
     listen: app.listen,
     issueToken: app.issueToken,
     settle: settled,
@@ -172,6 +187,10 @@ export async function testApp(
     },
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
+}
+
+function toRequest(input: string | URL | Request, init: RequestInit | undefined): Request {
+  return new Request(input instanceof Request ? input : new URL(input, "http://localhost"), init);
 }
 
 /** A test may pass a whole row as its caller. */

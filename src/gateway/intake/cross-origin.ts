@@ -43,7 +43,11 @@ export function expose(headers: Headers): void {
 }
 
 /** The CORS headers for a request, or `undefined` if its origin is not allowed. */
-export function corsHeaders(request: Request, allowed: readonly string[]): HeaderList | undefined {
+export function corsHeaders(
+  request: Request,
+  allowed: readonly string[],
+  methods: readonly string[] = ["GET", "POST", "QUERY"],
+): HeaderList | undefined {
   const origin = request.headers.get("origin");
   if (origin === null || !(allowed.includes(origin) || allowed.includes("*"))) return undefined;
   const headers: [string, string][] = [["access-control-allow-origin", origin], [
@@ -54,7 +58,7 @@ export function corsHeaders(request: Request, allowed: readonly string[]): Heade
   if (request.method !== "OPTIONS") return headers;
   return [
     ...headers,
-    ["access-control-allow-methods", "GET, POST, QUERY"],
+    ["access-control-allow-methods", methods.join(", ")],
     ["access-control-allow-headers", request.headers.get("access-control-request-headers") ?? ""],
     ["access-control-max-age", "7200"],
     ["vary", "Access-Control-Request-Headers"],

@@ -1,7 +1,9 @@
 import type { DescMessage, DescMethod, Message, Registry } from "@bufbuild/protobuf";
 import type { Module } from "../../mediator/declare/module.ts";
-import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
+import type { Pipeline } from "../../mediator/dispatch/compose.ts";
+import type { MethodEndpoint, RouteEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Mediator } from "../../mediator/dispatch/mediator.ts";
+import type { SessionWatch } from "../../mediator/features/deadline/caller-end.ts";
 import type { Logger } from "../../mediator/observe/log.ts";
 import type { Watchlist } from "../../mediator/time/watchlist.ts";
 import { type Awaitable, type Failed, internalError, type Result } from "../../mediator/values/result.ts";
@@ -40,6 +42,7 @@ export interface IntakeOptions {
   readonly stopping: AbortSignal;
   readonly watchlist: Watchlist | undefined;
   readonly isHidden: KnownTypes["isHidden"];
+  readonly sessions?: SessionWatch;
 }
 
 /** What the length in a message's frame can say. */
@@ -48,6 +51,7 @@ const MOST_MESSAGE_BYTES = 2 ** 32 - 1;
 /** The guards that every transport passes. A transport gets this and never the mediator, so it cannot skip them. */
 export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly routes: readonly MethodEndpoint[];
+  readonly httpRoutes: readonly (RouteEndpoint & Pipeline)[];
   readonly log: Logger;
   readonly registry: Registry;
   readonly isHidden: KnownTypes["isHidden"];
@@ -58,6 +62,8 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly maxBodyBytes: number;
   readonly arriving: ArrivingBytes;
   readonly bodyTimer: BodyTimer;
+  readonly watchlist: Watchlist | undefined;
+  readonly sessions: SessionWatch | undefined;
   readonly messageLimits: MessageLimits;
   readonly identify: Identify;
   readonly credentialHeaders: readonly string[];
@@ -67,9 +73,12 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
 
   constructor(
     mediator: Mediator,
-    { identify, credentialHeaders = [], limits, origins, stopping, watchlist, isHidden }: IntakeOptions,
+    { identify, credentialHeaders = [], limits, origins, stopping, watchlist, isHidden, sessions }: IntakeOptions,
   ) {
     this.routes = mediator.routes;
+    this.httpRoutes = mediator.httpRoutes;
+    this.watchlist = watchlist;
+    this.sessions = sessions;
     this.log = mediator.log;
     this.registry = registryOf(mediator.routes);
     this.isHidden = isHidden;

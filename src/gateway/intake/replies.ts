@@ -10,5 +10,5 @@ export function applyReply(target: Headers, { headers, trailers, cookies }: Sent
   for (const [name, value] of all) target.append(name, value);
   for (const line of cookies) target.append("set-cookie", line);
   // No cache between the server and the client may hand a cookie to someone else.
-  if (cookies.length > 0) target.set("cache-control", "no-store");
+  if (target.has("set-cookie")) target.set("cache-control", "no-store");
 }

@@ -5,12 +5,15 @@ import { requestIdOf } from "../identity/identify.ts";
 import { discardUntouched } from "./body/plain-body.ts";
 import { corsHeaders, expose, isCrossOrigin, isListed } from "./cross-origin.ts";
 import type { Intake } from "./intake.ts";
+import { problemResponse } from "./problem.ts";
 import { applyReply } from "./replies.ts";
 
 /** A protocol on the HTTP port. It decodes, dispatches through the intake, and encodes. */
 export interface HttpTransport {
   /** `path` has no query and no trailing slash. */
-  serves(path: string): boolean;
+  serves(path: string, request: Request): boolean;
+  /** For a transport whose paths each have their own methods and headers. Asked of a request from another origin. */
+  originRules?(request: Request, path: string): { readonly methods: readonly string[]; readonly anySite: boolean };
   /** A failure that it returns goes to `refuse`. */
   serve(request: Request, arrival: Arrival, path: string): Promise<Response | Failed>;
   /** A failure in this protocol's form. `status` is given where HTTP has a better one than the failure's code. */
@@ -35,28 +38,37 @@ const FOREIGN = fail(
 );
 const BAD_HOST = fail("INVALID_ARGUMENT", "HOST_MALFORMED", "The Host header does not name a host");
 
-/** Checks a request's host, origin and headers, and hands it to the first of `transports` that serves its path. */
-export function createRouter(intake: Intake, transports: readonly HttpTransport[]): Fetch {
+/**
+ * Checks a request's host, origin and headers, and hands it to the first of `transports` that serves its path.
+ * Without `fallback`, the last one must serve every path.
+ */
+export function createRouter(intake: Intake, transports: readonly HttpTransport[], fallback?: Fetch): Fetch {
   const { origins } = intake;
   const hasValidHost = hostChecker();
   return async (request, info) => {
     const { headers } = request;
     const requestId = requestIdOf(headers);
     const path = pathOf(request.url);
-    const transport = transports.find((each) => each.serves(path))!;
+    const transport = transports.find((each) => each.serves(path, request));
     const validHost = hasValidHost(request);
+    if (!transport) {
+      return validHost ? await fallback!(request, info) : problemResponse(BAD_HOST, { requestId, types: intake });
+    }
     const crossOrigin = validHost && isCrossOrigin(request);
     const foreign = crossOrigin && !isListed(headers, origins);
     const arrival: Arrival = { headers, requestId, peer: info?.remoteAddr?.hostname, foreign, wire: undefined };
     const refuse = (failed: Failed, status?: number): Response =>
       transport.refuse(failed, { headers, requestId }, status);
     if (!validHost) return (discardUntouched(request, intake), refuse(BAD_HOST));
-    const cors = crossOrigin ? corsHeaders(request, origins) : [];
+    const rules = crossOrigin ? transport.originRules?.(request, path) : undefined;
+    const cors = crossOrigin ? corsHeaders(request, origins, rules?.methods) : [];
+    const preflight = crossOrigin && request.method === "OPTIONS" &&
+      (!rules || headers.has("access-control-request-method"));
     const oversized = intake.checkHeaderSize?.(headers, request.url);
     let response: Response;
     try {
-      if (!cors) response = refuse(FOREIGN);
-      else if (crossOrigin && request.method === "OPTIONS") response = new Response(null, { status: 204 });
+      if (!cors && !rules?.anySite) response = refuse(FOREIGN);
+      else if (preflight) response = new Response(null, { status: 204 });
       else if (oversized) response = refuse(oversized, 431);
       else {
         const answer = await transport.serve(request, arrival, path);
@@ -73,7 +85,7 @@ export function createRouter(intake: Intake, transports: readonly HttpTransport[
     for (const [name, value] of cors ?? []) response.headers.set(name, value);
     const sent = arrival.wire?.take(true);
     if (sent) applyReply(response.headers, sent);
-    if (crossOrigin && arrival.wire?.replied) expose(response.headers);
+    if (crossOrigin && (arrival.wire?.replied || rules) && !preflight) expose(response.headers);
     if (origins.length > 0) response.headers.append("vary", "Origin");
     return response;
   };

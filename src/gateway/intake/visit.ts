@@ -1,8 +1,10 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { Origin } from "../../mediator/dispatch/caller.ts";
-import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
+import type { Pipeline } from "../../mediator/dispatch/compose.ts";
+import type { MethodEndpoint, RouteEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Mediator } from "../../mediator/dispatch/mediator.ts";
 import { wrapStream } from "../../mediator/dispatch/streams.ts";
+import type { Exchange } from "../../mediator/features/routes/exchange.ts";
 import type { CancellationSources } from "../../mediator/time/cancellation.ts";
 import { digestJson } from "../../mediator/values/as-sent.ts";
 import { toRequest } from "../../mediator/values/requests.ts";
@@ -50,6 +52,12 @@ export class Visit {
   async call(method: DescMethod, fields: unknown, options: VisitOptions): Promise<Result<unknown>> {
     const request = toRequest(this.#mediator.find(method).method.input, fields);
     return request.ok ? await this.dispatch(method, request.value, options) : request;
+  }
+
+  /** Runs a route. Its result may hold a response. */
+  fetch(route: RouteEndpoint & Pipeline, params: object, exchange: Exchange): Promise<Result<unknown>> {
+    const { signal } = exchange.lifetime;
+    return this.#mediator.dispatch(route, params, { origin: this.origin, signal, frame: { exchange } });
   }
 
   /** One request has one idempotency key but may run a command twice, so each repeat gets a key of its own. */

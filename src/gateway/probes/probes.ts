@@ -9,10 +9,14 @@ export type Probe = (
 
 const PATH = /^\/health\/(live|ready|startup)$/;
 
+export function isProbePath(path: string): boolean {
+  return PATH.test(path);
+}
+
 /** The probes reach no operation, so they answer also under overload and while the server stops. */
 export function probeTransport(probe: Probe): HttpTransport {
   return {
-    serves: (path) => PATH.test(path),
+    serves: isProbePath,
     async serve(_request, _arrival, path) {
       const { ok, checks } = await probe(PATH.exec(path)![1] as Parameters<Probe>[0], { report: true });
       return Response.json({ status: ok ? "ok" : "unavailable", checks }, {

@@ -16,6 +16,7 @@ import type { Application } from "../application.ts";
 import { Network } from "../settings/remote-urls.ts";
 import { allUp } from "./all-up.ts";
 import { identityProviderOf } from "./identity-provider.ts";
+import { fallbackOf } from "./fallback.ts";
 import type { Plan } from "./plan.ts";
 import { createProbe, type Dependencies } from "./probes.ts";
 import { createGateway, type Gateway, type GatewayPlatform } from "./transports.ts";
@@ -112,6 +113,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     stopping: stopping.signal,
     watchlist: platform.watchlist,
     isHidden: plan.schemas.isHidden,
+    sessions: revocations,
     limits: {
       inFlight: settings.TENON_MAX_IN_FLIGHT,
       streams: settings.TENON_MAX_STREAMS,
@@ -124,7 +126,8 @@ export function compose(application: Application, plan: Plan, platform: Platform
     },
   });
   const probe = createProbe(platform.dependencies, targets, unready.signal);
-  const gateway = createGateway(intake, { application, plan, platform, probe });
+  const fallback = application.fallback && fallbackOf(application.fallback, mediator, intake);
+  const gateway = createGateway(intake, { application, plan, platform, probe, fallback });
   const started = (): void => {
     void provider?.prepare(stopping.signal);
     // Before the first caller needs them, since their module may be down by then.

@@ -12,6 +12,7 @@ import { Environment, parseVariables, type Variables } from "../settings/environ
 import { checkProvider } from "../settings/provider-checks.ts";
 import { checkSettings, type HostSettings, SETTINGS } from "../settings/settings.ts";
 import { checkTopology, readTopology, type Topology } from "../settings/topology.ts";
+import { checkRoutePaths } from "./paths.ts";
 
 /** All that can be known of an application without opening anything. */
 export interface Plan {
@@ -36,7 +37,7 @@ export function endpointsOf(modules: readonly Module[]): MethodEndpoint[] {
 export function planSchemas(application: Application, problems: string[]): Schemas {
   const { modules, comments = {}, graphql = {} } = defineApp(application);
   refuseUnknownGraphqlOptions(graphql, modules);
-  problems.push(...checkModules(modules), ...checkConsumers(modules));
+  problems.push(...checkModules(modules), ...checkConsumers(modules), ...checkRoutePaths(modules));
   return buildSchemas({ routes: endpointsOf(modules), modules, comments, graphql }, problems);
 }
 

@@ -1,4 +1,5 @@
-import { type Module, operationsOf } from "../../mediator/declare/module.ts";
+import { type Module, operationsOf, routesOf } from "../../mediator/declare/module.ts";
+import type { Spec } from "../../mediator/declare/operation.ts";
 import type { KeyValueStore } from "../../mediator/dispatch/key-value.ts";
 import type { IdempotencyStore } from "../../mediator/features/idempotency/store.ts";
 import type { Logger } from "../../mediator/observe/log.ts";
@@ -23,7 +24,7 @@ export function databaseOptions(
   const needing = [...topology.databases].filter(([module, url]) =>
     module.migrations || usesEvents(module) ||
     // Commands without tables still share their idempotency keys, where there is a server to keep them on.
-    (url && operationsOf(module).some(({ kind, spec }) => kind === "command" && spec.idempotency !== false))
+    (url && commandsOf(module).some(({ spec }) => spec.idempotency !== false))
   );
   const places = [...Map.groupBy(needing, ([, url]) => url)].map(([url, entries]) => ({
     url,
@@ -42,6 +43,13 @@ export function databaseOptions(
     dataDir: settings.TENON_DATA_DIR,
     migrationWaitMs: settings.DATABASE_MIGRATION_WAIT,
   };
+}
+
+function commandsOf(module: Module): { readonly spec: Spec }[] {
+  return [
+    ...operationsOf(module).filter(({ kind }) => kind === "command"),
+    ...routesOf(module).filter(({ writes }) => writes),
+  ];
 }
 
 export interface Storage {

@@ -1,10 +1,13 @@
 import { type GraphqlEndpointOptions, graphqlTransport } from "../../gateway/graphql/serve/endpoint.ts";
 import type { Intake } from "../../gateway/intake/intake.ts";
 import { createRouter, type Fetch } from "../../gateway/intake/router.ts";
+import { pathTransport } from "../../gateway/paths/transport.ts";
 import { type Probe, probeTransport } from "../../gateway/probes/probes.ts";
+import { routeTable } from "../../gateway/routes/route-table.ts";
 import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "../../gateway/rpc/serve/endpoint.ts";
 import { rpcTransport } from "../../gateway/rpc/serve/fetch.ts";
 import type { Application } from "../application.ts";
+import { ownPaths } from "./paths.ts";
 import type { Plan } from "./plan.ts";
 
 export interface Gateway {
@@ -21,11 +24,12 @@ export type GatewayPlatform =
 /** The list of transports, each with its own settings. */
 export function createGateway(
   intake: Intake,
-  { application, plan, platform, probe }: {
+  { application, plan, platform, probe, fallback }: {
     application: Application;
     plan: Plan;
     platform: GatewayPlatform;
     probe: Probe;
+    fallback: Fetch | undefined;
   },
 ): Gateway {
   const { settings } = plan;
@@ -49,13 +53,21 @@ export function createGateway(
     graphiql: platform.graphiql,
     upgrade: platform.upgrade,
   });
+  const routes = routeTable(intake);
   const rpc = createRpcEndpoint(intake, {
     compression: platform.compression,
     reflection: plan.development,
     direct: settings.TENON_DIRECT_PATHS,
     isReady: async () => (await probe("ready", { report: false })).ok,
   });
-  // RPC is last, since it answers for every path.
-  const transports = [graphql, probeTransport(probe), rpcTransport(rpc)];
-  return { fetch: createRouter(intake, transports), rpc };
+  const overRpc = rpcTransport(rpc);
+  const transports = [graphql, probeTransport(probe), { ...overRpc, serves: rpc.has }];
+  if (intake.httpRoutes.length > 0) {
+    const reservedFor = ownPaths(application.modules);
+    const isReserved = (path: string): boolean => reservedFor(path) !== undefined;
+    transports.push(pathTransport(intake, routes, { isReserved, passesOn: fallback !== undefined }));
+  }
+  // RPC also says that there is no such path, in the protocol of the request.
+  if (!fallback) transports.push(overRpc);
+  return { fetch: createRouter(intake, transports, fallback), rpc };
 }

@@ -1,7 +1,8 @@
 import type { DescService } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import { FEATURES } from "../features/pipeline.ts";
-import { type Module, operationsOf } from "./module.ts";
+import { type HttpRoute, routeName } from "./http-route.ts";
+import { type Module, operationsOf, routesOf } from "./module.ts";
 import { answersWithStream, methodName, type Operation, type Spec, takesStream } from "./operation.ts";
 import { versionOf } from "./versions.ts";
 
@@ -17,6 +18,9 @@ export function checkModules(modules: readonly Module[]): string[] {
     ...modules.flatMap((module) => [...checkDeprecations(module)]),
     ...modules.flatMap(operationsOf).flatMap((operation) =>
       [...checkOperation(operation)].map((problem) => `${methodName(operation.method)} ${problem}`)
+    ),
+    ...modules.flatMap(routesOf).flatMap((route) =>
+      [...checkRoute(route)].map((problem) => `The route ${routeName(route)} ${problem}`)
     ),
   ];
 }
@@ -102,6 +106,14 @@ function* checkDeprecations(module: Module): Iterable<string> {
     }
     if (link !== undefined && !URL.canParse(link)) yield `${subject} with a link that is no URL. Give an absolute one.`;
   }
+}
+
+function* checkRoute({ spec, writes }: HttpRoute): Iterable<string> {
+  if (spec.idempotency && !writes) {
+    yield 'is a query, so it cannot have idempotency. Remove that, or say kind: "command".';
+  }
+  if (spec.access?.internalOnly) yield "is internal, but only clients can call a route. Give it another access rule.";
+  for (const feature of FEATURES) yield* feature.check?.({ spec }) ?? [];
 }
 
 function* checkOperation(operation: Operation): Iterable<string> {

@@ -8,12 +8,14 @@ import type { Result } from "../values/result.ts";
 /** What behaviors and logs know of an operation. */
 export interface OperationInfo {
   readonly module: string;
-  /** The method's name, such as `PlaceOrder`. */
+  /** The method's name, such as `PlaceOrder`, or the route's, such as `PUT /products/{id}/image`. */
   readonly name: string;
   readonly version: number;
   /** A task is work that no client asked for, such as a module's `setup`, a job or a detached notification. */
   readonly kind: "command" | "query" | "stream" | "consumer" | "task";
   readonly method?: DescMethod;
+  /** For a route, whose request is its path's parameters and whose response is a web `Response`. */
+  readonly route?: { readonly method: string; readonly path: string };
 }
 
 export interface CallOptions {

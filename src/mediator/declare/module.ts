@@ -1,6 +1,7 @@
 import type { Awaitable, Result } from "../values/result.ts";
 import type { Behavior } from "./behavior.ts";
 import type { CommandContext } from "./context.ts";
+import type { HttpRoute } from "./http-route.ts";
 import type { Listener, PublishHook } from "./notification.ts";
 import type { Operation } from "./operation.ts";
 import { type OptionNames, refuseUnknown } from "./options.ts";
@@ -9,6 +10,7 @@ import type { Deprecation } from "./versions.ts";
 /** What a module's `handlers` can hold, by kind. Other layers add to it. */
 export interface HandlerKinds {
   operation: Operation;
+  route: HttpRoute;
   listener: Listener;
 }
 
@@ -54,7 +56,7 @@ export function defineModule(module: Module): Module {
   if (stray >= 0) {
     throw new TypeError(
       `${subject} has no handler at handlers[${stray}]. ` +
-        "List what command, query, stream, adapt, on, consumer, job and saga return.",
+        "List what command, query, stream, adapt, route, on, consumer, job and saga return.",
     );
   }
   for (const [role, permissions] of Object.entries(module.grants ?? {})) {
@@ -67,6 +69,10 @@ export function defineModule(module: Module): Module {
 
 export function operationsOf(module: Module): Operation[] {
   return module.handlers.filter((handler) => "spec" in handler && "method" in handler);
+}
+
+export function routesOf(module: Module): HttpRoute[] {
+  return module.handlers.filter((handler) => handler.kind === "route");
 }
 
 export function listenersOf(module: Module): Listener[] {

@@ -40,7 +40,7 @@ type Input<M extends DescMethod, V> = M["methodKind"] extends "client_streaming"
   ? AsyncIterable<Validated<M, V>>
   : Validated<M, V>;
 
-type Having<Name extends string, T> = [T] extends [never] ? unknown : { readonly [K in Name]: T };
+export type Having<Name extends string, T> = [T] extends [never] ? unknown : { readonly [K in Name]: T };
 
 /** Runs `work` so that it is kept whole or not at all if the command is cancelled, and hands its value to `onCancel`. */
 type StepRunner<Done> = (work: (context: CommandContext) => Awaitable<Done>) => Promise<Done>;

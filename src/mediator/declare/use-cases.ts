@@ -78,7 +78,12 @@ export function refuseUnknownOptions(kind: Operation["kind"], subject: string, o
     .filter(([, { kinds }]) => kinds?.includes(kind) ?? true);
   const known = Object.fromEntries(own.map(([name]) => [name, true] as const));
   refuseUnknown(`The ${kind} ${subject}`, options, { ...known, graphql: true });
-  for (const [name, { fields }] of own) {
+  refuseUnknownFields(subject, options);
+}
+
+/** Refuses an unknown name inside an option, such as `rateLimit`. */
+export function refuseUnknownFields(subject: string, options: object): void {
+  for (const [name, { fields }] of FEATURES.flatMap((feature) => Object.entries(feature.options ?? {}))) {
     const given = [(options as Record<string, unknown>)[name]].flat();
     for (const each of fields ? given : []) refuseUnknown(`The ${name} of ${subject}`, each, fields!);
   }

@@ -9,6 +9,8 @@ export interface Pipeline {
   readonly run: Step;
   /** The names of the steps that this endpoint passes before its handler, outermost first. */
   readonly behaviors: readonly string[];
+  /** Whether it only passes calls on to another process. */
+  readonly remote?: boolean;
 }
 
 const NOTHING_FOLLOWS: Step = () => Promise.reject(new Error("The pipeline must end with the handler."));

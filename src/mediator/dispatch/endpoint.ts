@@ -1,10 +1,11 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { OperationInfo } from "../declare/context.ts";
+import { type HttpRoute, routeName } from "../declare/http-route.ts";
 import type { Module } from "../declare/module.ts";
 import type { Adapter, Operation, Spec } from "../declare/operation.ts";
 import { versionOf } from "../declare/versions.ts";
 
-/** An operation or a task in its place in an application. */
+/** An operation, a route or a task in its place in an application. */
 export interface Endpoint {
   /** Its `method` is the one that the handler was written for. */
   readonly info: OperationInfo;
@@ -34,6 +35,23 @@ export function toEndpoint(module: Module, operation: Operation): MethodEndpoint
     exposure,
     adapters,
   };
+}
+
+export interface RouteEndpoint extends Endpoint {
+  readonly http: HttpRoute["http"];
+}
+
+export function toRouteEndpoint(module: Module, route: HttpRoute): RouteEndpoint {
+  const { http, spec, writes } = route;
+  const name = routeName(route);
+  const info: OperationInfo = {
+    module: module.name,
+    name,
+    version: 1,
+    kind: writes ? "command" : "query",
+    route: http,
+  };
+  return { info, key: `${module.name}.${name}`, module, spec, http, adapters: [] };
 }
 
 export function writes({ info }: Endpoint): boolean {

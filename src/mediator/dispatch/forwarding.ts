@@ -4,14 +4,14 @@ import type { Services, Step } from "../features/feature.ts";
 import { spanning } from "../features/telemetry/telemetry.ts";
 import { toMilliseconds } from "../time/duration.ts";
 import type { Pipeline } from "./compose.ts";
-import type { Endpoint, MethodEndpoint } from "./endpoint.ts";
+import type { Endpoint } from "./endpoint.ts";
 import { wrapStream } from "./streams.ts";
 
 /** Sends an endpoint's calls to the process that hosts its module. */
-export type Forward = (endpoint: MethodEndpoint) => Step;
+export type Forward = (endpoint: Endpoint) => Step;
 
 /** The pipeline of an operation that lives elsewhere. It checks nothing, since all of that happens where the handler is. */
-export function composeForwarding(endpoint: MethodEndpoint, forward: Forward, services: Services): Pipeline {
+export function composeForwarding(endpoint: Endpoint, forward: Forward, services: Services): Pipeline {
   const { spec, info } = endpoint;
   const own = spec.timeout === undefined ? undefined : toMilliseconds(spec.timeout);
   // The callee's own timeout has to fire first, or its partial result would come too late.
@@ -28,5 +28,5 @@ export function composeForwarding(endpoint: MethodEndpoint, forward: Forward, se
     invocation.dispatch.ended = true;
     return guarded(request, invocation);
   };
-  return { run: spanning(services.tracer, true)(plain, run), behaviors: [] };
+  return { run: spanning(services.tracer, true)(plain, run), behaviors: [], remote: true };
 }

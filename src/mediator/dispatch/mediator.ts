@@ -3,7 +3,7 @@ import type { Behavior } from "../declare/behavior.ts";
 import { undeclaredCall } from "../declare/checks.ts";
 import type { CallOptions } from "../declare/context.ts";
 import type { Dependency, Provision } from "../declare/dependency.ts";
-import { listenersOf, type Module, operationsOf } from "../declare/module.ts";
+import { listenersOf, type Module, operationsOf, routesOf } from "../declare/module.ts";
 import type { Listener, Notification, PublishHook } from "../declare/notification.ts";
 import { answersWithStream, methodName, requireMethod, type Spec, takesStream } from "../declare/operation.ts";
 import { anyone } from "../features/access/rules.ts";
@@ -18,7 +18,14 @@ import { toRequest, toRequests } from "../values/requests.ts";
 import { fail, ok, type Result } from "../values/result.ts";
 import type { Origin } from "./caller.ts";
 import { composer, type Pipeline } from "./compose.ts";
-import { type Endpoint, type MethodEndpoint, toEndpoint, writes } from "./endpoint.ts";
+import {
+  type Endpoint,
+  type MethodEndpoint,
+  type RouteEndpoint,
+  toEndpoint,
+  toRouteEndpoint,
+  writes,
+} from "./endpoint.ts";
 import { composeForwarding, type Forward } from "./forwarding.ts";
 import { Instances } from "./instances.ts";
 import { type Frame, Invocation } from "./invocation.ts";
@@ -50,6 +57,7 @@ export type Route<E extends Endpoint = MethodEndpoint> = E & Pipeline;
 /** The one way in: every transport and every module call ends in `dispatch`. */
 export class Mediator {
   readonly routes: readonly Route[];
+  readonly httpRoutes: readonly Route<RouteEndpoint>[];
   readonly log: Logger;
   readonly #Invocation: typeof Invocation = class extends Invocation {};
   readonly #options: MediatorOptions;
@@ -80,15 +88,13 @@ export class Mediator {
         },
       });
     }
-    this.routes = options.modules.flatMap((module) =>
-      operationsOf(module).map((operation) => {
-        const endpoint = toEndpoint(module, operation);
-        const forward = options.forwards?.get(module.name);
-        return forward
-          ? { ...endpoint, ...composeForwarding(endpoint, forward, this.#options) }
-          : this.#route(endpoint);
-      })
-    );
+    const place = <E extends Endpoint>(endpoint: E): Route<E> => {
+      const forward = options.forwards?.get(endpoint.module.name);
+      return forward ? { ...endpoint, ...composeForwarding(endpoint, forward, options) } : this.#route(endpoint);
+    };
+    const { modules } = options;
+    this.routes = modules.flatMap((module) => operationsOf(module).map((each) => place(toEndpoint(module, each))));
+    this.httpRoutes = modules.flatMap((module) => routesOf(module).map((each) => place(toRouteEndpoint(module, each))));
     this.#byName = new Map(this.routes.map((route) => [methodName(route.method), route]));
     this.#byMethod = new Map(this.routes.map((route) => [route.method, route]));
     for (const module of options.modules) {
@@ -172,7 +178,8 @@ export class Mediator {
           wire,
         },
         outer: sameModule ? from : undefined,
-        parent: from?.cancellation,
+        // A stream may feed a route's response, which outlasts the route's deadline.
+        parent: (route.info.kind === "stream" && from?.frame.exchange?.lifetime) || from?.cancellation,
         timeoutMs: options.timeout === undefined ? undefined : toMilliseconds(options.timeout),
         signal,
       });
@@ -197,11 +204,19 @@ export class Mediator {
   #useIn<T>(invocation: Invocation, dependency: Dependency<T>): T {
     const { dispatch } = invocation;
     if (dependency.scope !== "request" || this.#instances.has(dependency)) return this.use(dependency);
-    if (dispatch.ended) throw new Error(`The dependency "${dependency.name}" was used after its request ended.`);
+    // A route's request lasts until its response has been sent.
+    const lifetime = invocation.frame.exchange?.lifetime;
+    if (dispatch.ended && (!lifetime || lifetime.check())) {
+      throw new Error(`The dependency "${dependency.name}" was used after its request ended.`);
+    }
     if (dispatch.outer) return this.#useIn(dispatch.outer, dependency);
-    const instances = dispatch.instances ??= new Instances();
-    dispatch.onEnd ??= () => this.#inBackground(instances.dispose(invocation.log));
-    return instances.get(dependency, () => dependency.create(invocation.derive({ noting: true }).context));
+    if (!dispatch.instances) {
+      const instances = dispatch.instances = new Instances();
+      const dispose = (): void => this.#inBackground(instances.dispose(invocation.log));
+      dispatch.onEnd = lifetime ? () => lifetime.onCancel(dispose) : dispose;
+      if (dispatch.ended) dispatch.onEnd();
+    }
+    return dispatch.instances.get(dependency, () => dependency.create(invocation.derive({ noting: true }).context));
   }
 
   readonly use = <T>(dependency: Dependency<T>): T =>

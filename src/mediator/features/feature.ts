@@ -40,8 +40,8 @@ export interface Feature {
   readonly name: string;
   /** What an operation may declare, by name. */
   readonly options?: Readonly<Record<string, Option>>;
-  /** What is wrong with an operation, at start-up. Each problem follows the method's name, and gives its fix. */
-  check?(operation: Operation): Iterable<string>;
+  /** What is wrong with an operation or a route, at start-up. Each problem follows its name, and gives its fix. */
+  check?(operation: Pick<Operation, "spec"> & Partial<Operation>): Iterable<string>;
   /** Whether it keeps values in `store` for this operation, which another instance may have to drop. */
   keepsValues?(operation: Operation): boolean;
   readonly context?: ContextMembers;

@@ -14,6 +14,7 @@ import { logging } from "./logging/logging.ts";
 import { paging } from "./paging/paging.ts";
 import { rateLimit } from "./rate-limit/rate-limit.ts";
 import { resourcePolicy } from "./resource/resource.ts";
+import { routes } from "./routes/routes.ts";
 import { telemetry } from "./telemetry/telemetry.ts";
 import { transaction } from "./transaction/transaction.ts";
 import { validation } from "./validation/validation.ts";
@@ -33,6 +34,7 @@ export const PIPELINE: readonly (Feature | Stage)[] = [
   "rateLimit",
   rateLimit,
   "validation",
+  routes,
   paging,
   validation,
   "resource",

@@ -52,6 +52,10 @@ const PLAIN_PATH = "/graphql";
 const PATH = /^(?:\/(v[^/]*))?\/graphql$/i;
 const NO_SOCKET = fail("INVALID_ARGUMENT", "PROTOCOL_UNSUPPORTED", 'A WebSocket must speak "graphql-transport-ws"');
 
+export function isGraphqlPath(path: string): boolean {
+  return path === PLAIN_PATH || PATH.test(path);
+}
+
 export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions): HttpTransport {
   const { routes, log, maxBodyBytes } = intake;
   const { schemas, graphiql, upgrade, limits, cacheBytes, plugins = [] } = options;
@@ -178,5 +182,5 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     if (isGet && !response.headers.has("cache-control")) response.headers.set("cache-control", "private, no-cache");
     return withHeaders(response, chosen.headers);
   };
-  return { serves: (path) => path === PLAIN_PATH || PATH.test(path), serve, refuse: refusal };
+  return { serves: isGraphqlPath, serve, refuse: refusal };
 }

@@ -12,17 +12,19 @@ type Hold = (bytes: number) => Failed | undefined;
 
 /** Limits the bytes of all bodies that have not arrived in full. What a sender only announces does not count. */
 export class ArrivingBytes {
+  readonly #limit: number;
   #free: number;
 
   constructor(limit: number) {
-    this.#free = limit;
+    this.#free = this.#limit = limit;
   }
 
   share(): Hold {
     let held = 0;
     return (bytes) => {
       const more = Math.max(0, bytes - FREE_BYTES) - held;
-      if (more > this.#free) return FULL;
+      // A body that is alone has only its own limit, which for a route may be the larger one.
+      if (more > Math.max(0, this.#free) && this.#free + held < this.#limit) return FULL;
       this.#free -= more;
       held += more;
     };

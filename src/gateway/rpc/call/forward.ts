@@ -61,7 +61,7 @@ export function forwardTo({ target, credentials, vouchesForClients, tenants }: F
       hear(metadata) {
         for (const sent of unpackReplies(metadata)) replyOf(invocation).add(sent);
       },
-      method,
+      method: method!,
       request,
       headers,
       cancellation: invocation.cancellation,

@@ -56,6 +56,7 @@ export interface RpcEndpoint {
     arrival: Arrival,
     settled?: Result<unknown>,
   ): Promise<UniversalServerResponse>;
+  has(path: string): boolean;
   isTwoWay(path: string): boolean;
   /** The unary methods, by path. */
   readonly direct: ReadonlyMap<string, DirectUnary>;
@@ -145,7 +146,7 @@ export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpo
     return { ...response, header };
   };
   const isTwoWay = (path: string): boolean => handlers.get(path)?.method.methodKind === "bidi_streaming";
-  return { serve, isTwoWay, direct, intake };
+  return { serve, has: (path) => handlers.has(path), isTwoWay, direct, intake };
 }
 
 /** Counts each response stream, those of health and reflection too. The library aborts `signal` however a call ends. */

@@ -14,7 +14,7 @@ declare module "../../dispatch/invocation.ts" {
 /** Translates an old version's request for the handler, and the answer back. */
 export const adaptation: Feature = {
   name: "adaptation",
-  *check({ adapters }) {
+  *check({ adapters = [] }) {
     for (const { from, to } of adapters.slice(0, 1)) {
       if (from.methodKind !== to.methodKind) {
         yield `streams differently from ${methodName(to)}. Give it its own handler.`;

@@ -5,6 +5,7 @@ import { Cancellation } from "../../time/cancellation.ts";
 import { buildMessage } from "../../values/messages.ts";
 import { isResult, ok, type Result } from "../../values/result.ts";
 import type { Attach, Step } from "../feature.ts";
+import { toRouteResult } from "../routes/responses.ts";
 
 /** Makes a step of a behavior that an application or a module has declared. */
 export function attachBehavior({ name, before, options }: Behavior): Attach {
@@ -29,6 +30,7 @@ export function attachBehavior({ name, before, options }: Behavior): Attach {
         (other, { signal } = {}) =>
           rest(other ?? request, invocation, signal).catch((error) => invocation.expectedFailure(error)),
       );
+      if (info.route) return toRouteResult(result, `The behavior "${name}" of ${info.name}`);
       if (!isResult(result)) {
         throw new TypeError(`The behavior "${name}" must return a result, such as that of next().`);
       }

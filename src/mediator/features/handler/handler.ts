@@ -6,6 +6,8 @@ import { Work } from "../../dispatch/work.ts";
 import { type AnyMessage, buildMessage } from "../../values/messages.ts";
 import { type Awaitable, FailureError, isResult, ok, type Result } from "../../values/result.ts";
 import type { Feature, Step } from "../feature.ts";
+import { requestHeaders } from "../headers/noting.ts";
+import { toRouteResult } from "../routes/responses.ts";
 import { withWork } from "../transaction/transaction.ts";
 
 declare module "../../dispatch/invocation.ts" {
@@ -31,6 +33,7 @@ export const handler: Feature = {
 
 function handling(endpoint: Endpoint): Step {
   const { info, spec } = endpoint;
+  if (info.route) return handlingRoute(endpoint);
   const respond = responder(endpoint);
 
   if (info.kind === "stream") {
@@ -54,6 +57,22 @@ function handling(endpoint: Endpoint): Step {
     const answer = cancellation.check() ?? spec.handle(request, invocation.context);
     if (isResult(answer)) return respond(answer, invocation);
     return respond(await cancellation.race(reported(Promise.resolve(answer), invocation)), invocation);
+  };
+}
+
+/** A route's request in the pipeline is its path's parameters. Only its handler gets the web request. */
+function handlingRoute({ info, spec }: Endpoint): Step {
+  const subject = `The handler of ${info.name}`;
+  return async (params, outer) => {
+    const invocation = outer.derive({ params });
+    const { cancellation, context, frame } = invocation;
+    const exchange = frame.exchange!;
+    exchange.follow(invocation);
+    const run = async (): Promise<unknown> =>
+      exchange.made(
+        await spec.handle(exchange.incoming.toRequest(requestHeaders(invocation), context.signal), context),
+      );
+    return toRouteResult(cancellation.check() ?? await cancellation.race(reported(run(), invocation)), subject);
   };
 }
 

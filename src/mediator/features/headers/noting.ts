@@ -1,6 +1,7 @@
 // An answer that is cached or replayed must not depend on a header that is not in its key. So the headers that are read
 // on the way to such an answer are noted, and their values become a part of the key.
 import type { Dispatch, Invocation } from "../../dispatch/invocation.ts";
+import { boundaryOf } from "../../values/bytes.ts";
 import { cookieIn } from "./cookies.ts";
 
 declare module "../../dispatch/invocation.ts" {
@@ -46,12 +47,23 @@ export function valuesOf({ dispatch }: Invocation, reads: readonly string[]): un
 }
 
 function valueOf(dispatch: Dispatch, read: string): unknown {
-  const headers = headersOf(dispatch);
+  const headers = withoutBoundary(headersOf(dispatch));
   if (read === ALL) return [...headers].filter(([name]) => !OF_ONE_ATTEMPT.test(name));
   return read.startsWith("cookie ") ? cookieIn(headers.get("cookie"), read.slice("cookie ".length)) : headers.get(read);
 }
 
-function headersOf(dispatch: Dispatch): Headers {
+/** A form gets a new boundary each time that it is sent, and with that another length. */
+function withoutBoundary(headers: Headers): Headers {
+  const type = headers.get("content-type");
+  if (!boundaryOf(type)) return headers;
+  const copy = new Headers(headers);
+  copy.set("content-type", type!.split(";")[0]);
+  copy.delete("content-length");
+  return copy;
+}
+
+/** The request's headers, for Tenon's own use. */
+export function headersOf(dispatch: Dispatch): Headers {
   return dispatch.headers ??= new Headers([...dispatch.origin.wire?.entries() ?? []] as [string, string][]);
 }
 

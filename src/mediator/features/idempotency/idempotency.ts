@@ -1,17 +1,15 @@
-import { fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
 import { takesStream } from "../../declare/operation.ts";
 import type { OptionNames } from "../../declare/options.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
 import { type Duration, toMilliseconds } from "../../time/duration.ts";
 import { digest } from "../../values/digest.ts";
-import { buildMessage } from "../../values/messages.ts";
-import { fail, FailureError, ok } from "../../values/result.ts";
-import { downgrade } from "../adaptation/adaptation.ts";
+import { fail, FailureError } from "../../values/result.ts";
 import { type Attach, checkDurations, type Feature, type Services } from "../feature.ts";
 import { apart } from "../headers/headers.ts";
 import { besideOf, replayBeside } from "./beside.ts";
-import { fingerprintsOf } from "./fingerprints.ts";
-import { type Claim, type IdempotencyStore, KEY_BUSY } from "./store.ts";
+import { messageCopy } from "./message-copies.ts";
+import { routeCopy } from "./route-copies.ts";
+import { type Claim, type Copy, type IdempotencyStore, KEY_BUSY } from "./store.ts";
 
 export interface IdempotencyOptions {
   /** Refuses a call that brings no key. */
@@ -34,6 +32,13 @@ declare module "../feature.ts" {
   interface Services {
     readonly idempotency?: IdempotencyStore;
   }
+}
+
+/** The copy of a request that has got to run its command. */
+interface First {
+  readonly claim: Claim;
+  readonly copy: Copy;
+  readonly key: string;
 }
 
 const fields: OptionNames<IdempotencyOptions> = { required: true, ttl: true };
@@ -59,52 +64,36 @@ export const idempotency: Feature = {
 
 /** Runs a command once for each key, and answers every copy with the first response. Failures are not remembered. */
 function oncePerKey({ idempotency: store }: Services): Attach {
-  return ({ info: { kind, method }, method: called, adapters, key: operation, spec }, next) => {
-    if (!store || !method || kind !== "command" || spec.idempotency === false || takesStream(method)) return next;
+  return ({ info: { kind, method, module, route }, key: operation, spec }, next) => {
+    if (!store || kind !== "command" || spec.idempotency === false || takesStream(method)) return next;
     const { required = false, ttl = "24h" } = spec.idempotency ?? {};
     const ttlMs = toMilliseconds(ttl);
+    // A module's routes share their keys, so that one which comes with another method or path is refused.
+    const [scope, copyOf] = route ? [`${module} routes`, routeCopy] : [operation, messageCopy];
 
     const once = async (key: string, request: unknown, invocation: Invocation): ReturnType<typeof next> => {
       if (key.length === 0 || key.split("\n")[0].length > MAX_KEY_LENGTH) return KEY_INVALID;
-      const [id, { compare, ...fingerprints }] = await Promise.all([
-        digest(invocation.tenant, invocation.caller?.id, operation, key),
-        fingerprintsOf(key, request, invocation),
+      const [id, copy] = await Promise.all([
+        digest(invocation.tenant, invocation.caller?.id, scope, key),
+        copyOf(key, request, invocation),
       ]);
       for (let pause = 5;; pause = Math.min(pause * 2, 250)) {
-        const claim = await store.claim(invocation, { id, ttlMs, ...fingerprints });
-        if ("complete" in claim) return await run(claim, key, request, invocation);
-        const [likeness, { answer }] = [await compare(claim), claim];
-        if (!likeness || !await replayBeside(key, invocation, answer?.beside)) return KEY_REUSED;
-        if (answer && likeness === "handler") return ok(fromBinary(method.output, answer.response));
-        if (answer) {
-          invocation.dispatch.adapted = true;
-          return ok(fromBinary(called!.output, answer.adapted ?? answer.response));
-        }
+        const claim = await store.claim(invocation, { id, ttlMs, ...copy.fingerprints });
+        if ("complete" in claim) return await run({ claim, copy, key }, request, invocation);
+        const same = await copy.compare(claim);
+        if (!same || !await replayBeside(key, invocation, claim.answer?.beside)) return KEY_REUSED;
+        if (same !== true) return same;
         if (claim.busy) throw new FailureError(KEY_BUSY);
         await new Promise((resolve) => setTimeout(resolve, pause));
         invocation.cancellation.throwIfCancelled();
       }
     };
 
-    const adapt = (response: unknown): Uint8Array | undefined => {
-      if (adapters.length === 0) return undefined;
-      try {
-        // On a copy, since the adapters get the response again on its way out.
-        return toBinary(
-          called!.output,
-          adapters.reduceRight(downgrade, buildMessage(method.output, response) as unknown) as Message,
-        );
-      } catch {
-        // The caller hears of it then. It is no reason to undo the command.
-        return new Uint8Array();
-      }
-    };
-
-    const run = (claim: Claim, key: string, request: unknown, outer: Invocation): ReturnType<typeof next> =>
+    const run = ({ claim, copy, key }: First, request: unknown, outer: Invocation): ReturnType<typeof next> =>
       apart(outer, async (invocation, reply) => {
         let completed = false;
         const beforeCommit = async (response: unknown, inner: Invocation): Promise<void> => {
-          const answer = { response: toBinary(method.output, response as Message), adapted: adapt(response) };
+          const answer = await copy.toAnswer(response);
           await claim.complete({ ...answer, beside: await besideOf(key, inner, reply) }, inner);
           completed = true;
         };

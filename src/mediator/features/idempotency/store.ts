@@ -1,5 +1,5 @@
 import type { Invocation } from "../../dispatch/invocation.ts";
-import { fail } from "../../values/result.ts";
+import { type Awaitable, fail, type Ok } from "../../values/result.ts";
 import type { Sent } from "../headers/reply.ts";
 import type { Fingerprints } from "./fingerprints.ts";
 
@@ -35,6 +35,14 @@ export interface Taken extends Fingerprints {
   readonly answer: Answer | undefined;
   /** Set where waiting for that command would hold it up. */
   readonly busy?: boolean;
+}
+
+/** A request that has come with a key. */
+export interface Copy {
+  readonly fingerprints: Fingerprints;
+  /** Whether the key was taken by the same request. If that has its answer, this gives it in place of `true`. */
+  compare(taken: Taken): Promise<boolean | Ok<unknown>>;
+  toAnswer(response: unknown): Awaitable<Answer>;
 }
 
 export interface KeyRecord extends Fingerprints {

@@ -5,6 +5,7 @@ import { wrapStream } from "../../dispatch/streams.ts";
 import { describePayload } from "../../observe/redaction.ts";
 import type { Code, Result } from "../../values/result.ts";
 import type { Attach, Feature, Services } from "../feature.ts";
+import { responseOf } from "../routes/responses.ts";
 
 declare module "../../declare/operation.ts" {
   interface Declarations<M, NeedsUser, V, Loaded> {
@@ -51,7 +52,8 @@ function logLines({ log, logPayloads }: Services): Attach {
         version: info.version,
         outcome: failure?.code ?? "OK",
         reason: failure?.reason,
-        detail: !method ? failure?.message : undefined,
+        detail: method || info.route ? undefined : failure?.message,
+        status: info.route && responseOf(result)?.status,
         durationMs: Math.round((performance.now() - started) * 100) / 100,
         caller: origin.caller?.id,
         tenant: origin.tenant === DEFAULT_TENANT ? undefined : origin.tenant,

@@ -36,7 +36,7 @@ const fields: OptionNames<PagingOptions> = { by: true, defaultSize: true, maxSiz
 export const paging: Feature = {
   name: "validation",
   options: { paging: { kinds: ["query"], fields, needsOneRequest: true } },
-  check: ({ method, spec }) => spec.paging ? checkPaging(method, spec.paging) : [],
+  check: ({ method, spec }) => method && spec.paging ? checkPaging(method, spec.paging) : [],
   context: { page: ({ frame }) => frame.page },
   create: () => ({ info: { method }, spec: { paging, input } }, next) => {
     if (!method || !paging) return next;

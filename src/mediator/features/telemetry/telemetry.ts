@@ -4,6 +4,7 @@ import { describePayload } from "../../observe/redaction.ts";
 import type { Attributes, SpanStart, Tracer } from "../../observe/tracing.ts";
 import type { Result } from "../../values/result.ts";
 import type { Attach, Feature, Step } from "../feature.ts";
+import { responseOf } from "../routes/responses.ts";
 
 declare module "../../dispatch/invocation.ts" {
   interface Frame {
@@ -33,7 +34,7 @@ export function spanning(tracer: Tracer | undefined, remote: boolean): Attach {
         name,
         requestId,
         parent,
-        fromClient: method !== undefined && dispatch.fromClient,
+        fromClient: (method ?? info.route) !== undefined && dispatch.fromClient,
         attributes: {
           "tenon.module": info.module,
           "tenon.kind": info.kind,
@@ -48,7 +49,10 @@ export function spanning(tracer: Tracer | undefined, remote: boolean): Attach {
       const end = (result: Result<unknown> | undefined): void =>
         span.end({
           failure: result?.ok === false ? result.failure : undefined,
-          attributes: { "tenon.refused_by": result?.ok === false ? dispatch.refusedBy : undefined },
+          attributes: {
+            "tenon.refused_by": result?.ok === false ? dispatch.refusedBy : undefined,
+            ...info.route && { "http.response.status_code": responseOf(result)?.status },
+          },
           payloads: () => ({
             request: method && !takesStream(method) ? describePayload(method.input, request) : undefined,
             response: method && result?.ok ? describePayload(method.output, result.value) : undefined,

@@ -46,4 +46,7 @@ export type Validated<M extends DescMethod, V> = V extends Validator
   ? Overlay<Omit<RequestOf<M>, keyof Message>, v.InferOutput<V>>
   : Fields<RequestOf<M>>;
 
+/** The same for a route's parameters. */
+export type ValidatedFields<Sent, V> = V extends Validator ? Overlay<Sent, v.InferOutput<V>> : Sent;
+
 type Overlay<Base, Top> = Top extends unknown ? Fields<Omit<Base, keyof Top> & Top> : never;

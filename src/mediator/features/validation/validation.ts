@@ -45,19 +45,19 @@ export const validation: Feature = {
 };
 
 /** Checks the request's shape first, so that invalid input costs no look-up. */
-function validating({ info: { method }, spec }: Endpoint, next: Step): Step {
+function validating({ info: { method, name }, spec }: Endpoint, next: Step): Step {
   const { input } = spec;
-  if (!method || !(input || spec.validate)) return next;
+  if (!(input || spec.validate)) return next;
 
   const check = async (request: unknown, invocation: Invocation): Promise<Result<unknown>> => {
-    const parsed = input ? await validate(input, method.input, request) : ok(request);
+    const parsed = input ? await validate(input, method?.input, request) : ok(request);
     if (!parsed.ok || !spec.validate) return parsed;
     const verdict: unknown = await spec.validate(parsed.value, invocation.context);
     if (isFailed(verdict)) return verdict;
     if (Array.isArray(verdict)) return verdict.length > 0 ? invalid(verdict) : parsed;
     if (verdict === undefined || verdict === null || (isResult(verdict) && verdict.ok)) return parsed;
     // Such as `false`, or a violation outside a list, which must not pass for consent.
-    throw new TypeError(`The validate of ${method.name} must return a list of violations, a failure or nothing.`);
+    throw new TypeError(`The validate of ${name} must return a list of violations, a failure or nothing.`);
   };
 
   if (takesStream(method)) {
@@ -75,7 +75,7 @@ function validating({ info: { method }, spec }: Endpoint, next: Step): Step {
   return async (request, invocation) => {
     const checked = waits
       ? await check(request, invocation)
-      : validate(input, method.input, request) as Result<unknown>;
+      : validate(input, method?.input, request) as Result<unknown>;
     return checked.ok ? await next(checked.value, invocation) : checked;
   };
 }

@@ -38,7 +38,11 @@ export function textLine(limits: { min?: number; max: number }): v.GenericSchema
 }
 
 /** Checks a request. Fields that the validator does not mention pass through unchanged. */
-export function validate(validator: Validator, desc: DescMessage, request: unknown): Awaitable<Result<unknown>> {
+export function validate(
+  validator: Validator,
+  desc: DescMessage | undefined,
+  request: unknown,
+): Awaitable<Result<unknown>> {
   keepAllKeys(validator);
   const conclude = (parsed: v.SafeParseResult<Validator>): Result<unknown> =>
     parsed.success
@@ -52,7 +56,7 @@ export function validate(validator: Validator, desc: DescMessage, request: unkno
 const ONLY_COUNTED: Violation = { path: "", code: "INVALID", message: "is not valid" };
 const CONFIG = { message: defaultMessage };
 
-function toViolation(issue: v.GenericIssue, desc: DescMessage): Violation {
+function toViolation(issue: v.GenericIssue, desc: DescMessage | undefined): Violation {
   const keys = issue.path?.map((item) => item.key) ?? [];
   const path = fieldKeys(issue, desc).map(shortKey).map((key, index) =>
     typeof key === "string" && /^[a-z_$][\w$]*$/i.test(key) ? (index ? `.${key}` : key) : `[${JSON.stringify(key)}]`
@@ -65,7 +69,7 @@ function toViolation(issue: v.GenericIssue, desc: DescMessage): Violation {
 }
 
 /** To a validator a oneof is `{ case, value }`. A client knows only the member that it sent. */
-function fieldKeys({ path }: v.GenericIssue, root: DescMessage): unknown[] {
+function fieldKeys({ path }: v.GenericIssue, root: DescMessage | undefined): unknown[] {
   const keys: unknown[] = [];
   let desc: DescMessage | undefined = root;
   let oneof: DescOneof | undefined;

@@ -1,0 +1,30 @@
+import { type Entry, PathTable } from "./table.ts";
+import { literalPath, parseTemplate } from "./template.ts";
+
+export interface DeclaredPath {
+  /** Such as `the route GET /a of module "b"`. */
+  readonly owner: string;
+  readonly method: string;
+  readonly path: string;
+}
+
+/** What is wrong with the paths of an application. `reservedFor` says what Tenon serves at a path, if anything. */
+export function* checkPaths(
+  declared: readonly DeclaredPath[],
+  reservedFor: (path: string) => string | undefined,
+): Iterable<string> {
+  const table = new PathTable<Entry & DeclaredPath>();
+  for (const each of declared) {
+    const subject = each.owner[0].toUpperCase() + each.owner.slice(1);
+    const template = parseTemplate(each.path);
+    if (typeof template === "string") {
+      yield `${subject} ${template}`;
+      continue;
+    }
+    const literal = literalPath(template);
+    const reserved = literal && reservedFor(literal);
+    if (reserved) yield `${subject} collides with ${reserved}. Give it another path.`;
+    const other = table.add({ ...each, template, safe: false });
+    if (other) yield `${subject} collides with ${other.owner}. Give one of them another method or path.`;
+  }
+}
