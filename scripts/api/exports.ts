@@ -5,6 +5,7 @@ import { inFormerOrder } from "./member-order.ts";
 /** Values that users only pass on. Their members are Tenon's own business, and may change in any release. */
 const OPAQUE = new Set([
   "Access",
+  "Authenticator",
   "Behavior",
   "Consumer",
   "Dependency",

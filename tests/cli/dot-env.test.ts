@@ -1,4 +1,4 @@
-import { jwtVerify } from "jose";
+import { decodeJwt, jwtVerify } from "jose";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { decodeText, parseDotEnv } from "../../src/host/settings/dot-env.ts";
@@ -57,4 +57,22 @@ Deno.test("token signs with the secret in .env, and the process's own variables 
   });
   const { payload } = await jwtVerify(stdout.trim(), Buffer.from(secret));
   assert.deepEqual([payload.sub, payload.roles], ["ann", ["a", "b", "c"]]);
+});
+
+Deno.test("token takes claims and a lifetime", async () => {
+  await using folder = await folderWith({});
+  const run = (...args) => tenon(["token", ...args], { cwd: folder.path });
+  const { stdout } = await run("--claim", "plan=a=b", "--claim", "seats=3", "--claim", 'teams=["x"]', "--ttl", "7D");
+  const { plan, seats, teams, exp, iat } = decodeJwt(stdout.trim());
+  assert.deepEqual([plan, seats, teams, Math.round((exp - iat) / 3600)], ["a=b", 3, ["x"], 168]);
+  for (
+    const [args, message] of [[["--ttl", "60"], /like 30s/], [["--claim", "plan"], /like plan=pro/], [[
+      "--claim",
+      "sub=x",
+    ], /"sub"/]]
+  ) {
+    const { code, stderr } = await run(...args);
+    assert.equal(code, 2);
+    assert.match(stderr, message);
+  }
 });

@@ -6,6 +6,7 @@ import {
   anyOf,
   anyone,
   authenticated,
+  authenticator,
   Clock,
   command,
   detail,
@@ -24,6 +25,7 @@ import {
   role,
   sagaTable,
   stream,
+  Tokens,
 } from "@tenon/core";
 import { pgSchema } from "drizzle-orm/pg-core";
 import type { ValueSchema } from "@bufbuild/protobuf/wkt";
@@ -211,3 +213,28 @@ query(read, { access: anyone, handle: () => JSON.parse("{}") });
 query(read, { access: anyone, handle: () => Promise.reject(new Error()) });
 query(read, { access: anyone, handle: () => ({ ...ok({}), extra: true }) });
 ({ query }).query(read, open);
+
+declare module "@tenon/core" {
+  interface CustomClaims {
+    seats: number;
+  }
+}
+command(write, {
+  access: authenticated,
+  async handle(_request, { caller, use, commitAndFail }) {
+    // error: Type 'string' is not assignable to type 'number'
+    await use(Tokens).issue(caller, { claims: { seats: "3" } });
+    // error: is possibly 'undefined'
+    if (caller.claims!.seats > 1) return commitAndFail(fail("ABORTED", "FULL", "Full"));
+    const verified = await use(Tokens).verify("token");
+    return ok({ number: caller.claims?.seats ?? (verified.ok ? verified.value.claims?.seats : 0) });
+  },
+});
+// error: Property 'commitAndFail' does not exist
+query(read, { access: anyone, handle: (_request, { commitAndFail }) => commitAndFail(fail("ABORTED", "NO", "No")) });
+// error: Type 'string' is not assignable to type 'number'
+authenticator({ header: "X-Key", authenticate: () => ok({ id: "ann", claims: { seats: "3" } }) });
+// A replacement that was written for 0.1.0, which had no `verify`.
+provide(Tokens, { issue: ({ id }) => Promise.resolve(id) });
+// error: Property 'issue' is missing
+provide(Tokens, {});

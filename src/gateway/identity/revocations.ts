@@ -1,11 +1,9 @@
 import { Clock } from "../../mediator/declare/dependency.ts";
 import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
-import type { Mediator } from "../../mediator/dispatch/mediator.ts";
 import { Cancellation } from "../../mediator/time/cancellation.ts";
 import { sleep } from "../../mediator/time/sleep.ts";
 import { type Awaitable, fail, type Failed, FailureError, isFailed } from "../../mediator/values/result.ts";
-import { applicationContext } from "./authenticators/application-context.ts";
-import type { ApplicationContext } from "./authenticators/authenticator.ts";
+import type { ApplicationContext, MakeContext } from "./authenticators/authenticator.ts";
 
 /** Lists the sessions, of all tenants, that have been ended since a time. */
 export type ListRevocations = (since: Date, context: ApplicationContext) => Awaitable<readonly string[] | Failed>;
@@ -26,7 +24,7 @@ const OVERLAP_MS = 60_000;
 /** One process's copy of the sessions that have ended. It asks for news on a timer, and not for each request. */
 export class Revocations {
   readonly #list: ListRevocations;
-  readonly #mediator: () => Mediator;
+  readonly #makeContext: MakeContext;
   readonly #keepMs: number;
   /** When each may be forgotten, which is in their order. */
   readonly #ended = new Map<string, number>();
@@ -39,9 +37,9 @@ export class Revocations {
   #asking: Promise<void> | undefined;
 
   /** `lifetimeMs` is the longest that a credential of an ended session could still pass. */
-  constructor(list: ListRevocations, lifetimeMs: number, mediator: () => Mediator) {
+  constructor(list: ListRevocations, lifetimeMs: number, makeContext: MakeContext) {
     this.#list = list;
-    this.#mediator = mediator;
+    this.#makeContext = makeContext;
     this.#keepMs = lifetimeMs + OVERLAP_MS;
   }
 
@@ -92,27 +90,27 @@ export class Revocations {
   }
 
   async #ask(): Promise<void> {
-    const [now, mediator] = [Date.now(), this.#mediator()];
+    const now = Date.now();
     const timeoutMs = this.#heard ? TIMEOUT_MS : FIRST_TIMEOUT_MS;
     const cancellation = new Cancellation({ parent: this.#closing, timeoutMs });
     const unwatch = cancellation.watch();
+    const origin = { requestId: crypto.randomUUID(), tenant: DEFAULT_TENANT, quiet: true };
+    const context = this.#makeContext({ origin, cancellation });
     try {
       // The application dates an end by its database or by `Clock`, which a test may have set to any time.
-      const earliest = Math.min(now, mediator.use(Clock).now().getTime());
+      const earliest = Math.min(now, context.use(Clock).now().getTime());
       const since = new Date(Math.min(this.#heard?.since ?? earliest - this.#keepMs, earliest - OVERLAP_MS));
-      const origin = { requestId: crypto.randomUUID(), tenant: DEFAULT_TENANT, quiet: true };
-      const context = applicationContext(mediator, { origin, cancellation });
       const listed = cancellation.check() ?? await cancellation.race(Promise.resolve(this.#list(since, context)));
       if (isFailed(listed)) throw new FailureError(listed);
       if (!Array.isArray(listed) || listed.some((session) => typeof session !== "string")) {
         throw new TypeError("revocations must return a list of sessions as text, or a failure.");
       }
       this.#hear(listed, now);
-      if (this.#failing) mediator.log.info("Revocations are heard again");
+      if (this.#failing) context.log.info("Revocations are heard again");
       [this.#heard, this.#failing] = [{ at: now, since: earliest - OVERLAP_MS }, false];
     } catch (error) {
       const cause = error instanceof FailureError ? { reason: error.failed.failure.reason } : { error };
-      if (!this.#failing && !this.#closing.check()) mediator.log.warn("Listing revocations failed", cause);
+      if (!this.#failing && !this.#closing.check()) context.log.warn("Listing revocations failed", cause);
       this.#failing = true;
     } finally {
       unwatch();

@@ -1,4 +1,5 @@
 import { asking } from "../../gateway/identity/authenticators/ask.ts";
+import type { MakeContext } from "../../gateway/identity/authenticators/authenticator.ts";
 import { createIdentify } from "../../gateway/identity/identify.ts";
 import { identifyPeers } from "../../gateway/identity/peers.ts";
 import { Revocations } from "../../gateway/identity/revocations.ts";
@@ -15,6 +16,7 @@ import type { Logger } from "../../mediator/observe/log.ts";
 import type { Application } from "../application.ts";
 import { Network } from "../settings/remote-urls.ts";
 import { allUp } from "./all-up.ts";
+import { applicationContext } from "./application-context.ts";
 import { identityProviderOf } from "./identity-provider.ts";
 import { fallbackOf } from "./fallback.ts";
 import type { Plan } from "./plan.ts";
@@ -54,8 +56,9 @@ export function compose(application: Application, plan: Plan, platform: Platform
   const provider = identityProviderOf(settings, application.claims, log);
   const { authenticators = [] } = application;
   const lifetimeMs = Math.max(settings.JWT_TTL, ...authenticators.map(({ cacheMs }) => cacheMs));
-  const revocations: Revocations | undefined = application.revocations && plan.authenticates
-    ? new Revocations(application.revocations, lifetimeMs, () => mediator)
+  const makeContext: MakeContext = (options) => applicationContext(mediator, options);
+  const revocations = application.revocations && plan.authenticates
+    ? new Revocations(application.revocations, lifetimeMs, makeContext)
     : undefined;
   const tokens = new TokenService({
     secrets: secrets.jwt,
@@ -100,7 +103,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     tokens: bare && !secrets.jwt && !provider ? undefined : tokens,
     authenticators,
     ask: plan.authenticates
-      ? asking(mediator, { timeoutMs: settings.TENON_TIMEOUT, cacheBytes: settings.TENON_TOKEN_CACHE_BYTES })
+      ? asking(makeContext, { timeoutMs: settings.TENON_TIMEOUT, cacheBytes: settings.TENON_TOKEN_CACHE_BYTES })
       : undefined,
     proxies: settings.TENON_TRUSTED_PROXIES,
     isTenant: (name) => bare || tenants.includes(name) || (application.isTenant?.(name) ?? false),

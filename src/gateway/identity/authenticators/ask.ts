@@ -1,11 +1,9 @@
 import { LRUCache } from "lru-cache";
 import type { Origin } from "../../../mediator/dispatch/caller.ts";
-import type { Mediator } from "../../../mediator/dispatch/mediator.ts";
 import { Cancellation } from "../../../mediator/time/cancellation.ts";
 import { type Awaitable, fail, internalError, isResult, ok, type Result } from "../../../mediator/values/result.ts";
 import { type Authenticated, BAD_IDENTITY, type Identity, toIdentity } from "../identity.ts";
-import { applicationContext } from "./application-context.ts";
-import type { Authenticator } from "./authenticator.ts";
+import type { Authenticator, MakeContext } from "./authenticator.ts";
 
 /** Nothing where the authenticator does not know the credential. */
 export type Answer = Result<Identity> | undefined;
@@ -17,7 +15,7 @@ const EXPIRED = fail("UNAUTHENTICATED", "TOKEN_EXPIRED", "The credential has exp
 const NOT_KNOWN = /^(NOT_FOUND|INVALID_ARGUMENT) | TENANT_UNKNOWN$/;
 
 /** Runs authenticators within a time limit, and remembers the callers of those that have a `cache`. */
-export function asking(mediator: Mediator, limits: { timeoutMs: number; cacheBytes: number }): Ask {
+export function asking(makeContext: MakeContext, limits: { timeoutMs: number; cacheBytes: number }): Ask {
   // Refusals are not kept, so that made-up credentials cannot push out real ones.
   const known = new LRUCache<string, { answer: Result<Identity>; until: number }>({
     maxSize: limits.cacheBytes,
@@ -27,18 +25,17 @@ export function asking(mediator: Mediator, limits: { timeoutMs: number; cacheByt
   const numbers = new Map<Authenticator, number>();
 
   const run = async ({ source, name, options }: Authenticator, credential: string, origin: Origin): Promise<Answer> => {
-    const about = { [source]: name, requestId: origin.requestId };
     const cancellation = new Cancellation({ timeoutMs: limits.timeoutMs });
     const unwatch = cancellation.watch();
+    const visited = new Set<string>();
+    const context = makeContext({ origin, cancellation, visited });
     try {
-      const visited = new Set<string>();
-      const context = applicationContext(mediator, { origin, cancellation, visited });
       const given = await cancellation.race(Promise.resolve(options.authenticate(credential, context)));
       const late = cancellation.check();
-      if (late) mediator.log.warn("An authenticator took longer than TENON_TIMEOUT", about);
+      if (late) context.log.warn("An authenticator took longer than TENON_TIMEOUT", { [source]: name });
       return late ?? toAnswer(given, visited);
     } catch (error) {
-      mediator.log.error("An authenticator threw", { ...about, error });
+      context.log.error("An authenticator threw", { [source]: name, error });
       return internalError(origin.requestId);
     } finally {
       unwatch();

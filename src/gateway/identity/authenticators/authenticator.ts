@@ -1,7 +1,9 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { CallOptions, CallRequest, CallResult, Context } from "../../../mediator/declare/context.ts";
 import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
+import type { Origin } from "../../../mediator/dispatch/caller.ts";
 import { isOfTheHop } from "../../../mediator/features/headers/hop.ts";
+import type { Cancellation } from "../../../mediator/time/cancellation.ts";
 import { type Duration, toMilliseconds } from "../../../mediator/time/duration.ts";
 import type { Awaitable, Result } from "../../../mediator/values/result.ts";
 import type { Authenticated } from "../identity.ts";
@@ -17,6 +19,16 @@ export interface ApplicationContext extends Pick<Context, "log" | "use" | "signa
     options?: CallOptions & { readonly tenant?: string },
   ) => CallResult<M>;
 }
+
+export interface ContextOptions {
+  /** That of the calls. */
+  readonly origin: Origin;
+  readonly cancellation: Cancellation;
+  /** Collects the tenants of the calls that are made and the tokens that are verified. */
+  readonly visited?: Set<string>;
+}
+
+export type MakeContext = (options: ContextOptions) => ApplicationContext;
 
 /** Give one of `header`, `cookie` and `scheme`. The host adds `settings`. */
 export interface AuthenticatorOptions {

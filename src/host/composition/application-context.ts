@@ -1,20 +1,11 @@
-import type { Dependency } from "../../../mediator/declare/dependency.ts";
-import { answersWithStream } from "../../../mediator/declare/operation.ts";
-import { APPLICATION, type Origin } from "../../../mediator/dispatch/caller.ts";
-import type { Mediator } from "../../../mediator/dispatch/mediator.ts";
-import { flattenStream } from "../../../mediator/dispatch/streams.ts";
-import type { Cancellation } from "../../../mediator/time/cancellation.ts";
-import { TENANT_NAME, UNKNOWN_TENANT } from "../identity.ts";
-import { Signer, Tokens, tokensOf } from "../tokens.ts";
-import type { ApplicationContext } from "./authenticator.ts";
-
-export interface ContextOptions {
-  /** That of the calls. */
-  readonly origin: Origin;
-  readonly cancellation: Cancellation;
-  /** Collects the tenants of the calls that are made and the tokens that are verified. */
-  readonly visited?: Set<string>;
-}
+import type { ApplicationContext, ContextOptions } from "../../gateway/identity/authenticators/authenticator.ts";
+import { TENANT_NAME, UNKNOWN_TENANT } from "../../gateway/identity/identity.ts";
+import { Signer, Tokens, tokensOf } from "../../gateway/identity/tokens.ts";
+import type { Dependency } from "../../mediator/declare/dependency.ts";
+import { answersWithStream } from "../../mediator/declare/operation.ts";
+import { APPLICATION } from "../../mediator/dispatch/caller.ts";
+import type { Mediator } from "../../mediator/dispatch/mediator.ts";
+import { flattenStream } from "../../mediator/dispatch/streams.ts";
 
 export function applicationContext(mediator: Mediator, options: ContextOptions): ApplicationContext {
   const { origin, cancellation, visited } = options;
