@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { createRequire } from "node:module";
 import net from "node:net";
 import { gzipSync } from "node:zlib";
+import { unpackHeaders } from "../../src/gateway/identity/passed-headers.ts";
 import { shop } from "../../src/main.ts";
 import { startSigningProvider } from "../gateway/identity/provider.ts";
 import { until } from "../support/apps.ts";
@@ -90,12 +91,13 @@ Deno.test("the edge bundle", async (t) => {
     assert.equal(await answerTo((await provider.newKey("key")).sign({ sub: "ann" })), "TOKEN_INVALID");
   });
 
-  let hold;
+  let [hold, passed, reply] = [undefined, undefined, ""];
   await using relay = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
+    passed = new Headers(request.headers);
     await hold?.();
     const { body, headers } = await origin.fetch(request);
     return new Response(body.pipeThrough(new CompressionStream("gzip")), {
-      headers: { "content-type": headers.get("content-type"), "content-encoding": "gzip" },
+      headers: { "content-type": headers.get("content-type"), "content-encoding": "gzip", "tenon-reply": reply },
     });
   });
   await using edge = await startWorkerd(folder.path, {
@@ -106,6 +108,19 @@ Deno.test("the edge bundle", async (t) => {
 
   await t.step("reads an answer that was compressed on its way", async () => {
     assert.equal((await shopClient(edge.http).data(query)).nodes.length, 1);
+  });
+
+  await t.step("passes a client's headers on, and the module's headers and cookies back", async () => {
+    const cookies = ["a=1; Path=/", "b=2; Path=/"];
+    reply = JSON.stringify({ headers: [["x-page", "1"]], trailers: [["x-cost", "7"]], cookies });
+    // In UTF-8, which workerd decodes.
+    const text = String.fromCharCode(...new TextEncoder().encode("日本"));
+    const sent = { "cookie": "a=0", "x-name": text, "user-agent": text };
+    const { headers } = await graphql(edge.http, query, { headers: sent });
+    reply = "";
+    assert.deepEqual([headers.get("x-page"), headers.get("x-cost"), headers.getSetCookie()], ["1", "7", cookies]);
+    const { entries } = unpackHeaders(passed, false);
+    assert.deepEqual(Object.keys(sent).map((name) => entries.get(name)), Object.values(sent));
   });
 
   await t.step("does not count a request as in flight for good when its client leaves", async () => {

@@ -30,6 +30,7 @@ export function identifyPeers(
     const vouched = credential === null ? {} : await credentials?.verify(module.name, credential);
     if (!vouched || (vouched.module !== undefined && !mayCall(vouched.module, module))) return NOT_TRUSTED;
 
+    arrival.wire?.passedOn(credential !== null);
     const { tenant } = vouched;
     const base = tenant === undefined ? await identify(arrival) : ok<Origin>({
       requestId,

@@ -29,6 +29,11 @@ export function isCrossOrigin(request: Pick<Request, "method" | "url"> & { heade
   return origin !== null && URL.parse(origin)?.host !== URL.parse(request.url)?.host;
 }
 
+/** Whether a GET follows a link on another site. It passes `isCrossOrigin`, but a query needs no cookies for that. */
+export function isLinked(headers: Pick<Headers, "get">): boolean {
+  return headers.get("sec-fetch-dest") === "document" && /-site$/.test(headers.get("sec-fetch-site") ?? "");
+}
+
 /** Whether a request's origin is allowed by its name, and not only by `*`. Only such a page may use cookies. */
 export function isListed(headers: Pick<Headers, "get">, allowed: readonly string[]): boolean {
   const origin = headers.get("origin");

@@ -83,7 +83,7 @@ export function createRouter(intake: Intake, transports: readonly HttpTransport[
     discardUntouched(request, intake);
     response.headers.set("x-request-id", requestId);
     for (const [name, value] of cors ?? []) response.headers.set(name, value);
-    const sent = arrival.wire?.take(true);
+    const sent = arrival.wire?.streaming ? undefined : arrival.wire?.take(true);
     if (sent) applyReply(response.headers, sent);
     if (crossOrigin && (arrival.wire?.replied || rules) && !preflight) expose(response.headers);
     if (origins.length > 0) response.headers.append("vary", "Origin");

@@ -75,12 +75,13 @@ export function compose(application: Application, plan: Plan, platform: Platform
     [...topology.remotes].map(([{ name }, urls]) => [name, new RemoteTarget(name, urls, { dial, log })]),
   );
   const vouchesForClients = settings.TENON_SERVICE_SECRET !== undefined;
+  const forwarding = { credentials, vouchesForClients, tenants, maxHeaderBytes: settings.TENON_MAX_HEADER_BYTES };
 
   const mediator: Mediator = new Mediator({
     ...platform,
     modules: application.modules,
     forwards: new Map(
-      [...targets].map(([name, target]) => [name, forwardTo({ target, credentials, vouchesForClients, tenants })]),
+      [...targets].map(([name, target]) => [name, forwardTo({ target, ...forwarding })]),
     ),
     behaviors: application.behaviors ?? [],
     publishHooks: application.publishHooks ?? [],

@@ -45,7 +45,7 @@ export interface Context {
   readonly address: string | undefined;
   /** Aborts when the deadline passes or the caller leaves. */
   readonly signal: AbortSignal;
-  /** When the call runs out of time. Only a stream can have none. */
+  /** When the call runs out of time. A stream may have none. */
   readonly deadline: Date | undefined;
   /** Adds the request id and the operation to each record. */
   readonly log: Logger;

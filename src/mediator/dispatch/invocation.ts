@@ -113,7 +113,7 @@ export class Invocation {
   }
 
   get deadline(): Date | undefined {
-    const left = this.cancellation.deadline - performance.now();
+    const left = (this.frame.interruption ?? this.cancellation).deadline - performance.now();
     return left < Infinity ? new Date(Date.now() + left) : undefined;
   }
 

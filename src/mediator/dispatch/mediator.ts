@@ -216,7 +216,7 @@ export class Mediator {
       dispatch.onEnd = lifetime ? () => lifetime.onCancel(dispose) : dispose;
       if (dispatch.ended) dispatch.onEnd();
     }
-    return dispatch.instances.get(dependency, () => dependency.create(invocation.derive({ noting: true }).context));
+    return dispatch.instances.get(dependency, () => dependency.create(invocation.context));
   }
 
   readonly use = <T>(dependency: Dependency<T>): T =>

@@ -5,6 +5,7 @@ import { chooseVersion, type HeaderList, routesAt, versionHeaders, withHeaders }
 import { largestUpload } from "../../contracts/upload-limits.ts";
 import type { Arrival } from "../../identity/client-wire.ts";
 import { plainResponse, tooLarge } from "../../intake/body/plain-body.ts";
+import { isLinked } from "../../intake/cross-origin.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { HttpTransport } from "../../intake/router.ts";
 import type { Visit } from "../../intake/visit.ts";
@@ -175,6 +176,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     if (!version.ok) return withHeaders(refusal(version, arrival), unversioned);
     const chosen = versions.get(version.value)!;
     const isGet = request.method === "GET";
+    if (isGet && isLinked(request.headers)) arrival.foreign = true;
     const answer = await route(request, arrival, chosen);
     const response = isFailed(answer) ? refusal(answer, arrival, undefined, intake) : answer;
     if (response.status === 101) return response;

@@ -6,28 +6,33 @@ import type { Logger } from "../../../mediator/observe/log.ts";
 import { exchangeOf } from "../execute/context.ts";
 
 /** A result with what its operations have set, as `extensions.headers`. */
-export function withReplies<R extends ExecutionResult>(result: R, replies: (Sent | undefined)[], log: Logger): R {
-  if (replies.some((sent) => sent?.cookies.length)) {
+export function withReply<R extends ExecutionResult>(result: R, sent: Sent | undefined, log: Logger): R {
+  if (!sent) return result;
+  if (sent.cookies.length > 0) {
     log.warn("A cookie was not sent, since a subscription or a WebSocket cannot carry one. Set it over plain HTTP.");
   }
-  const entries = replies.flatMap((sent) => sent ? [...sent.headers, ...sent.trailers] : []);
+  const entries = [...sent.headers, ...sent.trailers];
   if (entries.length === 0) return result;
-  return { ...result, extensions: { ...result.extensions, headers: Object.fromEntries(new Headers(entries)) } };
+  const headers = Object.fromEntries(new Headers(entries));
+  // On a WebSocket, a result without data is sent as its errors alone.
+  if (!("data" in result) && result.errors?.[0]) result.errors[0].extensions.headers = headers;
+  return { ...result, extensions: { ...result.extensions, headers } };
 }
 
-/** Sends what a subscription has set with its next event. */
+/** Sends a subscription's headers with its first event, and the rest with its failure, as another process gives them. */
 export function useSubscriptionReplies(log: Logger): Plugin {
   return {
     onSubscribe: ({ args: { contextValue } }) => ({
-      onSubscribeResult({ result }) {
-        if (!isAsyncIterable(result)) return;
+      onSubscribeResult({ result, setResult }) {
         const { wire } = exchangeOf(contextValue);
-        // Where the module is in this process, some steps have run already.
-        let early = wire.take(true);
+        if (!isAsyncIterable(result)) return setResult(withReply(result, wire.take(true), log));
+        wire.streaming = true;
+        let first = true;
         return {
           onNext({ result, setResult }) {
-            if (wire.replied) setResult(withReplies(result, [early, wire.take(true)], log));
-            early = undefined;
+            const failed = Boolean(result.errors) && wire.failed;
+            if (first || failed) setResult(withReply(result, wire.take(failed), log));
+            first = false;
           },
         };
       },

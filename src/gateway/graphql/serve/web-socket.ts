@@ -12,7 +12,7 @@ import { completeErrors } from "../execute/error-format.ts";
 import { refusal, toGraphqlError } from "../execute/errors.ts";
 import { MAX_NAME_LENGTH } from "../guards/query-text.ts";
 import { checkValues } from "./over-http.ts";
-import { withReplies } from "./replies.ts";
+import { withReply } from "./replies.ts";
 import { withParams } from "./socket-headers.ts";
 
 /** The host's way to accept a WebSocket, which the fetch standard does not have. */
@@ -93,7 +93,7 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
       if (isFailed(result)) return ending([toGraphqlError(result, arrival.requestId, undefined, intake)]);
       // The library wants something to execute. What it executes hands back this result.
       if (isAsyncIterable(result)) return { schema, document: STAND_IN, rootValue: asGenerator(result, controller) };
-      const complete = withReplies(completeErrors(result, own.requestId), [own.wire?.take(true)], intake.log);
+      const complete = withReply(completeErrors(result, own.requestId), own.wire?.take(true), intake.log);
       return complete.errors && !("data" in complete)
         ? ending(complete.errors)
         : { schema, document: STAND_IN, rootValue: complete };

@@ -3,6 +3,7 @@ import type { Forward } from "../../../mediator/dispatch/forwarding.ts";
 import type { Invocation } from "../../../mediator/dispatch/invocation.ts";
 import { mapRequests } from "../../../mediator/dispatch/streams.ts";
 import { replyOf } from "../../../mediator/features/headers/headers.ts";
+import { clipKey } from "../../../mediator/features/idempotency/idempotency.ts";
 import { fail, ok, type Result } from "../../../mediator/values/result.ts";
 import { FOREIGN, FORWARDS, packHeaders, unpackReplies } from "../../identity/passed-headers.ts";
 import { CREDENTIAL, JSON_DIGEST, KEY, NOT_TRUSTED } from "../../identity/peers.ts";
@@ -25,10 +26,14 @@ export interface ForwardOptions {
   readonly vouchesForClients: boolean;
   /** Those that the settings name. A gateway takes any other on trust, so the callee must check it. */
   readonly tenants: readonly string[];
+  /** This process's own limit, which the callee is taken to share. */
+  readonly maxHeaderBytes: number;
 }
 
 /** A client's call goes on with its own token, which the callee verifies. A module's call brings a credential. */
-export function forwardTo({ target, credentials, vouchesForClients, tenants }: ForwardOptions): Forward {
+export function forwardTo(
+  { target, credentials, vouchesForClients, tenants, maxHeaderBytes }: ForwardOptions,
+): Forward {
   const headersOf = async (origin: Origin, callee: string): Promise<CallHeaders> => {
     const { requestId, token, tenant, address, module, caller, idempotencyKey, traceparent, forwards = 0, wire } =
       origin;
@@ -38,17 +43,18 @@ export function forwardTo({ target, credentials, vouchesForClients, tenants }: F
     if (tenant !== DEFAULT_TENANT && !asksAgain) headers["x-tenant"] = tenant;
     if (address) headers["x-forwarded-for"] = address.replace("/64", "");
     if (traceparent) headers.traceparent = traceparent;
-    if (idempotencyKey !== undefined) headers[KEY] = encodeURIComponent(idempotencyKey.toWellFormed());
+    if (idempotencyKey !== undefined) headers[KEY] = encodeURIComponent(clipKey(idempotencyKey).toWellFormed());
     if (origin.jsonDigest) headers[JSON_DIGEST] = origin.jsonDigest;
-    if (wire) packHeaders(wire.entries(), headers);
     if (wire?.foreign) headers[FOREIGN] = "1";
     // Headers that code has given must not be taken for a client's credentials.
-    if (module !== undefined || (caller && !token && !asksAgain) || (wire && !wire.keep)) {
+    const identified = module !== undefined || Boolean((caller && !token && !asksAgain) || (wire && !wire.keep));
+    if (identified) {
       if (!credentials) {
         throw new Error(`Calling "${callee}" from code needs a service secret. Set TENON_SERVICE_SECRET.`);
       }
       headers[CREDENTIAL] = await credentials.sign(callee, { module, caller, tenant, address, quiet: origin.quiet });
     } else if (credentials && vouchesForClients) headers[CREDENTIAL] = await credentials.sign(callee, { address });
+    if (wire) packHeaders(wire, headers, { maxBytes: maxHeaderBytes, identified });
     return sendable(headers);
   };
 
@@ -57,9 +63,15 @@ export function forwardTo({ target, credentials, vouchesForClients, tenants }: F
     if ((origin.forwards ?? 0) >= MAX_FORWARDS) return CIRCLE;
     const keyed = origin.idempotencyKey !== undefined && spec.idempotency !== false;
     const headers = await headersOf(origin, info.module);
+    let heard: string | undefined;
     const call: RemoteCall = {
       hear(metadata) {
-        for (const sent of unpackReplies(metadata)) replyOf(invocation).add(sent);
+        for (const sent of unpackReplies(metadata)) {
+          // A stream's failure repeats the headers that came before it.
+          const text = JSON.stringify(sent);
+          if (text !== heard) replyOf(invocation).add(sent);
+          heard ??= text;
+        }
       },
       method: method!,
       request,

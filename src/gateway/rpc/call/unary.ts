@@ -1,8 +1,12 @@
 // What the direct paths of unary calls share. They read a plain success, and leave any other answer to the library.
 import { type DescMethodUnary, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
 import type { Transport } from "@connectrpc/connect";
+import { HEADERS_LEFT_OUT } from "../../../mediator/features/headers/noting.ts";
 import type { HeaderEntries } from "../../../mediator/features/headers/wire.ts";
 import type { Cancellation } from "../../../mediator/time/cancellation.ts";
+import { FailureError } from "../../../mediator/values/result.ts";
+import { sizeOf } from "../../identity/passed-headers.ts";
+import { MOST_HEADER_BYTES } from "../../intake/header-size.ts";
 
 /** Headers by their names in lower case, which have passed `sendable`. */
 export type CallHeaders = Readonly<Record<string, string>>;
@@ -20,8 +24,9 @@ export interface UnaryRequest {
 
 const UNUSUAL = /[^ -~]|^ | $/;
 
-/** Throws for a value that no header can hold. Found only on sending, that would count against the address. */
+/** Throws for headers that cannot be sent, or that no server takes. Found later, that would count against the address. */
 export function sendable(headers: CallHeaders): CallHeaders {
+  if (sizeOf(headers) > MOST_HEADER_BYTES - 1024) throw new FailureError(HEADERS_LEFT_OUT);
   for (const name in headers) if (UNUSUAL.test(headers[name])) return Object.fromEntries(new Headers(headers));
   return headers;
 }

@@ -194,7 +194,7 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
       return await answer(request, context);
     } finally {
       const { arrival } = context.values.get(EXCHANGE)!;
-      sendReply(arrival, { headers: context.responseHeader, trailers: context.responseTrailer });
+      sendReply(arrival, { headers: context.responseHeader, trailers: context.responseTrailer }, intake.log);
     }
   };
   async function* stream(request: unknown, context: HandlerContext): AsyncIterable<unknown> {
@@ -202,12 +202,12 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
     let headers: Headers | undefined = context.responseHeader;
     try {
       for await (const item of await answer(request, context) as ResultStream) {
-        if (headers) sendReply(arrival, { headers });
+        if (headers) sendReply(arrival, { headers }, intake.log);
         headers = undefined;
         yield unwrap(item, context);
       }
     } finally {
-      sendReply(arrival, { headers, trailers: context.responseTrailer });
+      sendReply(arrival, { headers, trailers: context.responseTrailer }, intake.log);
     }
   }
   // The method's kind is known only at run time, and the implementation is chosen to match it.

@@ -5,6 +5,7 @@ import type { Arrival } from "../../identity/client-wire.ts";
 import { FORWARDS } from "../../identity/passed-headers.ts";
 import { IncomingBody } from "../../intake/body/incoming-body.ts";
 import { hasPlainBody, plainResponse, withBody } from "../../intake/body/plain-body.ts";
+import { isLinked } from "../../intake/cross-origin.ts";
 import type { HttpTransport } from "../../intake/router.ts";
 import { refuse, type RpcEndpoint } from "./endpoint.ts";
 
@@ -68,6 +69,7 @@ async function throughLibrary(
   { path, arrival, settled }: { path: string; arrival: Arrival; settled: Result<unknown> | undefined },
 ): Promise<Response> {
   const { method, url, headers: header, signal } = request;
+  if (method === "GET" && isLinked(header)) arrival.foreign = true;
   const body = new IncomingBody(request, rpc.intake);
   const answer = await rpc.serve({ httpVersion: "", method, url, header, body, signal }, path, arrival, settled)
     .catch((error) => (body.discard(), Promise.reject(error)));

@@ -5,6 +5,7 @@ import { Cancellation } from "../../time/cancellation.ts";
 import { buildMessage } from "../../values/messages.ts";
 import { isResult, ok, type Result } from "../../values/result.ts";
 import type { Attach, Step } from "../feature.ts";
+import { replySoFar } from "../headers/headers.ts";
 import { toRouteResult } from "../routes/responses.ts";
 
 /** Makes a step of a behavior that an application or a module has declared. */
@@ -27,8 +28,15 @@ export function attachBehavior({ name, before, options }: Behavior): Attach {
         // A task may have no request.
         request ?? {},
         invocation.context,
-        (other, { signal } = {}) =>
-          rest(other ?? request, invocation, signal).catch((error) => invocation.expectedFailure(error)),
+        (other, { signal } = {}) => {
+          // The behavior may recover from a failure, whose cookies must not go out with the success.
+          const cookies = replySoFar(invocation)?.cookies;
+          const undo = (): void => replySoFar(invocation)?.undoCookies(cookies);
+          return rest(other ?? request, invocation, signal).then(
+            (result) => (result.ok || undo(), result),
+            (error) => (undo(), invocation.expectedFailure(error)),
+          );
+        },
       );
       if (info.route) return toRouteResult(result, `The behavior "${name}" of ${info.name}`);
       if (!isResult(result)) {

@@ -4,6 +4,7 @@ import type { Context } from "../../declare/context.ts";
 import { methodName } from "../../declare/operation.ts";
 import type { OptionNames } from "../../declare/options.ts";
 import { validatedForm } from "../../dispatch/as-validated.ts";
+import type { Caller } from "../../dispatch/caller.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
 import type { Logger } from "../../observe/log.ts";
 import { type Duration, toMilliseconds } from "../../time/duration.ts";
@@ -11,7 +12,7 @@ import { digest } from "../../values/digest.ts";
 import { ok, type Result } from "../../values/result.ts";
 import { type Attach, checkDurations, type Feature, type Services, type Step } from "../feature.ts";
 import { apart, replyOf } from "../headers/headers.ts";
-import { valuesOf } from "../headers/noting.ts";
+import { noteSharing, valuesOf } from "../headers/noting.ts";
 import type { Validated } from "../validation/request-types.ts";
 import { shapeOf } from "./contract-shape.ts";
 import { Varying } from "./varying.ts";
@@ -59,6 +60,12 @@ export const cache: Feature = {
 };
 
 /**
+ * What a look-up gives to the calls that have waited for it: an answer to share, or else that each must run the
+ * handler, or that the answer depends on headers which their keys lack.
+ */
+type Outcome = Result<string> | "personal" | "varies";
+
+/**
  * Caches the answers of queries.
  *
  * Each tag has a random stamp in the store, and invalidating deletes it. An entry is stored under the stamps that were
@@ -66,18 +73,19 @@ export const cache: Feature = {
  */
 function caching({ store, log, tracer }: Services): Attach {
   /** Running handlers, each resolving to what concurrent misses may share. */
-  const flights = new Map<string, Promise<Result<string> | undefined>>();
+  const flights = new Map<string, Promise<Outcome | undefined>>();
   return ({ info: { method, module, name }, spec: { cache } }, next) => {
     if (!cache || !method) return next;
     const ttl = toMilliseconds(cache.ttl);
     const maxAge = cache.slideUpTo === undefined ? ttl : toMilliseconds(cache.slideUpTo);
     // Another release finds these answers only if its own would hold the same fields for as long. Tags reach both.
     let release: Promise<string> | undefined;
+    const prefix = `cache:${methodName(method)}:`;
     const varying = new Varying();
     /** A kept answer is its message, and after a space the headers that were set with it, if there are any. */
-    const decode = (kept: string, invocation: Invocation): Result<unknown> => {
+    const decode = (kept: string, invocation: Invocation | undefined): Result<unknown> => {
       const space = kept.indexOf(" ");
-      if (space >= 0) replyOf(invocation).add(JSON.parse(kept.slice(space)));
+      if (space >= 0 && invocation) replyOf(invocation).add(JSON.parse(kept.slice(space)));
       return ok(fromBinary(method.output, base64Decode(space < 0 ? kept : kept.slice(0, space))));
     };
 
@@ -94,6 +102,7 @@ function caching({ store, log, tracer }: Services): Attach {
     const cached: Step = async (request, invocation) => {
       // Inside a command, a query must see that command's writes, and must not show them to others.
       if (invocation.frame.work) return await next(request, invocation);
+      noteSharing(invocation);
       const reads = varying.readsFor(invocation);
       if (!reads) return await next(request, invocation);
       const { tenant, caller } = invocation;
@@ -103,53 +112,62 @@ function caching({ store, log, tracer }: Services): Attach {
         tolerate(store.ensure(tags, crypto.randomUUID(), maxAge).then((stamps) => stamps.join()), log);
       const stamps = await stampsNow();
       if (stamps === undefined) return await next(request, invocation);
-      const audience = cache.shared ? "shared" : [caller?.id, caller?.roles, caller?.permissions];
+      const audience = cache.shared ? "shared" : audienceOf(caller);
       const contract = await (release ??= digest(shapeOf(method.output), ttl, maxAge));
       const asked = validatedForm(request, invocation);
-      const parts = [contract, tenant, audience, asked, stamps];
-      const extras = !cache.shared && (caller?.claims || caller?.session) && [caller.claims, caller.session];
-      if (reads.length > 0 || extras) parts.push(valuesOf(invocation, reads), extras || null);
-      const key = `cache:${methodName(method)}:${await digest(...parts)}`;
+      const keyFor = async (reads: readonly string[]): Promise<string> =>
+        prefix + await digest(contract, tenant, audience, asked, stamps, ...valuesOf(invocation, reads));
+      const key = await keyFor(reads);
 
       const count = (hit: boolean): void => tracer?.cacheLookUp(`${module}.${name}`, hit);
-      /** Set where the answer is for this caller alone. */
+      /** The handler's answer, where it has run for this call. */
       let own: Result<unknown> | undefined;
-      const lookUp = async (): Promise<Result<string> | undefined> => {
+      const lookUp = async (): Promise<Outcome> => {
         const hit = await tolerate(read(key), log);
         count(hit !== undefined);
         if (hit !== undefined) return ok(hit);
         const [result, sent] = await apart(
           invocation,
-          async (inner, reply) => [await next(request, inner), reply.peek()] as const,
+          async (inner, reply) => [own = await next(request, inner), reply.peek()] as const,
         );
-        if (!varying.covers(reads, invocation) || (sent && (!result.ok || sent.cookies.length > 0))) {
-          return void (own = result);
-        }
-        if (!result.ok) return result;
+        const learnt = varying.readsFor(invocation);
+        if (!learnt || sent?.cookies.length) return "personal";
+        if (!result.ok) return sent || learnt !== reads ? "personal" : result;
         const body = base64Encode(toBinary(method.output, result.value as Message)) +
           (sent ? ` ${JSON.stringify(sent)}` : "");
         if (await stampsNow() === stamps) {
-          await tolerate(store.set(key, `${Date.now() + maxAge} ${body}`, Math.min(ttl, maxAge)), log);
+          const place = learnt === reads ? key : await keyFor(learnt);
+          await tolerate(store.set(place, `${Date.now() + maxAge} ${body}`, Math.min(ttl, maxAge)), log);
         }
-        return ok(body);
+        return learnt === reads ? ok(body) : "varies";
       };
 
       for (let flight = flights.get(key); flight; flight = flights.get(key)) {
         const shared = await invocation.cancellation.race(flight);
+        if (shared === "varies") return await cached(request, invocation);
+        if (shared === "personal") return (count(false), await next(request, invocation));
         if (shared?.ok) count(true);
         if (shared) return shared.ok ? decode(shared.value, invocation) : shared;
       }
       const leading = lookUp().finally(() => flights.delete(key));
       // A leader's cancellation or crash is its own: the others try again.
-      flights.set(
-        key,
-        leading.then((result) => result?.ok || !invocation.cancellation.check() ? result : undefined, () => undefined),
-      );
-      const result = await leading;
-      return result?.ok ? decode(result.value, invocation) : result ?? own!;
+      const isShared = (outcome: Outcome): boolean =>
+        typeof outcome === "string" || outcome.ok || !invocation.cancellation.check();
+      flights.set(key, leading.then((outcome) => isShared(outcome) ? outcome : undefined, () => undefined));
+      const outcome = await leading;
+      if (typeof outcome === "string") return own!;
+      if (!outcome.ok) return outcome;
+      // What the handler has set is in the reply already.
+      return decode(outcome.value, own ? undefined : invocation);
     };
     return cached;
   };
+}
+
+/** All that a handler can learn of its caller, but for when the token ends. */
+function audienceOf(caller: Caller | undefined): unknown[] {
+  const { id, roles, permissions, claims, session } = caller ?? {};
+  return claims || session ? [id, roles, permissions, claims, session] : [id, roles, permissions];
 }
 
 /** A cache that is down makes queries slower and nothing else. The store reports its outages. */

@@ -1,4 +1,5 @@
-import type { Dispatch, Invocation } from "../../dispatch/invocation.ts";
+import type { Invocation } from "../../dispatch/invocation.ts";
+import { isPersonal, readsOf } from "../headers/noting.ts";
 
 /** More than these come from a handler that makes names up, whose answers are then not kept. */
 const MAX_READS = 32;
@@ -7,26 +8,12 @@ const MAX_READS = 32;
 export class Varying {
   #reads: readonly string[] = [];
 
-  /** What belongs in this call's key, or nothing if the call must bypass the cache. */
-  readsFor({ dispatch }: Invocation): readonly string[] | undefined {
-    this.#learn(dispatch.reads);
-    return hasOuterReads(dispatch) ? undefined : this.#reads;
+  /** What belongs in this call's key, or nothing if it must bypass the cache. The list is the same until it grows. */
+  readsFor(invocation: Invocation): readonly string[] | undefined {
+    if (isPersonal(invocation)) return undefined;
+    const reads = readsOf(invocation);
+    if (reads.every((read) => this.#reads.includes(read))) return this.#reads;
+    const all = new Set([...this.#reads, ...reads]);
+    return all.size <= MAX_READS ? this.#reads = [...all].sort() : undefined;
   }
-
-  /** Whether a key with `reads` tells all that the call has read. If not, later keys will. */
-  covers(reads: readonly string[], { dispatch }: Invocation): boolean {
-    this.#learn(dispatch.reads);
-    return !hasOuterReads(dispatch) && [...dispatch.reads ?? []].every((read) => reads.includes(read));
-  }
-
-  #learn(reads: ReadonlySet<string> | undefined): void {
-    if (!reads) return;
-    const all = reads.union(new Set(this.#reads));
-    if (all.size > this.#reads.length && all.size <= MAX_READS) this.#reads = [...all].sort();
-  }
-}
-
-/** A call within a module shares its caller's dependencies, and so what they have read of that one's headers. */
-function hasOuterReads({ outer }: Dispatch): boolean {
-  return outer !== undefined && (outer.dispatch.reads !== undefined || hasOuterReads(outer.dispatch));
 }

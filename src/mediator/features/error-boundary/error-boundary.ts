@@ -16,7 +16,10 @@ export const errorBoundary: Feature = {
       const result = await next(request, invocation);
       if (!result.ok) invocation.dispatch.failed = true;
       if (info.kind !== "stream") return result;
-      return wrapStream(result, { pull: (read) => read().catch((error) => invocation.failureOf(error)) });
+      return wrapStream(result, {
+        pull: (read) => read().catch((error) => invocation.failureOf(error)),
+        end: (failed) => invocation.dispatch.failed = failed !== undefined,
+      });
     } catch (error) {
       invocation.dispatch.failed = true;
       return invocation.failureOf(error);

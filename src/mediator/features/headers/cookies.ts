@@ -54,6 +54,9 @@ export function writeCookie(
   const { maxAge, sameSite = "lax", httpOnly = true, path = "/", domain } = options;
   // Browsers take these only if they are secure, and count this machine as such.
   const secure = sameSite === "none" || /^__(host|secure)-/i.test(name) || (options.secure ?? secureByDefault);
+  if (/^__host-/i.test(name) && (domain || path !== "/")) {
+    throw new TypeError(`${subject} starts with __Host-, so browsers refuse a domain or a path. Leave them out.`);
+  }
   const seconds = value === undefined ? 0 : maxAge === undefined ? undefined : Math.ceil(toMilliseconds(maxAge) / 1000);
   const cookie = {
     name,
@@ -67,5 +70,6 @@ export function writeCookie(
   };
   const line = stringifySetCookie(cookie);
   if (line.indexOf(";") > MAX_BYTES) throw new RangeError(`${subject} has more than ${MAX_BYTES} bytes. Store less.`);
-  reply.setCookie(`${name};${domain};${path}`, line, value === undefined);
+  reply.requireRoom(line.length);
+  reply.setCookie(line);
 }

@@ -1,7 +1,7 @@
 import type { Invocation } from "../../dispatch/invocation.ts";
 import type { Feature } from "../feature.ts";
 import { type Cookies, writeCookie } from "./cookies.ts";
-import { requestCookie, requestHeaders } from "./noting.ts";
+import { noteCookie, noteSharing, requestCookie, requestHeaders } from "./noting.ts";
 import { Reply, type ResponseHeaders } from "./reply.ts";
 import type { Wire } from "./wire.ts";
 
@@ -50,6 +50,7 @@ export const headers: Feature = {
       set(name, value, options) {
         if (typeof value !== "string") throw new TypeError(`The cookie "${name}" needs text as its value.`);
         writeCookie(replyOf(invocation), { name, value, options }, secureCookies);
+        noteCookie(invocation);
       },
       delete: (name, options) => writeCookie(replyOf(invocation), { name, options }, secureCookies),
     }),
@@ -61,9 +62,14 @@ export function replyOf({ dispatch, frame }: Invocation): Reply {
   if (frame.reply) return frame.reply;
   if (!dispatch.reply) {
     dispatch.reply = new Reply(dispatch);
-    dispatch.origin.wire?.keep?.(dispatch.reply);
+    dispatch.origin.wire?.keep?.(dispatch.reply, dispatch.endpoint.info.kind === "stream");
   }
   return dispatch.reply;
+}
+
+/** What a call has set so far, if it has so much as looked. */
+export function replySoFar({ dispatch, frame }: Invocation): Reply | undefined {
+  return frame.reply ?? dispatch.reply;
 }
 
 /** Runs the steps that make an answer which may be kept. What they set also goes to `reply`, apart from the rest. */
@@ -72,6 +78,7 @@ export async function apart<T>(
   run: (inner: Invocation, reply: Reply) => Promise<T>,
 ): Promise<T> {
   const reply = new Reply({});
+  noteSharing(invocation);
   try {
     return await run(invocation.derive({ reply, noting: true }), reply);
   } finally {

@@ -1,5 +1,5 @@
 import type { Failed } from "../../values/result.ts";
-import { isOfTheHop } from "./hop.ts";
+import { isOfTheHop, printable } from "./hop.ts";
 import type { Reply } from "./reply.ts";
 
 export type HeaderEntries = Iterable<readonly [name: string, value: string]>;
@@ -8,8 +8,10 @@ export type HeaderEntries = Iterable<readonly [name: string, value: string]>;
 export interface Wire {
   /** With their names in lower case, and without those that only concern the connection. */
   entries(): HeaderEntries;
+  /** The names of those that another process had no room for. `*` stands for any that `entries` lacks. */
+  readonly omitted?: readonly string[];
   /** Absent where code made the call. */
-  keep?(reply: Reply): void;
+  keep?(reply: Reply, ofStream: boolean): void;
   /** Whether it came from a page whose origin is not listed by name. */
   readonly foreign?: boolean;
   /** Whether an authenticator of this process has named the caller. */
@@ -18,9 +20,13 @@ export interface Wire {
   readonly refused?: Failed;
 }
 
-/** The wire of a call that code makes. */
+const NOT_A_VALUE = /[^\t -~\x80-\xff]/;
+
+/** The wire of a call that code makes. A value that no header can hold is percent-encoded, so it may be any text. */
 export function wireOf(headers: Readonly<Record<string, string>> | HeaderEntries): Wire {
-  // Either form is a `HeadersInit`, but for being read-only.
-  const entries = [...new Headers(headers as HeadersInit)].filter(([name]) => !isOfTheHop(name));
+  const given = Symbol.iterator in headers ? [...headers as HeaderEntries] : Object.entries(headers);
+  const held = (value: string): string => NOT_A_VALUE.test(value) ? printable(value) : value;
+  const all = new Headers(given.map(([name, value]): [string, string] => [name, held(value)]));
+  const entries = [...all].filter(([name]) => !isOfTheHop(name));
   return { entries: () => entries };
 }

@@ -62,6 +62,12 @@ export const idempotency: Feature = {
   create: oncePerKey,
 };
 
+/** A key that is too long stays so, without filling the headers of a call to another process. */
+export function clipKey(key: string): string {
+  const start = key.slice(0, MAX_KEY_LENGTH + 1);
+  return start.includes("\n") ? key : start;
+}
+
 /** Runs a command once for each key, and answers every copy with the first response. Failures are not remembered. */
 function oncePerKey({ idempotency: store }: Services): Attach {
   return ({ info: { kind, method, module, route }, key: operation, spec }, next) => {
