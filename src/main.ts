@@ -1,11 +1,17 @@
 import { type Application, defineApp, serve } from "@tenon/core";
 import { comments } from "./gen/comments.ts";
 import { catalog } from "./modules/catalog/module.ts";
+import { apiKeyHeader, endedSessions, sessionCookie } from "./modules/identity/authenticators.ts";
 import { identity } from "./modules/identity/module.ts";
 import { orders } from "./modules/orders/module.ts";
 import { payments } from "./modules/payments/module.ts";
 import { reporting } from "./modules/reporting/module.ts";
 
-export const shop: Application = defineApp({ modules: [identity, catalog, orders, payments, reporting], comments });
+export const shop: Application = defineApp({
+  modules: [identity, catalog, orders, payments, reporting],
+  authenticators: [sessionCookie, apiKeyHeader],
+  revocations: endedSessions,
+  comments,
+});
 
 if (import.meta.main) await serve(shop);

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file shop/identity/v1/identity.proto.
  */
 export const file_shop_identity_v1_identity: GenFile = /*@__PURE__*/
-  fileDesc("Ch9zaG9wL2lkZW50aXR5L3YxL2lkZW50aXR5LnByb3RvEhBzaG9wLmlkZW50aXR5LnYxIm4KBFVzZXISCgoCaWQYASABKAkSDQoFZW1haWwYAiABKAkSDAoEbmFtZRgDIAEoCRINCgVyb2xlcxgEIAMoCRIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJFCg9SZWdpc3RlclJlcXVlc3QSDQoFZW1haWwYASABKAkSFQoIcGFzc3dvcmQYAiABKAlCA4ABARIMCgRuYW1lGAMgASgJIkwKEFJlZ2lzdGVyUmVzcG9uc2USEgoFdG9rZW4YASABKAlCA4ABARIkCgR1c2VyGAIgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyIjQKDExvZ2luUmVxdWVzdBINCgVlbWFpbBgBIAEoCRIVCghwYXNzd29yZBgCIAEoCUIDgAEBIkkKDUxvZ2luUmVzcG9uc2USEgoFdG9rZW4YASABKAlCA4ABARIkCgR1c2VyGAIgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyIhwKDkdldFVzZXJSZXF1ZXN0EgoKAmlkGAEgASgJIjcKD0dldFVzZXJSZXNwb25zZRIkCgR1c2VyGAEgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyIg4KDEdldE1lUmVxdWVzdCI1Cg1HZXRNZVJlc3BvbnNlEiQKBHVzZXIYASABKAsyFi5zaG9wLmlkZW50aXR5LnYxLlVzZXIy0gIKD0lkZW50aXR5U2VydmljZRJRCghSZWdpc3RlchIhLnNob3AuaWRlbnRpdHkudjEuUmVnaXN0ZXJSZXF1ZXN0GiIuc2hvcC5pZGVudGl0eS52MS5SZWdpc3RlclJlc3BvbnNlEkgKBUxvZ2luEh4uc2hvcC5pZGVudGl0eS52MS5Mb2dpblJlcXVlc3QaHy5zaG9wLmlkZW50aXR5LnYxLkxvZ2luUmVzcG9uc2USTQoFR2V0TWUSHi5zaG9wLmlkZW50aXR5LnYxLkdldE1lUmVxdWVzdBofLnNob3AuaWRlbnRpdHkudjEuR2V0TWVSZXNwb25zZSIDkAIBElMKB0dldFVzZXISIC5zaG9wLmlkZW50aXR5LnYxLkdldFVzZXJSZXF1ZXN0GiEuc2hvcC5pZGVudGl0eS52MS5HZXRVc2VyUmVzcG9uc2UiA5ACAWIGcHJvdG8z", [file_google_protobuf_timestamp]);
+  fileDesc("Ch9zaG9wL2lkZW50aXR5L3YxL2lkZW50aXR5LnByb3RvEhBzaG9wLmlkZW50aXR5LnYxIm4KBFVzZXISCgoCaWQYASABKAkSDQoFZW1haWwYAiABKAkSDAoEbmFtZRgDIAEoCRINCgVyb2xlcxgEIAMoCRIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJFCg9SZWdpc3RlclJlcXVlc3QSDQoFZW1haWwYASABKAkSFQoIcGFzc3dvcmQYAiABKAlCA4ABARIMCgRuYW1lGAMgASgJImgKEFJlZ2lzdGVyUmVzcG9uc2USEgoFdG9rZW4YASABKAlCA4ABARIkCgR1c2VyGAIgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyEhoKDXJlZnJlc2hfdG9rZW4YAyABKAlCA4ABASJECgxMb2dpblJlcXVlc3QSDQoFZW1haWwYASABKAkSFQoIcGFzc3dvcmQYAiABKAlCA4ABARIOCgZjb29raWUYAyABKAgiZQoNTG9naW5SZXNwb25zZRISCgV0b2tlbhgBIAEoCUIDgAEBEiQKBHVzZXIYAiABKAsyFi5zaG9wLmlkZW50aXR5LnYxLlVzZXISGgoNcmVmcmVzaF90b2tlbhgDIAEoCUIDgAEBIhwKDkdldFVzZXJSZXF1ZXN0EgoKAmlkGAEgASgJIjcKD0dldFVzZXJSZXNwb25zZRIkCgR1c2VyGAEgASgLMhYuc2hvcC5pZGVudGl0eS52MS5Vc2VyIg4KDEdldE1lUmVxdWVzdCI1Cg1HZXRNZVJlc3BvbnNlEiQKBHVzZXIYASABKAsyFi5zaG9wLmlkZW50aXR5LnYxLlVzZXIiLAoOUmVmcmVzaFJlcXVlc3QSGgoNcmVmcmVzaF90b2tlbhgBIAEoCUIDgAEBIkEKD1JlZnJlc2hSZXNwb25zZRISCgV0b2tlbhgBIAEoCUIDgAEBEhoKDXJlZnJlc2hfdG9rZW4YAiABKAlCA4ABASIPCg1Mb2dvdXRSZXF1ZXN0Ih8KDkxvZ291dFJlc3BvbnNlEg0KBWVuZGVkGAEgASgIIlIKBkFwaUtleRIKCgJpZBgBIAEoCRIMCgRuYW1lGAIgASgJEi4KCmNyZWF0ZWRfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIiMKE0NyZWF0ZUFwaUtleVJlcXVlc3QSDAoEbmFtZRgBIAEoCSJTChRDcmVhdGVBcGlLZXlSZXNwb25zZRIQCgNrZXkYASABKAlCA4ABARIpCgdhcGlfa2V5GAIgASgLMhguc2hvcC5pZGVudGl0eS52MS5BcGlLZXkiOwoSTGlzdEFwaUtleXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoBRISCgpwYWdlX3Rva2VuGAIgASgJIloKE0xpc3RBcGlLZXlzUmVzcG9uc2USKgoIYXBpX2tleXMYASADKAsyGC5zaG9wLmlkZW50aXR5LnYxLkFwaUtleRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiIQoTUmV2b2tlQXBpS2V5UmVxdWVzdBIKCgJpZBgBIAEoCSIiChRSZXZva2VBcGlLZXlSZXNwb25zZRIKCgJpZBgBIAEoCSJLChNDaGVja1Nlc3Npb25SZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDwoHdXNlcl9pZBgCIAEoCRISCgVzdGFtcBgDIAEoCUIDgAEBIjwKFENoZWNrU2Vzc2lvblJlc3BvbnNlEiQKBHVzZXIYASABKAsyFi5zaG9wLmlkZW50aXR5LnYxLlVzZXIiJwoSQ2hlY2tBcGlLZXlSZXF1ZXN0EhEKBGhhc2gYASABKAlCA4ABASJHChNDaGVja0FwaUtleVJlc3BvbnNlEgoKAmlkGAEgASgJEiQKBHVzZXIYAiABKAsyFi5zaG9wLmlkZW50aXR5LnYxLlVzZXIiRQoYTGlzdEVuZGVkU2Vzc2lvbnNSZXF1ZXN0EikKBXNpbmNlGAEgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCIoChlMaXN0RW5kZWRTZXNzaW9uc1Jlc3BvbnNlEgsKA2lkcxgBIAMoCTLGCAoPSWRlbnRpdHlTZXJ2aWNlElEKCFJlZ2lzdGVyEiEuc2hvcC5pZGVudGl0eS52MS5SZWdpc3RlclJlcXVlc3QaIi5zaG9wLmlkZW50aXR5LnYxLlJlZ2lzdGVyUmVzcG9uc2USSAoFTG9naW4SHi5zaG9wLmlkZW50aXR5LnYxLkxvZ2luUmVxdWVzdBofLnNob3AuaWRlbnRpdHkudjEuTG9naW5SZXNwb25zZRJNCgVHZXRNZRIeLnNob3AuaWRlbnRpdHkudjEuR2V0TWVSZXF1ZXN0Gh8uc2hvcC5pZGVudGl0eS52MS5HZXRNZVJlc3BvbnNlIgOQAgESUwoHR2V0VXNlchIgLnNob3AuaWRlbnRpdHkudjEuR2V0VXNlclJlcXVlc3QaIS5zaG9wLmlkZW50aXR5LnYxLkdldFVzZXJSZXNwb25zZSIDkAIBEk4KB1JlZnJlc2gSIC5zaG9wLmlkZW50aXR5LnYxLlJlZnJlc2hSZXF1ZXN0GiEuc2hvcC5pZGVudGl0eS52MS5SZWZyZXNoUmVzcG9uc2USSwoGTG9nb3V0Eh8uc2hvcC5pZGVudGl0eS52MS5Mb2dvdXRSZXF1ZXN0GiAuc2hvcC5pZGVudGl0eS52MS5Mb2dvdXRSZXNwb25zZRJdCgxDcmVhdGVBcGlLZXkSJS5zaG9wLmlkZW50aXR5LnYxLkNyZWF0ZUFwaUtleVJlcXVlc3QaJi5zaG9wLmlkZW50aXR5LnYxLkNyZWF0ZUFwaUtleVJlc3BvbnNlEl8KC0xpc3RBcGlLZXlzEiQuc2hvcC5pZGVudGl0eS52MS5MaXN0QXBpS2V5c1JlcXVlc3QaJS5zaG9wLmlkZW50aXR5LnYxLkxpc3RBcGlLZXlzUmVzcG9uc2UiA5ACARJdCgxSZXZva2VBcGlLZXkSJS5zaG9wLmlkZW50aXR5LnYxLlJldm9rZUFwaUtleVJlcXVlc3QaJi5zaG9wLmlkZW50aXR5LnYxLlJldm9rZUFwaUtleVJlc3BvbnNlEmIKDENoZWNrU2Vzc2lvbhIlLnNob3AuaWRlbnRpdHkudjEuQ2hlY2tTZXNzaW9uUmVxdWVzdBomLnNob3AuaWRlbnRpdHkudjEuQ2hlY2tTZXNzaW9uUmVzcG9uc2UiA5ACARJfCgtDaGVja0FwaUtleRIkLnNob3AuaWRlbnRpdHkudjEuQ2hlY2tBcGlLZXlSZXF1ZXN0GiUuc2hvcC5pZGVudGl0eS52MS5DaGVja0FwaUtleVJlc3BvbnNlIgOQAgEScQoRTGlzdEVuZGVkU2Vzc2lvbnMSKi5zaG9wLmlkZW50aXR5LnYxLkxpc3RFbmRlZFNlc3Npb25zUmVxdWVzdBorLnNob3AuaWRlbnRpdHkudjEuTGlzdEVuZGVkU2Vzc2lvbnNSZXNwb25zZSIDkAIBYgZwcm90bzM", [file_google_protobuf_timestamp]);
 
 /**
  * Someone with an account.
@@ -103,6 +103,13 @@ export type RegisterResponse = Message<"shop.identity.v1.RegisterResponse"> & {
    * @generated from field: shop.identity.v1.User user = 2;
    */
   user?: User | undefined;
+
+  /**
+   * Gets the next token. It works once, within 30 days.
+   *
+   * @generated from field: string refresh_token = 3;
+   */
+  refreshToken: string;
 };
 
 /**
@@ -125,6 +132,13 @@ export type LoginRequest = Message<"shop.identity.v1.LoginRequest"> & {
    * @generated from field: string password = 2;
    */
   password: string;
+
+  /**
+   * Also sets a cookie that keeps a browser signed in for 30 days.
+   *
+   * @generated from field: bool cookie = 3;
+   */
+  cookie: boolean;
 };
 
 /**
@@ -149,6 +163,13 @@ export type LoginResponse = Message<"shop.identity.v1.LoginResponse"> & {
    * @generated from field: shop.identity.v1.User user = 2;
    */
   user?: User | undefined;
+
+  /**
+   * Gets the next token. It works once, within 30 days.
+   *
+   * @generated from field: string refresh_token = 3;
+   */
+  refreshToken: string;
 };
 
 /**
@@ -223,6 +244,360 @@ export const GetMeResponseSchema: GenMessage<GetMeResponse> = /*@__PURE__*/
   messageDesc(file_shop_identity_v1_identity, 8);
 
 /**
+ * @generated from message shop.identity.v1.RefreshRequest
+ */
+export type RefreshRequest = Message<"shop.identity.v1.RefreshRequest"> & {
+  /**
+   * @generated from field: string refresh_token = 1;
+   */
+  refreshToken: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.RefreshRequest.
+ * Use `create(RefreshRequestSchema)` to create a new message.
+ */
+export const RefreshRequestSchema: GenMessage<RefreshRequest> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 9);
+
+/**
+ * @generated from message shop.identity.v1.RefreshResponse
+ */
+export type RefreshResponse = Message<"shop.identity.v1.RefreshResponse"> & {
+  /**
+   * Send it as "Authorization: Bearer <token>".
+   *
+   * @generated from field: string token = 1;
+   */
+  token: string;
+
+  /**
+   * Takes the place of the one that was sent.
+   *
+   * @generated from field: string refresh_token = 2;
+   */
+  refreshToken: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.RefreshResponse.
+ * Use `create(RefreshResponseSchema)` to create a new message.
+ */
+export const RefreshResponseSchema: GenMessage<RefreshResponse> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 10);
+
+/**
+ * @generated from message shop.identity.v1.LogoutRequest
+ */
+export type LogoutRequest = Message<"shop.identity.v1.LogoutRequest"> & {
+};
+
+/**
+ * Describes the message shop.identity.v1.LogoutRequest.
+ * Use `create(LogoutRequestSchema)` to create a new message.
+ */
+export const LogoutRequestSchema: GenMessage<LogoutRequest> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 11);
+
+/**
+ * @generated from message shop.identity.v1.LogoutResponse
+ */
+export type LogoutResponse = Message<"shop.identity.v1.LogoutResponse"> & {
+  /**
+   * Always true.
+   *
+   * @generated from field: bool ended = 1;
+   */
+  ended: boolean;
+};
+
+/**
+ * Describes the message shop.identity.v1.LogoutResponse.
+ * Use `create(LogoutResponseSchema)` to create a new message.
+ */
+export const LogoutResponseSchema: GenMessage<LogoutResponse> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 12);
+
+/**
+ * What is kept of an API key.
+ *
+ * @generated from message shop.identity.v1.ApiKey
+ */
+export type ApiKey = Message<"shop.identity.v1.ApiKey"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string name = 2;
+   */
+  name: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 3;
+   */
+  createdAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message shop.identity.v1.ApiKey.
+ * Use `create(ApiKeySchema)` to create a new message.
+ */
+export const ApiKeySchema: GenMessage<ApiKey> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 13);
+
+/**
+ * @generated from message shop.identity.v1.CreateApiKeyRequest
+ */
+export type CreateApiKeyRequest = Message<"shop.identity.v1.CreateApiKeyRequest"> & {
+  /**
+   * What the key is for, in 1 to 100 characters.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.CreateApiKeyRequest.
+ * Use `create(CreateApiKeyRequestSchema)` to create a new message.
+ */
+export const CreateApiKeyRequestSchema: GenMessage<CreateApiKeyRequest> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 14);
+
+/**
+ * @generated from message shop.identity.v1.CreateApiKeyResponse
+ */
+export type CreateApiKeyResponse = Message<"shop.identity.v1.CreateApiKeyResponse"> & {
+  /**
+   * Send it as "X-Api-Key: <key>". It is shown only this once.
+   *
+   * @generated from field: string key = 1;
+   */
+  key: string;
+
+  /**
+   * @generated from field: shop.identity.v1.ApiKey api_key = 2;
+   */
+  apiKey?: ApiKey | undefined;
+};
+
+/**
+ * Describes the message shop.identity.v1.CreateApiKeyResponse.
+ * Use `create(CreateApiKeyResponseSchema)` to create a new message.
+ */
+export const CreateApiKeyResponseSchema: GenMessage<CreateApiKeyResponse> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 15);
+
+/**
+ * @generated from message shop.identity.v1.ListApiKeysRequest
+ */
+export type ListApiKeysRequest = Message<"shop.identity.v1.ListApiKeysRequest"> & {
+  /**
+   * Default: 20. At most 100.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * The next_page_token of the page before.
+   *
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.ListApiKeysRequest.
+ * Use `create(ListApiKeysRequestSchema)` to create a new message.
+ */
+export const ListApiKeysRequestSchema: GenMessage<ListApiKeysRequest> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 16);
+
+/**
+ * @generated from message shop.identity.v1.ListApiKeysResponse
+ */
+export type ListApiKeysResponse = Message<"shop.identity.v1.ListApiKeysResponse"> & {
+  /**
+   * @generated from field: repeated shop.identity.v1.ApiKey api_keys = 1;
+   */
+  apiKeys: ApiKey[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.ListApiKeysResponse.
+ * Use `create(ListApiKeysResponseSchema)` to create a new message.
+ */
+export const ListApiKeysResponseSchema: GenMessage<ListApiKeysResponse> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 17);
+
+/**
+ * @generated from message shop.identity.v1.RevokeApiKeyRequest
+ */
+export type RevokeApiKeyRequest = Message<"shop.identity.v1.RevokeApiKeyRequest"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.RevokeApiKeyRequest.
+ * Use `create(RevokeApiKeyRequestSchema)` to create a new message.
+ */
+export const RevokeApiKeyRequestSchema: GenMessage<RevokeApiKeyRequest> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 18);
+
+/**
+ * @generated from message shop.identity.v1.RevokeApiKeyResponse
+ */
+export type RevokeApiKeyResponse = Message<"shop.identity.v1.RevokeApiKeyResponse"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.RevokeApiKeyResponse.
+ * Use `create(RevokeApiKeyResponseSchema)` to create a new message.
+ */
+export const RevokeApiKeyResponseSchema: GenMessage<RevokeApiKeyResponse> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 19);
+
+/**
+ * @generated from message shop.identity.v1.CheckSessionRequest
+ */
+export type CheckSessionRequest = Message<"shop.identity.v1.CheckSessionRequest"> & {
+  /**
+   * @generated from field: string session = 1;
+   */
+  session: string;
+
+  /**
+   * @generated from field: string user_id = 2;
+   */
+  userId: string;
+
+  /**
+   * Stands for the password that the session began with.
+   *
+   * @generated from field: string stamp = 3;
+   */
+  stamp: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.CheckSessionRequest.
+ * Use `create(CheckSessionRequestSchema)` to create a new message.
+ */
+export const CheckSessionRequestSchema: GenMessage<CheckSessionRequest> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 20);
+
+/**
+ * @generated from message shop.identity.v1.CheckSessionResponse
+ */
+export type CheckSessionResponse = Message<"shop.identity.v1.CheckSessionResponse"> & {
+  /**
+   * @generated from field: shop.identity.v1.User user = 1;
+   */
+  user?: User | undefined;
+};
+
+/**
+ * Describes the message shop.identity.v1.CheckSessionResponse.
+ * Use `create(CheckSessionResponseSchema)` to create a new message.
+ */
+export const CheckSessionResponseSchema: GenMessage<CheckSessionResponse> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 21);
+
+/**
+ * @generated from message shop.identity.v1.CheckApiKeyRequest
+ */
+export type CheckApiKeyRequest = Message<"shop.identity.v1.CheckApiKeyRequest"> & {
+  /**
+   * The key's SHA-256, in hexadecimal.
+   *
+   * @generated from field: string hash = 1;
+   */
+  hash: string;
+};
+
+/**
+ * Describes the message shop.identity.v1.CheckApiKeyRequest.
+ * Use `create(CheckApiKeyRequestSchema)` to create a new message.
+ */
+export const CheckApiKeyRequestSchema: GenMessage<CheckApiKeyRequest> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 22);
+
+/**
+ * @generated from message shop.identity.v1.CheckApiKeyResponse
+ */
+export type CheckApiKeyResponse = Message<"shop.identity.v1.CheckApiKeyResponse"> & {
+  /**
+   * The key's.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: shop.identity.v1.User user = 2;
+   */
+  user?: User | undefined;
+};
+
+/**
+ * Describes the message shop.identity.v1.CheckApiKeyResponse.
+ * Use `create(CheckApiKeyResponseSchema)` to create a new message.
+ */
+export const CheckApiKeyResponseSchema: GenMessage<CheckApiKeyResponse> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 23);
+
+/**
+ * @generated from message shop.identity.v1.ListEndedSessionsRequest
+ */
+export type ListEndedSessionsRequest = Message<"shop.identity.v1.ListEndedSessionsRequest"> & {
+  /**
+   * @generated from field: google.protobuf.Timestamp since = 1;
+   */
+  since?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message shop.identity.v1.ListEndedSessionsRequest.
+ * Use `create(ListEndedSessionsRequestSchema)` to create a new message.
+ */
+export const ListEndedSessionsRequestSchema: GenMessage<ListEndedSessionsRequest> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 24);
+
+/**
+ * @generated from message shop.identity.v1.ListEndedSessionsResponse
+ */
+export type ListEndedSessionsResponse = Message<"shop.identity.v1.ListEndedSessionsResponse"> & {
+  /**
+   * @generated from field: repeated string ids = 1;
+   */
+  ids: string[];
+};
+
+/**
+ * Describes the message shop.identity.v1.ListEndedSessionsResponse.
+ * Use `create(ListEndedSessionsResponseSchema)` to create a new message.
+ */
+export const ListEndedSessionsResponseSchema: GenMessage<ListEndedSessionsResponse> = /*@__PURE__*/
+  messageDesc(file_shop_identity_v1_identity, 25);
+
+/**
  * Accounts and sign-in.
  *
  * @generated from service shop.identity.v1.IdentityService
@@ -267,6 +642,86 @@ export const IdentityService: GenService<{
     methodKind: "unary";
     input: typeof GetUserRequestSchema;
     output: typeof GetUserResponseSchema;
+  },
+  /**
+   * Exchanges a refresh token for new tokens. Each works once, and a second use ends its session.
+   *
+   * @generated from rpc shop.identity.v1.IdentityService.Refresh
+   */
+  refresh: {
+    methodKind: "unary";
+    input: typeof RefreshRequestSchema;
+    output: typeof RefreshResponseSchema;
+  },
+  /**
+   * Ends the caller's session: its tokens, its refresh token and its cookie.
+   *
+   * @generated from rpc shop.identity.v1.IdentityService.Logout
+   */
+  logout: {
+    methodKind: "unary";
+    input: typeof LogoutRequestSchema;
+    output: typeof LogoutResponseSchema;
+  },
+  /**
+   * Makes a key with which a program acts as the signed-in user.
+   *
+   * @generated from rpc shop.identity.v1.IdentityService.CreateApiKey
+   */
+  createApiKey: {
+    methodKind: "unary";
+    input: typeof CreateApiKeyRequestSchema;
+    output: typeof CreateApiKeyResponseSchema;
+  },
+  /**
+   * The signed-in user's keys that are not revoked, newest first.
+   *
+   * @generated from rpc shop.identity.v1.IdentityService.ListApiKeys
+   */
+  listApiKeys: {
+    methodKind: "unary";
+    input: typeof ListApiKeysRequestSchema;
+    output: typeof ListApiKeysResponseSchema;
+  },
+  /**
+   * Ends one of the signed-in user's keys.
+   *
+   * @generated from rpc shop.identity.v1.IdentityService.RevokeApiKey
+   */
+  revokeApiKey: {
+    methodKind: "unary";
+    input: typeof RevokeApiKeyRequestSchema;
+    output: typeof RevokeApiKeyResponseSchema;
+  },
+  /**
+   * The user of a session that has not ended. For the application only.
+   *
+   * @generated from rpc shop.identity.v1.IdentityService.CheckSession
+   */
+  checkSession: {
+    methodKind: "unary";
+    input: typeof CheckSessionRequestSchema;
+    output: typeof CheckSessionResponseSchema;
+  },
+  /**
+   * The owner of a key that is not revoked. For the application only.
+   *
+   * @generated from rpc shop.identity.v1.IdentityService.CheckApiKey
+   */
+  checkApiKey: {
+    methodKind: "unary";
+    input: typeof CheckApiKeyRequestSchema;
+    output: typeof CheckApiKeyResponseSchema;
+  },
+  /**
+   * The sessions and keys of all tenants that have ended lately. For the application only.
+   *
+   * @generated from rpc shop.identity.v1.IdentityService.ListEndedSessions
+   */
+  listEndedSessions: {
+    methodKind: "unary";
+    input: typeof ListEndedSessionsRequestSchema;
+    output: typeof ListEndedSessionsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_shop_identity_v1_identity, 0);
