@@ -15,6 +15,7 @@ const ODD_TEXT = [
 ];
 const text = fc.oneof(fc.constantFrom(...ODD_TEXT), fc.string({ unit: "binary" }), fc.string({ unit: "grapheme" }));
 const ODD = {
+  [ScalarType.BOOL]: fc.constantFrom("true", 1, null),
   [ScalarType.STRING]: text,
   [ScalarType.INT32]: fc.oneof(fc.integer(), fc.constantFrom(0, -1, 1000, 1e9, 2 ** 31 - 1, 2 ** 31, 0.5, 1e308)),
   [ScalarType.INT64]: fc.constantFrom(0n, -1n, 2n ** 53n + 1n, 2n ** 62n, 2n ** 63n - 1n, 2n ** 63n, -(2n ** 63n))
@@ -33,6 +34,9 @@ const oddMask = fc.array(fc.constantFrom("*", "", "id", "price.x", "priceCents",
 export function arbitraryRequest(desc, fitting) {
   const one = (field) => {
     const isMask = field.message?.typeName === "google.protobuf.FieldMask";
+    if (field.message?.typeName === "google.protobuf.Timestamp") {
+      return fc.constantFrom(...fitting[field.localName], ...ODD_TEXT);
+    }
     if (field.message && !isMask) return arbitraryRequest(field.message, fitting);
     const odd = isMask ? oddMask : field.localName === "pageToken" ? oddCursor : ODD[field.scalar];
     return fc.oneof(

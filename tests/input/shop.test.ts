@@ -27,6 +27,13 @@ const ANSWERS = [
   ...["UNAUTHENTICATED", "PERMISSION_DENIED", "NOT_IN_GRAPHQL"],
 ];
 const methods = shop.modules.flatMap((module) => operationsOf(module).map(({ method }) => method));
+/** The best answer that this test's caller, a client without a session, can get. */
+const BEST = new Map([
+  ...["getUser", "checkSession", "checkApiKey", "listEndedSessions"].map((
+    name,
+  ) => [Identity[name], "PERMISSION_DENIED"]),
+  [Identity.logout, "FAILED_PRECONDITION"],
+]);
 
 Deno.test("the shop answers any request without a fault of its own", async (t) => {
   await using app = await serveApp(shop, { database: postgresUrl ? "postgres" : "pglite", env: PRODUCTION });
@@ -61,11 +68,17 @@ Deno.test("the shop answers any request without a fault of its own", async (t) =
     const products = [(await addProduct(app)).id, (await addProduct(app, { cents: 2n ** 63n - 1n })).id];
     const { order } = valueOf(await call(Orders.placeOrder, { lines: [{ productId: products[0], quantity: 1 }] }));
     const amounts = ["1", "250"];
+    const { refreshToken } = method === Identity.refresh ? valueOf(await call(Identity.login, account)) : {};
+    const { apiKey } = method === Identity.revokeApiKey
+      ? valueOf(await call(Identity.createApiKey, { name: "CI" }))
+      : {};
     return {
-      id: { OrderService: [order.id], IdentityService: [as.id] }[method.parent.name] ?? products,
+      id: { OrderService: [order.id], IdentityService: [apiKey?.id ?? as.id] }[method.parent.name] ?? products,
       ...{ ids: products, productId: products, userId: [as.id], quantity: [1, 2], stock: [0, 5] },
       ...{ priceCents: amounts, amountMinor: amounts, amountCents: amounts, currency: ["", "usd"] },
       ...{ name: ["Saw"], description: ["", "Two\nlines"], search: ["", "saw"], updateMask: [undefined, "name"] },
+      ...{ refreshToken: [refreshToken], cookie: [false, true], session: ["a"], stamp: ["a"], hash: ["a"] },
+      since: ["2000-01-01T00:00:00Z"],
       email: [method === Identity.register ? "bo@example.com" : account.email],
       ...{ password: [PASSWORD], from: ["2000-01-01"], to: ["2999-12-31"], pageSize: [0, 1], pageToken: [""] },
     };
@@ -124,7 +137,7 @@ Deno.test("the shop answers any request without a fault of its own", async (t) =
         }),
         { ...RUNS, numRuns: Math.ceil(RUNS.numRuns / 3) },
       );
-      assert.ok(seen.has(method === Identity.getUser ? "PERMISSION_DENIED" : "OK"), `only ${[...seen]}`);
+      assert.ok(seen.has(BEST.get(method) ?? "OK"), `only ${[...seen]}`);
     });
   }
 

@@ -10,6 +10,8 @@ const OK = "OK";
 const SIGN_IN = "UNAUTHENTICATED";
 const DENIED = "PERMISSION_DENIED";
 const HIDDEN = "NOT_FOUND";
+/** The caller is let in, but the tokens of this test have no session to end. */
+const NO_SESSION = "FAILED_PRECONDITION";
 
 const priced = (version) => ({
   name: "Saw",
@@ -20,8 +22,9 @@ const priced = (version) => ({
 /**
  * One row for each operation, which holds for all of its versions: the outcome for an anonymous caller, for a customer
  * and for another tenant's administrator, and then the request in Protobuf JSON. The product and the order are of the
- * customer's tenant, and the order is another customer's. `graphql: false` marks what is not in GraphQL.
- * No success may show the order or its owner to any of the three, or the product to the other tenant.
+ * customer's tenant, and the order and the API key are another customer's.
+ * `graphql: false` marks what is not in GraphQL. No success may show the order, the key or their owner to any of the
+ * three, or the product to the other tenant.
  */
 const TABLE = {
   "identity.Register": [
@@ -33,6 +36,14 @@ const TABLE = {
   "identity.Login": [OK, OK, OK, () => ({ email: "ann@example.com", password: PASSWORD })],
   "identity.GetMe": [SIGN_IN, OK, OK, () => ({})],
   "identity.GetUser": [DENIED, DENIED, DENIED, ({ order }) => ({ id: order.customerId }), { graphql: false }],
+  "identity.Refresh": [OK, OK, OK, ({ signIn }) => signIn().then(({ refreshToken }) => ({ refreshToken }))],
+  "identity.Logout": [SIGN_IN, NO_SESSION, NO_SESSION, () => ({})],
+  "identity.CreateApiKey": [SIGN_IN, OK, OK, () => ({ name: "CI" })],
+  "identity.ListApiKeys": [SIGN_IN, OK, OK, () => ({})],
+  "identity.RevokeApiKey": [SIGN_IN, HIDDEN, HIDDEN, ({ apiKey }) => ({ id: apiKey.id })],
+  "identity.CheckSession": [DENIED, DENIED, DENIED, ({ order }) => ({ userId: order.customerId }), { graphql: false }],
+  "identity.CheckApiKey": [DENIED, DENIED, DENIED, () => ({ hash: "0" }), { graphql: false }],
+  "identity.ListEndedSessions": [DENIED, DENIED, DENIED, () => ({}), { graphql: false }],
   "catalog.CreateProduct": [SIGN_IN, DENIED, OK, ({ version }) => priced(version)],
   "catalog.ImportProducts": [SIGN_IN, DENIED, OK, ({ version }) => ({ products: [priced(version)] })],
   "catalog.UpdateProduct": [SIGN_IN, DENIED, HIDDEN, ({ product }) => ({ id: product.id, name: "Mine" })],
@@ -76,6 +87,7 @@ Deno.test("every operation answers each kind of caller as the table says, on eve
   const lines = [{ productId: product.id, quantity: 1 }];
   const owner = await addCustomer(app, 100n);
   const { order } = valueOf(await app.call(Orders.placeOrder, { lines }, { caller: owner }));
+  const { apiKey } = valueOf(await app.call(Identity.createApiKey, { name: "Theirs" }, { caller: owner }));
   await until(async () => valueOf(await app.call(Reports.listSales, {}, { caller: ADMIN })).sales.length > 0);
 
   await t.step("the owner may watch the order", async () => {
@@ -91,10 +103,15 @@ Deno.test("every operation answers each kind of caller as the table says, on eve
       const version = Number(/\.v(\d+)\./.exec(method.parent.typeName)[1]);
       for (const [protocol, call] of Object.entries(app.clients)) {
         await Promise.all(callers.map(async ([who, as], column) => {
-          const { code, value = {}, message } = await call(method, request({ product, order, version }), { as });
+          const signIn = () =>
+            app.call(Identity.login, { email: "ann@example.com", password: PASSWORD }, { tenant: as?.tenant }).then(
+              valueOf,
+            );
+          const fields = await request({ product, order, apiKey, signIn, version });
+          const { code, value = {}, message } = await call(method, fields, { as });
           const expected = protocol === "GraphQL" && !graphql ? "NOT_IN_GRAPHQL" : TABLE[row][column];
           assert.equal(code, expected, `${who}, ${protocol}: ${code} (${message}), but the table says ${expected}`);
-          for (const { id } of as?.tenant ? [order, owner, product] : [order, owner]) {
+          for (const { id } of as?.tenant ? [order, owner, apiKey, product] : [order, owner, apiKey]) {
             assert.ok(!JSON.stringify(value).includes(id), `${who} sees ${id}, ${protocol}`);
           }
         }));
