@@ -1,5 +1,5 @@
 import { type Entry, PathTable } from "./table.ts";
-import { literalPath, parseTemplate } from "./template.ts";
+import { literalPath, parseTemplate, pathFor } from "./template.ts";
 
 export interface DeclaredPath {
   /** Such as `the route GET /a of module "b"`. */
@@ -21,8 +21,8 @@ export function* checkPaths(
       yield `${subject} ${template}`;
       continue;
     }
-    const literal = literalPath(template);
-    const reserved = literal && reservedFor(literal);
+    // Wildcards collide only where any text in their place does, as under the console's path.
+    const reserved = reservedFor(literalPath(template) ?? pathFor(template, () => "{}"));
     if (reserved) yield `${subject} collides with ${reserved}. Give it another path.`;
     const other = table.add({ ...each, template, safe: false });
     if (other) yield `${subject} collides with ${other.owner}. Give one of them another method or path.`;

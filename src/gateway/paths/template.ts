@@ -73,3 +73,13 @@ export function literalPath({ segments, verb }: Template): string | undefined {
   const literals = segments.map((segment) => typeof segment === "string" ? undefined : segment.literal);
   return literals.includes(undefined) ? undefined : `/${literals.join("/")}${verb === undefined ? "" : `:${verb}`}`;
 }
+
+/** A path that a template matches, as it is sent. `textFor` fills each wildcard, and gets its parameter's name or "". */
+export function pathFor({ segments, variables, verb }: Template, textFor: (name: string) => string): string {
+  const texts = segments.map((segment, index) =>
+    typeof segment === "string"
+      ? textFor(variables.find(({ start, end }) => start <= index && index < end)?.name ?? "")
+      : segment.literal
+  );
+  return `/${texts.map(encodeURIComponent).join("/")}${verb === undefined ? "" : `:${encodeURIComponent(verb)}`}`;
+}
