@@ -5,6 +5,7 @@ import { createEventAdmin } from "../messaging/admin/event-admin.ts";
 import { drawModules } from "./module-map.ts";
 import { describeOperations, rolesOf } from "./operations.ts";
 import type { Recording } from "./recording-tracer.ts";
+import { describeRoutes } from "./routes.ts";
 import { runningSagas } from "./sagas.ts";
 
 /** Takes the JSON of a request, and gives that of its answer. It throws a `ValiError` at bad input. */
@@ -37,6 +38,9 @@ export function createApi(
     "application": () => ({
       map: drawModules(runtime),
       operations: describeOperations(runtime),
+      routes: describeRoutes(runtime),
+      authenticators: application.authenticators?.map(({ source, options }) => ({ source, name: options[source] })) ??
+        [],
       roles: rolesOf(runtime),
       tenants: plan.tenants,
       grpc: addresses()?.grpc,

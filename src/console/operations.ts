@@ -51,6 +51,8 @@ export function describeOperations({ application, plan, mediator }: Source): Sho
 /** The roles that modules grant permissions to, or that an access rule names. */
 export function rolesOf({ application, mediator }: Source): string[] {
   const granted = application.modules.flatMap(({ grants = {} }) => Object.keys(grants));
-  const named = mediator.routes.flatMap(({ spec }) => spec.access.description.match(/(?<=\brole\()[^)]+/g) ?? []);
+  const named = [...mediator.routes, ...mediator.httpRoutes].flatMap(({ spec }) =>
+    spec.access.description.match(/(?<=\brole\()[^)]+/g) ?? []
+  );
   return [...new Set([...granted, ...named])].sort();
 }

@@ -3,7 +3,7 @@ import { h, redraw, svg } from "./dom.js";
 import { count, shortName } from "./format.js";
 import { empty, facts, linkTo, table, tag } from "./parts.js";
 
-export function mapView({ map }) {
+export function mapView({ map, authenticators }) {
   const drawing = h("div", { class: "drawing" });
   const detail = h("section", { "class": "detail", "aria-label": "Details" });
   return {
@@ -13,7 +13,7 @@ export function mapView({ map }) {
       await ask("usage");
       const module = map.modules.find(({ name }) => name === selected);
       redraw(drawing, [selected], () => map.modules.length > 0 ? draw(map, module?.name) : empty("No modules"));
-      redraw(detail, [selected], () => module ? describeModule(module, map) : describeArrows(map));
+      redraw(detail, [selected], () => module ? describeModule(module, map) : describeArrows(map, authenticators));
     },
   };
 }
@@ -65,9 +65,12 @@ function drawArrow({ from, to, kind, events, label, box, points }, selected) {
   );
 }
 
-function drawModule({ name, remote, operations, consumers, box }, selected) {
+function drawModule({ name, remote, operations, routes, consumers, box }, selected) {
   const [left, right] = [box.x - box.width / 2 + 12, box.x + box.width / 2 - 12];
-  const holds = [count(operations.length, "op"), consumers.length > 0 && count(consumers.length, "consumer")];
+  const holds = [
+    count(operations.length + routes.length, "op"),
+    consumers.length > 0 && count(consumers.length, "consumer"),
+  ];
   return svg(
     "a",
     {
@@ -97,8 +100,9 @@ function arrowTable(arrows) {
   ], arrows);
 }
 
-function describeArrows({ modules, arrows }) {
+function describeArrows({ modules, arrows }, authenticators) {
   const remote = modules.filter((module) => module.remote).length;
+  const readers = authenticators.map(({ source, name }) => h("span", {}, `${source} `, h("code", {}, name)));
   return [
     h("h1", {}, count(modules.length, "module")),
     h(
@@ -107,19 +111,23 @@ function describeArrows({ modules, arrows }) {
       remote ? `${remote} in other processes.` : "All in this process.",
       " Choose one to see inside.",
     ),
+    readers.length > 0 && facts([["Authenticators", h("span", { class: "tags" }, readers)]]),
     arrows.length > 0 ? arrowTable(arrows) : empty("No arrows", "No module calls another, or consumes its events."),
   ];
 }
 
-function describeModule({ name, remote, addresses, operations, consumers, emits }, { arrows }) {
+function describeModule({ name, remote, addresses, operations, routes, consumers, emits }, { arrows }) {
   const own = arrows.filter(({ from, to }) => from === name || to === name);
   const link = ({ name, version, rpc }) => h("a", { href: linkTo("operations", rpc) }, `${name} v${version}`);
+  const routeLink = (name) => h("a", { href: linkTo("operations", name) }, name);
+  const routeLinks = routes.map(({ method, path }) => routeLink(`${method} ${path}`));
   const trigger = ({ schedule, events }) => schedule ? schedule.cron ?? `every ${schedule.every}` : eventNames(events);
   return [
     h("h1", {}, name, " ", remote ? tag("remote", "warn") : tag("local")),
     facts([
       ["Runs at", addresses.join(", ")],
       ["Operations", operations.length > 0 && h("span", { class: "tags" }, operations.map(link))],
+      ["Routes", routes.length > 0 && h("span", { class: "tags" }, routeLinks)],
       ["Emits", emits.length > 0 && eventNames(emits)],
     ]),
     consumers.length > 0 &&

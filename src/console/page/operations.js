@@ -6,7 +6,7 @@ import { backLink, empty, facts, rowLink, searchBox, table, tag } from "./parts.
 import { currentToken, tokenForm } from "./token.js";
 
 export function operationsView(application, refresh) {
-  const operations = application.operations.toSorted((a, b) =>
+  const operations = [...application.operations, ...application.routes].sort((a, b) =>
     a.module.localeCompare(b.module) || a.name.localeCompare(b.name) || b.version - a.version
   );
   const search = searchBox("Search operations", refresh);
@@ -21,7 +21,7 @@ export function operationsView(application, refresh) {
     async update(selected) {
       const usage = await ask("usage");
       const found = operations.filter((operation) => matches(search.value, wordsOf(operation)));
-      const chosen = operations.find(({ rpc }) => rpc === selected);
+      const chosen = operations.find((operation) => idOf(operation) === selected);
       const used = usage[chosen?.usageKey];
       redraw(
         list,
@@ -44,15 +44,19 @@ export function operationsView(application, refresh) {
   };
 }
 
-function wordsOf({ module, name, rpc, graphql, kind, access, behaviors, deprecated, remote }) {
-  const marks = [graphql && "graphql", deprecated && "deprecated", remote && "remote"];
+function idOf({ rpc, name }) {
+  return rpc ?? name;
+}
+
+function wordsOf({ module, name, path, rpc, graphql, kind, access, behaviors, deprecated, remote }) {
+  const marks = [path && "http route", graphql && "graphql", deprecated && "deprecated", remote && "remote"];
   return [`${module}.${name}`, rpc, graphql, kind, access, ...behaviors, ...marks];
 }
 
-function marksOf({ version, deprecated, remote }) {
+function marksOf({ path, version, deprecated, remote }) {
   return [
     " ",
-    tag(`v${version}`),
+    tag(path ? "route" : `v${version}`),
     deprecated && [" ", tag("deprecated", "warn")],
     remote && [" ", tag("remote", "warn")],
   ];
@@ -62,7 +66,7 @@ function operationTable(operations, usage, selected) {
   const name = (operation) => [
     rowLink(
       "operations",
-      operation.rpc,
+      idOf(operation),
       selected,
       h("span", { class: "quiet" }, `${operation.module}.`),
       operation.name,
@@ -75,7 +79,7 @@ function operationTable(operations, usage, selected) {
     ["Who may call", ({ access }) => access, "optional"],
     [
       "Over",
-      ({ graphql, internal }) => internal ? "modules" : graphql ? "GraphQL, RPC" : "RPC",
+      ({ path, graphql, internal }) => path ? "HTTP" : internal ? "modules" : graphql ? "GraphQL, RPC" : "RPC",
       "quiet whole optional",
     ],
     ["Calls", ({ usageKey }) => usage[usageKey]?.calls, "number"],
@@ -94,7 +98,7 @@ function describe(operation, used) {
       ["Kind", kind],
       ["Who may call", h("code", {}, access)],
       ["GraphQL", graphql && h("code", {}, graphql)],
-      ["RPC", h("code", {}, rpc)],
+      ["RPC", rpc && h("code", {}, rpc)],
       ["Sunset", sunset?.slice(0, 10)],
       ["Behaviors", remote ? "They run in the module's own process." : steps],
       ["Calls", used ? `${count(used.calls, "call")}, ${used.failures} failed` : "None yet"],

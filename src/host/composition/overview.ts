@@ -1,6 +1,7 @@
 import { rootOf } from "../../gateway/graphql/schema/root-fields.ts";
-import type { Module } from "../../mediator/declare/module.ts";
+import { type Module, routesOf } from "../../mediator/declare/module.ts";
 import { methodName, takesStream } from "../../mediator/declare/operation.ts";
+import { type RouteEndpoint, toRouteEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import { consumerName, consumersOf, type Schedule } from "../../messaging/declare/consumer.ts";
 import { endpointsOf } from "./plan.ts";
 
@@ -17,6 +18,13 @@ export interface OperationOverview {
   readonly deprecated: boolean;
 }
 
+export interface RouteOverview {
+  readonly method: string;
+  readonly path: string;
+  readonly kind: string;
+  readonly access: string;
+}
+
 export interface ConsumerOverview {
   /** Such as `catalog.stock`. */
   readonly name: string;
@@ -29,6 +37,7 @@ export interface ModuleOverview {
   readonly name: string;
   readonly dependsOn: readonly string[];
   readonly operations: readonly OperationOverview[];
+  readonly routes: readonly RouteOverview[];
   readonly emits: readonly string[];
   readonly consumers: readonly ConsumerOverview[];
 }
@@ -60,6 +69,7 @@ export function describeModules(modules: readonly Module[]): ModuleOverview[] {
         deprecated: method.deprecated || (module.deprecations?.some((each) => each.version === version) ?? false),
       };
     }),
+    routes: routesOf(module).map((route) => describeRoute(toRouteEndpoint(module, route))),
     emits: module.emits?.map(({ typeName }) => typeName) ?? [],
     consumers: consumersOf(module).map((consumer) => ({
       name: consumerName(module, consumer),
@@ -69,6 +79,10 @@ export function describeModules(modules: readonly Module[]): ModuleOverview[] {
       schedule: consumer.schedule,
     })),
   }));
+}
+
+export function describeRoute({ http, info, spec }: RouteEndpoint): RouteOverview {
+  return { ...http, kind: info.kind, access: spec.access.description };
 }
 
 /** Who calls whom, and whose events reach whom. */
