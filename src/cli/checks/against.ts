@@ -12,7 +12,8 @@ import { loadApplication } from "../load-application.ts";
 import { moduleFolder, sourceFiles } from "../project.ts";
 import { annotationsOf, buf, contractFiles } from "../protos/buf.ts";
 import { type Finding, locate, type Place } from "./finding.ts";
-import { howWider } from "./wider-access.ts";
+import { checkRoutes } from "./routes.ts";
+import { howWider, widerAccess } from "./wider-access.ts";
 
 export interface Current {
   readonly root: string;
@@ -35,11 +36,12 @@ export async function checkAgainst(current: Current, old: string): Promise<Findi
       ...findings,
       ...await checkGraphql(current, application),
       ...await checkAccess(current, application),
+      ...await checkRoutes(current, application.modules, current.application.modules),
     ];
   } catch (error) {
     if (!(error instanceof CliError)) throw error;
     const message =
-      `GraphQL and access were not compared, since the older code does not run with today's packages. ${error.message}`;
+      `GraphQL, routes and access were not compared, since the older code does not run with today's packages. ${error.message}`;
     return [...findings, {
       check: "graphql",
       file: main,
@@ -125,15 +127,7 @@ async function checkAccess(current: Current, old: Application): Promise<Finding[
   for (const endpoint of endpointsOf(current.application.modules)) {
     const was = before.get(methodName(endpoint.method));
     const how = was && howWider(was, endpoint);
-    if (!how) continue;
-    const message = `${methodName(endpoint.method)} lets more callers in: ${how}.`;
-    findings.push({
-      check: "access",
-      ...await placeOf(current, endpoint),
-      message,
-      fix: "Make sure that this is meant.",
-      notice: true,
-    });
+    if (how) findings.push(widerAccess(methodName(endpoint.method), how, await placeOf(current, endpoint)));
   }
   return findings;
 }

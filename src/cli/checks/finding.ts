@@ -16,6 +16,7 @@ export interface Finding extends Place {
     | "migrations"
     | "protobuf"
     | "graphql"
+    | "routes"
     | "access"
     | "start";
   /** Which rule for migrations gave it. */

@@ -1,8 +1,9 @@
 import { pathToFileURL } from "node:url";
 import { CliError } from "../cli-error.ts";
-import { moduleFolder } from "../project.ts";
+import { moduleFolder, MODULES, sourceFiles } from "../project.ts";
 import { differingFiles, generateAside } from "../protos/generate.ts";
-import { type Finding, locate } from "./finding.ts";
+import { type Finding, locate, type Place } from "./finding.ts";
+import { declarationOf } from "./routes.ts";
 
 export async function checkGenerated(root: string): Promise<Finding[]> {
   try {
@@ -37,16 +38,24 @@ export function loadFailure(root: string, file: string, { message }: CliError): 
   };
 }
 
-/** What would stop the start, each at the definition of the module that it names. */
+/** What would stop the start, each at the route that it names, or else at the definition of the module. */
 export function checkStart(root: string, main: string, problems: readonly string[]): Promise<Finding[]> {
   return Promise.all([...new Set(problems)].map(async (problem): Promise<Finding> => {
     const isCycle = problem.includes("in a cycle: ");
     const name = /in a cycle: (\w+)|[Mm]odule "(\w+)"|\.(\w+)\.v\d+\./.exec(problem)?.slice(1).find(Boolean);
     const files = name ? [`${await moduleFolder(root, name)}/module.ts`] : [];
-    const place = await locate(root, files, /dependsOn|cycle/.test(problem) ? /dependsOn/ : /handlers/) ??
+    const place = await placeOfRoute(root, problem, name) ??
+      await locate(root, files, /dependsOn|cycle/.test(problem) ? /dependsOn/ : /handlers/) ??
       { file: files[0] ?? main, line: 1 };
     // Each problem is a sentence, and then its fix.
     const [, message = problem, fix = "Mend it."] = /^(.*?\.) ([A-Z].*)$/.exec(problem) ?? [];
     return { check: isCycle ? "cycle" : "start", ...place, message, fix };
   }));
+}
+
+async function placeOfRoute(root: string, problem: string, module: string | undefined): Promise<Place | undefined> {
+  const [, method, path] = /^The route (\S+) (\S+)/.exec(problem) ?? [];
+  if (!method) return undefined;
+  const files = await sourceFiles(root, module ? await moduleFolder(root, module) : MODULES);
+  return await locate(root, files, declarationOf({ method, path }));
 }

@@ -13,22 +13,36 @@ import { addMigration } from "../generators/migration.ts";
 import { addModule } from "../generators/module.ts";
 import { toNames } from "../generators/names.ts";
 import { addOperation } from "../generators/operation.ts";
+import { addRoute, readRoute } from "../generators/route.ts";
 import { Target } from "../generators/target.ts";
 import { addVersion } from "../generators/version.ts";
 import { loadApplication, MAIN } from "../load-application.ts";
 import { generate, GENERATED } from "../protos/generate.ts";
 import { paint, progress } from "../terminal.ts";
 
-const KINDS = ["module", "command", "query", "stream", "entity", "event", "consumer", "job", "version", "migration"];
+const KINDS = [
+  "module",
+  "command",
+  "query",
+  "stream",
+  "route",
+  "entity",
+  "event",
+  "consumer",
+  "job",
+  "version",
+  "migration",
+];
 
 export const add: Command = defineCommand({
-  summary: "Add a module, an operation, an entity, an event, a consumer, a job, a version or a migration",
+  summary: "Add a module, an operation, a route, an entity, an event, a consumer, a job, a version or a migration",
   words: "KIND [MODULE] NAME",
   details: `Kinds:
   module      A contract with an empty service, and its module
   command     A method that changes something, with its handler and a test
   query       The same, for one that reads
   stream      The same, for one that answers with a stream
+  route       A handler of plain HTTP, with a test. It takes METHOD PATH in place of NAME
   entity      A message, a table and its migration, and operations to create, get and list
   event       A message that the module may emit
   consumer    A reader of an event, with a test
@@ -40,12 +54,14 @@ MODULE can be left out where there is only one. NAME can be written PlaceOrder, 
   flags: {
     "module": { value: "NAME", help: "In place of MODULE" },
     "event": { value: "NAME", help: "The event that a consumer reads" },
+    "name": { value: "NAME", help: "A route's name. Default: one made of its method and its path" },
     "dry-run": { help: "Show the change, and make none" },
   },
   examples: [
     "add module billing",
     "add entity billing Invoice",
     "add command billing send-invoice --dry-run",
+    'add route billing GET "/invoices/{id}/pdf"',
     "add event billing InvoiceSent",
     "add consumer mail notify-customer --event InvoiceSent",
     "add job billing send-reminders",
@@ -61,7 +77,9 @@ MODULE can be left out where there is only one. NAME can be written PlaceOrder, 
       );
     }
     if (flags.event !== undefined && kind !== "consumer") throw new CliError("--event is for a consumer only.", 2);
-    const { module, name } = readWords(kind, words, flags.module);
+    if (flags.name !== undefined && kind !== "route") throw new CliError("--name is for a route only.", 2);
+    const route = kind === "route" ? readRoute(words, flags) : undefined;
+    const { module, name }: Words = route ?? readWords(kind, words, flags.module);
     if (!await exists(MAIN)) throw new CliError(`There is no ${MAIN} here. Run this in an application's folder.`);
     const project = Deno.cwd();
     progress(`Adding the ${kind}`);
@@ -70,7 +88,8 @@ MODULE can be left out where there is only one. NAME can be written PlaceOrder, 
     if (kind === "module") await addModule(draft, toNames(name!), { project, main: MAIN });
     else {
       const target = await Target.open(draft, module);
-      if (kind === "version") await addVersion(target, project, name);
+      if (route) await addRoute(target, route);
+      else if (kind === "version") await addVersion(target, project, name);
       else if (kind === "migration") await addMigration(target, toNames(name ?? "changes").snake);
       else if (kind === "entity") await addEntity(target, toNames(name!));
       else if (kind === "event") await addEvent(target, toNames(name!));
@@ -93,12 +112,13 @@ MODULE can be left out where there is only one. NAME can be written PlaceOrder, 
   },
 });
 
+interface Words {
+  readonly module?: string;
+  readonly name?: string;
+}
+
 /** `billing Invoice`, `billing/Invoice`, or `Invoice` alone. What needs no name takes a lone word as its module. */
-function readWords(
-  kind: string,
-  typed: readonly string[],
-  flag: string | undefined,
-): { module?: string; name?: string } {
+function readWords(kind: string, typed: readonly string[], flag: string | undefined): Words {
   const words = [...flag === undefined || kind === "module" ? [] : [flag], ...typed.flatMap((word) => word.split("/"))];
   const most = kind === "module" ? 1 : 2;
   if (words.length > most) {

@@ -5,7 +5,7 @@ import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { checkedSchemas, loadApplication } from "../load-application.ts";
 
 export const list: Command = defineCommand({
-  summary: "List the modules with their operations, events and consumers",
+  summary: "List the modules with their operations, routes, events and consumers",
   flags: { json: { help: "Print JSON, for programs" }, app: APP_FLAG },
   examples: ["list", "list --json"],
   async run({ json, app }) {
@@ -24,7 +24,7 @@ function shortName(type: string): string {
   return type.slice(type.lastIndexOf(".") + 1);
 }
 
-function describe({ name, dependsOn, operations, emits, consumers }: ModuleOverview): string {
+function describe({ name, dependsOn, operations, routes, emits, consumers }: ModuleOverview): string {
   const rows = operations.map(({ kind, name, version, deprecated, access, internal, graphql }) => [
     kind,
     name,
@@ -32,15 +32,15 @@ function describe({ name, dependsOn, operations, emits, consumers }: ModuleOverv
     access,
     internal ? "modules only" : graphql ? `RPC, ${graphql}` : "RPC",
   ]);
+  const paths = routes.map(({ kind, method, path, access }) => [kind, `${method} ${path}`, access]);
   const readers = consumers.map(({ kind, name, events, schedule }) => [
     kind,
     name,
     schedule ? schedule.cron ?? `every ${schedule.every}` : events.map(shortName).join(", "),
   ]);
+  const events = emits.map((type) => ["emits", type]);
   const head = dependsOn.length > 0 ? `${name} (calls ${dependsOn.join(", ")})` : name;
-  return [head, columns(rows), columns(emits.map((type) => ["emits", type])), columns(readers)].filter(Boolean).join(
-    "\n",
-  );
+  return [head, ...[rows, paths, events, readers].map((each) => columns(each))].filter(Boolean).join("\n");
 }
 
 export const graph: Command = defineCommand({

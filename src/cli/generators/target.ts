@@ -14,7 +14,7 @@ import { type Names, toNames } from "./names.ts";
 
 /** Names that the files which generators write import or declare themselves. */
 const TAKEN =
-  /^(command|query|stream|consumer|job|ok|fail|resource|authenticated|v|eq|and|gt|text|index|timestamp|assert|app|rows)$/;
+  /^(command|query|stream|route|consumer|job|ok|fail|resource|authenticated|v|eq|and|gt|text|index|timestamp|assert|app|rows)$/;
 
 export function generatedFile(file: DescFile): string {
   return `${GENERATED}/${file.name}_pb.ts`;
@@ -91,9 +91,14 @@ export class Target {
 
   /** `wanted`, with `suffix` after it if the language or the module has that name. */
   async constantFor(wanted: string, suffix: string): Promise<string> {
-    const usable = isIdentifier(wanted) && !TAKEN.test(wanted) &&
-      !usesName(await this.draft.read(this.moduleFile), wanted);
-    return usable ? wanted : wanted + suffix;
+    const source = await this.draft.read(this.moduleFile);
+    try {
+      return isIdentifier(wanted) && !TAKEN.test(wanted) && !usesName(source, wanted) ? wanted : wanted + suffix;
+    } catch (error) {
+      if (!(error instanceof SyntaxError)) throw error;
+      const cause = source.includes("\0") ? "Save it as UTF-8" : error.message;
+      throw new CliError(`${this.moduleFile} is not valid TypeScript: ${cause}. Nothing was changed.`);
+    }
   }
 
   /** Imports `name` from a file into the module's definition, and adds it to one of its lists. */
