@@ -18,6 +18,8 @@ export interface Application {
   readonly modules: readonly Module[];
   /** The generated `comments.ts`, which gives the GraphQL schema its descriptions. */
   readonly comments?: Comments;
+  /** Enforces the contracts' `buf.validate` rules. Unset, a start warns of them, and with `false` it does not. */
+  readonly validate?: boolean;
   readonly behaviors?: readonly Behavior[];
   readonly publishHooks?: readonly PublishHook[];
   readonly provide?: readonly Provision[];
@@ -39,6 +41,7 @@ export interface Application {
 const OPTIONS: OptionNames<Application> = {
   modules: true,
   comments: true,
+  validate: true,
   behaviors: true,
   publishHooks: true,
   provide: true,
@@ -58,6 +61,9 @@ export function defineApp(application: Application): Application {
   }
   if (!["undefined", "function"].includes(typeof application.fallback)) {
     throw new TypeError("The application's fallback is no function. Give a fetch handler, such as hono.fetch.");
+  }
+  if (!["undefined", "boolean"].includes(typeof application.validate)) {
+    throw new TypeError("The application's validate is neither true nor false.");
   }
   return application;
 }

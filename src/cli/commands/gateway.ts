@@ -20,6 +20,7 @@ export const gateway: Command = defineCommand({
     "access": { value: "RULE", help: `Who may call: ${RULES}. It has no default` },
     "proto": { value: "DIR", many: true, help: "An import root of the server's .proto files. May be repeated" },
     "reflect": { help: "Ask the server for its contracts, in place of --proto" },
+    "validate": { help: "Enforce the contracts' buf.validate rules" },
     "forward-token": { help: "Send each caller's bearer token on to the server" },
   },
   examples: [
@@ -36,7 +37,8 @@ export const gateway: Command = defineCommand({
     ].filter(Boolean);
     if (!urls || !access || problems.length > 0) throw new CliError(problems.join("\n"), 2);
     const contracts = flags.proto ? await compileProtos(flags.proto) : await reflectProtos(urls[0]);
-    await serve(gatewayFor(contracts, { access, url: flags.upstream, forwardToken: flags["forward-token"] }));
+    const application = gatewayFor(contracts, { access, url: flags.upstream, forwardToken: flags["forward-token"] });
+    await serve({ ...application, validate: flags.validate || undefined });
   },
 });
 

@@ -56,7 +56,7 @@ export function projectFiles(
     "src/main.ts": `import { defineApp, serve } from "@tenon/core";
 import { comments } from "./gen/comments.ts";
 
-export const application = defineApp({ modules: [], comments });
+export const application = defineApp({ modules: [], comments, validate: true });
 
 if (import.meta.main) await serve(application);
 `,
