@@ -12,6 +12,8 @@ import { registryOf } from "../contracts/registry.ts";
 import { largestUpload, uploadLimitOf } from "../contracts/upload-limits.ts";
 import { type Arrival, ClientWire } from "../identity/client-wire.ts";
 import type { Identify } from "../identity/identify.ts";
+import { MAX_PART_BYTES } from "../routes/tunnel/parts.ts";
+import { RouteService } from "../rpc/standard/gen/tenon/routes/v1/routes_pb.ts";
 import { Admission } from "./admission.ts";
 import { ArrivingBytes } from "./body/arriving-bytes.ts";
 import { BodyTimer } from "./body/body-timer.ts";
@@ -116,7 +118,7 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
 
   /** The largest request message of a method. It has room for an upload, which another process may pass on. */
   maxBytesOf(method: DescMethod): number {
-    return this.#maxBytes.get(method) ?? this.maxBodyBytes;
+    return this.#maxBytes.get(method) ?? (method.parent === RouteService ? MAX_PART_BYTES : this.maxBodyBytes);
   }
 
   /** A request's whole body, within the limits of size and time. */

@@ -43,7 +43,7 @@ async function serveRoute(
   parameters: Parameters,
 ): Promise<Response | Failed> {
   const { method, url, headers } = request;
-  const body = takesBody(method) && request.body ? new IncomingBody(request, intake) : undefined;
+  const body = takesBody(method) ? new IncomingBody(request, intake) : undefined;
   const declaredBytes = (body && Number(headers.get("content-length"))) || 0;
   const answer = await runRoute(intake, {
     route,

@@ -4,6 +4,7 @@ import { createRouter, type Fetch } from "../../gateway/intake/router.ts";
 import { pathTransport } from "../../gateway/paths/transport.ts";
 import { type Probe, probeTransport } from "../../gateway/probes/probes.ts";
 import { routeTable } from "../../gateway/routes/route-table.ts";
+import { createTunnel } from "../../gateway/routes/tunnel/receive.ts";
 import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "../../gateway/rpc/serve/endpoint.ts";
 import { rpcTransport } from "../../gateway/rpc/serve/fetch.ts";
 import type { Application } from "../application.ts";
@@ -53,16 +54,18 @@ export function createGateway(
     graphiql: platform.graphiql,
     upgrade: platform.upgrade,
   });
+  const hasRoutes = intake.httpRoutes.length > 0;
   const routes = routeTable(intake);
   const rpc = createRpcEndpoint(intake, {
     compression: platform.compression,
     reflection: plan.development,
     direct: settings.TENON_DIRECT_PATHS,
+    tunnel: hasRoutes ? createTunnel(intake, routes, settings.TENON_MAX_RESPONSE_BYTES) : undefined,
     isReady: async () => (await probe("ready", { report: false })).ok,
   });
   const overRpc = rpcTransport(rpc);
   const transports = [graphql, probeTransport(probe), { ...overRpc, serves: rpc.has }];
-  if (intake.httpRoutes.length > 0) {
+  if (hasRoutes) {
     const reservedFor = ownPaths(application.modules);
     const isReserved = (path: string): boolean => reservedFor(path) !== undefined;
     transports.push(pathTransport(intake, routes, { isReserved, passesOn: fallback !== undefined }));

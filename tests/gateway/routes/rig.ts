@@ -4,7 +4,7 @@ import { startApp } from "../../support/apps.ts";
 import { testWith } from "../../support/servers.ts";
 
 export const MB = 1 << 20;
-export const PLACEMENTS = ["local"];
+const PLACEMENTS = ["local", "http", "grpc"];
 const SECRETS = { JWT_SECRET: "j".repeat(32), TENON_SERVICE_SECRET: "s".repeat(32) };
 
 /** Registers a test for a module in the client's own process, and behind a gateway over each protocol. */

@@ -8,6 +8,7 @@ import { fail, ok, type Result } from "../../../mediator/values/result.ts";
 import { FOREIGN, FORWARDS, packHeaders, unpackReplies } from "../../identity/passed-headers.ts";
 import { CREDENTIAL, JSON_DIGEST, KEY, NOT_TRUSTED } from "../../identity/peers.ts";
 import type { ServiceCredentials } from "../../identity/service-credentials.ts";
+import { sendRoute } from "../../routes/tunnel/send.ts";
 import type { RemoteCall, RemoteTarget } from "./remote-target.ts";
 import { type CallHeaders, sendable } from "./unary.ts";
 
@@ -73,6 +74,7 @@ export function forwardTo(
           heard ??= text;
         }
       },
+      // A route has none, and `sendRoute` chooses its own.
       method: method!,
       request,
       headers,
@@ -81,6 +83,7 @@ export function forwardTo(
       repeatable: info.kind !== "command" || keyed,
     };
     const check = (result: unknown): Result<unknown> => trusted(result as Result<unknown>, info.module, invocation);
+    if (!method) return check(await sendRoute(target, invocation.frame.exchange!, call));
     return info.kind === "stream" ? ok(mapRequests(target.stream(call), check)) : check(await target.call(call));
   };
 }

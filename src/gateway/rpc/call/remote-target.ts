@@ -10,6 +10,7 @@ import {
 } from "cockatiel";
 import { takesStream } from "../../../mediator/declare/operation.ts";
 import type { Logger } from "../../../mediator/observe/log.ts";
+import type { Cancellation } from "../../../mediator/time/cancellation.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
 import { fail, type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
 import { fromAnswer } from "../errors.ts";
@@ -39,6 +40,17 @@ export interface RemoteCall extends Omit<UnaryRequest, "method" | "request"> {
   readonly request: unknown;
   /** Whether its maker reports failures. */
   readonly quiet?: boolean;
+  /**
+   * Lets `call` take a method that answers with a stream, and give it as `Opened`. `cancellation` then holds only until
+   * the first message, and this ends the call.
+   */
+  readonly lifetime?: Cancellation;
+}
+
+/** A stream of which the first message has come. `next` gives nothing at its end, and throws a `FailureError`. */
+export interface Opened<Item = Message> {
+  readonly first: Item;
+  next(): Promise<Item | undefined>;
 }
 
 interface Address extends Connection {
@@ -101,7 +113,7 @@ export class RemoteTarget {
       }
       if (this.#rechecking && address.breaker.state === CircuitState.Open) await cancellation.race(this.#rechecking);
       const attempt = await cancellation.race(
-        address.breaker.execute(() => this.#attempt(address, call)).catch((error) => {
+        this.#throughBreaker(address, call).catch((error) => {
           if (!isBrokenCircuitError(error)) throw error;
         }),
       );
@@ -155,6 +167,15 @@ export class RemoteTarget {
     return [...this.#addresses.slice(start), ...this.#addresses.slice(0, start)].sort((a, b) => rank(a) - rank(b));
   }
 
+  #throughBreaker(address: Address, call: RemoteCall): Promise<Attempt> {
+    const { breaker } = address;
+    const attempt = (): Promise<Attempt> => breaker.execute(() => this.#attempt(address, call));
+    if (!isUpload(call) || breaker.state === CircuitState.Closed) return attempt();
+    // Other calls wait for a circuit's trial, so a health check takes the place of an upload as that.
+    const verdict = (lost: boolean) => (): Attempt => ({ result: this.#unreachable, lost });
+    return breaker.execute(() => checkHealth(address).then(verdict(false), verdict(true))).then(attempt);
+  }
+
   async #attempt(address: Address, call: RemoteCall): Promise<Attempt> {
     const { transport } = address;
     const { method, cancellation } = call;
@@ -165,14 +186,27 @@ export class RemoteTarget {
         const unary = call as UnaryRequest;
         return { result: ok(await (address.unary?.(unary) ?? throughLibrary(transport, unary))), lost: false };
       }
+      if (call.lifetime) return { result: await this.#begin(transport, call, call.lifetime), lost: false };
       const messages = await Array.fromAsync(open(transport, call));
       return { result: messages.length === 1 ? ok(messages[0]) : notOneAnswer(this.#name), lost: false };
     } catch (error) {
-      const attempt = this.#judge(error, call, performance.now() - started);
+      const attempt = this.#judge(error, call, isUpload(call) ? 0 : performance.now() - started);
       if (attempt.lost && cancellation.check()) address.renew?.();
       if (isBroken(attempt)) this.#recheckOthers(address);
       return attempt;
     }
+  }
+
+  async #begin(transport: Transport, call: RemoteCall, lifetime: Cancellation): Promise<Result<Opened>> {
+    const lasting = { ...call, cancellation: lifetime };
+    const messages = open(transport, lasting)[Symbol.asyncIterator]();
+    const { done, value: first } = await messages.next();
+    const next = (): Promise<Message | undefined> =>
+      messages.next().then(({ value }) => value, (error) => {
+        // What is judged is always a failure.
+        throw new FailureError(this.#judge(error, lasting, 0).result as Failed);
+      });
+    return done ? notOneAnswer(this.#name) : ok({ first, next });
   }
 
   /**
@@ -218,6 +252,11 @@ async function checkHealth({ transport }: Address): Promise<void> {
 /** A server that sheds load is working, and opening its circuit would turn away what it could still serve. */
 function isBroken(attempt: Attempt): boolean {
   return attempt.lost && !isOverloaded(attempt);
+}
+
+/** Its client sets the pace, so the time that it takes says nothing of an address. */
+function isUpload({ method, lifetime }: RemoteCall): boolean {
+  return lifetime !== undefined && takesStream(method);
 }
 
 function isOverloaded({ result }: Attempt): boolean {

@@ -4,7 +4,6 @@ import {
   ConnectError,
   type ConnectRouter,
   createConnectRouter,
-  createContextKey,
   createContextValues,
   type HandlerContext,
   type Interceptor,
@@ -28,20 +27,25 @@ import type { Arrival } from "../../identity/client-wire.ts";
 import { MALFORMED, malformed } from "../../intake/body/message-size.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { OpenStreams } from "../../intake/open-streams.ts";
+import type { Tunnel } from "../../routes/tunnel/receive.ts";
 import { asInternal, fromConnectError, toAnswer, toConnectError } from "../errors.ts";
 import { routeHealth } from "../standard/health.ts";
 import { routeReflection } from "../standard/reflection.ts";
 import { admitCall } from "./admit.ts";
 import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
+import { EXCHANGE, type Exchange } from "./exchange.ts";
 import { checkLength, checkUrl, guardedBody } from "./guarded-body.ts";
 import { acceptedEncodings, checkHeaders, explainStatus, forLibrary, framingOf } from "./headers.ts";
 import { sendReply } from "./replies.ts";
+import { routeTunnel } from "./tunnel.ts";
 
 export interface RpcOptions {
   readonly compression: readonly Compression[];
   readonly reflection: boolean;
   /** Whether plain unary calls may skip the library's adapters. */
   readonly direct: boolean;
+  /** Absent where the application has no routes. */
+  readonly tunnel?: Tunnel;
   isReady(): Promise<boolean>;
 }
 
@@ -62,21 +66,6 @@ export interface RpcEndpoint {
   readonly direct: ReadonlyMap<string, DirectUnary>;
   readonly intake: Intake;
 }
-
-interface Exchange {
-  readonly arrival: Arrival;
-  readonly signal: AbortSignal;
-  readonly settled: Result<unknown> | undefined;
-  /** Why the headers or the URL keep the operation from starting. */
-  readonly refused: Failed | undefined;
-  /** Whether a stream of requests broke in a way for which its protocol prescribes `INTERNAL`. */
-  unreadable?: boolean;
-  json?: Uint8Array;
-  /** `"failed"` means that the answer is a failure of Tenon's, and not of the library's. */
-  state: "decoding" | "running" | "failed";
-}
-
-const EXCHANGE = createContextKey<Exchange | undefined>(undefined);
 
 export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpoint {
   const { routes, registry, stopping } = intake;
@@ -111,6 +100,7 @@ export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpo
   const serves = (service: string): boolean => routes.some(({ method }) => method.parent.typeName.startsWith(service));
   if (!serves("grpc.health.")) routeHealth(router, routes, { isReady: options.isReady, stopping });
   if (options.reflection && !serves("grpc.reflection.")) routeReflection(router, routes, stopping);
+  if (options.tunnel) routeTunnel(router, options.tunnel, intake);
   const handlers = new Map(router.handlers.map((handler) => [handler.requestPath, handler]));
 
   const serve: RpcEndpoint["serve"] = async (request, path, arrival, settled) => {
