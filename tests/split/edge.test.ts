@@ -3,14 +3,17 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createRequire } from "node:module";
 import net from "node:net";
+import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
 import { unpackHeaders } from "../../src/gateway/identity/passed-headers.ts";
 import { shop } from "../../src/main.ts";
 import { startSigningProvider } from "../gateway/identity/provider.ts";
+import { MB, megabytes, problemOf, sizeOf, textOf } from "../gateway/routes/rig.ts";
 import { until } from "../support/apps.ts";
 import { tempDir } from "../support/places.ts";
 import { beta } from "../support/probe.ts";
 import { runDeno, spawn } from "../support/processes.ts";
+import { routesApp } from "./routes-app.ts";
 import { SHOP, shopClient, shopSuite } from "./shop-suite.ts";
 import { freeAddress, graphql, listening, probe, remotes } from "./topologies.ts";
 
@@ -145,4 +148,28 @@ Deno.test("the edge refuses settings that cannot work there", () => {
   assert.throws(start({ TENON_REMOTE_BETA: "grpc://127.0.0.1:1" }), /TENON_REMOTE_BETA must be an http\(s\) URL/);
   const env = { TENON_REMOTE_BETA: "http://127.0.0.1:1", TENON_GRAPHQL_ALLOW_LIST: "list.json" };
   assert.throws(start(env), /The edge has no files/);
+});
+
+Deno.test("routes pass through the edge bundle", async () => {
+  await using folder = await tempDir();
+  const file = fileURLToPath(new URL("routes-app.ts", import.meta.url));
+  const built = await runDeno(["task", "-q", "build:edge", "--app", file, "--out", `${folder.path}/edge.js`]);
+  assert.equal(built.code, 0, built.stderr);
+  await using origin = await listening(routesApp);
+  await using edge = await startWorkerd(folder.path, { TENON_REMOTE_FILES: origin.http });
+  const send = (method, path, body, headers) => fetch(edge.http + path, { method, body, headers });
+
+  for (const body of [undefined, "abc", new Uint8Array(3 * MB), megabytes(3)]) {
+    const size = body === undefined ? 0 : body.length ?? 3 * MB;
+    assert.equal(await textOf(send("PUT", "/files/a%20b", body, { "x-note": "n" })), `201 a b n ${size}`);
+  }
+  assert.equal(await sizeOf((await send("GET", "/files/8")).body), 8 * MB);
+  assert.equal(await textOf(send("HEAD", "/files/8")), "200 ");
+  assert.equal(await problemOf(send("PUT", "/files/a", new Uint8Array(24 * MB))), "413 BODY_TOO_LARGE");
+  assert.equal(await problemOf(send("DELETE", "/files/a")), "401 TOKEN_MISSING");
+  const events = (await send("GET", "/events")).body.getReader();
+  assert.equal(new TextDecoder().decode((await events.read()).value), "data: 1\n\n");
+  await events.cancel();
+  assert.equal(await textOf(send("GET", "/other")), "200 at the edge");
+  assert.doesNotMatch(edge.stdout + edge.stderr, /"level":"error"|EvalError|Uncaught/);
 });

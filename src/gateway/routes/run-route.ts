@@ -43,8 +43,6 @@ export async function runRoute(intake: Intake, call: RouteCall): Promise<Outgoin
   }, call.fromPeer ? route.module : undefined).catch((error) => intake.hide(error, arrival.requestId));
   if (isFailed(answer)) exchange.end(answer);
   else if (!(answer.body instanceof ReadableStream)) exchange.end();
-  // A browser reads no refusal until it has sent all.
-  else if (answer.status >= 400) call.body?.discard?.();
   return answer;
 }
 

@@ -165,16 +165,30 @@ testPlaced("an answer reaches a client that sends its whole body first", async (
   await using app = await serveRoutes([
     post("/private", counting, { access: authenticated }),
     post("/small", counting),
+    post("/streamed/{status}", (_request, { params }) => {
+      const later = async function* () {
+        yield await new Promise((resolve) => setTimeout(resolve, 20, "later"));
+      };
+      return new Response(ReadableStream.from(later()), { status: Number(params.status) });
+    }, { maxBodyBytes: 99 * MB }),
     post("/unread", () => new Response("no", { status: 415 }), { maxBodyBytes: 99 * MB }),
     post("/half", async (request) => (await request.body.getReader().read(), new Response("enough")), {
       maxBodyBytes: 99 * MB,
     }),
   ], { placement });
   for (
-    const [line, status] of [["POST /private", 401], ["POST /small", 413], ["POST /unread", 415], ["POST /half", 200], [
-      "PUT /half",
-      405,
-    ]]
+    const [line, status] of [
+      ["POST /private", 401],
+      ["POST /small", 413],
+      ["POST /streamed/403", 403],
+      ["POST /streamed/202", 202],
+      ["POST /unread", 415],
+      ["POST /half", 200],
+      [
+        "PUT /half",
+        405,
+      ],
+    ]
   ) {
     using request = await openRequest(app.url, line, { "content-length": 24 * MB });
     await request.write(new Uint8Array(24 * MB));

@@ -9,7 +9,7 @@ import {
   RouteService,
 } from "../../rpc/standard/gen/tenon/routes/v1/routes_pb.ts";
 import { readAhead } from "../read-ahead.ts";
-import { PART_BYTES, partsOf } from "./parts.ts";
+import { filledParts, PART_BYTES } from "./parts.ts";
 
 type Part = MessageInitShape<typeof RequestPartSchema>;
 
@@ -33,9 +33,8 @@ export async function sendRoute(
 
 async function* upload(head: Part, body: Uint8Array | AsyncIterator<Uint8Array>): AsyncIterable<Part> {
   yield head;
-  const chunks = body instanceof Uint8Array ? [body].values() : body;
   try {
-    for (let step = await chunks.next(); !step.done; step = await chunks.next()) yield* partsOf(step.value, PART_BYTES);
+    yield* filledParts(body instanceof Uint8Array ? [body].values() : body);
   } catch {
     // The body has ended the exchange with its own failure.
     return;

@@ -18,6 +18,7 @@ import {
   Health,
   HealthCheckResponse_ServingStatus as ServingStatus,
 } from "../standard/gen/grpc/health/v1/health_pb.ts";
+import { lettingGo } from "./let-go.ts";
 import { failureOfOddAnswer, notOneAnswer, wasNotStarted } from "./odd-answers.ts";
 import { throughLibrary, timeLeft, type UnaryRequest } from "./unary.ts";
 
@@ -269,7 +270,7 @@ async function* open(transport: Transport, call: RemoteCall): AsyncIterable<Mess
   const streaming = method as DescMethodStreaming;
   const response = await transport.stream(streaming, cancellation.signal, timeLeft(cancellation), headers, requests);
   call.hear?.(response.header, "headers");
-  yield* response.message;
+  yield* lettingGo(response.message);
   call.hear?.(response.trailer, "trailers");
 }
 
