@@ -20,6 +20,8 @@ interface Sending {
   readonly intake: Intake;
   readonly exchange: Exchange;
   readonly origin: Origin;
+  /** The request's, of which the rest is discarded when the exchange ends. */
+  readonly body: { readonly gone?: Promise<void> } | undefined;
 }
 
 /** A body that is a stream ends the exchange when it ends. A response that cannot even begin is a failure. */
@@ -72,8 +74,8 @@ function holdOpen({ intake: { streams, stopping, sessions }, exchange, origin }:
 }
 
 /** Events end in the ordinary way whatever has happened, so that their client connects again. Others are broken off. */
-function streamOf(chunks: AsyncIterator<Uint8Array>, { exchange }: Sending, events: boolean): ReadableStream {
-  let open = true;
+function streamOf(chunks: AsyncIterator<Uint8Array>, { exchange, body }: Sending, events: boolean): ReadableStream {
+  let [open, left] = [true, false];
   return new ReadableStream({
     start(queue): void {
       exchange.lifetime.onCancel((failed) => {
@@ -86,11 +88,13 @@ function streamOf(chunks: AsyncIterator<Uint8Array>, { exchange }: Sending, even
       if (!step || !open) return;
       if (!step.done) return queue.enqueue(step.value);
       open = false;
-      queue.close();
       exchange.end();
+      // A browser reads nothing until it has sent all, and Deno can stop taking that once a streamed response has ended.
+      await body?.gone;
+      if (!left) queue.close();
     },
     cancel(): void {
-      open = false;
+      [open, left] = [false, true];
       exchange.end(CANCELLED);
     },
   }, { highWaterMark: 0 });

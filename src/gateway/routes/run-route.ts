@@ -4,6 +4,7 @@ import { responseOf } from "../../mediator/features/routes/responses.ts";
 import { Cancellation, type Requester } from "../../mediator/time/cancellation.ts";
 import { type Failed, isFailed } from "../../mediator/values/result.ts";
 import type { Arrival } from "../identity/client-wire.ts";
+import type { IncomingBody } from "../intake/body/incoming-body.ts";
 import { tooLarge } from "../intake/body/plain-body.ts";
 import { routeRequest } from "../intake/body/route-request.ts";
 import { StreamedBody } from "../intake/body/streamed-body.ts";
@@ -21,7 +22,7 @@ export interface RouteCall {
   readonly url: string;
   readonly arrival: Arrival;
   readonly client: Requester;
-  readonly body: AsyncIterator<Uint8Array> & { discard?(): void } | undefined;
+  readonly body: AsyncIterator<Uint8Array> & Partial<Pick<IncomingBody, "discard" | "gone">> | undefined;
   /** The `Content-Length`, or 0. */
   readonly declaredBytes: number;
   /** Whether it came as a call between processes, which may vouch for its client. */
@@ -39,7 +40,7 @@ export async function runRoute(intake: Intake, call: RouteCall): Promise<Outgoin
     const response = responseOf(result);
     exchange.answer(response);
     // Only a failure can be without a response.
-    return response ? await toOutgoing(response, { intake, exchange, origin: visit.origin }) : result as Failed;
+    return response ? await toOutgoing(response, { intake, exchange, origin: visit.origin, body: call.body }) : result as Failed;
   }, call.fromPeer ? route.module : undefined).catch((error) => intake.hide(error, arrival.requestId));
   if (isFailed(answer)) exchange.end(answer);
   else if (!(answer.body instanceof ReadableStream)) exchange.end();

@@ -21,6 +21,8 @@ export class IncomingBody implements AsyncIterableIterator<Uint8Array> {
   /** Absent once the body has ended or is being discarded. */
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   #discarded = false;
+  /** Settles when `discard` has nothing left to do. */
+  gone: Promise<void> | undefined;
 
   constructor({ body }: Request, limits: BodyLimits) {
     this.#reader = body?.getReader();
@@ -62,6 +64,6 @@ export class IncomingBody implements AsyncIterableIterator<Uint8Array> {
       hangUp();
     };
     // A read fails when the sender has left.
-    read().catch(() => {}).finally(() => (stopTimer(), stopping.removeEventListener("abort", hangUp)));
+    this.gone = read().catch(() => {}).finally(() => (stopTimer(), stopping.removeEventListener("abort", hangUp)));
   }
 }
