@@ -23,6 +23,7 @@ import {
   resource,
   type Result,
   role,
+  route,
   sagaTable,
   stream,
   Tokens,
@@ -238,3 +239,23 @@ authenticator({ header: "X-Key", authenticate: () => ok({ id: "ann", claims: { s
 provide(Tokens, { issue: ({ id }) => Promise.resolve(id) });
 // error: Property 'issue' is missing
 provide(Tokens, {});
+
+// A route's parameters come from its path, and its context from its method.
+route("PUT", "/a/{id}/{rest=x/**}", {
+  access: authenticated,
+  input: v.object({ id: v.pipe(v.string(), v.toNumber()) }),
+  resource: { name: "a", load: ({ id }) => ({ next: id + 1 }) },
+  rateLimit: { limit: 1, per: "1m", by: ({ id }) => id },
+  handle(_request, { params, resource, caller, invalidate }) {
+    invalidate(params.rest, params.id.toFixed(), resource.next.toFixed(), caller.id);
+    // error: Property 'name' does not exist
+    return new Response(params.name);
+  },
+});
+route("GET", "/a", { access: anyone, kind: "command", handle: (_, { invalidate }) => (invalidate(), new Response()) });
+// error: Property 'invalidate' does not exist
+route("GET", "/a", { access: anyone, handle: (_, { invalidate }) => (invalidate(), new Response()) });
+// error: the request has no field name
+route("GET", "/a/{id}", { access: anyone, input: v.object({ name: v.string() }), handle: () => new Response() });
+// error: is not assignable to type 'Awaitable<
+route("GET", "/a", { access: anyone, handle: () => "text" });

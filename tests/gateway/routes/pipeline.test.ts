@@ -1,7 +1,9 @@
 import { anyone, authenticated, behavior, errorHandler, fail, ok, route } from "@tenon/core";
 import assert from "node:assert/strict";
 import * as v from "valibot";
+import { launch } from "../../../src/host/composition/runtime.ts";
 import { until } from "../../support/apps.ts";
+import { freshPlace } from "../../support/places.ts";
 import { openRequest, problemOf, serveRoutes, testPlaced, textOf } from "./rig.ts";
 
 const open = (handle, more) => ({ access: anyone, handle, ...more });
@@ -166,4 +168,19 @@ testPlaced("a handler is cancelled when its client leaves", async (placement) =>
     await until(() => signal);
   }
   await until(() => signal.aborted && app.host.logs.some(({ outcome }) => outcome === "CANCELLED"));
+});
+
+Deno.test("a route's span is the root of its client's request, and has no query", async () => {
+  const spans = [];
+  const start = (span) => ({ traceparent: "", within: (work) => work(), end: (end) => spans.push([span, end]) });
+  const handlers = [route("GET", "/a/{id}", open(() => new Response(null, { status: 404 })))];
+  await using place = await freshPlace("none");
+  const options = { env: place.env, log() {} };
+  const app = await launch({ modules: [{ name: "beta", handlers }] }, options, { tracer: () => ({ start }) });
+  await app.fetch(new Request("http://localhost/a/1?code=hush"));
+  await app.stop();
+  const [[{ name, fromClient }, { failure, attributes }]] = spans;
+  assert.deepEqual([name, fromClient, failure.code], ["beta.GET /a/{id}", true, "NOT_FOUND"]);
+  assert.equal(attributes["http.response.status_code"], 404);
+  assert.doesNotMatch(JSON.stringify(spans), /hush/);
 });

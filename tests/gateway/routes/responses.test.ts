@@ -2,7 +2,8 @@ import { anyone, authenticated, dependency, ok, route } from "@tenon/core";
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { until } from "../../support/apps.ts";
-import { Alpha, alpha } from "../../support/probe.ts";
+import { Alpha, alpha, betaRows } from "../../support/probe.ts";
+import { testWith } from "../../support/servers.ts";
 import { MB, megabytes, openRequest, problemOf, serveRoutes, sizeOf, testPlaced, textOf } from "./rig.ts";
 
 const get = (path, handle, more) => route("GET", path, { access: anyone, handle, ...more });
@@ -171,4 +172,14 @@ Deno.test("a stream that feeds a response is not cut by the route's deadline", a
     application: { modules: [alpha({ watch: { handle }, handlers: [feed] })] },
   });
   assert.equal(await textOf(app.send("GET /feed")), "200 ab");
+});
+
+testWith(["DATABASE_URL"], "a query's response can read the database as it is sent, after the deadline", async () => {
+  const report = get("/report", (_request, { db }) =>
+    new Response(ReadableStream.from(async function* () {
+      await pause(400);
+      yield `${(await db.select().from(betaRows)).length} rows`;
+    }())), { timeout: "300ms" });
+  await using app = await serveRoutes([report], { database: "postgres" });
+  assert.equal(await textOf(app.send("GET /report")), "200 0 rows");
 });

@@ -14,7 +14,7 @@ export function routeTunnel(router: ConnectRouter, tunnel: Tunnel, intake: Intak
     const exchange = context.values.get(EXCHANGE)!;
     const { arrival, signal } = exchange;
     const reply = (): void =>
-      sendReply(arrival, { headers: context.responseHeader, trailers: context.responseTrailer });
+      sendReply(arrival, { headers: context.responseHeader, trailers: context.responseTrailer }, intake.log);
     exchange.state = "running";
     try {
       for await (const part of tunnel({ parts, arrival, signal })) {
