@@ -10,6 +10,7 @@ const OPAQUE = new Set([
   "Consumer",
   "Dependency",
   "EventHandler",
+  "HttpRoute",
   "Join",
   "Listener",
   "Notification",
