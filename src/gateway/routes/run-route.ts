@@ -40,7 +40,9 @@ export async function runRoute(intake: Intake, call: RouteCall): Promise<Outgoin
     const response = responseOf(result);
     exchange.answer(response);
     // Only a failure can be without a response.
-    return response ? await toOutgoing(response, { intake, exchange, origin: visit.origin, body: call.body }) : result as Failed;
+    return response
+      ? await toOutgoing(response, { intake, exchange, origin: visit.origin, body: call.body })
+      : result as Failed;
   }, call.fromPeer ? route.module : undefined).catch((error) => intake.hide(error, arrival.requestId));
   if (isFailed(answer)) exchange.end(answer);
   else if (!(answer.body instanceof ReadableStream)) exchange.end();
