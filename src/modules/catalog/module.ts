@@ -4,9 +4,11 @@ import { batchGetProducts } from "./batch-get-products.ts";
 import { createProduct } from "./create-product.ts";
 import { deleteProduct } from "./delete-product.ts";
 import { getProduct } from "./get-product.ts";
+import { getProductImage } from "./get-product-image.ts";
 import { importProducts } from "./import-products.ts";
 import { listProducts } from "./list-products.ts";
 import { addSampleProducts } from "./sample-products.ts";
+import { putProductImage, setProductImage } from "./set-product-image.ts";
 import { stock } from "./stock.ts";
 import { updateProduct } from "./update-product.ts";
 import { version1 } from "./version-1.ts";
@@ -22,6 +24,9 @@ export const catalog: Module = defineModule({
     getProduct,
     batchGetProducts,
     listProducts,
+    setProductImage,
+    putProductImage,
+    getProductImage,
     stock,
     ...version1,
   ],

@@ -33,6 +33,17 @@ export const products = schema.table("products", {
 
 export const onSale = isNull(products.deletedAt);
 
+const bytea = customType<{ data: Uint8Array<ArrayBuffer> }>({ dataType: () => "bytea" });
+
+export const productImages = schema.table("product_images", {
+  productId: text("product_id").primaryKey(),
+  tenant: tenantColumn(),
+  type: text("type").notNull(),
+  etag: text("etag").notNull(),
+  size: integer("size").notNull(),
+  bytes: bytea("bytes").notNull(),
+});
+
 /** Sorted by code point in any locale, so that all texts with one beginning lie together. */
 const plainText = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' });
 

@@ -8,6 +8,7 @@ import { deleteProduct } from "./delete-product.ts";
 import { getProduct } from "./get-product.ts";
 import { importProducts } from "./import-products.ts";
 import { listProducts } from "./list-products.ts";
+import { setProductImage } from "./set-product-image.ts";
 import { updateProduct } from "./update-product.ts";
 
 const { method } = v1.CatalogService;
@@ -51,6 +52,7 @@ export const version1: readonly Operation[] = [
     fields,
   }),
   adapt(method.deleteProduct, { to: deleteProduct }),
+  adapt(method.setProductImage, { to: setProductImage }),
   adapt(method.importProducts, {
     to: importProducts,
     request: ({ products }) => ({ products: products.map(newPrice) }),

@@ -3,12 +3,14 @@ import { PaymentDeclinedSchema, PaymentTakenSchema } from "../../gen/shop/paymen
 import { charges } from "./charges.ts";
 import { creditWallet } from "./credit-wallet.ts";
 import { getWallet } from "./get-wallet.ts";
+import { paymentWebhook, WebhookSettings } from "./payment-webhook.ts";
 
 export const payments: Module = defineModule({
   name: "payments",
   dependsOn: ["identity"],
   migrations: new URL("./migrations", import.meta.url),
-  handlers: [creditWallet, getWallet, charges],
+  handlers: [creditWallet, getWallet, paymentWebhook, charges],
+  settings: WebhookSettings,
   emits: [PaymentTakenSchema, PaymentDeclinedSchema],
   grants: { admin: ["wallets:credit"] },
 });

@@ -22,3 +22,9 @@ export const ledger = schema.table("ledger", {
   orderId: text("order_id"),
   createdAt: timestamp("created_at", { withTimezone: true }).notNull().defaultNow(),
 }, (table) => [unique().on(table.orderId, table.kind)]);
+
+/** The webhooks that have credited a wallet. All tenants share it, since no signature covers the tenant. */
+export const webhooks = schema.table("webhooks", {
+  id: text("id").primaryKey(),
+  receivedAt: timestamp("received_at", { withTimezone: true }).notNull().defaultNow(),
+});

@@ -1,6 +1,6 @@
-import type { Database } from "@tenon/core";
+import { type Database, ok, type Result } from "@tenon/core";
 import { eq, sql } from "drizzle-orm";
-import { type Entry, EntryId, type Wallet } from "./domain.ts";
+import { credit, type Entry, EntryId, type Wallet } from "./domain.ts";
 import { ledger, wallets } from "./tables.ts";
 
 /** A user's wallet, held until the transaction ends. It is made at its first use. */
@@ -20,4 +20,13 @@ export async function post(db: Database, entry: Entry): Promise<void> {
       creditedCents: sql`${wallets.creditedCents} + ${entry.kind === "CREDIT" ? entry.amountCents : 0n}`,
     })
     .where(eq(wallets.userId, entry.userId));
+}
+
+/** Gives the new balance. */
+export async function addCredit(db: Database, userId: string, amountCents: bigint): Promise<Result<bigint>> {
+  const wallet = await lockWallet(db, userId);
+  const entry = credit(wallet, amountCents);
+  if (!entry.ok) return entry;
+  await post(db, entry.value);
+  return ok(wallet.balanceCents + amountCents);
 }

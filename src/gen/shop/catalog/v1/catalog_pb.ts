@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file shop/catalog/v1/catalog.proto.
  */
 export const file_shop_catalog_v1_catalog: GenFile = /*@__PURE__*/
-  fileDesc("Ch1zaG9wL2NhdGFsb2cvdjEvY2F0YWxvZy5wcm90bxIPc2hvcC5jYXRhbG9nLnYxIqEBCgdQcm9kdWN0EgoKAmlkGAEgASgJEgwKBG5hbWUYAiABKAkSGAoLZGVzY3JpcHRpb24YAyABKAlIAIgBARITCgtwcmljZV9jZW50cxgEIAEoAxINCgVzdG9jaxgFIAEoBRIuCgpjcmVhdGVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIOCgxfZGVzY3JpcHRpb24icgoUQ3JlYXRlUHJvZHVjdFJlcXVlc3QSDAoEbmFtZRgBIAEoCRIYCgtkZXNjcmlwdGlvbhgCIAEoCUgAiAEBEhMKC3ByaWNlX2NlbnRzGAMgASgDEg0KBXN0b2NrGAQgASgFQg4KDF9kZXNjcmlwdGlvbiJCChVDcmVhdGVQcm9kdWN0UmVzcG9uc2USKQoHcHJvZHVjdBgBIAEoCzIYLnNob3AuY2F0YWxvZy52MS5Qcm9kdWN0IuEBChRVcGRhdGVQcm9kdWN0UmVxdWVzdBIKCgJpZBgBIAEoCRIRCgRuYW1lGAIgASgJSACIAQESGAoLZGVzY3JpcHRpb24YAyABKAlIAYgBARIYCgtwcmljZV9jZW50cxgEIAEoA0gCiAEBEhIKBXN0b2NrGAUgASgFSAOIAQESLwoLdXBkYXRlX21hc2sYBiABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrQgcKBV9uYW1lQg4KDF9kZXNjcmlwdGlvbkIOCgxfcHJpY2VfY2VudHNCCAoGX3N0b2NrIkIKFVVwZGF0ZVByb2R1Y3RSZXNwb25zZRIpCgdwcm9kdWN0GAEgASgLMhguc2hvcC5jYXRhbG9nLnYxLlByb2R1Y3QiIgoURGVsZXRlUHJvZHVjdFJlcXVlc3QSCgoCaWQYASABKAkiIwoVRGVsZXRlUHJvZHVjdFJlc3BvbnNlEgoKAmlkGAEgASgJIlAKFUltcG9ydFByb2R1Y3RzUmVxdWVzdBI3Cghwcm9kdWN0cxgBIAMoCzIlLnNob3AuY2F0YWxvZy52MS5DcmVhdGVQcm9kdWN0UmVxdWVzdCJIChZJbXBvcnRQcm9kdWN0c1Jlc3BvbnNlEi4KB3Jlc3VsdHMYASADKAsyHS5zaG9wLmNhdGFsb2cudjEuSW1wb3J0UmVzdWx0ImUKDEltcG9ydFJlc3VsdBItCgZzdGF0dXMYASABKA4yHS5zaG9wLmNhdGFsb2cudjEuSW1wb3J0U3RhdHVzEhcKCnByb2R1Y3RfaWQYAiABKAlIAIgBAUINCgtfcHJvZHVjdF9pZCIfChFHZXRQcm9kdWN0UmVxdWVzdBIKCgJpZBgBIAEoCSI/ChJHZXRQcm9kdWN0UmVzcG9uc2USKQoHcHJvZHVjdBgBIAEoCzIYLnNob3AuY2F0YWxvZy52MS5Qcm9kdWN0IiYKF0JhdGNoR2V0UHJvZHVjdHNSZXF1ZXN0EgsKA2lkcxgBIAMoCSJGChhCYXRjaEdldFByb2R1Y3RzUmVzcG9uc2USKgoIcHJvZHVjdHMYASADKAsyGC5zaG9wLmNhdGFsb2cudjEuUHJvZHVjdCJMChNMaXN0UHJvZHVjdHNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoBRISCgpwYWdlX3Rva2VuGAIgASgJEg4KBnNlYXJjaBgDIAEoCSJbChRMaXN0UHJvZHVjdHNSZXNwb25zZRIqCghwcm9kdWN0cxgBIAMoCzIYLnNob3AuY2F0YWxvZy52MS5Qcm9kdWN0EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSpmCgxJbXBvcnRTdGF0dXMSHQoZSU1QT1JUX1NUQVRVU19VTlNQRUNJRklFRBAAEhoKFklNUE9SVF9TVEFUVVNfSU1QT1JURUQQARIbChdJTVBPUlRfU1RBVFVTX0NBTkNFTExFRBACMr8FCg5DYXRhbG9nU2VydmljZRJeCg1DcmVhdGVQcm9kdWN0EiUuc2hvcC5jYXRhbG9nLnYxLkNyZWF0ZVByb2R1Y3RSZXF1ZXN0GiYuc2hvcC5jYXRhbG9nLnYxLkNyZWF0ZVByb2R1Y3RSZXNwb25zZRJeCg1VcGRhdGVQcm9kdWN0EiUuc2hvcC5jYXRhbG9nLnYxLlVwZGF0ZVByb2R1Y3RSZXF1ZXN0GiYuc2hvcC5jYXRhbG9nLnYxLlVwZGF0ZVByb2R1Y3RSZXNwb25zZRJeCg1EZWxldGVQcm9kdWN0EiUuc2hvcC5jYXRhbG9nLnYxLkRlbGV0ZVByb2R1Y3RSZXF1ZXN0GiYuc2hvcC5jYXRhbG9nLnYxLkRlbGV0ZVByb2R1Y3RSZXNwb25zZRJhCg5JbXBvcnRQcm9kdWN0cxImLnNob3AuY2F0YWxvZy52MS5JbXBvcnRQcm9kdWN0c1JlcXVlc3QaJy5zaG9wLmNhdGFsb2cudjEuSW1wb3J0UHJvZHVjdHNSZXNwb25zZRJaCgpHZXRQcm9kdWN0EiIuc2hvcC5jYXRhbG9nLnYxLkdldFByb2R1Y3RSZXF1ZXN0GiMuc2hvcC5jYXRhbG9nLnYxLkdldFByb2R1Y3RSZXNwb25zZSIDkAIBEmwKEEJhdGNoR2V0UHJvZHVjdHMSKC5zaG9wLmNhdGFsb2cudjEuQmF0Y2hHZXRQcm9kdWN0c1JlcXVlc3QaKS5zaG9wLmNhdGFsb2cudjEuQmF0Y2hHZXRQcm9kdWN0c1Jlc3BvbnNlIgOQAgESYAoMTGlzdFByb2R1Y3RzEiQuc2hvcC5jYXRhbG9nLnYxLkxpc3RQcm9kdWN0c1JlcXVlc3QaJS5zaG9wLmNhdGFsb2cudjEuTGlzdFByb2R1Y3RzUmVzcG9uc2UiA5ACAWIGcHJvdG8z", [file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("Ch1zaG9wL2NhdGFsb2cvdjEvY2F0YWxvZy5wcm90bxIPc2hvcC5jYXRhbG9nLnYxIqEBCgdQcm9kdWN0EgoKAmlkGAEgASgJEgwKBG5hbWUYAiABKAkSGAoLZGVzY3JpcHRpb24YAyABKAlIAIgBARITCgtwcmljZV9jZW50cxgEIAEoAxINCgVzdG9jaxgFIAEoBRIuCgpjcmVhdGVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIOCgxfZGVzY3JpcHRpb24icgoUQ3JlYXRlUHJvZHVjdFJlcXVlc3QSDAoEbmFtZRgBIAEoCRIYCgtkZXNjcmlwdGlvbhgCIAEoCUgAiAEBEhMKC3ByaWNlX2NlbnRzGAMgASgDEg0KBXN0b2NrGAQgASgFQg4KDF9kZXNjcmlwdGlvbiJCChVDcmVhdGVQcm9kdWN0UmVzcG9uc2USKQoHcHJvZHVjdBgBIAEoCzIYLnNob3AuY2F0YWxvZy52MS5Qcm9kdWN0IuEBChRVcGRhdGVQcm9kdWN0UmVxdWVzdBIKCgJpZBgBIAEoCRIRCgRuYW1lGAIgASgJSACIAQESGAoLZGVzY3JpcHRpb24YAyABKAlIAYgBARIYCgtwcmljZV9jZW50cxgEIAEoA0gCiAEBEhIKBXN0b2NrGAUgASgFSAOIAQESLwoLdXBkYXRlX21hc2sYBiABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrQgcKBV9uYW1lQg4KDF9kZXNjcmlwdGlvbkIOCgxfcHJpY2VfY2VudHNCCAoGX3N0b2NrIkIKFVVwZGF0ZVByb2R1Y3RSZXNwb25zZRIpCgdwcm9kdWN0GAEgASgLMhguc2hvcC5jYXRhbG9nLnYxLlByb2R1Y3QiIgoURGVsZXRlUHJvZHVjdFJlcXVlc3QSCgoCaWQYASABKAkiIwoVRGVsZXRlUHJvZHVjdFJlc3BvbnNlEgoKAmlkGAEgASgJIjMKFlNldFByb2R1Y3RJbWFnZVJlcXVlc3QSCgoCaWQYASABKAkSDQoFaW1hZ2UYAiABKAwiJwoXU2V0UHJvZHVjdEltYWdlUmVzcG9uc2USDAoEZXRhZxgBIAEoCSJQChVJbXBvcnRQcm9kdWN0c1JlcXVlc3QSNwoIcHJvZHVjdHMYASADKAsyJS5zaG9wLmNhdGFsb2cudjEuQ3JlYXRlUHJvZHVjdFJlcXVlc3QiSAoWSW1wb3J0UHJvZHVjdHNSZXNwb25zZRIuCgdyZXN1bHRzGAEgAygLMh0uc2hvcC5jYXRhbG9nLnYxLkltcG9ydFJlc3VsdCJlCgxJbXBvcnRSZXN1bHQSLQoGc3RhdHVzGAEgASgOMh0uc2hvcC5jYXRhbG9nLnYxLkltcG9ydFN0YXR1cxIXCgpwcm9kdWN0X2lkGAIgASgJSACIAQFCDQoLX3Byb2R1Y3RfaWQiHwoRR2V0UHJvZHVjdFJlcXVlc3QSCgoCaWQYASABKAkiPwoSR2V0UHJvZHVjdFJlc3BvbnNlEikKB3Byb2R1Y3QYASABKAsyGC5zaG9wLmNhdGFsb2cudjEuUHJvZHVjdCImChdCYXRjaEdldFByb2R1Y3RzUmVxdWVzdBILCgNpZHMYASADKAkiRgoYQmF0Y2hHZXRQcm9kdWN0c1Jlc3BvbnNlEioKCHByb2R1Y3RzGAEgAygLMhguc2hvcC5jYXRhbG9nLnYxLlByb2R1Y3QiTAoTTGlzdFByb2R1Y3RzUmVxdWVzdBIRCglwYWdlX3NpemUYASABKAUSEgoKcGFnZV90b2tlbhgCIAEoCRIOCgZzZWFyY2gYAyABKAkiWwoUTGlzdFByb2R1Y3RzUmVzcG9uc2USKgoIcHJvZHVjdHMYASADKAsyGC5zaG9wLmNhdGFsb2cudjEuUHJvZHVjdBIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkqZgoMSW1wb3J0U3RhdHVzEh0KGUlNUE9SVF9TVEFUVVNfVU5TUEVDSUZJRUQQABIaChZJTVBPUlRfU1RBVFVTX0lNUE9SVEVEEAESGwoXSU1QT1JUX1NUQVRVU19DQU5DRUxMRUQQAjKlBgoOQ2F0YWxvZ1NlcnZpY2USXgoNQ3JlYXRlUHJvZHVjdBIlLnNob3AuY2F0YWxvZy52MS5DcmVhdGVQcm9kdWN0UmVxdWVzdBomLnNob3AuY2F0YWxvZy52MS5DcmVhdGVQcm9kdWN0UmVzcG9uc2USXgoNVXBkYXRlUHJvZHVjdBIlLnNob3AuY2F0YWxvZy52MS5VcGRhdGVQcm9kdWN0UmVxdWVzdBomLnNob3AuY2F0YWxvZy52MS5VcGRhdGVQcm9kdWN0UmVzcG9uc2USXgoNRGVsZXRlUHJvZHVjdBIlLnNob3AuY2F0YWxvZy52MS5EZWxldGVQcm9kdWN0UmVxdWVzdBomLnNob3AuY2F0YWxvZy52MS5EZWxldGVQcm9kdWN0UmVzcG9uc2USZAoPU2V0UHJvZHVjdEltYWdlEicuc2hvcC5jYXRhbG9nLnYxLlNldFByb2R1Y3RJbWFnZVJlcXVlc3QaKC5zaG9wLmNhdGFsb2cudjEuU2V0UHJvZHVjdEltYWdlUmVzcG9uc2USYQoOSW1wb3J0UHJvZHVjdHMSJi5zaG9wLmNhdGFsb2cudjEuSW1wb3J0UHJvZHVjdHNSZXF1ZXN0Gicuc2hvcC5jYXRhbG9nLnYxLkltcG9ydFByb2R1Y3RzUmVzcG9uc2USWgoKR2V0UHJvZHVjdBIiLnNob3AuY2F0YWxvZy52MS5HZXRQcm9kdWN0UmVxdWVzdBojLnNob3AuY2F0YWxvZy52MS5HZXRQcm9kdWN0UmVzcG9uc2UiA5ACARJsChBCYXRjaEdldFByb2R1Y3RzEiguc2hvcC5jYXRhbG9nLnYxLkJhdGNoR2V0UHJvZHVjdHNSZXF1ZXN0Gikuc2hvcC5jYXRhbG9nLnYxLkJhdGNoR2V0UHJvZHVjdHNSZXNwb25zZSIDkAIBEmAKDExpc3RQcm9kdWN0cxIkLnNob3AuY2F0YWxvZy52MS5MaXN0UHJvZHVjdHNSZXF1ZXN0GiUuc2hvcC5jYXRhbG9nLnYxLkxpc3RQcm9kdWN0c1Jlc3BvbnNlIgOQAgFiBnByb3RvMw", [file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * Something on sale.
@@ -219,6 +219,51 @@ export const DeleteProductResponseSchema: GenMessage<DeleteProductResponse> = /*
   messageDesc(file_shop_catalog_v1_catalog, 6);
 
 /**
+ * @generated from message shop.catalog.v1.SetProductImageRequest
+ */
+export type SetProductImageRequest = Message<"shop.catalog.v1.SetProductImageRequest"> & {
+  /**
+   * The product's id.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * A PNG or JPEG file of up to 10 MiB.
+   *
+   * @generated from field: bytes image = 2;
+   */
+  image: Uint8Array;
+};
+
+/**
+ * Describes the message shop.catalog.v1.SetProductImageRequest.
+ * Use `create(SetProductImageRequestSchema)` to create a new message.
+ */
+export const SetProductImageRequestSchema: GenMessage<SetProductImageRequest> = /*@__PURE__*/
+  messageDesc(file_shop_catalog_v1_catalog, 7);
+
+/**
+ * @generated from message shop.catalog.v1.SetProductImageResponse
+ */
+export type SetProductImageResponse = Message<"shop.catalog.v1.SetProductImageResponse"> & {
+  /**
+   * The ETag header that the image is served with.
+   *
+   * @generated from field: string etag = 1;
+   */
+  etag: string;
+};
+
+/**
+ * Describes the message shop.catalog.v1.SetProductImageResponse.
+ * Use `create(SetProductImageResponseSchema)` to create a new message.
+ */
+export const SetProductImageResponseSchema: GenMessage<SetProductImageResponse> = /*@__PURE__*/
+  messageDesc(file_shop_catalog_v1_catalog, 8);
+
+/**
  * @generated from message shop.catalog.v1.ImportProductsRequest
  */
 export type ImportProductsRequest = Message<"shop.catalog.v1.ImportProductsRequest"> & {
@@ -235,7 +280,7 @@ export type ImportProductsRequest = Message<"shop.catalog.v1.ImportProductsReque
  * Use `create(ImportProductsRequestSchema)` to create a new message.
  */
 export const ImportProductsRequestSchema: GenMessage<ImportProductsRequest> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v1_catalog, 7);
+  messageDesc(file_shop_catalog_v1_catalog, 9);
 
 /**
  * @generated from message shop.catalog.v1.ImportProductsResponse
@@ -254,7 +299,7 @@ export type ImportProductsResponse = Message<"shop.catalog.v1.ImportProductsResp
  * Use `create(ImportProductsResponseSchema)` to create a new message.
  */
 export const ImportProductsResponseSchema: GenMessage<ImportProductsResponse> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v1_catalog, 8);
+  messageDesc(file_shop_catalog_v1_catalog, 10);
 
 /**
  * What became of one product of an import.
@@ -280,7 +325,7 @@ export type ImportResult = Message<"shop.catalog.v1.ImportResult"> & {
  * Use `create(ImportResultSchema)` to create a new message.
  */
 export const ImportResultSchema: GenMessage<ImportResult> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v1_catalog, 9);
+  messageDesc(file_shop_catalog_v1_catalog, 11);
 
 /**
  * @generated from message shop.catalog.v1.GetProductRequest
@@ -297,7 +342,7 @@ export type GetProductRequest = Message<"shop.catalog.v1.GetProductRequest"> & {
  * Use `create(GetProductRequestSchema)` to create a new message.
  */
 export const GetProductRequestSchema: GenMessage<GetProductRequest> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v1_catalog, 10);
+  messageDesc(file_shop_catalog_v1_catalog, 12);
 
 /**
  * @generated from message shop.catalog.v1.GetProductResponse
@@ -314,7 +359,7 @@ export type GetProductResponse = Message<"shop.catalog.v1.GetProductResponse"> &
  * Use `create(GetProductResponseSchema)` to create a new message.
  */
 export const GetProductResponseSchema: GenMessage<GetProductResponse> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v1_catalog, 11);
+  messageDesc(file_shop_catalog_v1_catalog, 13);
 
 /**
  * @generated from message shop.catalog.v1.BatchGetProductsRequest
@@ -331,7 +376,7 @@ export type BatchGetProductsRequest = Message<"shop.catalog.v1.BatchGetProductsR
  * Use `create(BatchGetProductsRequestSchema)` to create a new message.
  */
 export const BatchGetProductsRequestSchema: GenMessage<BatchGetProductsRequest> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v1_catalog, 12);
+  messageDesc(file_shop_catalog_v1_catalog, 14);
 
 /**
  * @generated from message shop.catalog.v1.BatchGetProductsResponse
@@ -348,7 +393,7 @@ export type BatchGetProductsResponse = Message<"shop.catalog.v1.BatchGetProducts
  * Use `create(BatchGetProductsResponseSchema)` to create a new message.
  */
 export const BatchGetProductsResponseSchema: GenMessage<BatchGetProductsResponse> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v1_catalog, 13);
+  messageDesc(file_shop_catalog_v1_catalog, 15);
 
 /**
  * @generated from message shop.catalog.v1.ListProductsRequest
@@ -381,7 +426,7 @@ export type ListProductsRequest = Message<"shop.catalog.v1.ListProductsRequest">
  * Use `create(ListProductsRequestSchema)` to create a new message.
  */
 export const ListProductsRequestSchema: GenMessage<ListProductsRequest> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v1_catalog, 14);
+  messageDesc(file_shop_catalog_v1_catalog, 16);
 
 /**
  * @generated from message shop.catalog.v1.ListProductsResponse
@@ -405,7 +450,7 @@ export type ListProductsResponse = Message<"shop.catalog.v1.ListProductsResponse
  * Use `create(ListProductsResponseSchema)` to create a new message.
  */
 export const ListProductsResponseSchema: GenMessage<ListProductsResponse> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v1_catalog, 15);
+  messageDesc(file_shop_catalog_v1_catalog, 17);
 
 /**
  * Whether a product of an import was added.
@@ -472,6 +517,16 @@ export const CatalogService: GenService<{
     methodKind: "unary";
     input: typeof DeleteProductRequestSchema;
     output: typeof DeleteProductResponseSchema;
+  },
+  /**
+   * Replaces a product's image, which anyone can then read at /products/{id}/image. For administrators.
+   *
+   * @generated from rpc shop.catalog.v1.CatalogService.SetProductImage
+   */
+  setProductImage: {
+    methodKind: "unary";
+    input: typeof SetProductImageRequestSchema;
+    output: typeof SetProductImageResponseSchema;
   },
   /**
    * Adds many products. If the call is cancelled or times out, those added so far are kept. For administrators.

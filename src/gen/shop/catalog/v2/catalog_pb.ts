@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file shop/catalog/v2/catalog.proto.
  */
 export const file_shop_catalog_v2_catalog: GenFile = /*@__PURE__*/
-  fileDesc("Ch1zaG9wL2NhdGFsb2cvdjIvY2F0YWxvZy5wcm90bxIPc2hvcC5jYXRhbG9nLnYyIi8KBU1vbmV5EhQKDGFtb3VudF9taW5vchgBIAEoAxIQCghjdXJyZW5jeRgCIAEoCSKzAQoHUHJvZHVjdBIKCgJpZBgBIAEoCRIMCgRuYW1lGAIgASgJEhgKC2Rlc2NyaXB0aW9uGAMgASgJSACIAQESJQoFcHJpY2UYBCABKAsyFi5zaG9wLmNhdGFsb2cudjIuTW9uZXkSDQoFc3RvY2sYBSABKAUSLgoKY3JlYXRlZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCDgoMX2Rlc2NyaXB0aW9uIoQBChRDcmVhdGVQcm9kdWN0UmVxdWVzdBIMCgRuYW1lGAEgASgJEhgKC2Rlc2NyaXB0aW9uGAIgASgJSACIAQESJQoFcHJpY2UYAyABKAsyFi5zaG9wLmNhdGFsb2cudjIuTW9uZXkSDQoFc3RvY2sYBCABKAVCDgoMX2Rlc2NyaXB0aW9uIkIKFUNyZWF0ZVByb2R1Y3RSZXNwb25zZRIpCgdwcm9kdWN0GAEgASgLMhguc2hvcC5jYXRhbG9nLnYyLlByb2R1Y3Qi3gEKFFVwZGF0ZVByb2R1Y3RSZXF1ZXN0EgoKAmlkGAEgASgJEhEKBG5hbWUYAiABKAlIAIgBARIYCgtkZXNjcmlwdGlvbhgDIAEoCUgBiAEBEiUKBXByaWNlGAQgASgLMhYuc2hvcC5jYXRhbG9nLnYyLk1vbmV5EhIKBXN0b2NrGAUgASgFSAKIAQESLwoLdXBkYXRlX21hc2sYBiABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrQgcKBV9uYW1lQg4KDF9kZXNjcmlwdGlvbkIICgZfc3RvY2siQgoVVXBkYXRlUHJvZHVjdFJlc3BvbnNlEikKB3Byb2R1Y3QYASABKAsyGC5zaG9wLmNhdGFsb2cudjIuUHJvZHVjdCIiChREZWxldGVQcm9kdWN0UmVxdWVzdBIKCgJpZBgBIAEoCSIjChVEZWxldGVQcm9kdWN0UmVzcG9uc2USCgoCaWQYASABKAkiUAoVSW1wb3J0UHJvZHVjdHNSZXF1ZXN0EjcKCHByb2R1Y3RzGAEgAygLMiUuc2hvcC5jYXRhbG9nLnYyLkNyZWF0ZVByb2R1Y3RSZXF1ZXN0IkgKFkltcG9ydFByb2R1Y3RzUmVzcG9uc2USLgoHcmVzdWx0cxgBIAMoCzIdLnNob3AuY2F0YWxvZy52Mi5JbXBvcnRSZXN1bHQiZQoMSW1wb3J0UmVzdWx0Ei0KBnN0YXR1cxgBIAEoDjIdLnNob3AuY2F0YWxvZy52Mi5JbXBvcnRTdGF0dXMSFwoKcHJvZHVjdF9pZBgCIAEoCUgAiAEBQg0KC19wcm9kdWN0X2lkIh8KEUdldFByb2R1Y3RSZXF1ZXN0EgoKAmlkGAEgASgJIj8KEkdldFByb2R1Y3RSZXNwb25zZRIpCgdwcm9kdWN0GAEgASgLMhguc2hvcC5jYXRhbG9nLnYyLlByb2R1Y3QiJgoXQmF0Y2hHZXRQcm9kdWN0c1JlcXVlc3QSCwoDaWRzGAEgAygJIkYKGEJhdGNoR2V0UHJvZHVjdHNSZXNwb25zZRIqCghwcm9kdWN0cxgBIAMoCzIYLnNob3AuY2F0YWxvZy52Mi5Qcm9kdWN0IkwKE0xpc3RQcm9kdWN0c1JlcXVlc3QSEQoJcGFnZV9zaXplGAEgASgFEhIKCnBhZ2VfdG9rZW4YAiABKAkSDgoGc2VhcmNoGAMgASgJIlsKFExpc3RQcm9kdWN0c1Jlc3BvbnNlEioKCHByb2R1Y3RzGAEgAygLMhguc2hvcC5jYXRhbG9nLnYyLlByb2R1Y3QSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJKmYKDEltcG9ydFN0YXR1cxIdChlJTVBPUlRfU1RBVFVTX1VOU1BFQ0lGSUVEEAASGgoWSU1QT1JUX1NUQVRVU19JTVBPUlRFRBABEhsKF0lNUE9SVF9TVEFUVVNfQ0FOQ0VMTEVEEAIyvwUKDkNhdGFsb2dTZXJ2aWNlEl4KDUNyZWF0ZVByb2R1Y3QSJS5zaG9wLmNhdGFsb2cudjIuQ3JlYXRlUHJvZHVjdFJlcXVlc3QaJi5zaG9wLmNhdGFsb2cudjIuQ3JlYXRlUHJvZHVjdFJlc3BvbnNlEl4KDVVwZGF0ZVByb2R1Y3QSJS5zaG9wLmNhdGFsb2cudjIuVXBkYXRlUHJvZHVjdFJlcXVlc3QaJi5zaG9wLmNhdGFsb2cudjIuVXBkYXRlUHJvZHVjdFJlc3BvbnNlEl4KDURlbGV0ZVByb2R1Y3QSJS5zaG9wLmNhdGFsb2cudjIuRGVsZXRlUHJvZHVjdFJlcXVlc3QaJi5zaG9wLmNhdGFsb2cudjIuRGVsZXRlUHJvZHVjdFJlc3BvbnNlEmEKDkltcG9ydFByb2R1Y3RzEiYuc2hvcC5jYXRhbG9nLnYyLkltcG9ydFByb2R1Y3RzUmVxdWVzdBonLnNob3AuY2F0YWxvZy52Mi5JbXBvcnRQcm9kdWN0c1Jlc3BvbnNlEloKCkdldFByb2R1Y3QSIi5zaG9wLmNhdGFsb2cudjIuR2V0UHJvZHVjdFJlcXVlc3QaIy5zaG9wLmNhdGFsb2cudjIuR2V0UHJvZHVjdFJlc3BvbnNlIgOQAgESbAoQQmF0Y2hHZXRQcm9kdWN0cxIoLnNob3AuY2F0YWxvZy52Mi5CYXRjaEdldFByb2R1Y3RzUmVxdWVzdBopLnNob3AuY2F0YWxvZy52Mi5CYXRjaEdldFByb2R1Y3RzUmVzcG9uc2UiA5ACARJgCgxMaXN0UHJvZHVjdHMSJC5zaG9wLmNhdGFsb2cudjIuTGlzdFByb2R1Y3RzUmVxdWVzdBolLnNob3AuY2F0YWxvZy52Mi5MaXN0UHJvZHVjdHNSZXNwb25zZSIDkAIBYgZwcm90bzM", [file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("Ch1zaG9wL2NhdGFsb2cvdjIvY2F0YWxvZy5wcm90bxIPc2hvcC5jYXRhbG9nLnYyIi8KBU1vbmV5EhQKDGFtb3VudF9taW5vchgBIAEoAxIQCghjdXJyZW5jeRgCIAEoCSKzAQoHUHJvZHVjdBIKCgJpZBgBIAEoCRIMCgRuYW1lGAIgASgJEhgKC2Rlc2NyaXB0aW9uGAMgASgJSACIAQESJQoFcHJpY2UYBCABKAsyFi5zaG9wLmNhdGFsb2cudjIuTW9uZXkSDQoFc3RvY2sYBSABKAUSLgoKY3JlYXRlZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCDgoMX2Rlc2NyaXB0aW9uIoQBChRDcmVhdGVQcm9kdWN0UmVxdWVzdBIMCgRuYW1lGAEgASgJEhgKC2Rlc2NyaXB0aW9uGAIgASgJSACIAQESJQoFcHJpY2UYAyABKAsyFi5zaG9wLmNhdGFsb2cudjIuTW9uZXkSDQoFc3RvY2sYBCABKAVCDgoMX2Rlc2NyaXB0aW9uIkIKFUNyZWF0ZVByb2R1Y3RSZXNwb25zZRIpCgdwcm9kdWN0GAEgASgLMhguc2hvcC5jYXRhbG9nLnYyLlByb2R1Y3Qi3gEKFFVwZGF0ZVByb2R1Y3RSZXF1ZXN0EgoKAmlkGAEgASgJEhEKBG5hbWUYAiABKAlIAIgBARIYCgtkZXNjcmlwdGlvbhgDIAEoCUgBiAEBEiUKBXByaWNlGAQgASgLMhYuc2hvcC5jYXRhbG9nLnYyLk1vbmV5EhIKBXN0b2NrGAUgASgFSAKIAQESLwoLdXBkYXRlX21hc2sYBiABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrQgcKBV9uYW1lQg4KDF9kZXNjcmlwdGlvbkIICgZfc3RvY2siQgoVVXBkYXRlUHJvZHVjdFJlc3BvbnNlEikKB3Byb2R1Y3QYASABKAsyGC5zaG9wLmNhdGFsb2cudjIuUHJvZHVjdCIiChREZWxldGVQcm9kdWN0UmVxdWVzdBIKCgJpZBgBIAEoCSIjChVEZWxldGVQcm9kdWN0UmVzcG9uc2USCgoCaWQYASABKAkiMwoWU2V0UHJvZHVjdEltYWdlUmVxdWVzdBIKCgJpZBgBIAEoCRINCgVpbWFnZRgCIAEoDCInChdTZXRQcm9kdWN0SW1hZ2VSZXNwb25zZRIMCgRldGFnGAEgASgJIlAKFUltcG9ydFByb2R1Y3RzUmVxdWVzdBI3Cghwcm9kdWN0cxgBIAMoCzIlLnNob3AuY2F0YWxvZy52Mi5DcmVhdGVQcm9kdWN0UmVxdWVzdCJIChZJbXBvcnRQcm9kdWN0c1Jlc3BvbnNlEi4KB3Jlc3VsdHMYASADKAsyHS5zaG9wLmNhdGFsb2cudjIuSW1wb3J0UmVzdWx0ImUKDEltcG9ydFJlc3VsdBItCgZzdGF0dXMYASABKA4yHS5zaG9wLmNhdGFsb2cudjIuSW1wb3J0U3RhdHVzEhcKCnByb2R1Y3RfaWQYAiABKAlIAIgBAUINCgtfcHJvZHVjdF9pZCIfChFHZXRQcm9kdWN0UmVxdWVzdBIKCgJpZBgBIAEoCSI/ChJHZXRQcm9kdWN0UmVzcG9uc2USKQoHcHJvZHVjdBgBIAEoCzIYLnNob3AuY2F0YWxvZy52Mi5Qcm9kdWN0IiYKF0JhdGNoR2V0UHJvZHVjdHNSZXF1ZXN0EgsKA2lkcxgBIAMoCSJGChhCYXRjaEdldFByb2R1Y3RzUmVzcG9uc2USKgoIcHJvZHVjdHMYASADKAsyGC5zaG9wLmNhdGFsb2cudjIuUHJvZHVjdCJMChNMaXN0UHJvZHVjdHNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoBRISCgpwYWdlX3Rva2VuGAIgASgJEg4KBnNlYXJjaBgDIAEoCSJbChRMaXN0UHJvZHVjdHNSZXNwb25zZRIqCghwcm9kdWN0cxgBIAMoCzIYLnNob3AuY2F0YWxvZy52Mi5Qcm9kdWN0EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSpmCgxJbXBvcnRTdGF0dXMSHQoZSU1QT1JUX1NUQVRVU19VTlNQRUNJRklFRBAAEhoKFklNUE9SVF9TVEFUVVNfSU1QT1JURUQQARIbChdJTVBPUlRfU1RBVFVTX0NBTkNFTExFRBACMqUGCg5DYXRhbG9nU2VydmljZRJeCg1DcmVhdGVQcm9kdWN0EiUuc2hvcC5jYXRhbG9nLnYyLkNyZWF0ZVByb2R1Y3RSZXF1ZXN0GiYuc2hvcC5jYXRhbG9nLnYyLkNyZWF0ZVByb2R1Y3RSZXNwb25zZRJeCg1VcGRhdGVQcm9kdWN0EiUuc2hvcC5jYXRhbG9nLnYyLlVwZGF0ZVByb2R1Y3RSZXF1ZXN0GiYuc2hvcC5jYXRhbG9nLnYyLlVwZGF0ZVByb2R1Y3RSZXNwb25zZRJeCg1EZWxldGVQcm9kdWN0EiUuc2hvcC5jYXRhbG9nLnYyLkRlbGV0ZVByb2R1Y3RSZXF1ZXN0GiYuc2hvcC5jYXRhbG9nLnYyLkRlbGV0ZVByb2R1Y3RSZXNwb25zZRJkCg9TZXRQcm9kdWN0SW1hZ2USJy5zaG9wLmNhdGFsb2cudjIuU2V0UHJvZHVjdEltYWdlUmVxdWVzdBooLnNob3AuY2F0YWxvZy52Mi5TZXRQcm9kdWN0SW1hZ2VSZXNwb25zZRJhCg5JbXBvcnRQcm9kdWN0cxImLnNob3AuY2F0YWxvZy52Mi5JbXBvcnRQcm9kdWN0c1JlcXVlc3QaJy5zaG9wLmNhdGFsb2cudjIuSW1wb3J0UHJvZHVjdHNSZXNwb25zZRJaCgpHZXRQcm9kdWN0EiIuc2hvcC5jYXRhbG9nLnYyLkdldFByb2R1Y3RSZXF1ZXN0GiMuc2hvcC5jYXRhbG9nLnYyLkdldFByb2R1Y3RSZXNwb25zZSIDkAIBEmwKEEJhdGNoR2V0UHJvZHVjdHMSKC5zaG9wLmNhdGFsb2cudjIuQmF0Y2hHZXRQcm9kdWN0c1JlcXVlc3QaKS5zaG9wLmNhdGFsb2cudjIuQmF0Y2hHZXRQcm9kdWN0c1Jlc3BvbnNlIgOQAgESYAoMTGlzdFByb2R1Y3RzEiQuc2hvcC5jYXRhbG9nLnYyLkxpc3RQcm9kdWN0c1JlcXVlc3QaJS5zaG9wLmNhdGFsb2cudjIuTGlzdFByb2R1Y3RzUmVzcG9uc2UiA5ACAWIGcHJvdG8z", [file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * An amount of money.
@@ -247,6 +247,51 @@ export const DeleteProductResponseSchema: GenMessage<DeleteProductResponse> = /*
   messageDesc(file_shop_catalog_v2_catalog, 7);
 
 /**
+ * @generated from message shop.catalog.v2.SetProductImageRequest
+ */
+export type SetProductImageRequest = Message<"shop.catalog.v2.SetProductImageRequest"> & {
+  /**
+   * The product's id.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * A PNG or JPEG file of up to 10 MiB.
+   *
+   * @generated from field: bytes image = 2;
+   */
+  image: Uint8Array;
+};
+
+/**
+ * Describes the message shop.catalog.v2.SetProductImageRequest.
+ * Use `create(SetProductImageRequestSchema)` to create a new message.
+ */
+export const SetProductImageRequestSchema: GenMessage<SetProductImageRequest> = /*@__PURE__*/
+  messageDesc(file_shop_catalog_v2_catalog, 8);
+
+/**
+ * @generated from message shop.catalog.v2.SetProductImageResponse
+ */
+export type SetProductImageResponse = Message<"shop.catalog.v2.SetProductImageResponse"> & {
+  /**
+   * The ETag header that the image is served with.
+   *
+   * @generated from field: string etag = 1;
+   */
+  etag: string;
+};
+
+/**
+ * Describes the message shop.catalog.v2.SetProductImageResponse.
+ * Use `create(SetProductImageResponseSchema)` to create a new message.
+ */
+export const SetProductImageResponseSchema: GenMessage<SetProductImageResponse> = /*@__PURE__*/
+  messageDesc(file_shop_catalog_v2_catalog, 9);
+
+/**
  * @generated from message shop.catalog.v2.ImportProductsRequest
  */
 export type ImportProductsRequest = Message<"shop.catalog.v2.ImportProductsRequest"> & {
@@ -263,7 +308,7 @@ export type ImportProductsRequest = Message<"shop.catalog.v2.ImportProductsReque
  * Use `create(ImportProductsRequestSchema)` to create a new message.
  */
 export const ImportProductsRequestSchema: GenMessage<ImportProductsRequest> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v2_catalog, 8);
+  messageDesc(file_shop_catalog_v2_catalog, 10);
 
 /**
  * @generated from message shop.catalog.v2.ImportProductsResponse
@@ -282,7 +327,7 @@ export type ImportProductsResponse = Message<"shop.catalog.v2.ImportProductsResp
  * Use `create(ImportProductsResponseSchema)` to create a new message.
  */
 export const ImportProductsResponseSchema: GenMessage<ImportProductsResponse> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v2_catalog, 9);
+  messageDesc(file_shop_catalog_v2_catalog, 11);
 
 /**
  * What became of one product of an import.
@@ -308,7 +353,7 @@ export type ImportResult = Message<"shop.catalog.v2.ImportResult"> & {
  * Use `create(ImportResultSchema)` to create a new message.
  */
 export const ImportResultSchema: GenMessage<ImportResult> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v2_catalog, 10);
+  messageDesc(file_shop_catalog_v2_catalog, 12);
 
 /**
  * @generated from message shop.catalog.v2.GetProductRequest
@@ -325,7 +370,7 @@ export type GetProductRequest = Message<"shop.catalog.v2.GetProductRequest"> & {
  * Use `create(GetProductRequestSchema)` to create a new message.
  */
 export const GetProductRequestSchema: GenMessage<GetProductRequest> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v2_catalog, 11);
+  messageDesc(file_shop_catalog_v2_catalog, 13);
 
 /**
  * @generated from message shop.catalog.v2.GetProductResponse
@@ -342,7 +387,7 @@ export type GetProductResponse = Message<"shop.catalog.v2.GetProductResponse"> &
  * Use `create(GetProductResponseSchema)` to create a new message.
  */
 export const GetProductResponseSchema: GenMessage<GetProductResponse> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v2_catalog, 12);
+  messageDesc(file_shop_catalog_v2_catalog, 14);
 
 /**
  * @generated from message shop.catalog.v2.BatchGetProductsRequest
@@ -359,7 +404,7 @@ export type BatchGetProductsRequest = Message<"shop.catalog.v2.BatchGetProductsR
  * Use `create(BatchGetProductsRequestSchema)` to create a new message.
  */
 export const BatchGetProductsRequestSchema: GenMessage<BatchGetProductsRequest> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v2_catalog, 13);
+  messageDesc(file_shop_catalog_v2_catalog, 15);
 
 /**
  * @generated from message shop.catalog.v2.BatchGetProductsResponse
@@ -376,7 +421,7 @@ export type BatchGetProductsResponse = Message<"shop.catalog.v2.BatchGetProducts
  * Use `create(BatchGetProductsResponseSchema)` to create a new message.
  */
 export const BatchGetProductsResponseSchema: GenMessage<BatchGetProductsResponse> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v2_catalog, 14);
+  messageDesc(file_shop_catalog_v2_catalog, 16);
 
 /**
  * @generated from message shop.catalog.v2.ListProductsRequest
@@ -409,7 +454,7 @@ export type ListProductsRequest = Message<"shop.catalog.v2.ListProductsRequest">
  * Use `create(ListProductsRequestSchema)` to create a new message.
  */
 export const ListProductsRequestSchema: GenMessage<ListProductsRequest> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v2_catalog, 15);
+  messageDesc(file_shop_catalog_v2_catalog, 17);
 
 /**
  * @generated from message shop.catalog.v2.ListProductsResponse
@@ -433,7 +478,7 @@ export type ListProductsResponse = Message<"shop.catalog.v2.ListProductsResponse
  * Use `create(ListProductsResponseSchema)` to create a new message.
  */
 export const ListProductsResponseSchema: GenMessage<ListProductsResponse> = /*@__PURE__*/
-  messageDesc(file_shop_catalog_v2_catalog, 16);
+  messageDesc(file_shop_catalog_v2_catalog, 18);
 
 /**
  * Whether a product of an import was added.
@@ -500,6 +545,16 @@ export const CatalogService: GenService<{
     methodKind: "unary";
     input: typeof DeleteProductRequestSchema;
     output: typeof DeleteProductResponseSchema;
+  },
+  /**
+   * Replaces a product's image, which anyone can then read at /products/{id}/image. For administrators.
+   *
+   * @generated from rpc shop.catalog.v2.CatalogService.SetProductImage
+   */
+  setProductImage: {
+    methodKind: "unary";
+    input: typeof SetProductImageRequestSchema;
+    output: typeof SetProductImageResponseSchema;
   },
   /**
    * Adds many products. If the call is cancelled or times out, those added so far are kept. For administrators.
