@@ -27,6 +27,12 @@ const parsers = {
   ...Object.fromEntries(TEXT_TYPES.map((type) => [type, (text: string): string => text])),
   // PGlite would make numbers of the small items and bigints of the large ones.
   [INT8_ARRAY]: (text: string): unknown => types.arrayParser(text, (item) => item, INT8_ARRAY),
+  [types.BYTEA]: (text: string): Uint8Array => Uint8Array.fromHex(text.slice(2)),
+};
+// PGlite makes a string of each byte, which takes seconds for a file of 10 MB.
+const serializers = {
+  [types.BYTEA]: (value: unknown): string =>
+    value instanceof Uint8Array ? `\\x${value.toHex()}` : types.serializers[types.BYTEA](value),
 };
 
 /**
@@ -204,7 +210,8 @@ export class PgliteDriver implements Driver {
 
   async #query({ sql, params, arrays }: Statement): Promise<unknown[]> {
     if (params.length > MAX_PARAMETERS) throw new RangeError(`A statement has at most ${MAX_PARAMETERS} parameters`);
-    return (await this.#database.query(sql, [...params], { rowMode: arrays ? "array" : "object", parsers })).rows;
+    const rowMode = arrays ? "array" : "object";
+    return (await this.#database.query(sql, [...params], { rowMode, parsers, serializers })).rows;
   }
 
   /** Runs `work` with the connection to itself. */
