@@ -100,7 +100,8 @@ testOnBothDatabases("a product's image", async (database, t) => {
   });
 
   await t.step("stays when an upload is cut, which keeps nobody waiting while it lasts", async () => {
-    const ended = () => app.logs.filter(({ message, outcome }) => /PUT/.test(message) && outcome === "CANCELLED").length;
+    const ended = () =>
+      app.logs.filter(({ message, outcome }) => /PUT/.test(message) && outcome === "CANCELLED").length;
     const openTransactions = () =>
       app.place.sql`select from pg_stat_activity where datname = current_database() and state = 'idle in transaction'`;
     const cuts = [
