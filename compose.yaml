@@ -73,6 +73,7 @@ services:
     environment:
       <<: *settings
       TENON_MODULES: payments
+      PAYMENTS_WEBHOOK_SECRET: ${PAYMENTS_WEBHOOK_SECRET:-}
 
   reporting:
     <<: *module

@@ -16,6 +16,7 @@ const ODD_TEXT = [
 const text = fc.oneof(fc.constantFrom(...ODD_TEXT), fc.string({ unit: "binary" }), fc.string({ unit: "grapheme" }));
 const ODD = {
   [ScalarType.BOOL]: fc.constantFrom("true", 1, null),
+  [ScalarType.BYTES]: fc.oneof(text, fc.uint8Array().map((bytes) => base64Encode(bytes))),
   [ScalarType.STRING]: text,
   [ScalarType.INT32]: fc.oneof(fc.integer(), fc.constantFrom(0, -1, 1000, 1e9, 2 ** 31 - 1, 2 ** 31, 0.5, 1e308)),
   [ScalarType.INT64]: fc.constantFrom(0n, -1n, 2n ** 53n + 1n, 2n ** 62n, 2n ** 63n - 1n, 2n ** 63n, -(2n ** 63n))

@@ -3,6 +3,7 @@ import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { shop } from "../../src/main.ts";
 import { operationsOf } from "../../src/mediator/declare/module.ts";
+import { JPEG } from "../modules/images.ts";
 import {
   addProduct,
   ADMIN,
@@ -75,7 +76,13 @@ Deno.test("the shop answers any request without a fault of its own", async (t) =
     return {
       id: { OrderService: [order.id], IdentityService: [apiKey?.id ?? as.id] }[method.parent.name] ?? products,
       ...{ ids: products, productId: products, userId: [as.id], quantity: [1, 2], stock: [0, 5] },
-      ...{ priceCents: amounts, amountMinor: amounts, amountCents: amounts, currency: ["", "usd"] },
+      ...{
+        image: [JPEG.toBase64()],
+        priceCents: amounts,
+        amountMinor: amounts,
+        amountCents: amounts,
+        currency: ["", "usd"],
+      },
       ...{ name: ["Saw"], description: ["", "Two\nlines"], search: ["", "saw"], updateMask: [undefined, "name"] },
       ...{ refreshToken: [refreshToken], cookie: [false, true], session: ["a"], stamp: ["a"], hash: ["a"] },
       since: ["2000-01-01T00:00:00Z"],

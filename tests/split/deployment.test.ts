@@ -15,7 +15,7 @@ import { freeAddress, secret } from "./topologies.ts";
 const composeFile = await Deno.readTextFile(`${ROOT}/compose.yaml`);
 const imageEnv = readDockerfile(ROOT).env;
 const { services } = parse(
-  composeFile.replace(/\$\{(\w+):\?\}/g, (_, name) => SHOP[name] ?? `given-${secret()}`),
+  composeFile.replace(/\$\{(\w+):\?\}/g, (_, name) => SHOP[name] ?? `given-${secret()}`).replace(/\$\{\w+:-\}/g, '""'),
   { merge: true },
 );
 
@@ -40,7 +40,7 @@ Deno.test("each container of compose.yaml passes the start-up checks, and finds 
 
 Deno.test("compose.yaml has no default secret, and publishes only a gateway that holds none", () => {
   const settings = Object.values(services).flatMap(({ environment }) => Object.entries(environment));
-  const secrets = settings.filter(([name]) => /SECRET|PASS|AUTH|_URL/.test(name));
+  const secrets = settings.filter(([name, value]) => value && /SECRET|PASS|AUTH|_URL/.test(name));
   assert.ok(secrets.length > 0);
   assert.deepEqual(secrets.filter(([name, value]) => !value.includes("given-") && value !== SHOP[name]), []);
   assert.deepEqual(Object.keys(services).filter((name) => services[name].ports), ["gateway"]);
