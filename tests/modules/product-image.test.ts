@@ -4,9 +4,9 @@ import { Buffer } from "node:buffer";
 import { toImage } from "../../src/modules/catalog/image.ts";
 import { catalog } from "../../src/modules/catalog/module.ts";
 import { openRequest, problemOf } from "../gateway/routes/rig.ts";
-import { listening } from "../split/topologies.ts";
+import { listening, split } from "../split/topologies.ts";
 import { until, valueOf } from "../support/apps.ts";
-import { testOnBothDatabases } from "../support/servers.ts";
+import { testOnBothDatabases, testWith } from "../support/servers.ts";
 import { bytesOf, imageForm, JPEG, png } from "./images.ts";
 import { addProduct, ADMIN, Catalog, NO_PRODUCT, PRODUCTION, violationsOf } from "./shop.ts";
 
@@ -172,4 +172,19 @@ testOnBothDatabases("a product's image", async (database, t) => {
   });
 
   assert.deepEqual(app.logs.filter(({ level }) => level === "error"), []);
+});
+
+testWith(["DATABASE_URL"], "the largest image passes a gateway in both ways", async () => {
+  await using apps = await split({ modules: [catalog] }, "grpc", { database: "postgres" });
+  const { http, issueToken } = apps.gateway;
+  const headers = { authorization: `Bearer ${await issueToken(ADMIN)}` };
+  const { id } = await addProduct(apps.catalog);
+  const url = `${http}/products/${id}/image`;
+  const body = png(1, LIMIT);
+  const { data } = await (await fetch(`${http}/graphql`, { method: "POST", headers, body: imageForm(id, body) }))
+    .json();
+  assert.equal((await fetch(url, { method: "PUT", headers, body })).headers.get("etag"), data.setProductImage.etag);
+  assert.equal(await problemOf(fetch(url, { method: "PUT", headers, body: png(2, LIMIT + 1) })), "413 BODY_TOO_LARGE");
+  assert.equal((await fetch(url, { method: "HEAD" })).headers.get("content-length"), String(LIMIT));
+  assert.ok(Buffer.from(await (await fetch(url)).bytes()).equals(body));
 });
