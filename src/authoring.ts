@@ -82,6 +82,7 @@ export { Environment, settings } from "./host/settings/environment.ts";
 export { StartupError } from "./mediator/declare/startup-error.ts";
 
 // These add members to the types above.
+export type { HttpBinding } from "./gateway/rest/options.ts";
 export type {} from "./gateway/contracts/registry.ts";
 export type {} from "./mediator/features/headers/headers.ts";
 export type {} from "./messaging/change-feed.ts";

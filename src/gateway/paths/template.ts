@@ -20,10 +20,13 @@ export interface Template {
 const NAME = /^[a-z_]\w*(\.[a-z_]\w*)*$/i;
 /** A slash outside braces. */
 const SEPARATOR = /\/(?![^{]*\})/;
-const VERB = /(?<=[^/]):([^/:{}*]+)$/;
+const VERB = /(?<=[^/]):([^/{}*]+)$/;
 
-/** A template, or what is wrong with it, as words that follow its name and give the fix. */
-export function parseTemplate(text: string): Template | string {
+/**
+ * A template, or what is wrong with it, as words that follow its name and give the fix. The standard
+ * has `**` only at the end, but real contracts have it elsewhere too, which `restAnywhere` allows.
+ */
+export function parseTemplate(text: string, { restAnywhere = false } = {}): Template | string {
   if (typeof text !== "string") return 'has no path. Give one, such as "/products/{id}".';
   if (!text.startsWith("/")) return `has a path that does not start with a slash. Write "/${text}".`;
   if (/\/:\w/.test(text)) {
@@ -38,7 +41,8 @@ export function parseTemplate(text: string): Template | string {
     const [, name, pattern = "*"] = /^\{([^{}=]*)(?:=([^{}]*))?\}$/.exec(part) ?? [];
     const start = segments.length;
     for (const piece of name === undefined ? [part] : pattern.split("/")) {
-      const problem = segments.at(-1) === "**" ? 'has "**" before the end of its path. Put it last.' : problemOf(piece);
+      const misplaced = segments.includes("**") && (!restAnywhere || piece === "**");
+      const problem = misplaced ? 'has "**" before the end of its path. Put it last.' : problemOf(piece);
       if (problem) return problem;
       segments.push(piece === "*" || piece === "**" ? piece : { literal: decoded(piece) });
     }

@@ -1,25 +1,16 @@
-import { type DescMethod, fromBinary } from "@bufbuild/protobuf";
-import { BinaryReader } from "@bufbuild/protobuf/wire";
-import { EmptySchema, MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
+import type { DescMethod } from "@bufbuild/protobuf";
+import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import { lowerFirst, Namespace, packagePrefix, upperFirst } from "../../gateway/graphql/schema/names.ts";
+import { annotationOf } from "../../gateway/rest/rules.ts";
 import { answersWithStream, type Operation } from "../../mediator/declare/operation.ts";
-
-/** The field numbers of the `google.api.http` option, and of `get` inside it. */
-const [HTTP_OPTION, GET] = [72295728, 2];
 
 /** What a method of an existing service is, as far as its contract tells. Where it does not tell, it is a command. */
 export function kindOf(method: DescMethod): Operation["kind"] {
   if (answersWithStream(method)) return "stream";
-  const reads = method.idempotency === MethodOptions_IdempotencyLevel.NO_SIDE_EFFECTS || isHttpGet(method) ||
+  const reads = method.idempotency === MethodOptions_IdempotencyLevel.NO_SIDE_EFFECTS ||
+    annotationOf(method)[0]?.method === "GET" ||
     /^([Gg]et|[Ll]ist|[Ss]earch|[Bb]atch(Get|_get))(?![a-z])/.test(method.name);
   return reads ? "query" : "command";
-}
-
-function isHttpGet(method: DescMethod): boolean {
-  const rules = method.proto.options?.$unknown?.filter(({ no }) => no === HTTP_OPTION) ?? [];
-  return rules.some(({ data }) =>
-    fromBinary(EmptySchema, new BinaryReader(data).bytes()).$unknown?.some(({ no }) => no === GET)
-  );
 }
 
 /** Root field names for methods that share one: the service's name goes in front, and then the package's. */

@@ -1,5 +1,6 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import * as v from "valibot";
+import { WHERE_ANNOTATED } from "../../gateway/rest/options.ts";
 import { RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
 import { sendable } from "../../gateway/rpc/call/unary.ts";
 import { dependency } from "../../mediator/declare/dependency.ts";
@@ -27,9 +28,10 @@ import { Network, Urls } from "../settings/remote-urls.ts";
 import { masked } from "./masking.ts";
 import { distinctNames, kindOf } from "./upstream-methods.ts";
 
-export interface UpstreamMethod<M extends DescMethod = DescMethod>
-  extends
-    Partial<Pick<Declarations<M, boolean, undefined, never>, "graphql" | "rateLimit" | "timeout" | "logPayloads">> {
+export interface UpstreamMethod<M extends DescMethod = DescMethod> extends
+  Partial<
+    Pick<Declarations<M, boolean, undefined, never>, "graphql" | "http" | "rateLimit" | "timeout" | "logPayloads">
+  > {
   readonly access?: Access;
   readonly input?: Validator;
   readonly concurrency?: number | Concurrency;
@@ -43,7 +45,11 @@ export interface UpstreamOptions<S extends DescService>
   /** `grpc(s)://` or `http(s)://`, and several separated by commas. The setting `TENON_UPSTREAM_<NAME>` overrides it. */
   readonly url?: string;
   /** For every method, unless `methods` says otherwise. */
-  readonly defaults?: Pick<UpstreamMethod, "access" | "timeout"> & { readonly graphql?: boolean };
+  readonly defaults?: Pick<UpstreamMethod, "access" | "timeout"> & {
+    readonly graphql?: boolean;
+    /** Serves each `google.api.http` annotation. One that cannot be served is named in a warning. */
+    readonly http?: boolean;
+  };
   readonly methods?: { readonly [Name in keyof S["method"]]?: UpstreamMethod<S["method"][Name]> };
   /** Sends the caller's bearer token on. Default: the service learns nothing of the caller. */
   readonly forwardToken?: boolean;
@@ -68,6 +74,7 @@ const DEFAULTS: OptionNames<Required<UpstreamOptions<DescService>>["defaults"]> 
   access: true,
   timeout: true,
   graphql: true,
+  http: true,
 };
 const METHOD_OPTIONS: OptionNames<UpstreamMethod> = {
   access: true,
@@ -75,6 +82,7 @@ const METHOD_OPTIONS: OptionNames<UpstreamMethod> = {
   kind: true,
   cache: true,
   graphql: true,
+  http: true,
   rateLimit: true,
   concurrency: true,
   timeout: true,
@@ -128,6 +136,7 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
       ...declared,
       input: input && keepingUnlisted(input),
       graphql: graphql && { name: names.get(method), ...graphql === true ? {} : graphql },
+      http: own.http ?? (defaults?.http ? WHERE_ANNOTATED : undefined),
       // Its effect is outside any transaction here, so only the service itself can make it happen once.
       idempotency: false,
       handle,

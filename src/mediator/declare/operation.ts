@@ -20,6 +20,8 @@ export interface Adapter {
   request(request: unknown): unknown;
   response(response: unknown): unknown;
   readonly fields: Readonly<Record<string, string>>;
+  /** What the older version declares itself, and does not inherit. */
+  readonly exposure: Exposure<DescMethod>;
 }
 
 /** A use case bound to a Protobuf method. List it in a module's `handlers`. */

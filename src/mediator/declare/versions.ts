@@ -41,18 +41,20 @@ export function adapt<Old extends DescMethod, New extends DescMethod>(
   options: AdaptOptions<Old, New>,
 ): Operation<Old> {
   requireMethod("adapt", method);
-  const known = { to: true, request: true, response: true, fields: true, graphql: true } as const;
+  const known = { to: true, request: true, response: true, fields: true, graphql: true, http: true } as const;
   refuseUnknown(`The adapter of ${methodName(method)}`, options, known);
   const same = (message: unknown): unknown => message;
-  const { to, request = same, response = same, fields = {}, ...exposure } = options as Partial<Omit<Adapter, "to">> & {
-    to: Operation;
-  };
+  const { to, request = same, response = same, fields = {}, ...exposure } = options as
+    & Partial<Pick<Adapter, "request" | "response" | "fields">>
+    & {
+      to: Operation;
+    };
   return {
     kind: to.kind,
     method,
     spec: to.spec,
     exposure: { ...to.exposure, ...exposure },
-    adapters: [{ from: method, to: to.method, request, response, fields }, ...to.adapters],
+    adapters: [{ from: method, to: to.method, request, response, fields, exposure }, ...to.adapters],
   };
 }
 

@@ -9,6 +9,7 @@ import { onSale, products } from "./tables.ts";
 export const batchGetProducts = query(CatalogService.method.batchGetProducts, {
   access: anyone,
   input: v.object({ ids: v.pipe(v.array(ProductId.schema), v.maxLength(1000)) }),
+  http: { get: "/v2/products:batchGet" },
   async handle({ ids }, { db }) {
     const found = await db.select().from(products).where(and(inArray(products.id, ids), onSale)).orderBy(products.id);
     return ok({ products: found.map(withPrice) });

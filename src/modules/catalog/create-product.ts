@@ -7,6 +7,7 @@ export const createProduct = command(CatalogService.method.createProduct, {
   access: permission("catalog:write"),
   input: NewProduct,
   graphql: true,
+  http: { post: "/v2/products", status: 201 },
   async handle(request, { db }) {
     const [product] = await db.insert(products).values(newProduct(request)).returning();
     return ok({ product: withPrice(product) });

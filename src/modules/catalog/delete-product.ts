@@ -9,6 +9,7 @@ export const deleteProduct = command(CatalogService.method.deleteProduct, {
   access: permission("catalog:write"),
   input: v.object({ id: ProductId.schema }),
   graphql: true,
+  http: { delete: "/v2/products/{id}" },
   async handle({ id }, { db, use, invalidate }) {
     const [deleted] = await db.update(products)
       .set({ deletedAt: use(Clock).now() })

@@ -10,6 +10,7 @@ export const getProduct = query(CatalogService.method.getProduct, {
   input: v.object({ id: ProductId.schema }),
   cache: { ttl: "30s", shared: true, tags: ({ id }) => [id] },
   graphql: { name: "product", result: "product" },
+  http: { get: "/v2/products/{id}" },
   async handle({ id }, { db }) {
     const [product] = await db.select().from(products).where(and(eq(products.id, id), onSale));
     return product ? ok({ product: withPrice(product) }) : fail("NOT_FOUND", "PRODUCT_NOT_FOUND", "No such product");

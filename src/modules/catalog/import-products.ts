@@ -9,6 +9,7 @@ export const importProducts = command(CatalogService.method.importProducts, {
   input: v.object({ products: v.pipe(v.array(NewProduct), v.minLength(1), v.maxLength(1000)) }),
   timeout: "2m",
   graphql: true,
+  http: { post: "/v2/products:import" },
   onCancel: (request, imported: readonly Init<ImportResult>[]) =>
     ok({ results: request.products.map((_, index) => imported[index] ?? { status: ImportStatus.CANCELLED }) }),
   async handle(request, { step }) {

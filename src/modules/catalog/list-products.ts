@@ -9,6 +9,7 @@ export const listProducts = query(CatalogService.method.listProducts, {
   input: v.object({ search: textLine({ min: 0, max: 200 }) }),
   paging: { by: ["id"] },
   graphql: { name: "products" },
+  http: { get: "/v2/products" },
   async handle({ search }, { db, page }) {
     const found = await searchProducts(db, search, page);
     return ok({ products: found.map(withPrice) });

@@ -17,6 +17,7 @@ export const updateProduct = command(CatalogService.method.updateProduct, {
   }),
   resource: productOnSale,
   graphql: true,
+  http: { patch: "/v2/products/{id}" },
   async handle(request, { resource: before, db, invalidate }) {
     const patch = readPatch(request, request.updateMask, {
       required: ["name", "price", "stock"],

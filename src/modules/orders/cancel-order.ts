@@ -18,6 +18,7 @@ export const cancelOrder = command(OrderService.method.cancelOrder, {
   input: v.object({ id: OrderId.schema }),
   resource: ownOrder,
   graphql: true,
+  http: { post: "/v1/orders/{id}:cancel" },
   async handle({ id: orderId }, { resource: order, db, emit, publish }) {
     const cancelled = cancel(order);
     if (!cancelled.ok) return cancelled;

@@ -10,5 +10,6 @@ export const getOrder = query(OrderService.method.getOrder, {
   input: v.object({ id: OrderId.schema }),
   resource: ownOrder,
   graphql: { name: "order", result: "order" },
+  http: { get: "/v1/orders/{id}" },
   handle: (_request, { resource: order }) => ok({ order: toMessage(order) }),
 });

@@ -8,6 +8,7 @@ export const listOrders = query(OrderService.method.listOrders, {
   access: authenticated,
   paging: { by: ["id"] },
   graphql: { name: "orders" },
+  http: { get: "/v1/orders" },
   async handle(_request, { caller, db, page }) {
     const found = await db.select().from(orders)
       .where(and(eq(orders.customerId, caller.id), page.after && lt(orders.id, page.after.id)))

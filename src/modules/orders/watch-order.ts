@@ -12,6 +12,7 @@ export const watchOrder = stream(OrderService.method.watchOrder, {
   input: v.object({ id: OrderId.schema }),
   resource: ownOrder,
   graphql: { name: "orderChanged", result: "order" },
+  http: { get: "/v1/orders/{id}:watch" },
   async *handle({ id }, { db, changes }) {
     let told: string | undefined;
     for await (const _ of changes(id)) {

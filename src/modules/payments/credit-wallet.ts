@@ -9,6 +9,7 @@ export const creditWallet = command(WalletService.method.creditWallet, {
   access: permission("wallets:credit"),
   input: v.object({ userId: UserId.schema, amountCents: v.pipe(v.bigint(), v.minValue(1n)) }),
   graphql: true,
+  http: { post: "/v1/wallets/{userId}:credit" },
   async handle({ userId, amountCents }, { call, db }) {
     const user = await call(IdentityService.method.getUser, { id: userId });
     if (!user.ok) return user;

@@ -6,6 +6,7 @@ import { wallets } from "./tables.ts";
 export const getWallet = query(WalletService.method.getWallet, {
   access: authenticated,
   graphql: { name: "wallet", result: "wallet" },
+  http: { get: "/v1/wallet" },
   async handle(_request, { caller, db }) {
     const [wallet] = await db.select().from(wallets).where(eq(wallets.userId, caller.id));
     return ok({ wallet: wallet ?? { userId: caller.id } });

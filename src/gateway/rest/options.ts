@@ -1,0 +1,30 @@
+import type { DescMethod } from "@bufbuild/protobuf";
+
+/** One method and path of an operation. Without a path, the other options apply to the contract's annotation. */
+export interface HttpBinding {
+  readonly get?: string;
+  readonly post?: string;
+  readonly put?: string;
+  readonly patch?: string;
+  readonly delete?: string;
+  /** Any other HTTP method, or `*` for all. */
+  readonly custom?: { readonly kind: string; readonly path: string };
+  /** The request's field that the body holds, `*` for all, or `""` for none. Default: `*` for POST, PUT and PATCH. */
+  readonly body?: string;
+  /** The response's field that is sent in place of the whole. */
+  readonly responseBody?: string;
+  /** The status of a success. Default: 200. */
+  readonly status?: number;
+}
+
+export type HttpOption = boolean | HttpBinding | readonly HttpBinding[];
+
+/** For all methods of an existing service: each annotation is followed, and one that cannot be is only a warning. */
+export const WHERE_ANNOTATED: HttpOption = Object.freeze({});
+
+declare module "../../mediator/declare/operation.ts" {
+  interface Exposure<M extends DescMethod> {
+    /** Serves the operation over REST. `true` follows its `google.api.http` annotation. */
+    readonly http?: boolean | HttpBinding | readonly HttpBinding[];
+  }
+}
