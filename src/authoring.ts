@@ -49,6 +49,7 @@ export type { CookieOptions } from "./mediator/features/headers/cookies.ts";
 export { type Id, idType } from "./mediator/values/ids.ts";
 export { readPatch } from "./mediator/values/patch.ts";
 export { normalizeText } from "./mediator/values/normalize-text.ts";
+export { parseJson } from "./mediator/features/validation/parse-json.ts";
 export { coded, textLine } from "./mediator/features/validation/validator.ts";
 
 // Extending the pipeline

@@ -1,7 +1,7 @@
-import { anyone, fail, route, settings } from "@tenon/core";
+import { anyone, fail, parseJson, route, settings } from "@tenon/core";
 import * as v from "valibot";
 import { IdentityService } from "../../gen/shop/identity/v1/identity_pb.ts";
-import { readPayment } from "./payment.ts";
+import { Payment } from "./payment.ts";
 import { verifyWebhook, WebhookSecret } from "./signature.ts";
 import { webhooks } from "./tables.ts";
 import { addCredit } from "./wallet-store.ts";
@@ -19,7 +19,7 @@ export const paymentWebhook = route("POST", "/webhooks/payments", {
     if (!secret) return OFF;
     const webhook = await verifyWebhook(request, secret);
     if (!webhook.ok) return webhook;
-    const payment = readPayment(webhook.value.text);
+    const payment = parseJson(Payment, webhook.value.text);
     if (!payment.ok) return payment;
     const { userId, amountCents } = payment.value;
     const user = await call(IdentityService.method.getUser, { id: userId });

@@ -3,7 +3,15 @@ import * as v from "valibot";
 import { isSecretPath } from "../../observe/redaction.ts";
 import { shortKey } from "../../values/messages.ts";
 import { normalizeText } from "../../values/normalize-text.ts";
-import { type Awaitable, invalid, MAX_VIOLATIONS, ok, type Result, type Violation } from "../../values/result.ts";
+import {
+  type Awaitable,
+  type Failed,
+  invalid,
+  MAX_VIOLATIONS,
+  ok,
+  type Result,
+  type Violation,
+} from "../../values/result.ts";
 import { keepAllKeys } from "./record-keys.ts";
 
 export type Validator = v.GenericSchema<unknown, unknown> | v.GenericSchemaAsync<unknown, unknown>;
@@ -45,12 +53,21 @@ export function validate(
 ): Awaitable<Result<unknown>> {
   keepAllKeys(validator);
   const conclude = (parsed: v.SafeParseResult<Validator>): Result<unknown> =>
-    parsed.success
-      ? ok({ ...request as object, ...parsed.output as object })
-      : invalid(parsed.issues.map((issue, index) => index < MAX_VIOLATIONS ? toViolation(issue, desc) : ONLY_COUNTED));
+    parsed.success ? ok({ ...request as object, ...parsed.output as object }) : refusal(parsed.issues, desc);
   return validator.async
     ? v.safeParseAsync(validator, request, CONFIG).then(conclude)
     : conclude(v.safeParse(validator, request, CONFIG));
+}
+
+/** Checks a value that is no message. */
+export function validateValue<Output>(validator: v.GenericSchema<unknown, Output>, value: unknown): Result<Output> {
+  keepAllKeys(validator);
+  const parsed = v.safeParse(validator, value, CONFIG);
+  return parsed.success ? ok(parsed.output) : refusal(parsed.issues, undefined);
+}
+
+function refusal(issues: readonly v.GenericIssue[], desc: DescMessage | undefined): Failed {
+  return invalid(issues.map((issue, index) => index < MAX_VIOLATIONS ? toViolation(issue, desc) : ONLY_COUNTED));
 }
 
 const ONLY_COUNTED: Violation = { path: "", code: "INVALID", message: "is not valid" };
