@@ -1,10 +1,10 @@
 import type { Module } from "../../mediator/declare/module.ts";
 import { DEFAULT_TENANT, type Origin } from "../../mediator/dispatch/caller.ts";
 import { TRACEPARENT } from "../../mediator/observe/tracing.ts";
-import { type Awaitable, fail, type Failed, ok, type Result } from "../../mediator/values/result.ts";
+import { type Awaitable, type Failed, ok, type Result } from "../../mediator/values/result.ts";
 import type { Ask } from "./authenticators/ask.ts";
 import type { Authenticator } from "./authenticators/authenticator.ts";
-import { credentialFinder, isPlausible, notValid, type Presented } from "./authenticators/credentials.ts";
+import { askingFor, credentialFinder, isPlausible, notValid, type Presented } from "./authenticators/credentials.ts";
 import { clientAddress, type Network } from "./client-address.ts";
 import type { Arrival } from "./client-wire.ts";
 import { type Identity, OTHER_TENANT, TENANT_NAME, UNKNOWN_TENANT } from "./identity.ts";
@@ -22,8 +22,6 @@ export interface IdentifyOptions {
   readonly proxies: readonly Network[];
   isTenant(name: string): Awaitable<boolean>;
 }
-
-const NOT_BEARER = fail("UNAUTHENTICATED", "TOKEN_INVALID", 'Send the token as "Authorization: Bearer <token>"');
 
 /** The client's own request id, if it is safe to put into logs and headers, or else a new one. */
 export function requestIdOf(headers: Pick<Headers, "get">): string {
@@ -45,6 +43,7 @@ export function traceparentOf(headers: Pick<Headers, "get">): string | undefined
 export function createIdentify(options: IdentifyOptions): Identify {
   const { tokens, authenticators = [], ask, proxies, isTenant } = options;
   const find = authenticators.length > 0 ? credentialFinder(authenticators) : undefined;
+  const { missing, unknownScheme } = askingFor(authenticators);
   const isKnown = async (tenant: string): Promise<boolean> =>
     tenant === DEFAULT_TENANT || (TENANT_NAME.test(tenant) && await isTenant(tenant));
 
@@ -95,7 +94,7 @@ export function createIdentify(options: IdentifyOptions): Identify {
     const authorization = isSettled ? undefined : headers.get("authorization")?.trim();
     if (authorization) {
       token = bearerToken(authorization);
-      const verifying = token === undefined ? NOT_BEARER : tokens?.verify(token);
+      const verifying = token === undefined ? unknownScheme : tokens?.verify(token);
       verified = verifying instanceof Promise ? await verifying : verifying;
     }
     if (verified?.ok === false) {
@@ -104,7 +103,7 @@ export function createIdentify(options: IdentifyOptions): Identify {
       if (!lenient || !isRefusal(verified)) return verified;
       if (wire) wire.refused = verified;
       token = undefined;
-    }
+    } else if (find && wire && !verified) wire.refused = missing;
 
     const identity = verified?.ok ? verified.value : undefined;
     if (identity && named !== undefined && named !== identity.tenant) return OTHER_TENANT;

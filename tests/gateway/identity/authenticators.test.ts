@@ -201,3 +201,13 @@ Deno.test("a wrong declaration of an authenticator says what to write", () => {
   ) assert.throws(() => authenticator({ authenticate, ...options }), message);
   assert.throws(() => defineApp({ modules: [], authenticators: [{ header: "a", authenticate }] }), /authenticator\(\)/);
 });
+
+Deno.test("a client without a usable credential is told of each kind that the application takes", async () => {
+  const authenticators = [{ scheme: "Token" }, { scheme: "bearer" }, { header: "X-Key" }, { cookie: "sid" }]
+    .map((place) => authenticator({ ...place, authenticate() {} }));
+  await using app = await startApp({ modules: [alpha({ read: { access: authenticated } })], authenticators });
+  const told = async (headers) => (await overFetch(app)(Alpha.read, {}, { headers })).message;
+  const schemes = '"Authorization: Token <token>" or "Authorization: Bearer <token>"';
+  assert.equal(await told({}), `Sign in, and send ${schemes} or the header X-Key or the cookie sid`);
+  assert.equal(await told({ authorization: "JWT abc" }), `Send the token as ${schemes}`);
+});

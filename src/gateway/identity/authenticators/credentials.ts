@@ -51,3 +51,16 @@ export function notValid({ source, options }: Authenticator): Failed {
   const place = source === "scheme" ? `"Authorization: ${options.scheme}"` : `the ${source} ${options[source]}`;
   return fail("UNAUTHENTICATED", "TOKEN_INVALID", `The credential in ${place} is not valid`);
 }
+
+/** The refusals that tell a client what to send: for one that has sent nothing, and for an unknown scheme. */
+export function askingFor(all: readonly Authenticator[]): { missing: Failed; unknownScheme: Failed } {
+  const either = (places: readonly string[]): string => [...new Set(places)].join(" or ");
+  const named = all.filter(({ source, name }) => source === "scheme" && name !== "bearer");
+  const schemes = [...named.map(({ options }) => options.scheme), "Bearer"]
+    .map((scheme) => `"Authorization: ${scheme} <token>"`);
+  const others = all.flatMap(({ source, options }) => source === "scheme" ? [] : `the ${source} ${options[source]}`);
+  return {
+    missing: fail("UNAUTHENTICATED", "TOKEN_MISSING", `Sign in, and send ${either([...schemes, ...others])}`),
+    unknownScheme: fail("UNAUTHENTICATED", "TOKEN_INVALID", `Send the token as ${either(schemes)}`),
+  };
+}

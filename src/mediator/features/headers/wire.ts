@@ -16,7 +16,7 @@ export interface Wire {
   readonly foreign?: boolean;
   /** Whether an authenticator of this process has named the caller. */
   readonly authenticated?: boolean;
-  /** Why the call is anonymous although it brought a credential. */
+  /** Why the call is anonymous: its credential is bad, or it has none of those that the authenticators read. */
   readonly refused?: Failed;
 }
 
