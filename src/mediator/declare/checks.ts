@@ -108,11 +108,16 @@ function* checkDeprecations(module: Module): Iterable<string> {
   }
 }
 
-function* checkRoute({ spec, writes }: HttpRoute): Iterable<string> {
+function* checkRoute({ http: { path }, spec, writes }: HttpRoute): Iterable<string> {
   if (spec.idempotency && !writes) {
     yield 'is a query, so it cannot have idempotency. Remove that, or say kind: "command".';
   }
   if (spec.access?.internalOnly) yield "is internal, but only clients can call a route. Give it another access rule.";
+  const { entries = {} } = (spec.input ?? {}) as { entries?: object };
+  for (const name of Object.keys(entries)) {
+    if ([`{${name}}`, `{${name}=`].some((variable) => String(path).includes(variable))) continue;
+    yield `has "${name}" in its input, but not in its path. Check a body or a query in the handler.`;
+  }
   for (const feature of FEATURES) yield* feature.check?.({ spec }) ?? [];
 }
 

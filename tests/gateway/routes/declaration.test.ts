@@ -1,5 +1,6 @@
 import { anyone, defineApp, defineModule, internal, route, start } from "@tenon/core";
 import assert from "node:assert/strict";
+import * as v from "valibot";
 import { startApp } from "../../support/apps.ts";
 import { Alpha, alpha } from "../../support/probe.ts";
 import { textOf } from "./rig.ts";
@@ -84,4 +85,14 @@ Deno.test("a module with only routes starts alone, and must be somewhere", async
   await using app = await startApp({ modules });
   assert.equal(await textOf(app.fetch(new Request("http://localhost/a"))), "200 route");
   await assert.rejects(start({ modules }, { env: { TENON_MODULES: "none" } }), /Module "hooks" is nowhere/);
+});
+
+Deno.test("an input with a field of the body or the query stops the start", async () => {
+  const input = v.object({ id: v.string(), rest: v.string(), title: v.string(), limit: v.optional(v.string(), "20") });
+  const modules = [moduleOf("one", route("POST", "/a/{id}/{rest=**}", { ...open, input }))];
+  const { problems } = await start({ modules }, { env: {} }).catch((error) => error);
+  assert.deepEqual(problems.map((it) => /has "(\w+)" in its input, but not in its path/.exec(it)[1]), [
+    "title",
+    "limit",
+  ]);
 });
