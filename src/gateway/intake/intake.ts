@@ -132,8 +132,8 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
   }
 
   /** Does for an error outside the pipeline what the error boundary does inside it. */
-  hide(error: unknown, requestId: string): Failed {
-    this.log.error("The gateway failed", { requestId, error });
+  hide(error: unknown, requestId: string, message = "The gateway failed"): Failed {
+    this.log.error(message, { requestId, error });
     return internalError(requestId);
   }
 }

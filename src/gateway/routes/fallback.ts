@@ -24,7 +24,7 @@ export function fallbackTo(
       if (response instanceof Response) return response;
       throw new TypeError("The application's fallback must return a Response.");
     } catch (error) {
-      return refuse(intake.hide(error, requestId));
+      return refuse(intake.hide(error, requestId, "The fallback failed"));
     } finally {
       admission.leave();
     }

@@ -20,13 +20,15 @@ interface Sending {
   readonly intake: Intake;
   readonly exchange: Exchange;
   readonly origin: Origin;
+  /** The route's, for the log. */
+  readonly name: string;
   /** The request's, of which the rest is discarded when the exchange ends. */
   readonly body: { readonly gone?: Promise<void> } | undefined;
 }
 
 /** A body that is a stream ends the exchange when it ends. A response that cannot even begin is a failure. */
 export async function toOutgoing(response: Response, sending: Sending): Promise<Outgoing | Failed> {
-  const { intake, exchange: { incoming, lifetime }, origin } = sending;
+  const { intake, exchange: { incoming, lifetime }, origin, name } = sending;
   const { status } = response;
   const headers = guarded(headersToSend(response), origin);
   const reader = response.body?.getReader();
@@ -41,7 +43,9 @@ export async function toOutgoing(response: Response, sending: Sending): Promise<
       return done ? { done, value: undefined } : { value: toBytes(value) };
     } catch (error) {
       const failed = lifetime.check() ??
-        (error instanceof FailureError ? error.failed : intake.hide(error, origin.requestId));
+        (error instanceof FailureError
+          ? error.failed
+          : intake.hide(error, origin.requestId, `The response of ${name} broke off`));
       throw new FailureError(failed);
     }
   };

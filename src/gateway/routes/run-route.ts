@@ -41,7 +41,7 @@ export async function runRoute(intake: Intake, call: RouteCall): Promise<Outgoin
     exchange.answer(response);
     // Only a failure can be without a response.
     return response
-      ? await toOutgoing(response, { intake, exchange, origin: visit.origin, body: call.body })
+      ? await toOutgoing(response, { intake, exchange, origin: visit.origin, name: route.info.name, body: call.body })
       : result as Failed;
   }, call.fromPeer ? route.module : undefined).catch((error) => intake.hide(error, arrival.requestId));
   if (isFailed(answer)) exchange.end(answer);

@@ -50,6 +50,7 @@ Deno.test("a fallback gets what nothing else serves", async (t) => {
   await t.step("its errors are logged and hidden", async () => {
     assert.doesNotMatch(await textOf(app.send("GET /throws")), /secret/);
     assert.equal(await problemOf(app.send("GET /nothing")), "500 INTERNAL");
+    assert.equal(app.host.logs.find(({ error }) => error).message, "The fallback failed");
     assert.deepEqual(app.host.logs.flatMap(({ error }) => error?.message ?? []), [
       "a secret",
       "The application's fallback must return a Response.",

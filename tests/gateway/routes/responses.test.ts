@@ -94,7 +94,8 @@ testPlaced("a route's response", async (placement, t) => {
 
   await t.step("is broken off and logged where its stream fails", async () => {
     await assert.rejects(async () => await (await app.send("GET /broken")).text());
-    assert.ok(app.host.logs.some(({ error }) => error?.message === "the disk failed"));
+    const logged = app.host.logs.find(({ error }) => error?.message === "the disk failed");
+    assert.match(logged.message, /^The response of .*GET \/broken broke off$/);
   });
 });
 
