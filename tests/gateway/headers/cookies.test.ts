@@ -137,6 +137,7 @@ Deno.test("what a handler may set", async (t) => {
       [[["setCookie", "a", "1", { expires: "1d" }]], /expires/],
       [[["setCookie", "a", "1", { sameSite: "loose" }]], /lax/],
       [[["setCookie", "a", "1", { maxAge: "soon" }]], /soon/],
+      [[["setCookie", "a", "1", { maxAge: 3600 }]], /Add its unit, as in "3600s"/],
       [[["setCookie", "__Host-a", "1", { path: "/a" }]], /Leave them out/],
     ];
     for (const [script, fix] of mistakes) {

@@ -5,7 +5,7 @@ import type { Reply } from "./reply.ts";
 
 export interface CookieOptions {
   /** Default: until the browser closes. */
-  readonly maxAge?: Duration;
+  readonly maxAge?: Exclude<Duration, number>;
   /** Default: `"lax"`. A frontend on another site needs `"none"`. */
   readonly sameSite?: "strict" | "lax" | "none";
   /** Default: true, so that scripts cannot read it. */
@@ -56,6 +56,10 @@ export function writeCookie(
   const secure = sameSite === "none" || /^__(host|secure)-/i.test(name) || (options.secure ?? secureByDefault);
   if (/^__host-/i.test(name) && (domain || path !== "/")) {
     throw new TypeError(`${subject} starts with __Host-, so browsers refuse a domain or a path. Leave them out.`);
+  }
+  // Elsewhere a cookie's age is in seconds, and here a duration is in milliseconds, so either guess would surprise.
+  if (typeof maxAge === "number") {
+    throw new TypeError(`The cookie "${name}" has maxAge: ${maxAge}. Add its unit, as in "${maxAge}s".`);
   }
   const seconds = value === undefined ? 0 : maxAge === undefined ? undefined : Math.ceil(toMilliseconds(maxAge) / 1000);
   const cookie = {
