@@ -1,14 +1,19 @@
-import { type DescField, type DescMessage, ScalarType } from "@bufbuild/protobuf";
+// JSON Schema 2020-12 for Protobuf JSON: requests in their usual spelling, and answers that write default values too.
+import type { DescMessage } from "@bufbuild/protobuf";
 import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Comments } from "../contracts/comments.ts";
+import { has } from "../contracts/constraints/constraint.ts";
+import { type Demands, demandsOf, demandsOfField } from "../contracts/constraints/constraints.ts";
+import { Definitions } from "./definitions.ts";
+import { inlined, LOCAL_PREFIX } from "./inline.ts";
 import type { JsonSchema } from "./json-schema.ts";
+import { type FieldPath, pathsBelow, Writer } from "./writer.ts";
 
-/** A field of a message, or of a message in it: `book.name` is two fields. */
-export type FieldPath = readonly DescField[];
+export type { FieldPath };
 
 export interface SchemaOptions {
   readonly comments: Comments;
-  /** Whether an operation's `buf.validate` rules are enforced, by this application or by an existing service. */
+  /** Whether the application enforces an operation's `buf.validate` rules. An upstream is taken to enforce its own. */
   readonly enforcesRules?: (endpoint: MethodEndpoint) => boolean;
 }
 
@@ -44,38 +49,34 @@ export interface NamedOptions extends SchemaOptions {
 }
 
 /** Names are chosen among all the types that `endpoints` use. */
-export function namedSchemas(_endpoints: readonly MethodEndpoint[], options: NamedOptions): NamedSchemas {
-  const definitions: Record<string, JsonSchema> = {};
-  const object = (desc: DescMessage, without: readonly FieldPath[] = []): JsonSchema => ({
-    type: "object",
-    properties: Object.fromEntries(
-      desc.fields.filter((field) => !without.some((path) => path.length === 1 && path[0] === field))
-        .map((field) => [field.jsonName, whole(field)]),
-    ),
-  });
-  const named = (desc: DescMessage): JsonSchema => {
-    if (desc.typeName.startsWith("google.protobuf.")) return {};
-    if (!definitions[desc.typeName]) Object.assign(definitions[desc.typeName] = {}, object(desc));
-    return { $ref: options.refPrefix + desc.typeName };
+export function namedSchemas(endpoints: readonly MethodEndpoint[], options: NamedOptions): NamedSchemas {
+  const { comments, refPrefix, reserved } = options;
+  const roots = endpoints.flatMap(({ method }) => [method.input, method.output]);
+  const definitions = new Definitions(roots, refPrefix, reserved);
+  const writer = new Writer({ comments, definitions, someRules: endpoints.some((each) => hasRules(each, options)) });
+  const known = new Map<MethodEndpoint, Demands>();
+  /** The demands on the request, and then on each field of the path. */
+  const along = (endpoint: MethodEndpoint, path: FieldPath): Demands[] => {
+    const request = known.get(endpoint) ?? demandsOf(endpoint, hasRules(endpoint, options));
+    known.set(endpoint, request);
+    return path.reduce((all, field) => [...all, demandsOfField(all.at(-1)!, field)], [request]);
   };
-  const one = (field: DescField): JsonSchema => {
-    if (field.message) return named(field.message);
-    if (field.enum) return { type: "string", enum: field.enum.values.map(({ name }) => name) };
-    if (field.scalar === ScalarType.BOOL) return { type: "boolean" };
-    return { type: /64|STRING|BYTES/.test(ScalarType[field.scalar]) ? "string" : "number" };
-  };
-  const whole = (field: DescField): JsonSchema =>
-    field.fieldKind === "list"
-      ? { type: "array", items: one(field) }
-      : field.fieldKind === "map"
-      ? { type: "object", additionalProperties: one(field) }
-      : one(field);
   return {
-    request: ({ method }, { field, without } = {}) =>
-      field?.length ? whole(field.at(-1)!) : object(method.input, without),
-    parameter: (_endpoint, field) => ({ schema: whole(field.at(-1)!), required: false }),
-    response: (message, field) => field?.length ? whole(field.at(-1)!) : named(message),
-    definitions: () => definitions,
+    request(endpoint, { field: path = [], without = [] } = {}) {
+      const demands = along(endpoint, path).at(-1);
+      const field = path.at(-1);
+      if (!field) return writer.inPlace(endpoint.method.input, demands, without);
+      return writer.field(field, demands, path.reduce(pathsBelow, without));
+    },
+    parameter(endpoint, path) {
+      const [, ...demands] = along(endpoint, path);
+      return {
+        schema: writer.field(path.at(-1)!, demands.at(-1)),
+        required: demands.every(({ constraints }) => has(constraints, "required")),
+      };
+    },
+    response: (message, path = []) => path.length > 0 ? writer.field(path.at(-1)!) : writer.message(message),
+    definitions: () => definitions.all(),
   };
 }
 
@@ -84,12 +85,19 @@ export function namedSchemas(_endpoints: readonly MethodEndpoint[], options: Nam
  * root has `type: "object"`, unless the message is a well-known type that JSON writes otherwise: see `isJsonObject`.
  */
 export function requestSchema(endpoint: MethodEndpoint, options: SchemaOptions): JsonSchema {
-  const schemas = namedSchemas([endpoint], { ...options, refPrefix: "#/$defs/" });
-  return { ...schemas.request(endpoint), $defs: schemas.definitions() };
+  const { input } = endpoint.method;
+  const rules = hasRules(endpoint, options);
+  const definitions = new Definitions([input], LOCAL_PREFIX);
+  const writer = new Writer({ comments: options.comments, definitions, someRules: rules });
+  return inlined(writer.inPlace(input, demandsOf(endpoint, rules)), definitions.all());
 }
 
-/** An answer with nothing outside it, as `requestSchema` writes a request. */
-export function responseSchema(message: DescMessage, options: SchemaOptions): JsonSchema {
-  const schemas = namedSchemas([], { ...options, refPrefix: "#/$defs/" });
-  return { type: "object", ...schemas.response(message), $defs: schemas.definitions() };
+/** An answer with nothing outside it. Clients refuse an answer that does not fit, so an open enum may be a number. */
+export function responseSchema(message: DescMessage, { comments }: SchemaOptions): JsonSchema {
+  const definitions = new Definitions([message], LOCAL_PREFIX);
+  return inlined(new Writer({ comments, definitions, openEnums: true }).inPlace(message), definitions.all());
+}
+
+function hasRules(endpoint: MethodEndpoint, { enforcesRules }: SchemaOptions): boolean {
+  return Boolean(endpoint.spec.upstream || enforcesRules?.(endpoint));
 }

@@ -139,6 +139,7 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
       http: own.http ?? (defaults?.http ? WHERE_ANNOTATED : undefined),
       // Its effect is outside any transaction here, so only the service itself can make it happen once.
       idempotency: false,
+      upstream: true,
       handle,
     };
     return { ...operation(kind, method, spec), version };
@@ -149,7 +150,8 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
 /** Valibot drops the fields of a nested object that its schema does not list, and the service still needs them. */
 function keepingUnlisted(input: Validator): Validator {
   const lazy = v.lazyAsync((original) => v.pipeAsync(input, v.transform((output) => overlay(original, output))));
-  return { ...lazy, ..."entries" in input && { entries: input.entries } };
+  // What reads a validator's rules finds them in `wrapped` and `entries`.
+  return { ...lazy, ...{ wrapped: input }, ..."entries" in input && { entries: input.entries } };
 }
 
 function overlay(original: unknown, output: unknown): unknown {

@@ -9,6 +9,8 @@ import type { CommandContext, Context, SignedIn } from "./context.ts";
 /** An operation's declarations as the pipeline reads them, with their types erased. Each feature adds its own. */
 export interface Spec {
   readonly access: Access;
+  /** Whether the handler only passes the call on to an existing service. */
+  readonly upstream?: boolean;
   onCancel?(request: unknown, done: readonly unknown[], context: Context): Awaitable<Result<unknown>>;
   handle(request: unknown, context: Context): unknown;
 }

@@ -27,6 +27,7 @@ export function idType<const Prefix extends string>(prefix: Prefix): IdType<Pref
       v.trim(),
       v.toLowerCase(),
       v.regex(pattern, coded("ID", `must be an id of the form ${prefix}_ and 26 letters or digits`)),
+      v.metadata({ idType: prefix }),
     ) as v.GenericSchema<string, string> as v.GenericSchema<string, Id<Prefix>>,
   };
 }

@@ -42,6 +42,7 @@ export function textLine(limits: { min?: number; max: number }): v.GenericSchema
       (text) => !/[\p{Cc}\p{Zl}\p{Zp}]/u.test(text),
       coded("CONTROL_CHARACTER", "must not contain control characters"),
     ),
+    v.metadata({ textLine: { min, max } }),
   );
 }
 

@@ -1,0 +1,60 @@
+// What an operation requires and constrains of each field of its request, whatever the protocol.
+import type { DescField, DescMessage } from "@bufbuild/protobuf";
+import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
+import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE, type PagingOptions } from "../../../mediator/features/paging/cursors.ts";
+import { carriedBack } from "./adapted.ts";
+import { type Constraints, has, inside, note, refusesZero, REQUIRED, zeroOf } from "./constraint.ts";
+import { hasBehavior } from "./options.ts";
+import { fromFieldRules } from "./standard-rules.ts";
+import { fromValidator } from "./validators.ts";
+
+/** What is demanded of one value in a request. */
+export interface Demands {
+  readonly constraints: Constraints;
+  /** Whether the `buf.validate` rules inside the value hold. */
+  readonly rules: boolean;
+  /** Whether the value is in an update with a mask, which may leave out what its contract marks `REQUIRED`. */
+  readonly partial: boolean;
+}
+
+export function demandsOf({ spec, adapters, method }: MethodEndpoint, rules: boolean): Demands {
+  const { input } = adapters.at(-1)?.to ?? method;
+  const declared = [...fromValidator(spec.input, input), ...spec.paging ? fromPaging(spec.paging, input) : []];
+  return { constraints: adapters.reduceRight<Constraints>(carriedBack, declared), rules, partial: false };
+}
+
+/** The demands on a field, given those on its message. It must be sent if they have a `required`. */
+export function demandsOfField(message: Demands, field: DescField): Demands {
+  const stated = [...inside(message.constraints, field), ...message.rules ? fromFieldRules(field) : []];
+  const required = field.presence === Presence.LEGACY_REQUIRED ||
+    (field.presence === Presence.IMPLICIT && refusesZero(stated, zeroOf(field))) ||
+    (!message.partial && !field.oneof && hasBehavior(field, "REQUIRED"));
+  return {
+    constraints: required ? [...stated, REQUIRED] : stated,
+    rules: message.rules && !has(stated, "unchecked"),
+    partial: field.fieldKind === "message" && (message.partial || hasUpdateMask(field.parent)),
+  };
+}
+
+export function demandsOfItems({ constraints, rules }: Demands): Demands {
+  const stated = inside(constraints, "items");
+  return { constraints: stated, rules: rules && !has(stated, "unchecked"), partial: false };
+}
+
+function hasUpdateMask(message: DescMessage): boolean {
+  return message.field.updateMask?.message?.typeName === "google.protobuf.FieldMask";
+}
+
+function fromPaging(paging: PagingOptions, { field: { pageSize, pageToken } }: DescMessage): Constraints {
+  const { defaultSize = DEFAULT_PAGE_SIZE, maxSize = MAX_PAGE_SIZE } = paging;
+  const size: Constraints = [
+    { kind: "min", value: 0 },
+    { kind: "default", value: Math.min(defaultSize, maxSize) },
+    note(`A page has at most ${maxSize} items.`),
+  ];
+  return [
+    { kind: "field", field: pageSize, constraints: size },
+    { kind: "field", field: pageToken, constraints: [note("The `nextPageToken` of the page before.")] },
+  ];
+}
