@@ -67,7 +67,7 @@ export class Writer {
       // A message is there already if the path sets one of its fields.
       if (below.length > 0 ? schema.required : isAlways) required.push(field.jsonName);
     }
-    const constraints = demands?.rules ? [...own, ...fromMessageRules(desc)] : own;
+    const constraints = demands?.rules && !demands.partial ? [...own, ...fromMessageRules(desc)] : own;
     return allOf(
       { type: "object", description: descriptionOf(this.options.comments, desc.typeName) },
       { description: notesOf(constraints), deprecated: desc.deprecated || undefined },
@@ -136,7 +136,8 @@ export class Writer {
   /** A message has one definition for each way in which requests differ over it. */
   #suffixOf(desc: DescMessage, { rules, partial }: Demands): string {
     const unchecked = !rules && this.options.someRules && this.#marksIn(desc).rules;
-    return (partial && this.#marksIn(desc).required ? "Patch" : "Input") + (unchecked ? "-Unchecked" : "");
+    const isPatch = partial && (this.#marksIn(desc).required || (rules && this.#marksIn(desc).rules));
+    return (isPatch ? "Patch" : "Input") + (unchecked ? "-Unchecked" : "");
   }
 
   /** Whether any message inside this one has rules, or a field that a partial update treats otherwise. */

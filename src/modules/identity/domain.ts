@@ -28,7 +28,8 @@ export function normalizeEmail(email: string): string {
 
 export const Email = v.pipe(
   v.string(),
-  v.transform(normalizeEmail),
+  v.trim(),
+  v.toLowerCase(),
   v.maxLength(254),
   v.rfcEmail("must be an email address"),
 );

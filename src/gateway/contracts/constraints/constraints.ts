@@ -14,24 +14,28 @@ export interface Demands {
   readonly constraints: Constraints;
   /** Whether the `buf.validate` rules inside the value hold. */
   readonly rules: boolean;
-  /** Whether the value is in an update with a mask, which may leave out what its contract marks `REQUIRED`. */
+  /** Whether the value is in an update with a mask, which may leave out what only its contract requires. */
   readonly partial: boolean;
 }
 
 export function demandsOf({ spec, adapters, method }: MethodEndpoint, rules: boolean): Demands {
   const { input } = adapters.at(-1)?.to ?? method;
   const declared = [...fromValidator(spec.input, input), ...spec.paging ? fromPaging(spec.paging, input) : []];
+  // An adapted request meets the rules of the handler's version as well as its own.
+  if (rules && adapters.length > 0) declared.push(...spelledOut(input));
   return { constraints: adapters.reduceRight<Constraints>(carriedBack, declared), rules, partial: false };
 }
 
 /** The demands on a field, given those on its message. It must be sent if they have a `required`. */
 export function demandsOfField(message: Demands, field: DescField): Demands {
-  const stated = [...inside(message.constraints, field), ...message.rules ? fromFieldRules(field) : []];
-  const required = field.presence === Presence.LEGACY_REQUIRED ||
-    (field.presence === Presence.IMPLICIT && refusesZero(stated, zeroOf(field))) ||
+  const own = inside(message.constraints, field);
+  const stated = [...own, ...message.rules ? fromFieldRules(field) : []];
+  const binding = message.partial ? own : stated;
+  const required = has(binding, "required") || field.presence === Presence.LEGACY_REQUIRED ||
+    (field.presence === Presence.IMPLICIT && refusesZero(binding, zeroOf(field))) ||
     (!message.partial && !field.oneof && hasBehavior(field, "REQUIRED"));
   return {
-    constraints: required ? [...stated, REQUIRED] : stated,
+    constraints: [...stated.filter(({ kind }) => kind !== "required"), ...required ? [REQUIRED] : []],
     rules: message.rules && !has(stated, "unchecked"),
     partial: field.fieldKind === "message" && (message.partial || hasUpdateMask(field.parent)),
   };
@@ -42,19 +46,30 @@ export function demandsOfItems({ constraints, rules }: Demands): Demands {
   return { constraints: stated, rules: rules && !has(stated, "unchecked"), partial: false };
 }
 
+/** The rules of a message's fields, to a depth, as constraints on the message. */
+function spelledOut(message: DescMessage, depth = 3): Constraints {
+  return message.fields.flatMap((field): Constraints => {
+    const { constraints, rules, partial } = demandsOfField({ constraints: [], rules: true, partial: false }, field);
+    const goesOn = rules && !partial && depth > 1 && !has(inside(constraints, "items"), "unchecked");
+    const inner = field.message && goesOn ? spelledOut(field.message, depth - 1) : [];
+    const below: Constraints = inner.length && field.fieldKind !== "message"
+      ? [{ kind: "items", constraints: inner }]
+      : inner;
+    const all = [...constraints, ...below].filter(({ kind }) => kind !== "unchecked");
+    return all.length > 0 ? [{ kind: "field", field, constraints: all }] : [];
+  });
+}
+
 function hasUpdateMask(message: DescMessage): boolean {
   return message.field.updateMask?.message?.typeName === "google.protobuf.FieldMask";
 }
 
-function fromPaging(paging: PagingOptions, { field: { pageSize, pageToken } }: DescMessage): Constraints {
+function fromPaging(paging: PagingOptions, { field: { pageSize } }: DescMessage): Constraints {
   const { defaultSize = DEFAULT_PAGE_SIZE, maxSize = MAX_PAGE_SIZE } = paging;
   const size: Constraints = [
     { kind: "min", value: 0 },
     { kind: "default", value: Math.min(defaultSize, maxSize) },
     note(`A page has at most ${maxSize} items.`),
   ];
-  return [
-    { kind: "field", field: pageSize, constraints: size },
-    { kind: "field", field: pageToken, constraints: [note("The `nextPageToken` of the page before.")] },
-  ];
+  return [{ kind: "field", field: pageSize, constraints: size }];
 }
