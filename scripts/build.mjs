@@ -14,7 +14,7 @@ const GRAPHIQL = "@graphql-yoga/render-graphiql";
 
 rmSync(out, { recursive: true, force: true });
 const files = readdirSync(source, { recursive: true }).map((path) => path.replaceAll("\\", "/"))
-  .filter((path) => /\.(ts|js|html|css|svg)$/.test(path) && !SHOP.test(path));
+  .filter((path) => /\.(ts|js|html|css|svg|proto)$/.test(path) && !SHOP.test(path));
 for (const path of files.filter((path) => !path.endsWith(".ts"))) cpSync(join(source, path), join(out, path));
 
 // A declaration file imports only what its types name, which would lose the members that these files add to others.

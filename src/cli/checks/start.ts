@@ -20,7 +20,10 @@ export async function checkGenerated(root: string): Promise<Finding[]> {
     if (!(error instanceof CliError)) throw error;
     return error.message.split("\n").map((text) => {
       const [, file = "buf.yaml", line = "1", message = text] = /^(.+?):(\d+):\d+: (.*)/.exec(text) ?? [];
-      return { check: "generated", file, line: Number(line), message, fix: "Mend the contract." };
+      const fix = /does not exist/.test(message)
+        ? 'Mend the import. For buf/validate or google/api, run "tenon gen".'
+        : "Mend the contract.";
+      return { check: "generated", file, line: Number(line), message, fix };
     });
   }
 }

@@ -4,7 +4,7 @@ import { generate, GENERATED } from "../protos/generate.ts";
 
 export const gen: Command = defineCommand({
   summary: `Generate ${GENERATED} from the contracts`,
-  details: "It uses the project's buf.gen.yaml if there is one.",
+  details: "It uses the project's buf.gen.yaml if there is one, and adds imported buf/validate and google/api files.",
   flags: {},
   examples: ["gen"],
   async run() {

@@ -49,7 +49,8 @@ export function projectFiles(
       lint: { exclude: ["src/gen"] },
     }),
     ...imageFiles(config.deno, !existing.dependencies?.["@tenon/core"]),
-    "buf.yaml": "version: v2\nmodules:\n  - path: proto\nlint:\n  use: [STANDARD]\n",
+    "buf.yaml": "version: v2\nmodules:\n  - path: proto\nlint:\n  use: [STANDARD]\n" +
+      "  ignore: [proto/buf/validate, proto/google]\n",
     ".npmrc":
       "# Before `npm install`, `npx tenon` would otherwise fetch an unrelated package of that name.\nyes=false\n",
     ".gitignore": "node_modules/\ndist/\n.data/\n.env\n.tenon-*/\n",

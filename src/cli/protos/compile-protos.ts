@@ -6,6 +6,7 @@ import { CliError } from "../cli-error.ts";
 import { annotationsOf, buf, compileError } from "./buf.ts";
 import { type Contracts, toContracts } from "./contracts.ts";
 import { refuseMisread } from "./generate.ts";
+import { supplyImports } from "./standard-imports.ts";
 
 const BUILD = ["build", "--as-file-descriptor-set", "--error-format", "json", "-o", "-"];
 
@@ -35,6 +36,7 @@ export async function compileProtos(roots: readonly string[]): Promise<Contracts
       await Deno.writeTextFile(join(folder, path), decodeText(await Deno.readFile(source)));
     }
     await Deno.writeTextFile(join(folder, "buf.yaml"), "version: v2\n");
+    await supplyImports(folder);
     const output = await buf(BUILD, folder);
     if (output.success) {
       const contracts = toContracts(fromBinary(FileDescriptorSetSchema, output.stdout).file);
@@ -51,9 +53,10 @@ export async function compileProtos(roots: readonly string[]): Promise<Contracts
   }
 }
 
-/** Compiles a project's contracts as its `buf.yaml` says, so with its other modules and its `deps`. */
+/** Compiles a draft's contracts as its `buf.yaml` says, so with its other modules and its `deps`. */
 export async function compileProject(root: string): Promise<Contracts> {
   await refuseMisread(root);
+  await supplyImports(root);
   const output = await buf(BUILD, root);
   if (!output.success) throw compileError(output);
   return toContracts(fromBinary(FileDescriptorSetSchema, output.stdout).file);

@@ -4,6 +4,7 @@ import { CliError } from "../cli-error.ts";
 import { exists, filesUnder, type Scratch, scratchFolder } from "../files.ts";
 import { dependencyFile, ownFile } from "../package.ts";
 import { buf, compileError, contractFiles } from "./buf.ts";
+import { supplyImports } from "./standard-imports.ts";
 
 export const GENERATED = "src/gen";
 
@@ -63,8 +64,12 @@ export async function differingFiles(a: string, b: string): Promise<string[]> {
   return differing;
 }
 
-/** Brings `src/gen` up to date, and answers with the files that changed. If a contract does not compile, none does. */
+/**
+ * Brings `src/gen` up to date, adds the standard contracts that are imported and missing, and answers with the files
+ * that changed. If a contract does not compile, `src/gen` stays as it is.
+ */
 export async function generate(root: string): Promise<string[]> {
+  const supplied = await supplyImports(root);
   await using fresh = await generateAside(root);
   const changed = await differingFiles(root, fresh.path);
   for (const path of changed) if (!await exists(join(fresh.path, path))) await Deno.remove(join(root, path));
@@ -73,5 +78,5 @@ export async function generate(root: string): Promise<string[]> {
       await cp(join(fresh.path, path), join(root, path), { recursive: true });
     }
   }
-  return changed;
+  return [...supplied, ...changed];
 }
