@@ -17,6 +17,7 @@ export interface Finding extends Place {
     | "protobuf"
     | "graphql"
     | "routes"
+    | "rules"
     | "access"
     | "start";
   /** Which rule for migrations gave it. */

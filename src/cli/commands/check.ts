@@ -4,6 +4,7 @@ import type { Finding } from "../checks/finding.ts";
 import { checkImports } from "../checks/imports.ts";
 import { checkMigrations } from "../checks/migrations.ts";
 import { checkOut } from "../checks/revision.ts";
+import { checkRules } from "../checks/rules.ts";
 import { checkGenerated, checkStart, loadFailure } from "../checks/start.ts";
 import { checkTables } from "../checks/tables.ts";
 import { CliError } from "../cli-error.ts";
@@ -39,6 +40,7 @@ export const check: Command = defineCommand({
       const problems: string[] = [];
       const schemas = planSchemas(application, problems);
       findings.push(...await checkStart(root, app, problems), ...await checkTables(root, application.modules));
+      findings.push(...await checkRules(root, app, application));
       await using old = await checkOut(root, against);
       findings.push(...await checkMigrations(root, application.modules, old.path));
       if (problems.length === 0) {

@@ -1,11 +1,13 @@
 import { parseUrls, URLS_EXPECTED } from "../../host/settings/remote-urls.ts";
 import { type Access, anyone, authenticated, permission, role } from "../../mediator/features/access/rules.ts";
+import { reachesRules } from "../../mediator/features/contract-rules/reach.ts";
 import { serve } from "../../serve.ts";
 import { CliError } from "../cli-error.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { compileProtos } from "../protos/compile-protos.ts";
 import { gatewayFor } from "../protos/contracts.ts";
 import { reflectProtos } from "../protos/reflect-protos.ts";
+import { warn } from "../terminal.ts";
 
 const RULES = "public, authenticated, role:NAME or permission:NAME";
 
@@ -37,6 +39,10 @@ export const gateway: Command = defineCommand({
     ].filter(Boolean);
     if (!urls || !access || problems.length > 0) throw new CliError(problems.join("\n"), 2);
     const contracts = flags.proto ? await compileProtos(flags.proto) : await reflectProtos(urls[0]);
+    const methods = contracts.services.flatMap((service) => service.methods);
+    if (flags.validate && flags.reflect && !methods.some(({ input }) => reachesRules(input))) {
+      warn("The server's reflection shows no buf.validate rules. If its contracts have some, give them with --proto.");
+    }
     const application = gatewayFor(contracts, { access, url: flags.upstream, forwardToken: flags["forward-token"] });
     await serve({ ...application, validate: flags.validate || undefined });
   },

@@ -25,7 +25,9 @@ import { createGateway, type Gateway, type GatewayPlatform } from "./transports.
 
 /** What differs between a server and the edge. */
 export interface Platform
-  extends Pick<MediatorOptions, "store" | "idempotency" | "extensions" | "tracer" | "watchlist">, GatewayPlatform {
+  extends
+    Pick<MediatorOptions, "store" | "idempotency" | "extensions" | "tracer" | "watchlist" | "rules">,
+    GatewayPlatform {
   readonly log: Logger;
   dial(url: URL, maxResponseBytes: number): Connection;
   readonly provisions: readonly Provision[];

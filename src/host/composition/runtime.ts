@@ -1,6 +1,7 @@
 import { compressionGzip } from "@connectrpc/connect-node";
 import { provide, type Provision } from "../../mediator/declare/dependency.ts";
 import type { OptionNames } from "../../mediator/declare/options.ts";
+import { StartupError } from "../../mediator/declare/startup-error.ts";
 import { Logger, type LogSink } from "../../mediator/observe/log.ts";
 import type { Tracer } from "../../mediator/observe/tracing.ts";
 import { sleep } from "../../mediator/time/sleep.ts";
@@ -24,6 +25,7 @@ import { dial } from "../upstreams/dial.ts";
 import { compose, type Composition, type Platform } from "./compose.ts";
 import { type Plan, planApplication } from "./plan.ts";
 import { createMessaging, dependenciesOf, openStorage, type Storage } from "./resources.ts";
+import { prepareRules } from "./rules.ts";
 import { runSetup } from "./setup.ts";
 
 export interface StartOptions {
@@ -72,6 +74,10 @@ export async function launch(
     development || settings.OTEL_DENO ? standardOutput(development) : cleanup.use(bufferedOutput()).sink;
   const log = new Logger(options.log ?? output(), settings.TENON_LOG_LEVEL);
   for (const notice of [...misspeltSettings(application.modules, variables), ...plan.schemas.notices]) log.warn(notice);
+  const problems: string[] = [];
+  const { rules, notice } = await prepareRules(application, plan.topology.hosted, problems);
+  if (problems.length > 0) throw new StartupError(problems);
+  if (notice) log.warn(notice);
   const allowList = settings.TENON_GRAPHQL_ALLOW_LIST
     ? await readAllowList(settings.TENON_GRAPHQL_ALLOW_LIST)
     : undefined;
@@ -85,6 +91,7 @@ export async function launch(
     log,
     dial: attachments.dial ?? dial,
     allowList,
+    rules,
     watchlist: cleanup.adopt(new Watchlist(), (watchlist) => watchlist.flush()),
     store: storage.store,
     idempotency: storage.idempotency,

@@ -3,6 +3,7 @@ import { access } from "./access/access.ts";
 import { adaptation } from "./adaptation/adaptation.ts";
 import { cache } from "./cache/cache.ts";
 import { concurrency } from "./concurrency/concurrency.ts";
+import { contractRules } from "./contract-rules/contract-rules.ts";
 import { deadline } from "./deadline/deadline.ts";
 import { errorBoundary } from "./error-boundary/error-boundary.ts";
 import type { Feature } from "./feature.ts";
@@ -35,6 +36,7 @@ export const PIPELINE: readonly (Feature | Stage)[] = [
   rateLimit,
   "validation",
   routes,
+  contractRules,
   paging,
   validation,
   "resource",

@@ -10,7 +10,7 @@ const JWT = /(?<![A-Za-z\d])eyJ[\w-]+\.[\w-]+\.[\w-]*/g;
 const BEARER = /\b(bearer[ \t]+)[\w.~+/=-]{8,}/gi;
 
 /** Whether a field's value must stay out of logs and messages: by `debug_redact`, or by a name such as `token`. */
-function isSecret(field: DescField): boolean {
+export function isSecret(field: DescField): boolean {
   return field.proto.options?.debugRedact === true || SECRET_NAME.test(field.localName);
 }
 

@@ -1,5 +1,6 @@
-import type { DescField, DescMessage, DescMethod } from "@bufbuild/protobuf";
+import type { DescMessage, DescMethod } from "@bufbuild/protobuf";
 import { FieldValueError } from "../../../mediator/values/messages.ts";
+import { updateMaskOf } from "../../../mediator/values/update-mask.ts";
 import type { Values } from "./inputs.ts";
 import { isScalarMessage, type Model } from "./model.ts";
 
@@ -11,9 +12,8 @@ export function updateMaskFiller(
   method: DescMethod,
   model: Model,
 ): ((values: Values, init: Values) => void) | undefined {
-  const mask = method.input.field.updateMask;
-  if (mask?.fieldKind !== "message" || mask.message.typeName !== "google.protobuf.FieldMask") return undefined;
-  const subject = subjectOf(method, mask);
+  const { mask, subject } = updateMaskOf(method) ?? {};
+  if (!mask) return undefined;
   const target = subject?.message ?? method.input;
   const subjectName = model.members(method.input).find(({ field }) => field === subject)?.name;
 
@@ -55,13 +55,4 @@ export function updateMaskFiller(
     const source = subject ? values[subjectName ?? ""] as Values | null | undefined : values;
     init[mask.localName] = { paths: given?.length ? given.map(checked) : written(target, source ?? {}) };
   };
-}
-
-/** The field that the mask's paths start in, as in `UpdateNote(note, update_mask)`. Without one, they start in the request. */
-function subjectOf(method: DescMethod, mask: DescField): DescField | undefined {
-  const others = method.input.fields.filter((field) => field !== mask);
-  return others.find((field) =>
-    field.fieldKind === "message" && !isScalarMessage(field.message) &&
-    (others.length === 1 || method.name.endsWith(field.message.name) || field.message === method.output)
-  );
 }

@@ -71,14 +71,19 @@ function refusal(issues: readonly v.GenericIssue[], desc: DescMessage | undefine
   return invalid(issues.map((issue, index) => index < MAX_VIOLATIONS ? toViolation(issue, desc) : ONLY_COUNTED));
 }
 
-const ONLY_COUNTED: Violation = { path: "", code: "INVALID", message: "is not valid" };
+export const ONLY_COUNTED: Violation = { path: "", code: "INVALID", message: "is not valid" };
 const CONFIG = { message: defaultMessage };
+
+/** Names, map keys and list indexes as a violation's path. */
+export function spellPath(keys: readonly unknown[]): string {
+  return keys.map(shortKey).map((key, index) =>
+    typeof key === "string" && /^[a-z_$][\w$]*$/i.test(key) ? (index ? `.${key}` : key) : `[${JSON.stringify(key)}]`
+  ).join("");
+}
 
 function toViolation(issue: v.GenericIssue, desc: DescMessage | undefined): Violation {
   const keys = issue.path?.map((item) => item.key) ?? [];
-  const path = fieldKeys(issue, desc).map(shortKey).map((key, index) =>
-    typeof key === "string" && /^[a-z_$][\w$]*$/i.test(key) ? (index ? `.${key}` : key) : `[${JSON.stringify(key)}]`
-  ).join("");
+  const path = spellPath(fieldKeys(issue, desc));
   const { input } = issue;
   const leaks = isSecretPath(desc, keys) && typeof input === "string" && input.length > 2 &&
     issue.message.includes(input);
