@@ -84,6 +84,9 @@ export { StartupError } from "./mediator/declare/startup-error.ts";
 
 // These add members to the types above.
 export type { HttpBinding } from "./gateway/rest/options.ts";
+
+// MCP
+export type { ToolOptions } from "./gateway/mcp/tools.ts";
 export type {} from "./gateway/contracts/registry.ts";
 export type {} from "./mediator/features/headers/headers.ts";
 export type {} from "./messaging/change-feed.ts";

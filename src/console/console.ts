@@ -1,3 +1,4 @@
+import { isLoopback } from "../gateway/identity/client-address.ts";
 import * as v from "valibot";
 import { pathOf } from "../gateway/intake/router.ts";
 import type { Runtime } from "../host/composition/runtime.ts";
@@ -6,7 +7,7 @@ import { INSTANCE_HEADER, noteRunningServer } from "../host/listeners/running-se
 import type { DevelopmentConsole } from "../host/serve.ts";
 import { type ApiMethod, createApi } from "./api.ts";
 import { asset } from "./assets.ts";
-import { isLoopback, refusalOf } from "./guard.ts";
+import { refusalOf } from "./guard.ts";
 import { Latencies } from "./latencies.ts";
 import { recordingTracer } from "./recording-tracer.ts";
 import { RequestBuffer } from "./request-buffer.ts";

@@ -1,13 +1,7 @@
-import ipaddr from "ipaddr.js";
+import { isLoopback } from "../gateway/identity/client-address.ts";
 import type { ConnectionInfo } from "../gateway/intake/router.ts";
 
 const PROXY_HEADER = /^(forwarded|via|x-forwarded-.*|x-real-ip|(cf-connecting|true-client)-ip)$/;
-
-/** For a name, or an address with or without brackets. */
-export function isLoopback(host: string): boolean {
-  const bare = host.replace(/^\[(.*)\]$/, "$1");
-  return bare === "localhost" || (ipaddr.isValid(bare) && ipaddr.process(bare).range() === "loopback");
-}
 
 /** Why a request may not use the console, which makes tokens for any role and so trusts only this machine's user. */
 export function refusalOf(request: Request, info: ConnectionInfo | undefined, isPage: boolean): string | undefined {

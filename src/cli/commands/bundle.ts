@@ -1,9 +1,18 @@
+import type { Plugin } from "esbuild";
 import { dirname, resolve } from "node:path";
 import { gzipSync } from "node:zlib";
+import { toolsOf } from "../../gateway/mcp/tools.ts";
+import { endpointsOf } from "../../host/composition/plan.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { findApplication } from "../load-application.ts";
 import { ownFile } from "../package.ts";
+
+/** A bundle also holds what is imported only on demand. */
+const WITHOUT_MCP: Plugin = {
+  name: "without-mcp",
+  setup: (build) => build.onLoad({ filter: /[\\/]gateway[\\/]mcp[\\/]server\.[jt]s$/ }, () => ({ contents: "" })),
+};
 
 export const bundle: Command = defineCommand({
   summary: "Bundle the gateway, with all modules remote, for an edge runtime",
@@ -18,7 +27,7 @@ export const bundle: Command = defineCommand({
   },
   examples: ["bundle", "bundle --out worker/index.js"],
   async run({ out = "dist/edge.js", app, "address-header": addressHeader }) {
-    const { path, name } = await findApplication(app);
+    const { application, path, name } = await findApplication(app);
     const esbuild = await import("esbuild");
     const edge = ownFile("edge");
     const contents = `import { edgeGateway } from "@tenon/core/edge";
@@ -34,6 +43,7 @@ export const bundle: Command = defineCommand({
           "import.meta.url": '"file:///edge.js"',
           "process.env.NODE_ENV": '"production"',
         },
+        plugins: toolsOf(endpointsOf(application.modules)).length > 0 ? [] : [WITHOUT_MCP],
         bundle: true,
         minify: true,
         keepNames: true,

@@ -22,6 +22,7 @@ export const gateway: Command = defineCommand({
     "access": { value: "RULE", help: `Who may call: ${RULES}. It has no default` },
     "proto": { value: "DIR", many: true, help: "An import root of the server's .proto files. May be repeated" },
     "reflect": { help: "Ask the server for its contracts, in place of --proto" },
+    "mcp": { help: "Also serve each method that does not stream as an MCP tool, at /mcp" },
     "validate": { help: "Enforce the contracts' buf.validate rules" },
     "forward-token": { help: "Send each caller's bearer token on to the server" },
   },
@@ -43,7 +44,12 @@ export const gateway: Command = defineCommand({
     if (flags.validate && flags.reflect && !methods.some(({ input }) => reachesRules(input))) {
       warn("The server's reflection shows no buf.validate rules. If its contracts have some, give them with --proto.");
     }
-    const application = gatewayFor(contracts, { access, url: flags.upstream, forwardToken: flags["forward-token"] });
+    const application = gatewayFor(contracts, {
+      access,
+      url: flags.upstream,
+      forwardToken: flags["forward-token"],
+      mcp: flags.mcp,
+    });
     await serve({ ...application, validate: flags.validate || undefined });
   },
 });

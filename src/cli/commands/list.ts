@@ -25,12 +25,12 @@ function shortName(type: string): string {
 }
 
 function describe({ name, dependsOn, operations, routes, emits, consumers }: ModuleOverview): string {
-  const rows = operations.map(({ kind, name, version, deprecated, access, internal, graphql }) => [
+  const rows = operations.map(({ kind, name, version, deprecated, access, internal, graphql, mcp }) => [
     kind,
     name,
     `v${version}${deprecated ? " (deprecated)" : ""}`,
     access,
-    internal ? "modules only" : graphql ? `RPC, ${graphql}` : "RPC",
+    internal ? "modules only" : ["RPC", graphql, mcp && `tool ${mcp}`].filter(Boolean).join(", "),
   ]);
   const paths = routes.map(({ kind, method, path, access }) => [kind, `${method} ${path}`, access]);
   const readers = consumers.map(({ kind, name, events, schedule }) => [

@@ -36,15 +36,15 @@ export function toContracts(protos: readonly FileDescriptorProto[]): Contracts {
 /** An application that puts every service into one GraphQL schema, and sends the calls to one upstream. */
 export function gatewayFor(
   { services, files, comments }: Contracts,
-  options: Pick<UpstreamOptions<DescService>, "url" | "forwardToken"> & { access: Access },
+  options: Pick<UpstreamOptions<DescService>, "url" | "forwardToken"> & { access: Access; mcp?: boolean },
 ): Application {
-  const { access, ...rest } = options;
+  const { access, mcp, ...rest } = options;
   const module = upstream(services, {
     ...rest,
     name: "upstream",
     version: 1,
     protoFiles: files,
-    defaults: { access, graphql: true },
+    defaults: { access, graphql: true, mcp },
   });
   return { modules: [module], comments };
 }

@@ -17,6 +17,21 @@ function parseAddress(text: string): Address | undefined {
   return ipaddr.IPv4.isValidFourPartDecimal(bare) || ipaddr.IPv6.isValid(bare) ? ipaddr.process(bare) : undefined;
 }
 
+/** For a name, or an address with or without brackets. */
+export function isLoopback(host: string): boolean {
+  const bare = host.replace(/^\[(.*)\]$/, "$1");
+  return bare === "localhost" || (ipaddr.isValid(bare) && ipaddr.process(bare).range() === "loopback");
+}
+
+function isIn(address: Address, networks: readonly Network[]): boolean {
+  return networks.some((network) => network[0].kind() === address.kind() && address.match(network));
+}
+
+export function isProxy(peer: string | undefined, proxies: readonly Network[]): boolean {
+  const address = parseAddress(peer ?? "");
+  return address !== undefined && isIn(address, proxies);
+}
+
 /**
  * The nearest address that is not a trusted proxy. `X-Forwarded-For` is read from the right, since a client can write
  * anything on its left. An IPv6 client is its /64 network, all of which is usually one subscriber's.
@@ -28,10 +43,8 @@ export function clientAddress(
 ): string | undefined {
   if (peer === undefined || (proxies.length === 0 && !peer.includes(":"))) return peer;
   let client = parseAddress(peer);
-  const isProxy = (address: Address): boolean =>
-    proxies.some((network) => network[0].kind() === address.kind() && address.match(network));
-  const hops = client && isProxy(client) ? forwardedFor()?.split(",") ?? [] : [];
-  while (client && isProxy(client)) {
+  const hops = client && isIn(client, proxies) ? forwardedFor()?.split(",") ?? [] : [];
+  while (client && isIn(client, proxies)) {
     const hop = parseAddress(hops.pop() ?? "");
     if (!hop) break;
     client = hop;

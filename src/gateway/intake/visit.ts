@@ -1,11 +1,12 @@
-import type { DescMethod } from "@bufbuild/protobuf";
+import { create, type DescMethod } from "@bufbuild/protobuf";
+import type { Module } from "../../mediator/declare/module.ts";
 import type { Origin } from "../../mediator/dispatch/caller.ts";
 import type { Pipeline } from "../../mediator/dispatch/compose.ts";
 import type { MethodEndpoint, RouteEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Mediator } from "../../mediator/dispatch/mediator.ts";
 import { wrapStream } from "../../mediator/dispatch/streams.ts";
 import type { Exchange } from "../../mediator/features/routes/exchange.ts";
-import type { CancellationSources } from "../../mediator/time/cancellation.ts";
+import type { CancellationSources, Requester } from "../../mediator/time/cancellation.ts";
 import { digestJson } from "../../mediator/values/as-sent.ts";
 import { toRequest } from "../../mediator/values/requests.ts";
 import type { Result } from "../../mediator/values/result.ts";
@@ -52,6 +53,17 @@ export class Visit {
   async call(method: DescMethod, fields: unknown, options: VisitOptions): Promise<Result<unknown>> {
     const request = toRequest(this.#mediator.find(method).method.input, fields);
     return request.ok ? await this.dispatch(method, request.value, options) : request;
+  }
+
+  /** The same visit, for a message that says what headers say otherwise. */
+  with(said: Pick<Origin, "traceparent" | "idempotencyKey">): Visit {
+    return new Visit(this.#mediator, this.#streams, { ...this.origin, ...said }, this.wire);
+  }
+
+  /** Runs one of Tenon's own queries as the caller, in the other process that hosts `module`. */
+  askHostOf(module: Module, method: DescMethod, fields: object, client: Requester): Promise<Result<unknown>> {
+    const route = this.#mediator.toHostOf(module, method);
+    return this.#mediator.dispatch(route, create(method.input, { ...fields }), { origin: this.origin, client });
   }
 
   /** Runs a route. Its result may hold a response. */

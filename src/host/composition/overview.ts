@@ -1,4 +1,5 @@
 import { rootOf } from "../../gateway/graphql/schema/root-fields.ts";
+import { toolsOf } from "../../gateway/mcp/tools.ts";
 import { type Module, routesOf } from "../../mediator/declare/module.ts";
 import { methodName, takesStream } from "../../mediator/declare/operation.ts";
 import { type RouteEndpoint, toRouteEndpoint } from "../../mediator/dispatch/endpoint.ts";
@@ -13,6 +14,8 @@ export interface OperationOverview {
   readonly rpc: string;
   /** Such as `Query.product`. */
   readonly graphql: string | null;
+  /** The name of its MCP tool. */
+  readonly mcp: string | null;
   readonly access: string;
   readonly internal: boolean;
   readonly deprecated: boolean;
@@ -52,6 +55,7 @@ export interface Arrow {
 
 /** What an application is made of, as plain data. */
 export function describeModules(modules: readonly Module[]): ModuleOverview[] {
+  const tools = new Map(toolsOf(endpointsOf(modules)).map(({ endpoint, name }) => [endpoint.method, name]));
   return modules.map((module) => ({
     name: module.name,
     dependsOn: module.dependsOn ?? [],
@@ -64,6 +68,7 @@ export function describeModules(modules: readonly Module[]): ModuleOverview[] {
         kind,
         rpc: methodName(method),
         graphql: field ? `${field.root}.${field.name}` : null,
+        mcp: tools.get(method) ?? null,
         access: access.description,
         internal: access.internalOnly,
         deprecated: method.deprecated || (module.deprecations?.some((each) => each.version === version) ?? false),

@@ -1,5 +1,6 @@
 import { refuseUnknownGraphqlOptions } from "../../gateway/graphql/schema/option-names.ts";
 import { buildSchemas, type Schemas } from "../../gateway/graphql/schema/schema.ts";
+import { checkTools } from "../../gateway/mcp/tools.ts";
 import { checkModules } from "../../mediator/declare/checks.ts";
 import { provide, type Provision } from "../../mediator/declare/dependency.ts";
 import { type Module, operationsOf } from "../../mediator/declare/module.ts";
@@ -38,6 +39,7 @@ export function planSchemas(application: Application, problems: string[]): Schem
   const { modules, comments = {}, graphql = {} } = defineApp(application);
   refuseUnknownGraphqlOptions(graphql, modules);
   problems.push(...checkModules(modules), ...checkConsumers(modules), ...checkRoutePaths(modules));
+  problems.push(...checkTools(endpointsOf(modules)));
   return buildSchemas({ routes: endpointsOf(modules), modules, comments, graphql }, problems);
 }
 

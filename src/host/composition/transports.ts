@@ -1,6 +1,8 @@
 import { type GraphqlEndpointOptions, graphqlTransport } from "../../gateway/graphql/serve/endpoint.ts";
 import type { Intake } from "../../gateway/intake/intake.ts";
 import { createRouter, type Fetch } from "../../gateway/intake/router.ts";
+import { toolsOf } from "../../gateway/mcp/tools.ts";
+import { mcpTransport } from "../../gateway/mcp/transport.ts";
 import { pathTransport } from "../../gateway/paths/transport.ts";
 import { type Probe, probeTransport } from "../../gateway/probes/probes.ts";
 import { routeTable } from "../../gateway/routes/route-table.ts";
@@ -8,6 +10,7 @@ import { createTunnel } from "../../gateway/routes/tunnel/receive.ts";
 import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "../../gateway/rpc/serve/endpoint.ts";
 import { rpcTransport } from "../../gateway/rpc/serve/fetch.ts";
 import type { Application } from "../application.ts";
+import { mcpOptionsOf } from "./mcp.ts";
 import { ownPaths } from "./paths.ts";
 import type { Plan } from "./plan.ts";
 
@@ -56,15 +59,19 @@ export function createGateway(
   });
   const hasRoutes = intake.httpRoutes.length > 0;
   const routes = routeTable(intake);
+  const tools = toolsOf(intake.routes);
   const rpc = createRpcEndpoint(intake, {
     compression: platform.compression,
     reflection: plan.development,
     direct: settings.TENON_DIRECT_PATHS,
     tunnel: hasRoutes ? createTunnel(intake, routes, settings.TENON_MAX_RESPONSE_BYTES) : undefined,
+    // Only a process that checks credentials itself can answer a gateway that does not.
+    tools: plan.authenticates ? tools : undefined,
     isReady: async () => (await probe("ready", { report: false })).ok,
   });
   const overRpc = rpcTransport(rpc);
   const transports = [graphql, probeTransport(probe), { ...overRpc, serves: rpc.has }];
+  if (tools.length > 0) transports.push(mcpTransport(intake, mcpOptionsOf(tools, application, plan)));
   if (hasRoutes) {
     const reservedFor = ownPaths(application.modules);
     const isReserved = (path: string): boolean => reservedFor(path) !== undefined;

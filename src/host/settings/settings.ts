@@ -83,6 +83,12 @@ function parseOrigin(text: string): string | undefined {
     : undefined;
 }
 
+function parsePublicUrl(text: string): string | undefined {
+  const parsed = URL.parse(text);
+  const isPlain = parsed && /^https?:$/.test(parsed.protocol) && parsed.href === parsed.origin + parsed.pathname;
+  return isPlain ? parsed.href.replace(/\/+$/, "") : undefined;
+}
+
 const claimNames = setting("the name of a claim, or several with commas between them", (text) => {
   const names = text.split(",").map((name) => name.trim()).filter(Boolean);
   return names.length > 0 ? names : undefined;
@@ -136,6 +142,7 @@ export const SETTINGS = {
     ),
     "",
   ),
+  TENON_PUBLIC_URL: v.optional(setting("a URL such as https://api.example.com", parsePublicUrl)),
   TENON_TRUSTED_PROXIES: v.optional(list<Network>("IP addresses or CIDR ranges", parseNetwork), ""),
   TENON_CORS_ORIGINS: v.optional(list("origins such as https://app.example.com", parseOrigin), ""),
   TENON_API_VERSION: v.optional(setting("a version such as 2", parseVersion)),

@@ -26,11 +26,15 @@ import type { Result } from "../../mediator/values/result.ts";
 import { settings } from "../settings/environment.ts";
 import { Network, Urls } from "../settings/remote-urls.ts";
 import { masked } from "./masking.ts";
+import { toolNames } from "./tool-names.ts";
 import { distinctNames, kindOf } from "./upstream-methods.ts";
 
 export interface UpstreamMethod<M extends DescMethod = DescMethod> extends
   Partial<
-    Pick<Declarations<M, boolean, undefined, never>, "graphql" | "http" | "rateLimit" | "timeout" | "logPayloads">
+    Pick<
+      Declarations<M, boolean, undefined, never>,
+      "graphql" | "http" | "mcp" | "rateLimit" | "timeout" | "logPayloads"
+    >
   > {
   readonly access?: Access;
   readonly input?: Validator;
@@ -49,6 +53,8 @@ export interface UpstreamOptions<S extends DescService>
     readonly graphql?: boolean;
     /** Serves each `google.api.http` annotation. One that cannot be served is named in a warning. */
     readonly http?: boolean;
+    /** Makes a tool of each method that does not stream and that clients may call. */
+    readonly mcp?: boolean;
   };
   readonly methods?: { readonly [Name in keyof S["method"]]?: UpstreamMethod<S["method"][Name]> };
   /** Sends the caller's bearer token on. Default: the service learns nothing of the caller. */
@@ -75,6 +81,7 @@ const DEFAULTS: OptionNames<Required<UpstreamOptions<DescService>>["defaults"]> 
   timeout: true,
   graphql: true,
   http: true,
+  mcp: true,
 };
 const METHOD_OPTIONS: OptionNames<UpstreamMethod> = {
   access: true,
@@ -83,6 +90,7 @@ const METHOD_OPTIONS: OptionNames<UpstreamMethod> = {
   cache: true,
   graphql: true,
   http: true,
+  mcp: true,
   rateLimit: true,
   concurrency: true,
   timeout: true,
@@ -106,6 +114,8 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
   refuseUnknown(`${subject}, in methods,`, methods, Object.fromEntries(all.map(({ localName }) => [localName, true])));
   const byVersion = Map.groupBy(all, (method) => version ?? versionOf(method));
   const names = new Map([...byVersion.values()].flatMap((same) => [...distinctNames(same)]));
+
+  const tools = toolNames(all);
 
   const toOperation = (method: DescMethod): Operation => {
     const own = Object.hasOwn(methods, method.localName)
@@ -132,11 +142,14 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
       const mask = (result: unknown): Result<unknown> => masked(result as Result<unknown>, invocation);
       return kind === "stream" ? mapRequests(target.stream(call), mask) : target.call(call).then(mask);
     };
+    const fits = method.methodKind === "unary" && !declared.access?.internalOnly;
+    const mcp = tools.has(method) && (own.mcp ?? (fits && defaults?.mcp));
     const spec = {
       ...declared,
       input: input && keepingUnlisted(input),
       graphql: graphql && { name: names.get(method), ...graphql === true ? {} : graphql },
       http: own.http ?? (defaults?.http ? WHERE_ANNOTATED : undefined),
+      mcp: mcp && { name: tools.get(method), ...mcp === true ? {} : mcp },
       // Its effect is outside any transaction here, so only the service itself can make it happen once.
       idempotency: false,
       upstream: true,

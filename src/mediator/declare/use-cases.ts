@@ -77,7 +77,7 @@ export function refuseUnknownOptions(kind: Operation["kind"], subject: string, o
   const own = FEATURES.flatMap((feature) => Object.entries(feature.options ?? {}))
     .filter(([, { kinds }]) => kinds?.includes(kind) ?? true);
   const known = Object.fromEntries(own.map(([name]) => [name, true] as const));
-  refuseUnknown(`The ${kind} ${subject}`, options, { ...known, graphql: true, http: true });
+  refuseUnknown(`The ${kind} ${subject}`, options, { ...known, graphql: true, http: true, mcp: true });
   refuseUnknownFields(subject, options);
 }
 

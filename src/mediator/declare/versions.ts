@@ -41,7 +41,15 @@ export function adapt<Old extends DescMethod, New extends DescMethod>(
   options: AdaptOptions<Old, New>,
 ): Operation<Old> {
   requireMethod("adapt", method);
-  const known = { to: true, request: true, response: true, fields: true, graphql: true, http: true } as const;
+  const known = {
+    to: true,
+    request: true,
+    response: true,
+    fields: true,
+    graphql: true,
+    http: true,
+    mcp: true,
+  } as const;
   refuseUnknown(`The adapter of ${methodName(method)}`, options, known);
   const same = (message: unknown): unknown => message;
   const { to, request = same, response = same, fields = {}, ...exposure } = options as
@@ -53,7 +61,8 @@ export function adapt<Old extends DescMethod, New extends DescMethod>(
     kind: to.kind,
     method,
     spec: to.spec,
-    exposure: { ...to.exposure, ...exposure },
+    // The newer operation is the tool.
+    exposure: { ...to.exposure, mcp: undefined, ...exposure },
     adapters: [{ from: method, to: to.method, request, response, fields, exposure }, ...to.adapters],
   };
 }

@@ -44,3 +44,13 @@ export interface Origin {
   /** How many processes have passed this call on. */
   readonly forwards?: number;
 }
+
+/** Whether a caller has a permission, directly or through what a module grants to its roles. */
+export function isGranted(
+  permission: string,
+  caller: Caller | undefined,
+  grants: Readonly<Record<string, readonly string[]>> = {},
+): boolean {
+  return caller !== undefined && (caller.permissions?.includes(permission) ||
+    caller.roles.some((role) => Object.hasOwn(grants, role) && grants[role].includes(permission)));
+}

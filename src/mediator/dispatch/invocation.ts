@@ -3,7 +3,7 @@ import type { Logger } from "../observe/log.ts";
 import type { Tracer } from "../observe/tracing.ts";
 import type { Cancellation } from "../time/cancellation.ts";
 import { type Failed, FailureError, internalError, isFailed } from "../values/result.ts";
-import type { Caller, Origin } from "./caller.ts";
+import { type Caller, isGranted, type Origin } from "./caller.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { Work } from "./work.ts";
 
@@ -123,12 +123,7 @@ export class Invocation {
   }
 
   get can(): (permission: string) => boolean {
-    return (permission) => {
-      const { caller } = this;
-      const { grants = {} } = this.dispatch.endpoint.module;
-      return caller !== undefined && (caller.permissions?.includes(permission) ||
-        caller.roles.some((role) => Object.hasOwn(grants, role) && grants[role].includes(permission)));
-    };
+    return (permission) => isGranted(permission, this.caller, this.dispatch.endpoint.module.grants);
   }
 }
 

@@ -5,7 +5,14 @@ import type { CallOptions } from "../declare/context.ts";
 import type { Dependency, Provision } from "../declare/dependency.ts";
 import { listenersOf, type Module, operationsOf, routesOf } from "../declare/module.ts";
 import type { Listener, Notification, PublishHook } from "../declare/notification.ts";
-import { answersWithStream, methodName, requireMethod, type Spec, takesStream } from "../declare/operation.ts";
+import {
+  answersWithStream,
+  methodName,
+  operation,
+  requireMethod,
+  type Spec,
+  takesStream,
+} from "../declare/operation.ts";
 import { anyone } from "../features/access/rules.ts";
 import type { ContextMembers, Services } from "../features/feature.ts";
 import { wireOf } from "../features/headers/wire.ts";
@@ -112,6 +119,12 @@ export class Mediator {
       spec: { ...spec, access: anyone },
       adapters: [],
     });
+  }
+
+  /** A route to one of Tenon's own queries, in the other process that hosts `module`. */
+  toHostOf(module: Module, method: DescMethod): Route<Endpoint> {
+    const endpoint = toEndpoint(module, operation("query", method, { access: anyone }));
+    return { ...endpoint, ...composeForwarding(endpoint, this.#options.forwards!.get(module.name)!, this.#options) };
   }
 
   find(method: DescMethod): Route {

@@ -10,6 +10,7 @@ export const listProducts = query(CatalogService.method.listProducts, {
   paging: { by: ["id"] },
   graphql: { name: "products" },
   http: { get: "/v2/products" },
+  mcp: true,
   async handle({ search }, { db, page }) {
     const found = await searchProducts(db, search, page);
     return ok({ products: found.map(withPrice) });

@@ -11,5 +11,6 @@ export const getOrder = query(OrderService.method.getOrder, {
   resource: ownOrder,
   graphql: { name: "order", result: "order" },
   http: { get: "/v1/orders/{id}" },
+  mcp: true,
   handle: (_request, { resource: order }) => ok({ order: toMessage(order) }),
 });

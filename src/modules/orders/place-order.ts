@@ -14,6 +14,7 @@ export const placeOrder = command(OrderService.method.placeOrder, {
   input: v.object({ lines: v.pipe(v.array(Line), v.minLength(1), v.maxLength(50)) }),
   graphql: true,
   http: { post: "/v1/orders", status: 201 },
+  mcp: true,
   async handle({ lines }, { caller, call, db, emit, use }) {
     const found = await call(CatalogService.method.batchGetProducts, { ids: lines.map((line) => line.productId) });
     if (!found.ok) return found;

@@ -27,6 +27,7 @@ import type { Arrival } from "../../identity/client-wire.ts";
 import { MALFORMED, malformed } from "../../intake/body/message-size.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { OpenStreams } from "../../intake/open-streams.ts";
+import type { Tool } from "../../mcp/tools.ts";
 import type { Tunnel } from "../../routes/tunnel/receive.ts";
 import { asInternal, fromConnectError, toAnswer, toConnectError } from "../errors.ts";
 import { routeHealth } from "../standard/health.ts";
@@ -37,6 +38,7 @@ import { EXCHANGE, type Exchange } from "./exchange.ts";
 import { checkLength, checkUrl, guardedBody } from "./guarded-body.ts";
 import { acceptedEncodings, checkHeaders, explainStatus, forLibrary, framingOf } from "./headers.ts";
 import { sendReply } from "./replies.ts";
+import { routeToolList } from "./tool-list.ts";
 import { routeTunnel } from "./tunnel.ts";
 
 export interface RpcOptions {
@@ -46,6 +48,7 @@ export interface RpcOptions {
   readonly direct: boolean;
   /** Absent where the application has no routes. */
   readonly tunnel?: Tunnel;
+  readonly tools?: readonly Tool[];
   isReady(): Promise<boolean>;
 }
 
@@ -101,6 +104,7 @@ export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpo
   if (!serves("grpc.health.")) routeHealth(router, routes, { isReady: options.isReady, stopping });
   if (options.reflection && !serves("grpc.reflection.")) routeReflection(router, routes, stopping);
   if (options.tunnel) routeTunnel(router, options.tunnel, intake);
+  if (options.tools?.length) routeToolList(router, options.tools, intake);
   const handlers = new Map(router.handlers.map((handler) => [handler.requestPath, handler]));
 
   const serve: RpcEndpoint["serve"] = async (request, path, arrival, settled) => {
