@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { startSigningProvider } from "../gateway/identity/provider.ts";
 import { subscribeOverSse } from "../support/event-stream.ts";
 import { startLibrary } from "../support/library-server.ts";
+import { connectMcp } from "../support/mcp-client.ts";
 import { freshPlace, ROOT } from "../support/places.ts";
 import { spawnServer } from "../support/processes.ts";
 import { tenon } from "./tenon.ts";
@@ -44,6 +45,18 @@ for (const source of [["--proto", `${ROOT}tests/proto`], ["--reflect"]]) {
     assert.deepEqual(items.map(({ data }) => data.watchBooks.id), ["b0", "b1"]);
   });
 }
+
+Deno.test("tenon gateway --mcp makes a tool of each method that does not stream", async () => {
+  using library = await startLibrary({ reflection: true });
+  await using place = await freshPlace("none");
+  const flags = ["--reflect", "--upstream", library.url, "--access", "public", "--mcp"];
+  await using gateway = await startGateway(place, flags);
+  await using client = await connectMcp(gateway.http);
+  const names = await client.names();
+  assert.deepEqual(names.filter((name) => /_books?$/.test(name)), ["get_book", "list_books", "add_book"]);
+  assert.equal((await client.use("get_book", { id: "b0" })).value.copiesSold, "9007199254740993");
+  assert.equal((await client.use("get_book", { id: "x" })).code, "NOT_FOUND");
+});
 
 Deno.test("tenon gateway applies its access rule to a provider's roles, and has no default for it", async () => {
   using library = await startLibrary();

@@ -3,6 +3,7 @@ import { anyone, authenticated, defineModule, fail, ok, query, role } from "@ten
 import assert from "node:assert/strict";
 import * as v from "valibot";
 import { serveApp } from "../support/clients.ts";
+import { mcpClients } from "../support/mcp-client.ts";
 import { Alpha, alpha, Beta, beta } from "../support/probe.ts";
 import { serviceOf } from "./services.ts";
 
@@ -18,6 +19,7 @@ const application = {
     alpha({
       read: {
         access: role("reader"),
+        mcp: true,
         input: v.object({
           number: v.pipe(v.number(), v.minValue(0)),
           items: v.array(v.object({ quantity: v.pipe(v.number(), v.minValue(1)) })),
@@ -28,7 +30,7 @@ const application = {
         },
       },
     }),
-    beta({ look: { access: authenticated, rateLimit: { limit: 1, per: "1h", by: "caller" } } }),
+    beta({ look: { access: authenticated, mcp: true, rateLimit: { limit: 1, per: "1h", by: "caller" } } }),
   ],
 };
 
@@ -72,7 +74,8 @@ function comparable({ code, value, reason, message, fields, retryAfterMs }) {
 
 Deno.test("every protocol gives the same outcome", async (t) => {
   await using app = await serveApp(application);
-  const clients = Object.entries({ ...app.clients, "buf curl": app.bufCurl });
+  const mcp = mcpClients(app, application);
+  const clients = [...Object.entries({ ...app.clients, "buf curl": app.bufCurl }), ...mcp];
 
   for (const [what, as, request, expected] of CASES) {
     await t.step(what, async () => {
@@ -109,7 +112,7 @@ Deno.test("every protocol gives the same outcome", async (t) => {
   });
 
   await t.step("a client's request id is kept if it is plain, and replaced if not", async () => {
-    for (const [name, call] of app.remoteClients) {
+    for (const [name, call] of [...app.remoteClients, ...mcp]) {
       const idFor = async (id) => {
         const { headers } = await call(Alpha.read, {}, { as: reader, headers: { "x-request-id": id } });
         assert.equal(headers.get("x-request-id"), app.logs.at(-1).requestId, name);
@@ -122,8 +125,9 @@ Deno.test("every protocol gives the same outcome", async (t) => {
 });
 
 Deno.test("an error thrown before the pipeline is logged and hidden too", async () => {
-  await using app = await serveApp({ modules: [alpha()], isTenant: () => Promise.reject(new Error("secret")) });
-  for (const [name, call] of app.remoteClients) {
+  const modules = [alpha({ read: { mcp: true } })];
+  await using app = await serveApp({ modules, isTenant: () => Promise.reject(new Error("secret")) });
+  for (const [name, call] of [...app.remoteClients, ...mcpClients(app, { modules })]) {
     const headers = { "x-tenant": "acme", "x-request-id": crypto.randomUUID() };
     const requestId = headers["x-request-id"];
     const outcome = await call(Alpha.read, {}, { headers });

@@ -7,6 +7,7 @@ import { SessionId } from "../../src/modules/identity/domain.ts";
 import { PROTOCOLS, remotes, split } from "../split/topologies.ts";
 import { until, valueOf } from "../support/apps.ts";
 import { serveApp } from "../support/clients.ts";
+import { mcpClients } from "../support/mcp-client.ts";
 import { postgresUrl, testWith } from "../support/servers.ts";
 import { bearer, createKey, signIn, signUp } from "./credentials.ts";
 import { JPEG, png } from "./images.ts";
@@ -94,6 +95,8 @@ const ROUTES = {
 };
 const BY_STATUS = { 200: OK, 204: OK, 401: SIGN_IN, 403: DENIED, 404: HIDDEN };
 
+const TOOLS = ["catalog.ListProducts 2", "orders.PlaceOrder 1", "orders.GetOrder 1"];
+
 const operations = shop.modules.flatMap((module) =>
   operationsOf(module).map(({ method }) => ({ method, row: `${module.name}.${method.name}` }))
 );
@@ -179,6 +182,7 @@ async function checkTable(t, app, protocols) {
     }
   });
 
+  const mcp = mcpClients(app, shop);
   for (const { method, row } of operations) {
     await t.step(`${method.parent.typeName}/${method.name}`, async () => {
       const [request, { graphql = true, slow = false } = {}] = TABLE[row].slice(columns.length);
@@ -198,6 +202,14 @@ async function checkTable(t, app, protocols) {
           for (const { id } of [order, owner.claims, apiKey, ...caller.claims?.tenant ? [product] : []]) {
             assert.ok(!JSON.stringify(value).includes(id), `${who}: sees ${id}`);
           }
+        }));
+      }
+      const isTool = TOOLS.includes(`${row} ${version}`);
+      for (const [protocol, call] of mcp) {
+        await Promise.all(callers.map(async (caller) => {
+          const fields = isTool && await request({ product, order, apiKey, caller, version });
+          const { code } = await call(method, fields, isTool ? { headers: await caller.headers() } : {});
+          assert.equal(code, isTool ? expectedOf(TABLE[row], caller) : "NOT_IN_MCP", `${caller.who}, ${protocol}`);
         }));
       }
     });

@@ -51,13 +51,21 @@ Deno.test("the edge bundle", async (t) => {
   assert.equal(built.code, 0, built.stderr);
   const code = await Deno.readTextFile(out);
 
-  await t.step("is under 400 kB gzipped, imports nothing and holds no driver", async () => {
-    assert.ok(gzipSync(code).length < 400_000);
+  await t.step("is under 550 kB gzipped, imports nothing and holds no driver", async () => {
+    assert.ok(gzipSync(code).length < 550_000);
     const esbuild = await import("esbuild");
     const parse = { entryPoints: [out], bundle: true, external: ["*"], format: "esm", write: false, metafile: true };
     const { metafile } = await esbuild.build(parse).finally(esbuild.stop);
     assert.deepEqual(Object.values(metafile.inputs).map(({ imports }) => imports), [[]]);
     assert.deepEqual(code.match(/\bimport\s*\(|pglite|ioredis|amqplib|PostgresError/gi), null);
+  });
+
+  await t.step("leaves the MCP package out where there is no tool", async () => {
+    const [app, plain] = [`${folder.path}/app.ts`, `${folder.path}/plain.js`];
+    await Deno.writeTextFile(app, "export const application = { modules: [] };");
+    assert.equal((await runDeno(["task", "-q", "build:edge", "--app", app, "--out", plain])).code, 0);
+    const holdsMcp = (text) => text.includes("io.modelcontextprotocol");
+    assert.deepEqual([code, await Deno.readTextFile(plain)].map(holdsMcp), [true, false]);
   });
 
   await using origin = await listening(shop, {

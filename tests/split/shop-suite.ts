@@ -8,6 +8,7 @@ import { NO_PRODUCT, PASSWORD } from "../modules/shop.ts";
 import { until } from "../support/apps.ts";
 import { failureOf } from "../support/clients.ts";
 import { subscribeOverSse } from "../support/event-stream.ts";
+import { connectMcp, REVISIONS } from "../support/mcp-client.ts";
 import { graphql } from "./topologies.ts";
 
 /** What every process of a shop under test needs. */
@@ -152,6 +153,28 @@ export async function shopSuite(t, http) {
     assert.deepEqual(price, { currency: "USD" });
     assert.equal((await createClient(CatalogService, transport).getProduct(lamp)).product.price.amountMinor, 1250n);
   });
+
+  for (const revision of REVISIONS) {
+    await t.step(`an agent buys with the official MCP client, in ${revision}`, async () => {
+      await using guest = await connectMcp(http, { revision });
+      assert.deepEqual(await guest.names(), ["list_products"]);
+      await assert.rejects(guest.use("place_order", {}), { status: 401 });
+
+      const [customer, { id }] = await Promise.all([register(`agent-${revision}`), addLamp(admin)]);
+      await credit(customer, 2500, admin);
+      await using agent = await connectMcp(http, { revision, token: customer.token });
+      assert.deepEqual((await agent.names()).sort(), ["get_order", "list_products", "place_order"]);
+      const { products } = (await agent.use("list_products", { search: "lamp" })).value;
+      assert.equal(products.find((product) => product.id === id).price.amountMinor, "1250");
+
+      const buy = (quantity) => agent.use("place_order", { lines: [{ productId: id, quantity }] });
+      assert.equal((await buy(0)).message, "Invalid request. lines[0].quantity: must be at least 1");
+      const placed = (await buy(2)).value.order;
+      await settled(placed, customer);
+      const { status, totalCents } = (await agent.use("get_order", { id: placed.id })).value.order;
+      assert.deepEqual([status, totalCents], ["ORDER_STATUS_CONFIRMED", "2500"]);
+    });
+  }
 
   await t.step("a rate limit counts by the address of the client, not of the gateway", async () => {
     const from = (address) =>
