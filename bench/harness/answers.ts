@@ -12,11 +12,11 @@ export type Entrant = Omit<Load, "seconds">;
 /** Makes sure that all contenders give the same answer, and that each refuses bad tokens and bad input. */
 export async function checkAnswers(workload: Workload, servers: readonly Server[], bench: Bench): Promise<Entrant[]> {
   const { valid, refused } = bench.tokens;
-  const { ask } = DRIVERS[workload.question.protocol];
   const entrants: Entrant[] = [];
   let expected: unknown;
   for (const server of servers) {
     const question = workload.wordings?.[server.name] ?? workload.question;
+    const { ask } = DRIVERS[question.protocol];
     const problem = (text: string): BenchError => new BenchError(`${workload.title}: ${server.name} ${text}`);
     const { ok, body, bytes } = await ask(server, question.valid, valid);
     if (!ok) throw problem(`fails with ${JSON.stringify(body)}`);

@@ -25,7 +25,7 @@ export interface Bench {
 }
 
 const GENERATORS = [
-  { program: "wrk", protocols: ["graphql", "connect"], install: '"apt install wrk" or "brew install wrk"' },
+  { program: "wrk", protocols: ["graphql", "connect", "rest"], install: '"apt install wrk" or "brew install wrk"' },
   { program: "h2load", protocols: ["grpc"], install: '"apt install nghttp2-client" or "brew install nghttp2"' },
   { program: "curl", protocols: ["module"], install: '"apt install curl"' },
 ];

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { type Driver, postJson } from "./driver.ts";
+import { askJson, type Driver } from "./driver.ts";
 
 const PROGRAM = fileURLToPath(new URL("../customers.ts", import.meta.url));
 
@@ -14,7 +14,7 @@ export interface CheckoutPlan {
 
 /** Whole checkouts in the shop, each from `placeOrder` until the order is confirmed. */
 export const checkouts: Driver = {
-  ask: (server, request, token) => postJson(`${server.http}/graphql`, request, token),
+  ask: (server, request, token) => askJson(`${server.http}/graphql`, request, token),
   async command({ server, question, seconds }, { tokens, scratch }) {
     const file = join(scratch, "checkouts.json");
     const plan: CheckoutPlan = {

@@ -9,9 +9,11 @@ export const RELEASE = "2b33f0b";
 const contenders = {
   "tenon": { title: "Tenon", runtime: "tenon" },
   "tenon-include": { title: "Tenon with @include", runtime: "tenon" },
+  "tenon-connect": { title: "Tenon over Connect", runtime: "tenon" },
   "release": { title: "Tenon 0.1.0", runtime: "tenon" },
   "against": { title: "Tenon at the other commit", runtime: "tenon" },
   "mercurius": { title: "Mercurius", runtime: "node", entry: "dist/mercurius.js" },
+  "fastify": { title: "Fastify", runtime: "node", entry: "dist/fastify.js" },
   "nest": { title: "NestJS", runtime: "node", entry: "dist/nest/main.js" },
   "grpc-js": { title: "grpc-js", runtime: "node", entry: "dist/grpc-js.js" },
   "mesh": { title: "GraphQL Mesh", runtime: "node", entry: "dist/mesh.js" },

@@ -39,13 +39,13 @@ export interface Driver {
 
 export const GET_PRODUCT = "/bench.catalog.v1.CatalogService/GetProduct";
 
-export async function postJson(url: string, request: unknown, token: string): Promise<Answer> {
+/** Posts a request, or gets `url` if there is none. */
+export async function askJson(url: string, request: unknown, token: string): Promise<Answer> {
   const response = await fetch(url, {
-    method: "POST",
+    method: request === undefined ? "GET" : "POST",
     headers: {
       "authorization": `Bearer ${token}`,
-      "content-type": "application/json",
-      "connect-protocol-version": "1",
+      ...request !== undefined && { "content-type": "application/json", "connect-protocol-version": "1" },
       "accept-encoding": "identity",
       "connection": "close",
     },

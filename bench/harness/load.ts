@@ -10,13 +10,14 @@ import { percentile } from "./statistics.ts";
 import { stopwatch } from "./stopwatch.ts";
 import { processorSeconds, residentMemory } from "./usage.ts";
 import type { Protocol } from "./workloads.ts";
-import { wrk } from "./wrk.ts";
+import { wrk, wrkGet } from "./wrk.ts";
 
 const SAMPLE_MS = 200;
 
 export const DRIVERS: Readonly<Record<Protocol, Driver>> = {
   graphql: wrk("/graphql"),
   connect: wrk(GET_PRODUCT),
+  rest: wrkGet(({ id }) => `/v1/products/${id}`),
   grpc: h2load,
   module: stopwatch,
   checkout: checkouts,

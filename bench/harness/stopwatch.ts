@@ -1,13 +1,13 @@
 import { fromJsonString } from "@bufbuild/protobuf";
 import { TimeCallsResponseSchema } from "../gen/bench/stopwatch/v1/stopwatch_pb.ts";
-import { type Driver, postJson } from "./driver.ts";
+import { askJson, type Driver } from "./driver.ts";
 import { percentile } from "./statistics.ts";
 
 const TIME_CALLS = "/bench.stopwatch.v1.StopwatchService/TimeCalls";
 
 /** Calls between modules. One request starts them, and the calling module times them. */
 export const stopwatch: Driver = {
-  ask: (server, request, token) => postJson(server.http + TIME_CALLS, request, token),
+  ask: (server, request, token) => askJson(server.http + TIME_CALLS, request, token),
   command: ({ server, question, seconds }, { tokens }) =>
     Promise.resolve([
       ["curl", "--silent", "--show-error", "--fail", "--noproxy", "*", server.http + TIME_CALLS],

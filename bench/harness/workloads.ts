@@ -1,7 +1,7 @@
 import { ASKED_PRODUCT, sampleId, sampleLines } from "../peers/shared/samples.ts";
 import type { ContenderName } from "./contenders.ts";
 
-export type Protocol = "graphql" | "connect" | "grpc" | "module" | "checkout";
+export type Protocol = "graphql" | "connect" | "rest" | "grpc" | "module" | "checkout";
 
 export interface Question {
   readonly protocol: Protocol;
@@ -146,6 +146,19 @@ export const WORKLOADS: readonly Workload[] = [
     question: { protocol: "connect", valid: PRODUCT_ID, invalid: BAD_ID },
     contenders: ["tenon", "floor"],
     comparisons: [{ against: "floor", figure: "rate", target: 0.6 }],
+  },
+  {
+    name: "rest",
+    title: "REST",
+    measures: "rate",
+    app: "stand-in",
+    question: { protocol: "rest", valid: PRODUCT_ID, invalid: BAD_ID },
+    wordings: { "tenon-connect": { protocol: "connect", valid: PRODUCT_ID, invalid: BAD_ID } },
+    contenders: ["tenon", "tenon-connect", "fastify"],
+    comparisons: [
+      { against: "tenon-connect", figure: "rate", target: 0.9 },
+      { against: "fastify", figure: "rate", target: 1 },
+    ],
   },
   {
     name: "grpc",

@@ -1,5 +1,5 @@
--- Arguments: the request's body, the size of a good answer and, for a load of less than a second, its length.
--- The last line of output is the tally, as JSON.
+-- Arguments: the request's body, which is empty for a GET, the size of a good answer and, for a load of less
+-- than a second, its length. The last line of output is the tally, as JSON.
 local ffi = require("ffi")
 ffi.cdef([[
   typedef struct { long seconds; int micros; int padding; } moment;
@@ -29,8 +29,10 @@ function setup(thread)
 end
 
 function init(args)
-  wrk.method = "POST"
-  wrk.body = args[1]
+  if args[1] ~= "" then
+    wrk.method = "POST"
+    wrk.body = args[1]
+  end
   size = tonumber(args[2])
   length = tonumber(args[3])
   bad = 0

@@ -9,6 +9,7 @@ const getProduct = query(CatalogService.method.getProduct, {
   access: permission("catalog:read"),
   input: v.object({ id: ProductId.schema }),
   graphql: { name: "product", result: "product" },
+  http: { get: "/v1/products/{id}" },
   handle({ id }) {
     const product = PRODUCTS_BY_ID.get(id);
     return product ? ok({ product }) : fail("NOT_FOUND", "PRODUCT_NOT_FOUND", "No such product");
