@@ -4,6 +4,7 @@ import type { Comments } from "../gateway/contracts/comments.ts";
 import type { GraphqlOptions } from "../gateway/graphql/schema/options.ts";
 import type { ClaimsMapping } from "../gateway/identity/provider/provider.ts";
 import type { ConnectionInfo } from "../gateway/intake/router.ts";
+import type { HttpOptions } from "../gateway/rest/options.ts";
 import type { Behavior } from "../mediator/declare/behavior.ts";
 import type { Provision } from "../mediator/declare/dependency.ts";
 import type { Module } from "../mediator/declare/module.ts";
@@ -24,6 +25,7 @@ export interface Application {
   readonly publishHooks?: readonly PublishHook[];
   readonly provide?: readonly Provision[];
   readonly graphql?: GraphqlOptions;
+  readonly http?: HttpOptions;
   /** Carries events. Default: RabbitMQ with `AMQP_URL`, and otherwise the database. */
   readonly transport?: TransportFactory;
   /** Reads an outside identity provider's tokens. Default: their `sub`, `roles`, `permissions` and `tenant`. */
@@ -46,6 +48,7 @@ const OPTIONS: OptionNames<Application> = {
   publishHooks: true,
   provide: true,
   graphql: true,
+  http: true,
   transport: true,
   claims: true,
   authenticators: true,
@@ -53,9 +56,14 @@ const OPTIONS: OptionNames<Application> = {
   isTenant: true,
   fallback: true,
 };
+const HTTP_OPTIONS: OptionNames<HttpOptions> = { failure: true };
 
 export function defineApp(application: Application): Application {
   refuseUnknown("The application", application, OPTIONS);
+  refuseUnknown("The http of the application", application.http, HTTP_OPTIONS);
+  if (!["undefined", "function"].includes(typeof application.http?.failure)) {
+    throw new TypeError("The application's http.failure is no function. Give one from a problem to a body.");
+  }
   if (application.authenticators?.some((each) => typeof each?.source !== "string")) {
     throw new TypeError("The application has something else in authenticators than what authenticator() returns.");
   }

@@ -24,6 +24,7 @@ export const gateway: Command = defineCommand({
     "reflect": { help: "Ask the server for its contracts, in place of --proto" },
     "mcp": { help: "Also serve each method that does not stream as an MCP tool, at /mcp" },
     "validate": { help: "Enforce the contracts' buf.validate rules" },
+    "rest": { help: "Also serve each method's google.api.http annotation as REST" },
     "forward-token": { help: "Send each caller's bearer token on to the server" },
   },
   examples: [
@@ -48,6 +49,7 @@ export const gateway: Command = defineCommand({
       access,
       url: flags.upstream,
       forwardToken: flags["forward-token"],
+      http: flags.rest,
       mcp: flags.mcp,
     });
     await serve({ ...application, validate: flags.validate || undefined });

@@ -25,12 +25,12 @@ function shortName(type: string): string {
 }
 
 function describe({ name, dependsOn, operations, routes, emits, consumers }: ModuleOverview): string {
-  const rows = operations.map(({ kind, name, version, deprecated, access, internal, graphql, mcp }) => [
+  const rows = operations.map(({ kind, name, version, deprecated, access, internal, graphql, http, mcp }) => [
     kind,
     name,
     `v${version}${deprecated ? " (deprecated)" : ""}`,
     access,
-    internal ? "modules only" : ["RPC", graphql, mcp && `tool ${mcp}`].filter(Boolean).join(", "),
+    internal ? "modules only" : ["RPC", graphql, ...http, mcp && `tool ${mcp}`].filter(Boolean).join(", "),
   ]);
   const paths = routes.map(({ kind, method, path, access }) => [kind, `${method} ${path}`, access]);
   const readers = consumers.map(({ kind, name, events, schedule }) => [

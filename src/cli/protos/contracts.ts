@@ -36,15 +36,19 @@ export function toContracts(protos: readonly FileDescriptorProto[]): Contracts {
 /** An application that puts every service into one GraphQL schema, and sends the calls to one upstream. */
 export function gatewayFor(
   { services, files, comments }: Contracts,
-  options: Pick<UpstreamOptions<DescService>, "url" | "forwardToken"> & { access: Access; mcp?: boolean },
+  options: Pick<UpstreamOptions<DescService>, "url" | "forwardToken"> & {
+    access: Access;
+    http?: boolean;
+    mcp?: boolean;
+  },
 ): Application {
-  const { access, mcp, ...rest } = options;
+  const { access, http, mcp, ...rest } = options;
   const module = upstream(services, {
     ...rest,
     name: "upstream",
     version: 1,
     protoFiles: files,
-    defaults: { access, graphql: true, mcp },
+    defaults: { access, graphql: true, http, mcp },
   });
   return { modules: [module], comments };
 }

@@ -48,9 +48,19 @@ function idOf({ rpc, name }) {
   return rpc ?? name;
 }
 
-function wordsOf({ module, name, path, rpc, graphql, mcp, kind, access, behaviors, deprecated, remote }) {
+function wordsOf({ module, name, path, rpc, graphql, http = [], mcp, kind, access, behaviors, deprecated, remote }) {
   const marks = [path && "http route", graphql && "graphql", deprecated && "deprecated", remote && "remote"];
-  return [`${module}.${name}`, rpc, graphql, mcp && `mcp tool ${mcp}`, kind, access, ...behaviors, ...marks];
+  return [
+    `${module}.${name}`,
+    rpc,
+    graphql,
+    ...http.map((each) => `rest ${each}`),
+    mcp && `mcp tool ${mcp}`,
+    kind,
+    access,
+    ...behaviors,
+    ...marks,
+  ];
 }
 
 function marksOf({ path, version, deprecated, remote }) {
@@ -79,8 +89,12 @@ function operationTable(operations, usage, selected) {
     ["Who may call", ({ access }) => access, "optional"],
     [
       "Over",
-      ({ path, graphql, mcp, internal }) =>
-        path ? "HTTP" : internal ? "modules" : [graphql && "GraphQL", "RPC", mcp && "MCP"].filter(Boolean).join(", "),
+      ({ path, graphql, http, mcp, internal }) =>
+        path
+          ? "HTTP"
+          : internal
+          ? "modules"
+          : [graphql && "GraphQL", "RPC", http.length && "REST", mcp && "MCP"].filter(Boolean).join(", "),
       "quiet whole optional",
     ],
     ["Calls", ({ usageKey }) => usage[usageKey]?.calls, "number"],
@@ -100,6 +114,7 @@ function describe(operation, used) {
       ["Who may call", h("code", {}, access)],
       ["GraphQL", graphql && h("code", {}, graphql)],
       ["RPC", rpc && h("code", {}, rpc)],
+      ...(operation.http ?? []).map((binding) => ["REST", h("code", {}, binding)]),
       ["MCP tool", operation.mcp && h("code", {}, operation.mcp)],
       ["Sunset", sunset?.slice(0, 10)],
       ["Behaviors", remote ? "They run in the module's own process." : steps],

@@ -23,6 +23,7 @@ import type { MessageLimits } from "./body/message-size.ts";
 import { readBody } from "./body/plain-body.ts";
 import { type HeaderCheck, headerCheck } from "./header-size.ts";
 import { OpenStreams } from "./open-streams.ts";
+import type { Problem } from "./problem.ts";
 import { Visit } from "./visit.ts";
 
 export interface RequestLimits extends MessageLimits {
@@ -45,6 +46,7 @@ export interface IntakeOptions {
   readonly watchlist: Watchlist | undefined;
   readonly isHidden: KnownTypes["isHidden"];
   readonly sessions?: SessionWatch;
+  readonly shapeFailure?: (problem: Problem) => unknown;
 }
 
 /** What the length in a message's frame can say. */
@@ -66,6 +68,7 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly bodyTimer: BodyTimer;
   readonly watchlist: Watchlist | undefined;
   readonly sessions: SessionWatch | undefined;
+  readonly shapeFailure: IntakeOptions["shapeFailure"];
   readonly messageLimits: MessageLimits;
   readonly identify: Identify;
   readonly credentialHeaders: readonly string[];
@@ -73,14 +76,13 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly #mediator: Mediator;
   readonly #maxBytes: ReadonlyMap<DescMethod, number>;
 
-  constructor(
-    mediator: Mediator,
-    { identify, credentialHeaders = [], limits, origins, stopping, watchlist, isHidden, sessions }: IntakeOptions,
-  ) {
+  constructor(mediator: Mediator, options: IntakeOptions) {
+    const { identify, credentialHeaders = [], limits, origins, stopping, watchlist, isHidden, sessions } = options;
     this.routes = mediator.routes;
     this.httpRoutes = mediator.httpRoutes;
     this.watchlist = watchlist;
     this.sessions = sessions;
+    this.shapeFailure = options.shapeFailure;
     this.log = mediator.log;
     this.registry = registryOf(mediator.routes);
     this.isHidden = isHidden;

@@ -52,7 +52,7 @@ export function createRouter(intake: Intake, transports: readonly HttpTransport[
     const transport = transports.find((each) => each.serves(path, request));
     const validHost = hasValidHost(request);
     if (!transport) {
-      return validHost ? await fallback!(request, info) : problemResponse(BAD_HOST, { requestId, types: intake });
+      return validHost ? await fallback!(request, info) : problemResponse(BAD_HOST, { requestId, intake });
     }
     const crossOrigin = validHost && isCrossOrigin(request);
     const foreign = crossOrigin && !isListed(headers, origins);

@@ -1,11 +1,13 @@
 import { type Entry, PathTable } from "./table.ts";
-import { literalPath, parseTemplate, pathFor } from "./template.ts";
+import { literalPath, parseTemplate, pathFor, type Template } from "./template.ts";
 
 export interface DeclaredPath {
   /** Such as `the route GET /a of module "b"`. */
   readonly owner: string;
   readonly method: string;
   readonly path: string;
+  /** If `path` has been read already. */
+  readonly template?: Template;
 }
 
 /** What is wrong with the paths of an application. `reservedFor` says what Tenon serves at a path, if anything. */
@@ -16,7 +18,7 @@ export function* checkPaths(
   const table = new PathTable<Entry & DeclaredPath>();
   for (const each of declared) {
     const subject = each.owner[0].toUpperCase() + each.owner.slice(1);
-    const template = parseTemplate(each.path);
+    const template = each.template ?? parseTemplate(each.path);
     if (typeof template === "string") {
       yield `${subject} ${template}`;
       continue;

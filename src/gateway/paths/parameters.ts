@@ -6,6 +6,8 @@ export type Parameters = Record<string, string>;
 
 /** Also with a backslash or an encoded slash, which a file system or another server may take for a separator. */
 const DOTS = /(^|[/\\]|%2f)\.\.?($|[/\\]|%2f)/i;
+/** Text without these needs no decoding and no check. */
+const DOUBTFUL = /[%.\0]/;
 
 /**
  * Decodes the segments that a template has matched. A parameter of one segment is decoded in full. One of several
@@ -13,19 +15,23 @@ const DOTS = /(^|[/\\]|%2f)\.\.?($|[/\\]|%2f)/i;
  */
 export function parametersOf({ segments, variables }: Template, sent: readonly string[]): Result<Parameters> {
   const entries: [string, string][] = [];
+  const rest = segments.indexOf("**");
+  const shifted = (index: number): number => rest >= 0 && index > rest ? index + sent.length - segments.length : index;
   for (const { name, start, end } of variables) {
-    const takesRest = segments[end - 1] === "**";
-    const text = sent.slice(start, takesRest ? undefined : end).join("/");
-    const value = decode(name, takesRest || end - start > 1 ? text.replace(/%(?=2f)/gi, "%25") : text);
+    const text = end - start === 1 && start !== rest
+      ? sent[shifted(start)]
+      : sent.slice(shifted(start), shifted(end)).join("/").replace(/%(?=2f)/gi, "%25");
+    const value = decode(name, text);
     if (typeof value !== "string") return value;
     entries.push([name, value]);
   }
   // A wildcard without a name gives no parameter, but its handler may still read the URL.
-  const whole = decode("", sent.join("/"));
+  const whole = sent.some((segment) => DOUBTFUL.test(segment)) ? decode("", sent.join("/")) : "";
   return typeof whole === "string" ? ok(Object.fromEntries(entries)) : whole;
 }
 
 function decode(path: string, text: string): string | Failed {
+  if (!DOUBTFUL.test(text)) return text;
   const refuse = (code: string, rule: string): Failed =>
     invalid([{ path, code, message: path ? rule : `The path ${rule}` }]);
   let value: string;

@@ -4,7 +4,7 @@ import type { Intake } from "../intake/intake.ts";
 import { problemResponse } from "../intake/problem.ts";
 import type { HttpTransport } from "../intake/router.ts";
 import type { Parameters } from "./parameters.ts";
-import type { Entry, PathTable } from "./table.ts";
+import type { Entry, Match, PathTable } from "./table.ts";
 
 /** What answers one method and one path template. */
 export interface PathHandler extends Entry {
@@ -28,26 +28,32 @@ export function pathTransport(
 ): HttpTransport {
   const wrongMethod = (allowed: string, { requestId }: Arrival): Response => {
     const failed = fail("UNIMPLEMENTED", "METHOD_NOT_ALLOWED", `This path allows only: ${allowed}`);
-    const response = problemResponse(failed, { requestId, types: intake });
+    const response = problemResponse(failed, { requestId, intake });
     response.headers.set("allow", allowed);
     return response;
   };
+  // The router calls `serve` right after `serves`, which need not match the path again.
+  let last: { readonly request: Request; readonly match: Match<PathHandler> } | undefined;
   return {
-    serves(path, { method, headers }) {
-      if (isReserved(path)) return false;
+    serves(path, request) {
+      const { method, headers } = request;
       const asked = (method === "OPTIONS" && headers.get("access-control-request-method")) || method;
-      return table.find(asked, path) !== undefined || (!passesOn && table.allowed(path).length > 0);
+      const match = table.find(asked, path);
+      if (!(match || (!passesOn && table.allowed(path).length > 0)) || isReserved(path)) return false;
+      last = match && asked === method ? { request, match } : undefined;
+      return true;
     },
     originRules: ({ method }, path) => ({
       methods: table.allowed(path),
       anySite: table.find(method, path)?.entry.anySite ?? false,
     }),
-    async serve(request, arrival, path) {
-      const match = table.find(request.method, path);
-      if (!match) return wrongMethod(table.allowed(path).join(", "), arrival);
+    serve(request, arrival, path) {
+      const match = last?.request === request ? last.match : table.find(request.method, path);
+      last = undefined;
+      if (!match) return Promise.resolve(wrongMethod(table.allowed(path).join(", "), arrival));
       const parameters = match.parameters();
-      return parameters.ok ? await match.entry.serve(request, arrival, parameters.value) : parameters;
+      return parameters.ok ? match.entry.serve(request, arrival, parameters.value) : Promise.resolve(parameters);
     },
-    refuse: (failed, { requestId }, status) => problemResponse(failed, { requestId, types: intake, status }),
+    refuse: (failed, { requestId }, status) => problemResponse(failed, { requestId, intake, status }),
   };
 }

@@ -1,4 +1,5 @@
 import type { DescMethod } from "@bufbuild/protobuf";
+import type { Problem } from "../intake/problem.ts";
 
 /** One method and path of an operation. Without a path, the other options apply to the contract's annotation. */
 export interface HttpBinding {
@@ -18,6 +19,15 @@ export interface HttpBinding {
 }
 
 export type HttpOption = boolean | HttpBinding | readonly HttpBinding[];
+
+/** What an application says of its REST API as a whole. */
+export interface HttpOptions {
+  /**
+   * Replaces problem details, also those of routes. It returns a JSON body, which is sent with the problem's status, a
+   * whole `Response`, or nothing to keep them.
+   */
+  readonly failure?: (problem: Problem) => unknown;
+}
 
 /** For all methods of an existing service: each annotation is followed, and one that cannot be is only a warning. */
 export const WHERE_ANNOTATED: HttpOption = Object.freeze({});

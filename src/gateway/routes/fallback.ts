@@ -16,7 +16,7 @@ export function fallbackTo(
     const requestId = requestIdOf(request.headers);
     const refuse = (
       failed: Failed,
-    ): Response => (discardUntouched(request, intake), problemResponse(failed, { requestId, types: intake }));
+    ): Response => (discardUntouched(request, intake), problemResponse(failed, { requestId, intake }));
     const busy = admission.enter();
     if (busy) return refuse(busy);
     try {

@@ -15,10 +15,15 @@ export interface RouteHandler extends PathHandler {
 /** The routes of an application that has passed its checks. */
 export function routeTable(intake: Intake): PathTable<RouteHandler> {
   const table = new PathTable<RouteHandler>();
-  for (const route of intake.httpRoutes) {
+  for (const handler of routeHandlers(intake)) table.add(handler);
+  return table;
+}
+
+export function routeHandlers(intake: Intake): RouteHandler[] {
+  return intake.httpRoutes.map((route) => {
     const { http: { method, path }, info, spec } = route;
     const safe = info.kind === "query";
-    table.add({
+    return {
       route,
       method,
       template: parseTemplate(path) as Template,
@@ -26,9 +31,8 @@ export function routeTable(intake: Intake): PathTable<RouteHandler> {
       // An image or a script is asked for without an origin, so none could be listed.
       anySite: spec.anySite === true || (safe && !takesBody(method)),
       serve: serveRoute.bind(undefined, intake, route),
-    });
-  }
-  return table;
+    };
+  });
 }
 
 export function takesBody(method: string): boolean {

@@ -119,6 +119,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     stopping: stopping.signal,
     watchlist: platform.watchlist,
     isHidden: plan.schemas.isHidden,
+    shapeFailure: application.http?.failure,
     sessions: revocations,
     limits: {
       inFlight: settings.TENON_MAX_IN_FLIGHT,

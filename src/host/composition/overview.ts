@@ -1,5 +1,6 @@
 import { rootOf } from "../../gateway/graphql/schema/root-fields.ts";
 import { toolsOf } from "../../gateway/mcp/tools.ts";
+import { bindingsOf } from "../../gateway/rest/bindings.ts";
 import { type Module, routesOf } from "../../mediator/declare/module.ts";
 import { methodName, takesStream } from "../../mediator/declare/operation.ts";
 import { type RouteEndpoint, toRouteEndpoint } from "../../mediator/dispatch/endpoint.ts";
@@ -14,6 +15,8 @@ export interface OperationOverview {
   readonly rpc: string;
   /** Such as `Query.product`. */
   readonly graphql: string | null;
+  /** Such as `GET /v1/products/{id}`. */
+  readonly http: readonly string[];
   /** The name of its MCP tool. */
   readonly mcp: string | null;
   readonly access: string;
@@ -68,6 +71,7 @@ export function describeModules(modules: readonly Module[]): ModuleOverview[] {
         kind,
         rpc: methodName(method),
         graphql: field ? `${field.root}.${field.name}` : null,
+        http: bindingsOf([endpoint]).map(({ method, path }) => `${method} ${path}`),
         mcp: tools.get(method) ?? null,
         access: access.description,
         internal: access.internalOnly,

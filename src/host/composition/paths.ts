@@ -2,9 +2,12 @@ import { isGraphqlPath } from "../../gateway/graphql/serve/endpoint.ts";
 import { MCP_PATH } from "../../gateway/mcp/tools.ts";
 import { checkPaths } from "../../gateway/paths/checks.ts";
 import { isProbePath } from "../../gateway/probes/probes.ts";
+import { bindingName, bindingsOf, type Findings } from "../../gateway/rest/bindings.ts";
+import { type Place, placesOf } from "../../gateway/rest/places.ts";
 import { routeName } from "../../mediator/declare/http-route.ts";
 import { type Module, operationsOf, routesOf } from "../../mediator/declare/module.ts";
 import { methodName } from "../../mediator/declare/operation.ts";
+import { toEndpoint } from "../../mediator/dispatch/endpoint.ts";
 
 const CONSOLE = /^\/_tenon(\/|$)/;
 const STANDARD = /^\/(grpc\.(health|reflection)|tenon\.(routes|mcp))\.v[\w.]+\/\w+$/;
@@ -21,12 +24,18 @@ export function ownPaths(modules: readonly Module[]): (path: string) => string |
   };
 }
 
-export function checkRoutePaths(modules: readonly Module[]): Iterable<string> {
-  const declared = modules.flatMap((module) =>
+/** Where an application serves REST. What is wrong with those paths, or with its routes', is added to `findings`. */
+export function planPaths(modules: readonly Module[], findings: Findings): Place[] {
+  const reservedFor = ownPaths(modules);
+  const endpoints = modules.flatMap((module) => operationsOf(module).map((each) => toEndpoint(module, each)));
+  const places = placesOf(bindingsOf(endpoints, findings), reservedFor, findings);
+  const routes = modules.flatMap((module) =>
     routesOf(module).map((route) => ({
       ...route.http,
       owner: `the route ${routeName(route)} of module "${module.name}"`,
     }))
   );
-  return checkPaths(declared, ownPaths(modules));
+  const bound = places.map(({ bindings: [first] }) => ({ ...first, owner: bindingName(first) }));
+  findings.problems.push(...checkPaths([...routes, ...bound], reservedFor));
+  return places;
 }

@@ -1,6 +1,7 @@
 import { refuseUnknownGraphqlOptions } from "../../gateway/graphql/schema/option-names.ts";
 import { buildSchemas, type Schemas } from "../../gateway/graphql/schema/schema.ts";
 import { checkTools } from "../../gateway/mcp/tools.ts";
+import type { Place } from "../../gateway/rest/places.ts";
 import { checkModules } from "../../mediator/declare/checks.ts";
 import { provide, type Provision } from "../../mediator/declare/dependency.ts";
 import { type Module, operationsOf } from "../../mediator/declare/module.ts";
@@ -13,7 +14,7 @@ import { Environment, parseVariables, type Variables } from "../settings/environ
 import { checkProvider } from "../settings/provider-checks.ts";
 import { checkSettings, type HostSettings, SETTINGS } from "../settings/settings.ts";
 import { checkTopology, readTopology, type Topology } from "../settings/topology.ts";
-import { checkRoutePaths } from "./paths.ts";
+import { planPaths } from "./paths.ts";
 
 /** All that can be known of an application without opening anything. */
 export interface Plan {
@@ -25,6 +26,7 @@ export interface Plan {
   /** Whether this process runs the authenticators and hears revocations, or leaves both to the modules' processes. */
   readonly authenticates: boolean;
   readonly schemas: Schemas;
+  readonly rest: readonly Place[];
   readonly defaultVersion: number;
   /** The hosted modules' own settings, and the environment. */
   readonly provisions: readonly Provision[];
@@ -34,13 +36,15 @@ export function endpointsOf(modules: readonly Module[]): MethodEndpoint[] {
   return modules.flatMap((module) => operationsOf(module).map((operation) => toEndpoint(module, operation)));
 }
 
-/** The GraphQL schemas of an application. Problems of its modules and of its schemas are added to `problems`. */
-export function planSchemas(application: Application, problems: string[]): Schemas {
+/** The GraphQL schemas and the REST paths of an application. Their problems, and its modules', are added to `problems`. */
+export function planSchemas(application: Application, problems: string[]): Schemas & { readonly rest: Place[] } {
   const { modules, comments = {}, graphql = {} } = defineApp(application);
   refuseUnknownGraphqlOptions(graphql, modules);
-  problems.push(...checkModules(modules), ...checkConsumers(modules), ...checkRoutePaths(modules));
-  problems.push(...checkTools(endpointsOf(modules)));
-  return buildSchemas({ routes: endpointsOf(modules), modules, comments, graphql }, problems);
+  problems.push(...checkModules(modules), ...checkConsumers(modules), ...checkTools(endpointsOf(modules)));
+  const notices: string[] = [];
+  const rest = planPaths(modules, { problems, notices });
+  const schemas = buildSchemas({ routes: endpointsOf(modules), modules, comments, graphql }, problems);
+  return { ...schemas, rest, notices: [...schemas.notices, ...notices] };
 }
 
 /** @throws StartupError with every problem of the settings, the topology, the modules and the schemas. */
@@ -73,7 +77,7 @@ export function planApplication(application: Application, variables: Variables, 
       { settings },
     ) => settings ? [provide(settings, parseVariables(settings.entries, variables, problems))] : []),
   ];
-  const schemas = planSchemas(application, problems);
+  const { rest, ...schemas } = planSchemas(application, problems);
   const versions = [...schemas.byVersion.keys()];
   // The oldest, so that adding a version changes nothing for clients that name none.
   const defaultVersion = settings.TENON_API_VERSION ?? versions[0];
@@ -82,5 +86,5 @@ export function planApplication(application: Application, variables: Variables, 
   }
   if (problems.length > 0) throw new StartupError([...new Set(problems)]);
   const tenants = [...new Set([DEFAULT_TENANT, ...settings.TENON_TENANTS])];
-  return { settings, development, topology, tenants, authenticates, schemas, defaultVersion, provisions };
+  return { settings, development, topology, tenants, authenticates, schemas, rest, defaultVersion, provisions };
 }

@@ -3,9 +3,12 @@ import type { Intake } from "../../gateway/intake/intake.ts";
 import { createRouter, type Fetch } from "../../gateway/intake/router.ts";
 import { toolsOf } from "../../gateway/mcp/tools.ts";
 import { mcpTransport } from "../../gateway/mcp/transport.ts";
-import { pathTransport } from "../../gateway/paths/transport.ts";
+import { PathTable } from "../../gateway/paths/table.ts";
+import { type PathHandler, pathTransport } from "../../gateway/paths/transport.ts";
 import { type Probe, probeTransport } from "../../gateway/probes/probes.ts";
-import { routeTable } from "../../gateway/routes/route-table.ts";
+import { restHandlers } from "../../gateway/rest/serve.ts";
+import { unknownPaths } from "../../gateway/rest/unknown-paths.ts";
+import { routeHandlers, routeTable } from "../../gateway/routes/route-table.ts";
 import { createTunnel } from "../../gateway/routes/tunnel/receive.ts";
 import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "../../gateway/rpc/serve/endpoint.ts";
 import { rpcTransport } from "../../gateway/rpc/serve/fetch.ts";
@@ -72,11 +75,17 @@ export function createGateway(
   const overRpc = rpcTransport(rpc);
   const transports = [graphql, probeTransport(probe), { ...overRpc, serves: rpc.has }];
   if (tools.length > 0) transports.push(mcpTransport(intake, mcpOptionsOf(tools, application, plan)));
-  if (hasRoutes) {
+  const hasRest = plan.rest.length > 0;
+  if (hasRoutes || hasRest) {
+    const table = new PathTable<PathHandler>();
+    for (const each of [...routeHandlers(intake), ...restHandlers(intake, plan.rest, plan.defaultVersion)]) {
+      table.add(each);
+    }
     const reservedFor = ownPaths(application.modules);
     const isReserved = (path: string): boolean => reservedFor(path) !== undefined;
-    transports.push(pathTransport(intake, routes, { isReserved, passesOn: fallback !== undefined }));
+    transports.push(pathTransport(intake, table, { isReserved, passesOn: fallback !== undefined }));
   }
+  if (hasRest && !fallback) transports.push(unknownPaths(intake));
   // RPC also says that there is no such path, in the protocol of the request.
   if (!fallback) transports.push(overRpc);
   return { fetch: createRouter(intake, transports, fallback), rpc };

@@ -18,25 +18,32 @@ export function valuesInMask(length: number): number {
   return Math.floor(length / 2);
 }
 
-function tooDeep(limit: number): Failed {
+export function tooDeep(limit: number): Failed {
   return fail("INVALID_ARGUMENT", "REQUEST_TOO_DEEP", `The request is nested more than ${limit} deep`);
 }
 
 const [QUOTE, COMMA, BACKSLASH, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [34, 44, 92, 91, 93, 123, 125];
 const SPACE = 32;
 
-/** Why JSON is too much, if it is. Whether it is well formed is for the decoder to say. */
-export function checkJson(bytes: Uint8Array, { values, nesting }: MessageLimits): Failed | undefined {
+/**
+ * Why JSON is too much, if it is. Whether it is well formed is for the decoder to say. `tally` is for JSON that
+ * is part of a larger request.
+ */
+export function checkJson(
+  bytes: Uint8Array,
+  { values, nesting }: MessageLimits,
+  tally?: { count: number },
+): Failed | undefined {
   const { length } = bytes;
-  if (length <= values && length <= 2 * nesting) return undefined;
-  let count = 0;
+  if (!tally && length <= values && length <= 2 * nesting) return undefined;
+  tally ??= { count: 0 };
   let depth = 0;
   let opened = false;
   for (let at = 0; at < length; at++) {
     const byte = bytes[at];
     if (byte <= SPACE) continue;
     const closes = byte === CLOSE_LIST || byte === CLOSE_OBJECT;
-    if ((byte === COMMA || (opened && !closes)) && ++count > values) return tooManyValues(values);
+    if ((byte === COMMA || (opened && !closes)) && ++tally.count > values) return tooManyValues(values);
     opened = byte === OPEN_LIST || byte === OPEN_OBJECT;
     if (opened && ++depth > nesting) return tooDeep(nesting);
     if (closes) depth--;
