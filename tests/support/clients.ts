@@ -10,18 +10,20 @@ import { buildClientSchema, getIntrospectionQuery, getNamedType, isLeafType } fr
 import { Buffer } from "node:buffer";
 import http from "node:http";
 import { buf } from "../../src/cli/protos/buf.ts";
+import { bindingsOf, placeOf } from "../../src/gateway/rest/bindings.ts";
 import {
   BadRequestSchema,
   ErrorInfoSchema,
   RetryInfoSchema,
 } from "../../src/gateway/rpc/standard/gen/google/rpc/error_details_pb.ts";
+import { endpointsOf } from "../../src/host/composition/plan.ts";
 import { versionOf } from "../../src/mediator/declare/versions.ts";
 import { startApp } from "./apps.ts";
 import { subscribeOverSse } from "./event-stream.ts";
 
 /**
  * Starts an application as `startApp` does, and listens. It also has `http` and `grpc`, its addresses, `transports`
- * (connect-es, by protocol), `grpcJs` (a grpc-js client), `bufCurl`, and `clients` by name.
+ * (connect-es, by protocol), `grpcJs` (a grpc-js client), `bufCurl`, `rest`, and `clients` by name.
  *
  * A client is `(method, request, { as, headers, signal })`. `request` is Protobuf JSON, and `as` is the claims of the
  * caller's token. It gives `{ code: "OK", value }` or `{ code, reason, message, fields, retryAfterMs, requestId }`,
@@ -66,6 +68,8 @@ export async function serveApp(application, options) {
     clients,
     /** The clients that use a socket, as entries. */
     remoteClients: Object.entries(clients).slice(1),
+    /** It gives `{ code: "NOT_IN_REST" }` for a method without `http`. */
+    rest: signed(overRest(addresses.http, application)),
     bufCurl: signed(overBufCurl(addresses.grpc)),
     /** Deno 2.9.6 can crash when grpc-js is told that its server is going away, so that client leaves first. */
     stop: () => (grpcJs.close(), app.stop()),
@@ -205,6 +209,41 @@ function overBufCurl(address) {
     const error = JSON.parse(stderr);
     const details = error.details.map(({ type, value }) => ({ type, value: Uint8Array.fromBase64(value) }));
     return rpcFailure(error.code.toUpperCase(), error.message, details);
+  };
+}
+
+/** It calls the method's first binding, and puts each field of the request where that takes it. */
+function overRest(address, { modules }) {
+  let bindings;
+  return async (method, request, { headers, signal }) => {
+    const binding = (bindings ??= bindingsOf(endpointsOf(modules))).find(({ endpoint }) => endpoint.method === method);
+    if (!binding) return { code: "NOT_IN_REST" };
+    const json = toJson(method.input, fromJson(method.input, request));
+    const at = (path) => path.reduce((value, { jsonName }) => value?.[jsonName], json);
+    const values = binding.pathFields.map((path) => encodeURIComponent(at(path)));
+    const url = new URL(address + binding.path.replace(/{.*?}/g, () => values.shift()));
+    const add = (name, value) => {
+      if (Array.isArray(value)) value.forEach((item) => add(name, item));
+      else if (typeof value !== "object") url.searchParams.append(name, value);
+      else for (const [key, inner] of Object.entries(value)) add(`${name}.${key}`, inner);
+    };
+    for (const field of method.input.fields) {
+      if (field.jsonName in json && placeOf(binding, [field]) === "query") add(field.jsonName, json[field.jsonName]);
+    }
+    const response = await fetch(url, {
+      method: binding.method,
+      headers: { "content-type": "application/json", "x-api-version": String(versionOf(method)), ...headers },
+      body: binding.body && JSON.stringify(at(binding.body)),
+      signal,
+    });
+    let text = "";
+    for await (const chunk of response.body?.pipeThrough(new TextDecoderStream()) ?? []) {
+      if (/^data: .*\n\n/m.test(text += chunk)) break;
+    }
+    const body = JSON.parse(/^data: (.*)/m.exec(text)?.[1] ?? (text || "{}"));
+    if (!response.ok || text.includes("event: error\n")) return { ...body, message: body.detail, headers: response.headers };
+    const whole = binding.responseBody.reduceRight((inner, { jsonName }) => ({ [jsonName]: inner }), body);
+    return { code: "OK", value: toJson(method.output, fromJson(method.output, whole)), headers: response.headers };
   };
 }
 
