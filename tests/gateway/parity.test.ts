@@ -24,13 +24,21 @@ const application = {
           number: v.pipe(v.number(), v.minValue(0)),
           items: v.array(v.object({ quantity: v.pipe(v.number(), v.minValue(1)) })),
         }),
+        http: { post: "/read" },
         handle({ text }) {
           if (text === "throws") throw new Error("the secret cause");
           return ANSWERS[text] ?? ok({ text });
         },
       },
     }),
-    beta({ look: { access: authenticated, mcp: true, rateLimit: { limit: 1, per: "1h", by: "caller" } } }),
+    beta({
+      look: {
+        access: authenticated,
+        http: { get: "/look" },
+        mcp: true,
+        rateLimit: { limit: 1, per: "1h", by: "caller" },
+      },
+    }),
   ],
 };
 
@@ -75,7 +83,7 @@ function comparable({ code, value, reason, message, fields, retryAfterMs }) {
 Deno.test("every protocol gives the same outcome", async (t) => {
   await using app = await serveApp(application);
   const mcp = mcpClients(app, application);
-  const clients = [...Object.entries({ ...app.clients, "buf curl": app.bufCurl }), ...mcp];
+  const clients = [...Object.entries({ ...app.clients, "buf curl": app.bufCurl, "REST": app.rest }), ...mcp];
 
   for (const [what, as, request, expected] of CASES) {
     await t.step(what, async () => {
@@ -112,7 +120,7 @@ Deno.test("every protocol gives the same outcome", async (t) => {
   });
 
   await t.step("a client's request id is kept if it is plain, and replaced if not", async () => {
-    for (const [name, call] of [...app.remoteClients, ...mcp]) {
+    for (const [name, call] of [...app.remoteClients, ["REST", app.rest], ...mcp]) {
       const idFor = async (id) => {
         const { headers } = await call(Alpha.read, {}, { as: reader, headers: { "x-request-id": id } });
         assert.equal(headers.get("x-request-id"), app.logs.at(-1).requestId, name);
@@ -125,9 +133,9 @@ Deno.test("every protocol gives the same outcome", async (t) => {
 });
 
 Deno.test("an error thrown before the pipeline is logged and hidden too", async () => {
-  const modules = [alpha({ read: { mcp: true } })];
+  const modules = [alpha({ read: { http: { get: "/read" }, mcp: true } })];
   await using app = await serveApp({ modules, isTenant: () => Promise.reject(new Error("secret")) });
-  for (const [name, call] of [...app.remoteClients, ...mcpClients(app, { modules })]) {
+  for (const [name, call] of [...app.remoteClients, ["REST", app.rest], ...mcpClients(app, { modules })]) {
     const headers = { "x-tenant": "acme", "x-request-id": crypto.randomUUID() };
     const requestId = headers["x-request-id"];
     const outcome = await call(Alpha.read, {}, { headers });
@@ -141,11 +149,17 @@ Deno.test("a response that JSON cannot express is logged and hidden", async () =
   const { get } = serviceOf("box.v1.BoxService", { Get: { input: EmptySchema, output: AnySchema } }).method;
   const handle = () => ok({ typeUrl: "type.googleapis.com/secret.Type" });
   await using app = await serveApp({
-    modules: [alpha(), defineModule({ name: "box", handlers: [query(get, { access: anyone, handle })] })],
+    modules: [
+      alpha(),
+      defineModule({ name: "box", handlers: [query(get, { access: anyone, http: { get: "/box" }, handle })] }),
+    ],
   });
-  const { message, requestId } = await app.clients["Connect JSON"](get);
-  assert.equal(message, `Internal error. Request id: ${requestId}`);
-  assert.match(app.logs.find((record) => record.level === "error" && record.requestId === requestId).error, /secret/);
+  for (const call of [app.clients["Connect JSON"], app.rest]) {
+    const { message, requestId } = await call(get);
+    assert.equal(message, `Internal error. Request id: ${requestId}`);
+    const { error } = app.logs.find((record) => record.level === "error" && record.requestId === requestId);
+    assert.match(error.message ?? error, /secret/);
+  }
 });
 
 Deno.test("a failure too large for gRPC's trailers keeps its code and reason, and the connection", async (t) => {

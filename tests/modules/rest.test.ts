@@ -39,7 +39,12 @@ testWith(["DATABASE_URL"], "the shop sells over REST", async (t) => {
 
   await t.step("a PATCH changes what it names, and null clears", async () => {
     const { product } = await json(admin(`PATCH /v1/products/${id}`, { description: null, price_cents: 300 }));
-    assert.deepEqual([product.name, product.description, product.priceCents, product.stock], ["Saw", undefined, "300", 9]);
+    assert.deepEqual([product.name, product.description, product.priceCents, product.stock], [
+      "Saw",
+      undefined,
+      "300",
+      9,
+    ]);
     assert.equal(await refusalOf(admin(`PATCH /v1/products/${id}`, { price_cents: null })), "400 price_cents REQUIRED");
     assert.equal((await json(admin(`PATCH /v2/products/${id}`, {}))).product.name, "Saw");
   });

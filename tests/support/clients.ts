@@ -241,7 +241,9 @@ function overRest(address, { modules }) {
       if (/^data: .*\n\n/m.test(text += chunk)) break;
     }
     const body = JSON.parse(/^data: (.*)/m.exec(text)?.[1] ?? (text || "{}"));
-    if (!response.ok || text.includes("event: error\n")) return { ...body, message: body.detail, headers: response.headers };
+    if (!response.ok || text.includes("event: error\n")) {
+      return { ...body, message: body.detail, headers: response.headers };
+    }
     const whole = binding.responseBody.reduceRight((inner, { jsonName }) => ({ [jsonName]: inner }), body);
     return { code: "OK", value: toJson(method.output, fromJson(method.output, whole)), headers: response.headers };
   };

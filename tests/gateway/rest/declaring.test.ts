@@ -48,13 +48,24 @@ Deno.test("an operation chooses its status, is closed by default, and serves lis
   assert.equal(await outcome("DELETE /notes/a"), "204 ");
   assert.equal(await outcome("POST /notes", { text: "b" }, { origin }), '200 "b"');
   assert.equal(await refusalOf(send(http, "GET /v1/crates")), "404 NO_SUCH_ROUTE");
-  assert.equal(await refusalOf(send(http, "POST /notes", {}, { origin: "https://other.example" })), "403 ORIGIN_NOT_ALLOWED");
-  const { headers } = await send(http, "OPTIONS /notes/a", undefined, { origin, "access-control-request-method": "DELETE" });
-  assert.deepEqual(["origin", "methods"].map((name) => headers.get(`access-control-allow-${name}`)), [origin, "DELETE"]);
+  assert.equal(
+    await refusalOf(send(http, "POST /notes", {}, { origin: "https://other.example" })),
+    "403 ORIGIN_NOT_ALLOWED",
+  );
+  const { headers } = await send(http, "OPTIONS /notes/a", undefined, {
+    origin,
+    "access-control-request-method": "DELETE",
+  });
+  assert.deepEqual(["origin", "methods"].map((name) => headers.get(`access-control-allow-${name}`)), [
+    origin,
+    "DELETE",
+  ]);
 });
 
 Deno.test("an old version has its own path, or is chosen by a header where the path names none", async () => {
-  const [v1, v2] = ["v1", "v2"].map((version) => contract({ Request: "string a = 1", Response: "string a = 1" }, version));
+  const [v1, v2] = ["v1", "v2"].map((version) =>
+    contract({ Request: "string a = 1", Response: "string a = 1" }, version)
+  );
   const handle = () => ok({ a: "new" });
   const look = query(v2.look, { access: anyone, http: [{ get: "/api/v2/look" }, { get: "/look" }], handle });
   const place = query(v2.place, { access: anyone, http: { get: "/v2/place" }, handle });
@@ -108,10 +119,17 @@ Deno.test("an application replaces the shape of every failure", async () => {
   ];
   for (const [line, status, error, header, value] of cases) {
     const response = await send(http, line);
-    assert.deepEqual([response.status, await response.json(), response.headers.get(header)], [status, { error }, value]);
+    assert.deepEqual([response.status, await response.json(), response.headers.get(header)], [
+      status,
+      { error },
+      value,
+    ]);
   }
   assert.match(await (await send(http, "GET /watch")).text(), /event: error\ndata: {"error":"BUSY"}/);
-  assert.equal(await refusalOf(send(http, "GET /read", undefined, { origin: "https://a.example" })), "403 ORIGIN_NOT_ALLOWED");
+  assert.equal(
+    await refusalOf(send(http, "GET /read", undefined, { origin: "https://a.example" })),
+    "403 ORIGIN_NOT_ALLOWED",
+  );
   assert.equal(app.logs.at(-1).error.message, "a mistake");
 });
 
@@ -141,7 +159,7 @@ Deno.test("existing services have their annotations served, or named in a warnin
   assert.deepEqual(await answerOf(send(http, "GET /v1/crates?weight=1", undefined, link)), { weight: 1 });
 
   await using place = await freshPlace("none");
-  const flags = ["--rest", "--upstream", url, "--access", "public", "--proto", PROTOS[0]];
+  const flags = ["--rest", "--upstream", url, "--access", "public", "--proto", PROTOS];
   await using gateway = await spawnServer(place.env, ["--allow-run", "src/cli/main.ts", "gateway", ...flags]);
   assert.deepEqual(await answerOf(send(gateway.http, "POST /v1/crates/a", { weight: 1 })), { name: "a", weight: 1 });
 });

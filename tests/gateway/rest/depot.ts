@@ -4,8 +4,8 @@ import assert from "node:assert/strict";
 import { compileProtos } from "../../../src/cli/protos/compile-protos.ts";
 import { ROOT } from "../../support/places.ts";
 
-export const PROTOS = [`${ROOT}tests/gateway/rest/protos`, `${ROOT}src/gateway/rpc/standard/proto`];
-const { services } = await compileProtos(PROTOS);
+export const PROTOS = `${ROOT}tests/gateway/rest/protos`;
+const { services } = await compileProtos([PROTOS]);
 export const [DepotService, OddService] = ["DepotService", "OddService"]
   .map((name) => services.find((service) => service.name === name));
 export const Depot = DepotService.method;
@@ -34,4 +34,3 @@ export async function answerOf(response, desc = Depot.find.output) {
   assert.equal(response.status, 200, JSON.stringify(json));
   return toJson(desc, fromJson(desc, json));
 }
-

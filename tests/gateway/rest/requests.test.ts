@@ -1,5 +1,5 @@
 import { invalid, ok } from "@tenon/core";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { startApp } from "../../support/apps.ts";
 import { refusalOf, send } from "../../support/rest.ts";
@@ -83,11 +83,11 @@ const BAD = [
   ["POST /v1/crates/a", "415 MEDIA_TYPE_UNSUPPORTED", "<a/>", { "content-type": "text/xml" }],
   ["POST /v1/crates/a", "415 MEDIA_TYPE_UNSUPPORTED", "a=1", { "content-type": "application/x-www-form-urlencoded" }],
   ["POST /v1/crates/a", "413 BODY_TOO_LARGE", { name: "x".repeat(5000) }],
-  [`GET /v1/crates?${"tags=a&".repeat(41)}`, "413 TOO_MANY_VALUES"],
-  [`GET /v1/crates?readMask=${"a,".repeat(41)}`, "413 TOO_MANY_VALUES"],
-  [`GET /v1/crates?extra=[${"1,".repeat(25)}1]&inner.extra=[${"1,".repeat(25)}1]`, "413 TOO_MANY_VALUES"],
-  [`GET /v1/sized/1/1/${"a,".repeat(41)}/2030-01-01T00:00:00Z`, "413 TOO_MANY_VALUES"],
-  [`PUT /v1/crates/a/tags?${"colors=1&".repeat(25)}`, "413 TOO_MANY_VALUES", Array(25).fill("a")],
+  [`GET /v1/crates?${"tags=a&".repeat(101)}`, "413 TOO_MANY_VALUES"],
+  [`GET /v1/crates?readMask=${"a,".repeat(101)}`, "413 TOO_MANY_VALUES"],
+  [`GET /v1/crates?extra=[${"1,".repeat(60)}1]&inner.extra=[${"1,".repeat(60)}1]`, "413 TOO_MANY_VALUES"],
+  [`GET /v1/sized/1/1/${"a,".repeat(101)}/2030-01-01T00:00:00Z`, "413 TOO_MANY_VALUES"],
+  [`PUT /v1/crates/a/tags?${"colors=1&".repeat(60)}`, "413 TOO_MANY_VALUES", Array(60).fill("a")],
   [`GET /v1/crates?${"inner.".repeat(8)}name=a`, "400 REQUEST_TOO_DEEP"],
   [`GET /v1/crates?${"inner.".repeat(5)}extra=[[[1]]]`, "400 REQUEST_TOO_DEEP"],
   ["GET /v1/nothing", "404 NO_SUCH_ROUTE"],
@@ -95,19 +95,24 @@ const BAD = [
 ];
 
 Deno.test("a request is read as google/api/http.proto says", async (t) => {
-  const env = { TENON_MAX_VALUES: "40", TENON_MAX_NESTING: "8", TENON_MAX_BODY_BYTES: "4096" };
+  const env = { TENON_MAX_VALUES: "100", TENON_MAX_NESTING: "8", TENON_MAX_BODY_BYTES: "4096" };
   await using app = await startApp({ modules: [depot()] }, { env });
   const { http } = await app.listen();
 
   await t.step("from its path, its query and its body", async () => {
     for (const [line, expected, body] of GOOD) assert.deepEqual(await answerOf(send(http, line, body)), expected, line);
     for (const type of ["Application/JSON; charset=UTF-8", "application/x-www-form-urlencoded"]) {
-      assert.equal((await answerOf(send(http, "POST /v1/crates/a", { weight: 1 }, { "content-type": type }))).weight, 1);
+      assert.equal(
+        (await answerOf(send(http, "POST /v1/crates/a", { weight: 1 }, { "content-type": type }))).weight,
+        1,
+      );
     }
   });
 
   await t.step("what does not fit is refused by its name, and a URL has the limits of a body", async () => {
-    for (const [line, expected, ...rest] of BAD) assert.equal(await refusalOf(send(http, line, ...rest)), expected, line);
+    for (const [line, expected, ...rest] of BAD) {
+      assert.equal(await refusalOf(send(http, line, ...rest)), expected, line);
+    }
     const wrong = await send(http, "DELETE /v1/crates");
     await wrong.body.cancel();
     assert.equal(wrong.headers.get("allow"), "GET, HEAD, REPORT");
@@ -125,7 +130,15 @@ Deno.test("a request is read as google/api/http.proto says", async (t) => {
 
   await t.step("a PATCH names its body's keys in the mask, unless it has one", async () => {
     const maskOf = async (line, body) => (await answerOf(send(http, line, body), Depot.updateCrate.input)).updateMask;
-    const crate = { name: "x", big_count: 1, note: null, inner: { isOpen: false }, labels: { a: 1 }, meta: { a: 1 }, b: 1 };
+    const crate = {
+      name: "x",
+      big_count: 1,
+      note: null,
+      inner: { isOpen: false },
+      labels: { a: 1 },
+      meta: { a: 1 },
+      b: 1,
+    };
     const all = "bigCount,note,inner.isOpen,labels,meta";
     assert.equal(await maskOf("PATCH /v1/halls/1/crates/2?dryRun=true", crate), all);
     assert.equal(await maskOf("PATCH /v1/whole/2", { crate, dryRun: true }), all);
@@ -138,11 +151,21 @@ Deno.test("a request is read as google/api/http.proto says", async (t) => {
   await t.step("an answer has its defaults, or is one field, or is bytes", async () => {
     const json = async (line) => await (await send(http, line)).json();
     const { weight, tags, color, ...rest } = await json("GET /v1/crates");
-    assert.deepEqual([weight, tags, color, "note" in rest, "inner" in rest], [0, [], "COLOR_UNSPECIFIED", false, false]);
+    assert.deepEqual([weight, tags, color, "note" in rest, "inner" in rest], [
+      0,
+      [],
+      "COLOR_UNSPECIFIED",
+      false,
+      false,
+    ]);
     assert.deepEqual([await json("GET /v1/tags?tags=a"), await json("GET /v1/tags")], [["a"], []]);
     assert.equal((await json("GET /v1/inner")).weight, 0);
     const head = await send(http, "HEAD /v1/crates");
-    assert.deepEqual([head.status, head.headers.get("cache-control"), await head.text()], [200, "private, no-cache", ""]);
+    assert.deepEqual([head.status, head.headers.get("cache-control"), await head.text()], [
+      200,
+      "private, no-cache",
+      "",
+    ]);
     const bytes = new Uint8Array([0, 255, 10]);
     const copy = await send(http, "POST /v1/files/a", bytes, { "content-type": "image/png" });
     assert.deepEqual([copy.headers.get("content-type"), await copy.bytes()], ["image/png", bytes]);
