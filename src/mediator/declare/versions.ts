@@ -34,7 +34,8 @@ export type AdaptOptions<Old extends DescMethod, New extends DescMethod> =
 
 /**
  * Serves an old version of a method with the handler of a newer one. Access, validation, limits, cache and idempotency
- * keys are those of the newer operation, and shared with it. So is its place in GraphQL, unless `graphql` is given.
+ * keys are those of the newer operation, and shared with it. So is its place in GraphQL, unless `graphql` is given,
+ * and its `http`, with the old version in the path.
  */
 export function adapt<Old extends DescMethod, New extends DescMethod>(
   method: Old,

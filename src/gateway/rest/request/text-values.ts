@@ -66,7 +66,7 @@ export function expectedOf(field: DescField): string {
   if (isWrapperDesc(message)) return expectedOfScalar(message.fields[0].scalar);
   if (message.typeName === TIMESTAMP) return "a time such as 2030-01-31T12:00:00Z";
   if (message.typeName === DURATION) return "a duration such as 1.5s";
-  if (message.typeName === FIELD_MASK) return "field names, separated by commas";
+  if (message.typeName === FIELD_MASK) return "field names in camelCase, separated by commas";
   if (message.typeName === "google.protobuf.Any") return "a JSON object with a known @type";
   return message.typeName === "google.protobuf.ListValue" ? "a JSON list" : "a JSON object";
 }
