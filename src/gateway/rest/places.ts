@@ -26,7 +26,7 @@ export function placesOf(
     }
     const place: Place = { method, template, safe: endpoint.info.kind === "query", bindings: [binding] };
     const taken = table.add(place);
-    const other = taken?.bindings.at(-1)!.endpoint;
+    const other = taken?.bindings.at(-1)?.endpoint;
     if (other === endpoint) {
       report(findings, endpoint, `${bindingName(binding)} repeats a path of its own. Remove one.`);
     } else if (other?.module === endpoint.module && other.info.version < endpoint.info.version) {
