@@ -5,7 +5,7 @@ import { serve } from "../../serve.ts";
 import { CliError } from "../cli-error.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { compileProtos } from "../protos/compile-protos.ts";
-import { gatewayFor } from "../protos/contracts.ts";
+import { gatewayFor } from "../protos/gateway-application.ts";
 import { reflectProtos } from "../protos/reflect-protos.ts";
 import { warn } from "../terminal.ts";
 
@@ -45,13 +45,13 @@ export const gateway: Command = defineCommand({
     if (flags.validate && flags.reflect && !methods.some(({ input }) => reachesRules(input))) {
       warn("The server's reflection shows no buf.validate rules. If its contracts have some, give them with --proto.");
     }
-    const application = gatewayFor(contracts, {
-      access,
+    const application = gatewayFor([{
+      name: "upstream",
+      contracts,
+      defaults: { access, http: flags.rest, mcp: flags.mcp },
       url: flags.upstream,
       forwardToken: flags["forward-token"],
-      http: flags.rest,
-      mcp: flags.mcp,
-    });
+    }]);
     await serve({ ...application, validate: flags.validate || undefined });
   },
 });

@@ -6,7 +6,7 @@ import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { checkedSchemas, loadApplication } from "../load-application.ts";
 import { compileProtos } from "../protos/compile-protos.ts";
-import { gatewayFor } from "../protos/contracts.ts";
+import { gatewayFor } from "../protos/gateway-application.ts";
 
 export const schema: Command = defineCommand({
   summary: "Print the GraphQL schema of the application, or of any .proto files",
@@ -18,7 +18,7 @@ export const schema: Command = defineCommand({
   examples: ["schema > schema.graphql", "schema --api-version 2", "schema --proto ../billing/protos"],
   async run(flags) {
     const application = flags.proto
-      ? gatewayFor(await compileProtos(flags.proto), { access: anyone })
+      ? gatewayFor([{ name: "upstream", contracts: await compileProtos(flags.proto), defaults: { access: anyone } }])
       : await loadApplication(flags.app);
     const { byVersion, notices } = checkedSchemas(application);
     const versions = [...byVersion.keys()];

@@ -1,9 +1,6 @@
 import { create, createFileRegistry, type DescFile, type DescService } from "@bufbuild/protobuf";
 import { type FileDescriptorProto, FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { type Comments, commentsOf } from "../../gateway/contracts/comments.ts";
-import type { Application } from "../../host/application.ts";
-import { upstream, type UpstreamOptions } from "../../host/upstreams/upstream.ts";
-import type { Access } from "../../mediator/features/access/rules.ts";
 import { CliError } from "../cli-error.ts";
 
 /** Contracts that were read at run time, with no generated code. */
@@ -31,24 +28,4 @@ export function toContracts(protos: readonly FileDescriptorProto[]): Contracts {
     throw new CliError(`Cannot read the contracts: ${(error as Error).message}`);
   }
   return { files, services: files.flatMap((file) => file.services), comments: commentsOf(protos) };
-}
-
-/** An application that puts every service into one GraphQL schema, and sends the calls to one upstream. */
-export function gatewayFor(
-  { services, files, comments }: Contracts,
-  options: Pick<UpstreamOptions<DescService>, "url" | "forwardToken"> & {
-    access: Access;
-    http?: boolean;
-    mcp?: boolean;
-  },
-): Application {
-  const { access, http, mcp, ...rest } = options;
-  const module = upstream(services, {
-    ...rest,
-    name: "upstream",
-    version: 1,
-    protoFiles: files,
-    defaults: { access, graphql: true, http, mcp },
-  });
-  return { modules: [module], comments };
 }

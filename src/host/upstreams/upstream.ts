@@ -59,6 +59,12 @@ export interface UpstreamOptions<S extends DescService>
   readonly methods?: { readonly [Name in keyof S["method"]]?: UpstreamMethod<S["method"][Name]> };
   /** Sends the caller's bearer token on. Default: the service learns nothing of the caller. */
   readonly forwardToken?: boolean;
+  /** The client's headers that the service gets. A name may be in any case, and may end in `*`. */
+  readonly forwardHeaders?: readonly string[];
+  /** Sent with every call, in place of any that a client sends by the same name. */
+  readonly headers?: Readonly<Record<string, string>>;
+  /** The service's headers and trailers that the client gets. A name may be in any case, and may end in `*`. */
+  readonly returnHeaders?: readonly string[];
   /** Serves all methods in this API version. Default: the version of each one's package. */
   readonly version?: number;
 }
@@ -69,6 +75,9 @@ const OPTIONS: OptionNames<UpstreamOptions<DescService>> = {
   defaults: true,
   methods: true,
   forwardToken: true,
+  forwardHeaders: true,
+  headers: true,
+  returnHeaders: true,
   version: true,
   grants: true,
   behaviors: true,
@@ -99,7 +108,32 @@ const METHOD_OPTIONS: OptionNames<UpstreamMethod> = {
 
 /** A module without handlers, whose calls pass the pipeline and then go to an existing gRPC or Connect service. */
 export function upstream<S extends DescService>(services: S | readonly S[], options: UpstreamOptions<S>): Module {
-  const { url, defaults, methods = {}, forwardToken = false, version, ...module } = options;
+  return upstreamAmong([services].flat() as DescService[], options as UpstreamOptions<DescService>, {});
+}
+
+export interface Neighbourhood {
+  /** The services of all upstreams that share a schema, its own among them. Their methods get distinct names. */
+  readonly services?: readonly DescService[];
+  /** In place of `methods`, whose keys cannot tell the methods of two services apart. */
+  readonly optionsOf?: (method: DescMethod) => UpstreamMethod;
+}
+
+export function upstreamAmong(
+  services: readonly DescService[],
+  options: UpstreamOptions<DescService>,
+  { services: together = services, optionsOf }: Neighbourhood,
+): Module {
+  const {
+    url,
+    defaults,
+    methods = {},
+    forwardToken = false,
+    forwardHeaders,
+    headers,
+    returnHeaders,
+    version,
+    ...module
+  } = options;
   const subject = `The upstream "${module.name}"`;
   refuseUnknown(subject, options, OPTIONS);
   refuseUnknown(`${subject}, in defaults,`, defaults, DEFAULTS);
@@ -110,17 +144,16 @@ export function upstream<S extends DescService>(services: S | readonly S[], opti
     dispose: (target) => target.close(),
   });
 
-  const all = ([services].flat() as DescService[]).flatMap((service) => service.methods);
+  const all = services.flatMap((service) => service.methods);
   refuseUnknown(`${subject}, in methods,`, methods, Object.fromEntries(all.map(({ localName }) => [localName, true])));
-  const byVersion = Map.groupBy(all, (method) => version ?? versionOf(method));
+  const named = together.flatMap((service) => service.methods);
+  const byVersion = Map.groupBy(named, (method) => version ?? versionOf(method));
   const names = new Map([...byVersion.values()].flatMap((same) => [...distinctNames(same)]));
-
-  const tools = toolNames(all);
+  const tools = toolNames(named);
 
   const toOperation = (method: DescMethod): Operation => {
-    const own = Object.hasOwn(methods, method.localName)
-      ? (methods as Record<string, UpstreamMethod>)[method.localName]
-      : {};
+    const own = optionsOf?.(method) ??
+      (Object.hasOwn(methods, method.localName) ? (methods as Record<string, UpstreamMethod>)[method.localName] : {});
     const { kind = kindOf(method), graphql, input, ...declared } = { ...defaults, ...own };
     refuseUnknown(`The upstream method ${methodName(method)}`, own, METHOD_OPTIONS);
     refuseUnknownOptions(kind, methodName(method), declared);
