@@ -77,6 +77,10 @@ Deno.test("the edge bundle", async (t) => {
     await using edge = await startWorkerd(folder.path, allAt(origin));
     await shopSuite(t, edge.http);
     assert.equal((await probe(edge.http, "ready")).checks["module:catalog"], "up");
+    const { products: [{ id }] } = await (await fetch(`${edge.http}/v2/products?page_size=1`)).json();
+    const updated = await fetch(`${edge.http}/v1/products/${id}`, { method: "PATCH" });
+    assert.equal(await problemOf(updated), "401 TOKEN_MISSING");
+    assert.equal((await (await fetch(`${edge.http}/v1/products/${id}`)).json()).product.id, id);
     const list = "/shop.catalog.v2.CatalogService/ListProducts";
     for (const [path, type, status] of [["/graphql", "json", 413], [list, "json", 429], [list, "grpc-web", 200]]) {
       const init = { method: "POST", headers: { "content-type": `application/${type}` } };
