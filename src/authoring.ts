@@ -84,7 +84,7 @@ export { StartupError } from "./mediator/declare/startup-error.ts";
 
 // These add members to the types above.
 export type { HttpBinding } from "./gateway/rest/options.ts";
-export type { Problem } from "./gateway/intake/problem.ts";
+export type { ProblemDetails } from "./gateway/intake/problem.ts";
 
 // MCP
 export type { ToolOptions } from "./gateway/mcp/tools.ts";

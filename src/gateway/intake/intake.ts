@@ -23,7 +23,7 @@ import type { MessageLimits } from "./body/message-size.ts";
 import { readBody } from "./body/plain-body.ts";
 import { type HeaderCheck, headerCheck } from "./header-size.ts";
 import { OpenStreams } from "./open-streams.ts";
-import type { Problem } from "./problem.ts";
+import type { ProblemDetails } from "./problem.ts";
 import { Visit } from "./visit.ts";
 
 export interface RequestLimits extends MessageLimits {
@@ -46,7 +46,7 @@ export interface IntakeOptions {
   readonly watchlist: Watchlist | undefined;
   readonly isHidden: KnownTypes["isHidden"];
   readonly sessions?: SessionWatch;
-  readonly shapeFailure?: (problem: Problem) => unknown;
+  readonly shapeFailure?: (problem: ProblemDetails) => unknown;
 }
 
 /** What the length in a message's frame can say. */

@@ -6,7 +6,7 @@ import type { KnownTypes } from "../contracts/hidden-fields.ts";
 import { httpStatusOf } from "./http-status.ts";
 
 /** A failure as the problem details of RFC 9457. */
-export interface Problem {
+export interface ProblemDetails {
   readonly type: string;
   readonly title: string;
   readonly status: number;
@@ -22,7 +22,7 @@ export interface Problem {
 /** What the intake knows of failures. */
 interface Shaping extends KnownTypes {
   readonly log: Logger;
-  readonly shapeFailure: ((problem: Problem) => unknown) | undefined;
+  readonly shapeFailure: ((problem: ProblemDetails) => unknown) | undefined;
 }
 
 export interface ProblemOptions {
@@ -60,7 +60,7 @@ export function problemResponse(
   const details = detailsToJson(failed.failure, intake);
   const { code, reason, message: detail, fields, retryAfterMs } = failed.failure;
   const standard = { type: "about:blank", title: TITLES[status], status, detail };
-  const problem: Problem = { ...standard, code, reason, fields, retryAfterMs, details, requestId };
+  const problem: ProblemDetails = { ...standard, code, reason, fields, retryAfterMs, details, requestId };
   const response = reshaped(problem, intake) ??
     new Response(JSON.stringify(problem), { status, headers: { "content-type": "application/problem+json" } });
   const { headers } = response;
@@ -72,7 +72,7 @@ export function problemResponse(
   return response;
 }
 
-function reshaped(problem: Problem, { shapeFailure, log }: Shaping): Response | undefined {
+function reshaped(problem: ProblemDetails, { shapeFailure, log }: Shaping): Response | undefined {
   try {
     const shaped = shapeFailure?.(problem);
     if (shaped instanceof Promise) {

@@ -1,5 +1,5 @@
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { Problem } from "../intake/problem.ts";
+import type { ProblemDetails } from "../intake/problem.ts";
 
 /** One method and path of an operation. Without a path, the other options apply to the contract's annotation. */
 export interface HttpBinding {
@@ -26,7 +26,7 @@ export interface HttpOptions {
    * Replaces problem details, also those of routes. It returns a JSON body, which is sent with the problem's status, a
    * whole `Response`, or nothing to keep them.
    */
-  readonly failure?: (problem: Problem) => unknown;
+  readonly failure?: (problem: ProblemDetails) => unknown;
 }
 
 /** For all methods of an existing service: each annotation is followed, and one that cannot be is only a warning. */
