@@ -12,6 +12,7 @@ export const shop: Application = defineApp({
   authenticators: [sessionCookie, apiKeyHeader],
   revocations: endedSessions,
   comments,
+  openapi: { title: "Shop", description: "A catalog, orders and wallets." },
 });
 
 if (import.meta.main) await serve(shop);

@@ -43,6 +43,7 @@ export function createApi(
         [],
       roles: rolesOf(runtime),
       tenants: plan.tenants,
+      rest: plan.rest.length > 0,
       grpc: addresses()?.grpc,
     }),
     "usage": () => latencies.usage(),

@@ -10,7 +10,8 @@ export async function asset(name: string): Promise<Response | undefined> {
   const extension = /^[a-z-]+\.(html|css|js|svg)$/.exec(name)?.[1];
   if (!extension) return undefined;
   try {
-    const bytes = await Deno.readFile(new URL(`./page/${name}`, import.meta.url));
+    const file = name === "rapidoc.js" ? import.meta.resolve("rapidoc") : `./page/${name}`;
+    const bytes = await Deno.readFile(new URL(file, import.meta.url));
     return new Response(bytes, { headers: { "content-type": TYPES[extension] } });
   } catch (error) {
     if (error instanceof Deno.errors.NotFound) return undefined;

@@ -15,10 +15,13 @@ import { RequestBuffer } from "./request-buffer.ts";
 const ROOT = "/_tenon";
 const API = `${ROOT}/api/`;
 const MAX_BODY_BYTES = 16_384;
+const REST_PAGE = `${ROOT}/rest`;
+const SAME_ORIGIN = "default-src 'none'; script-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; " +
+  "frame-ancestors 'none'";
+/** RapiDoc writes markup and styles, and shows an answer that is a picture. It still runs no script but its file. */
+const REST_POLICY = `${SAME_ORIGIN}; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; media-src blob:`;
 const HEADERS = {
-  "content-security-policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
-    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; " +
-    "require-trusted-types-for 'script'",
+  "content-security-policy": `${SAME_ORIGIN}; style-src 'self'; img-src 'self'; require-trusted-types-for 'script'`,
   "cross-origin-resource-policy": "same-origin",
   "x-content-type-options": "nosniff",
   "cache-control": "no-store",
@@ -43,19 +46,24 @@ export function createConsole(): DevelopmentConsole {
         }
         const method = path.startsWith(API) ? api.get(path.slice(API.length)) : undefined;
         if (method) return await callApi(method, request);
-        const file = request.method === "GET" ? await asset(path.slice(ROOT.length + 1) || "index.html") : undefined;
+        if (path === REST_PAGE && runtime.plan.rest.length === 0) {
+          return plain(404, "The application has no REST. Give an operation the option http.");
+        }
+        const name = path === REST_PAGE ? "rest.html" : path.slice(ROOT.length + 1) || "index.html";
+        const file = request.method === "GET" ? await asset(name) : undefined;
         return file ?? plain(404, "The console has no such page.");
       };
       return async (request, info) => {
         const path = pathOf(request.url);
         if (path !== ROOT && !path.startsWith(`${ROOT}/`)) return await runtime.gateway.fetch(request, info);
-        const refusal = refusalOf(request, info, path === ROOT);
+        const refusal = refusalOf(request, info, path === ROOT || path === REST_PAGE);
         if (refusal) return plain(403, refusal);
         const response = await route(request, path).catch((error) => {
           runtime.mediator.log.error("The console failed", { path, error });
           return plain(500, error instanceof Error ? error.message : String(error));
         });
         for (const [name, value] of Object.entries(HEADERS)) response.headers.set(name, value);
+        if (path === REST_PAGE) response.headers.set("content-security-policy", REST_POLICY);
         response.headers.set(INSTANCE_HEADER, instance);
         return response;
       };

@@ -4,6 +4,7 @@ import type { Comments } from "../gateway/contracts/comments.ts";
 import type { GraphqlOptions } from "../gateway/graphql/schema/options.ts";
 import type { ClaimsMapping } from "../gateway/identity/provider/provider.ts";
 import type { ConnectionInfo } from "../gateway/intake/router.ts";
+import { checkOpenApiOptions, type OpenApiOptions } from "../gateway/openapi/options.ts";
 import type { HttpOptions } from "../gateway/rest/options.ts";
 import type { Behavior } from "../mediator/declare/behavior.ts";
 import type { Provision } from "../mediator/declare/dependency.ts";
@@ -26,6 +27,7 @@ export interface Application {
   readonly provide?: readonly Provision[];
   readonly graphql?: GraphqlOptions;
   readonly http?: HttpOptions;
+  readonly openapi?: OpenApiOptions;
   /** Carries events. Default: RabbitMQ with `AMQP_URL`, and otherwise the database. */
   readonly transport?: TransportFactory;
   /** Reads an outside identity provider's tokens. Default: their `sub`, `roles`, `permissions` and `tenant`. */
@@ -49,6 +51,7 @@ const OPTIONS: OptionNames<Application> = {
   provide: true,
   graphql: true,
   http: true,
+  openapi: true,
   transport: true,
   claims: true,
   authenticators: true,
@@ -64,6 +67,7 @@ export function defineApp(application: Application): Application {
   if (!["undefined", "function"].includes(typeof application.http?.failure)) {
     throw new TypeError("The application's http.failure is no function. Give one from a problem to a body.");
   }
+  if (application.openapi) checkOpenApiOptions(application.openapi);
   if (application.authenticators?.some((each) => typeof each?.source !== "string")) {
     throw new TypeError("The application has something else in authenticators than what authenticator() returns.");
   }

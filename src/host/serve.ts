@@ -68,17 +68,20 @@ function stopOnSignals(app: Runtime): void {
 }
 
 function announce(
-  { mediator: { log }, plan: { development }, storage }: Runtime,
+  { mediator: { log }, plan: { development, rest }, storage }: Runtime,
   { http, grpc }: Addresses,
   consoleUrl: string | undefined,
 ): void {
   const database = storage.databases.map(({ driver }) => driver.description).join(", ") || undefined;
   if (!development) return log.info("Tenon is ready", { http, grpc, database });
+  const hasRest = rest.length > 0;
   const lines = [
     "Tenon is ready",
     `  GraphQL and GraphiQL   ${http}/graphql`,
     `  Connect and gRPC-Web   ${http}`,
     `  gRPC                   ${grpc}`,
+    ...hasRest ? [`  OpenAPI                ${http}/openapi.json`] : [],
+    ...hasRest && consoleUrl ? [`  Try REST               ${consoleUrl}/rest`] : [],
     ...consoleUrl ? [`  Console                ${consoleUrl}`] : [],
     ...database ? [`  Database               ${database}`] : [],
   ];

@@ -26,6 +26,7 @@ export const application = defineApp({ modules: [notes, mail] });\n`,
     ".gitignore": "node_modules\n",
   });
   await project.succeed("add", "entity", "notes", "Note");
+  project.replace(`${NOTES}/get-note.ts`, "  access:", '  http: { get: "/notes/{id}" },\n  access:');
   const git = async (...commands) => {
     for (const args of commands) {
       const git = spawn("git", `-c user.name=Ann -c user.email=ann@example.com ${args}`.split(" "), {
@@ -78,6 +79,7 @@ export const application = defineApp({ modules: [notes, mail] });\n`,
   project.replace(`${NOTES}/note-table.ts`, "  name:", '  colour: text("colour"),\n  name:');
   project.replace(CONTRACT, "string name = 2;", "bytes name = 2;");
   project.replace(`${NOTES}/get-note.ts`, '{ name: "note"', '{ name: "oneNote"');
+  project.replace(`${NOTES}/get-note.ts`, '{id}" }', '{id}/text" }');
   project.replace(`${NOTES}/create-note.ts`, "access: authenticated", "access: anyone");
   project.replace(`${NOTES}/create-note.ts`, "{ authenticated", "{ anyone");
   project.replace(`${NOTES}/list-notes.ts`, "access: authenticated", 'access: role("reader")');
@@ -102,6 +104,7 @@ export const application = defineApp({ modules: [notes, mail] });\n`,
     ["stale generated code", "generated", "src/gen/my_app/notes/v1/notes_pb.ts", "", /tenon gen/],
     ["a breaking change in Protobuf", "protobuf", CONTRACT, "bytes name", /add version/],
     ["a breaking change in GraphQL", "graphql", `${NOTES}/get-note.ts`, "= query(", /add version/],
+    ["a breaking change in REST", "openapi", `${NOTES}/get-note.ts`, "= query(", /add version/],
     ["access that became wider", "access", `${NOTES}/create-note.ts`, "= command(", /is meant/],
   ];
   for (const [what, check, file, text, fix] of expected) {

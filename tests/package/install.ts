@@ -44,6 +44,7 @@ async function assertServes(shell, packageRoot) {
   const page = async (path) => await (await fetch(server.http + path, { headers: { accept: "text/html" } })).text();
   assert.match(await page("/graphql"), /GraphiQL/);
   assert.match(await page("/_tenon"), /<title>Tenon/);
+  assert.match(await page("/_tenon/rapidoc.js"), /rapi-doc/);
 }
 
 function assertContents({ cwd }) {

@@ -8,7 +8,7 @@ const { imports } = JSON.parse(read("deno.json"));
 
 Deno.test("the package depends on exactly what the framework imports or runs, at the versions in deno.json", () => {
   const USE =
-    /(?:^(?:import|export|\}) [^"\n]*from |^import |\bimport\(|dependencyFile\()"((?:@[\w-]+\/)?[a-z][\w.-]*)[/"]/gm;
+    /(?:^(?:import|export|\}) [^"\n]*from |^import |\bimport(?:\.meta\.resolve)?\(|dependencyFile\()"((?:@[\w-]+\/)?[a-z][\w.-]*)[/"]/gm;
   const used = globSync("src/**/*.ts", { cwd: ROOT }).filter((path) => !/^src\/(modules|gen\/shop)\//.test(path))
     .flatMap((path) => [...read(path).matchAll(USE)].map(([, name]) => name))
     .filter((name) => name !== "@tenon/core");

@@ -81,6 +81,9 @@ Deno.test("the edge bundle", async (t) => {
     const updated = await fetch(`${edge.http}/v1/products/${id}`, { method: "PATCH" });
     assert.equal(await problemOf(updated), "401 TOKEN_MISSING");
     assert.equal((await (await fetch(`${edge.http}/v1/products/${id}`)).json()).product.id, id);
+    const documents = [edge, origin].map(async ({ http }) => await (await fetch(`${http}/openapi.json`)).json());
+    const [atEdge, atOrigin] = await Promise.all(documents);
+    assert.deepEqual([atEdge.info.title, atEdge.components], ["Shop", atOrigin.components]);
     const list = "/shop.catalog.v2.CatalogService/ListProducts";
     for (const [path, type, status] of [["/graphql", "json", 413], [list, "json", 429], [list, "grpc-web", 200]]) {
       const init = { method: "POST", headers: { "content-type": `application/${type}` } };

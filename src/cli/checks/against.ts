@@ -12,6 +12,7 @@ import { loadApplication } from "../load-application.ts";
 import { moduleFolder, sourceFiles } from "../project.ts";
 import { annotationsOf, buf, contractFiles } from "../protos/buf.ts";
 import { type Finding, locate, type Place } from "./finding.ts";
+import { restChanges } from "./openapi/check.ts";
 import { checkRoutes } from "./routes.ts";
 import { howWider, widerAccess } from "./wider-access.ts";
 
@@ -35,13 +36,14 @@ export async function checkAgainst(current: Current, old: string): Promise<Findi
     return [
       ...findings,
       ...await checkGraphql(current, application),
+      ...await checkOpenApi(current, application),
       ...await checkAccess(current, application),
       ...await checkRoutes(current, application.modules, current.application.modules),
     ];
   } catch (error) {
     if (!(error instanceof CliError)) throw error;
     const message =
-      `GraphQL, routes and access were not compared, since the older code does not run with today's packages. ${error.message}`;
+      `GraphQL, REST, routes and access were not compared, since the older code does not run with today's packages. ${error.message}`;
     return [...findings, {
       check: "graphql",
       file: main,
@@ -115,6 +117,17 @@ async function checkGraphql(current: Current, old: Application): Promise<Finding
     }
   }
   return findings;
+}
+
+function checkOpenApi(current: Current, old: Application): Promise<Finding[]> {
+  return Promise.all(
+    restChanges(old, current.application).map(async ({ endpoint, message }) => ({
+      check: "openapi" as const,
+      ...endpoint ? await placeOf(current, endpoint) : { file: current.main, line: 1 },
+      message,
+      fix: 'Undo it, or make the change in a new version with "tenon add version".',
+    })),
+  );
 }
 
 async function checkAccess(current: Current, old: Application): Promise<Finding[]> {

@@ -16,6 +16,7 @@ export interface Finding extends Place {
     | "migrations"
     | "protobuf"
     | "graphql"
+    | "openapi"
     | "routes"
     | "rules"
     | "access"

@@ -1,6 +1,13 @@
 import { printSchema } from "graphql";
 import { chooseVersion } from "../../gateway/contracts/api-versions.ts";
+import { bindingsOf } from "../../gateway/rest/bindings.ts";
+import type { Application } from "../../host/application.ts";
+import { documentOf } from "../../host/composition/openapi.ts";
+import { planPaths } from "../../host/composition/paths.ts";
+import { endpointsOf } from "../../host/composition/plan.ts";
 import { processVariables } from "../../host/settings/dot-env.ts";
+import { parseVariables, type Variables } from "../../host/settings/environment.ts";
+import { SETTINGS } from "../../host/settings/settings.ts";
 import { anyone } from "../../mediator/features/access/rules.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
@@ -9,23 +16,57 @@ import { compileProtos } from "../protos/compile-protos.ts";
 import { gatewayFor } from "../protos/gateway-application.ts";
 
 export const schema: Command = defineCommand({
-  summary: "Print the GraphQL schema of the application, or of any .proto files",
+  summary: "Print the GraphQL schema or the OpenAPI document of the application, or of any .proto files",
   flags: {
+    "openapi": { help: "Print the OpenAPI document of the REST API" },
     "proto": { value: "DIR", many: true, help: "An import root, in place of the application. May be repeated" },
-    "api-version": { value: "N", help: "Default: TENON_API_VERSION, or else the oldest" },
+    "api-version": {
+      value: "N",
+      help: "Default: TENON_API_VERSION, or else the oldest. With --openapi, the paths of all",
+    },
     "app": APP_FLAG,
   },
-  examples: ["schema > schema.graphql", "schema --api-version 2", "schema --proto ../billing/protos"],
+  examples: [
+    "schema > schema.graphql",
+    "schema --api-version 2",
+    "schema --openapi > openapi.json",
+    "schema --proto ../billing/protos",
+  ],
   async run(flags) {
+    const defaults = { access: anyone, http: flags.openapi };
     const application = flags.proto
-      ? gatewayFor([{ name: "upstream", contracts: await compileProtos(flags.proto), defaults: { access: anyone } }])
+      ? gatewayFor([{ name: "upstream", contracts: await compileProtos(flags.proto), defaults }])
       : await loadApplication(flags.app);
     const { byVersion, notices } = checkedSchemas(application);
     const versions = [...byVersion.keys()];
-    const asked = flags["api-version"] ?? (flags.proto ? undefined : processVariables().TENON_API_VERSION?.trim());
+    const variables = flags.proto ? {} : processVariables();
+    const asked = flags["api-version"] ?? variables.TENON_API_VERSION?.trim();
     const version = chooseVersion(asked ? [asked] : [], versions, versions[0]);
     if (!version.ok) throw new CliError(version.failure.message, 2);
-    for (const notice of notices) console.error("%s", `Notice: ${notice}`);
-    console.log("%s", printSchema(byVersion.get(version.value)!));
+    const shown = flags.openapi ? restNotices(application) : notices;
+    for (const notice of shown) console.error("%s", `Notice: ${notice}`);
+    const text = flags.openapi
+      ? printDocument(application, variables, flags["api-version"] ? version.value : undefined)
+      : printSchema(byVersion.get(version.value)!);
+    console.log("%s", text);
   },
 });
+
+function restNotices({ modules }: Application): string[] {
+  const notices: string[] = [];
+  planPaths(modules, { problems: [], notices });
+  return notices;
+}
+
+function printDocument(application: Application, variables: Variables, version: number | undefined): string {
+  if (bindingsOf(endpointsOf(application.modules)).length === 0) {
+    throw new CliError(
+      "Nothing is served over REST. Give an operation the option http, or a contract a google.api.http annotation.",
+    );
+  }
+  const problems: string[] = [];
+  const { OIDC_ISSUER, TENON_API_VERSION, TENON_TENANTS } = SETTINGS;
+  const settings = parseVariables({ OIDC_ISSUER, TENON_API_VERSION, TENON_TENANTS }, variables, problems);
+  if (problems.length > 0) throw new CliError(problems.join("\n"));
+  return JSON.stringify(documentOf(application, settings, version), null, 2);
+}

@@ -26,6 +26,7 @@ async function show() {
   // A server that has started again may run other code.
   if (!loaded || loaded.instance !== instance) {
     loaded = { application: await ask("application"), instance, views: new Map() };
+    document.querySelector("#rest").hidden = !loaded.application.rest;
   }
   const { name, subject } = place();
   if (!loaded.views.has(name)) loaded.views.set(name, VIEWS.get(name)(loaded.application, refresh));

@@ -33,7 +33,8 @@ export function choiceKeywords(
     ...needed.map((members) => ({ anyOf: presences(members) })),
   ];
   if (conditions.length === 0) return { description };
-  return { description, if: conditions.length === 1 ? conditions[0] : { allOf: conditions }, else: false };
+  // Not `false`, which linters of OpenAPI refuse there.
+  return { description, if: conditions.length === 1 ? conditions[0] : { allOf: conditions }, else: { not: {} } };
 }
 
 function presences(fields: readonly DescField[]): JsonSchema[] {

@@ -40,7 +40,7 @@ export type JsonSchema = {
   oneOf?: JsonSchema[];
   not?: JsonSchema;
   if?: JsonSchema;
-  else?: JsonSchema | boolean;
+  else?: JsonSchema;
 };
 
 const LOWER_BOUNDS = ["minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties"];
@@ -55,7 +55,7 @@ export function allOf(...parts: readonly JsonSchema[]): JsonSchema {
     apart.push(...nested);
     if (part.if && all.if) {
       if (JSON.stringify(part.if) === JSON.stringify(all.if) && part.else && all.else) {
-        all.else = allOf(all.else, part.else as JsonSchema);
+        all.else = allOf(all.else, part.else);
       } else apart.push({ if: part.if, else: part.else });
       part.if = part.else = undefined;
     }

@@ -1,5 +1,6 @@
 import { isGraphqlPath } from "../../gateway/graphql/serve/endpoint.ts";
 import { MCP_PATH } from "../../gateway/mcp/tools.ts";
+import { OPENAPI_PATH } from "../../gateway/openapi/options.ts";
 import { checkPaths } from "../../gateway/paths/checks.ts";
 import { isProbePath } from "../../gateway/probes/probes.ts";
 import { bindingName, bindingsOf, type Findings } from "../../gateway/rest/bindings.ts";
@@ -16,10 +17,12 @@ const STANDARD = /^\/(grpc\.(health|reflection)|tenon\.(routes|mcp))\.v[\w.]+\/\
 export function ownPaths(modules: readonly Module[]): (path: string) => string | undefined {
   const methods = new Set(modules.flatMap(operationsOf).map(({ method }) => `/${methodName(method)}`));
   const hasTools = modules.flatMap(operationsOf).some(({ exposure }) => exposure.mcp);
+  const hasDocument = modules.flatMap(operationsOf).some(({ exposure }) => exposure.http);
   return (path) => {
     if (hasTools && path === MCP_PATH) return "MCP";
     if (methods.has(path) || STANDARD.test(path)) return `the RPC method at ${path}`;
     if (CONSOLE.test(path)) return "the console";
+    if (hasDocument && path === OPENAPI_PATH) return "the OpenAPI document";
     return isGraphqlPath(path) ? "GraphQL" : isProbePath(path) ? "a health probe" : undefined;
   };
 }

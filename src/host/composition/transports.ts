@@ -3,6 +3,7 @@ import type { Intake } from "../../gateway/intake/intake.ts";
 import { createRouter, type Fetch } from "../../gateway/intake/router.ts";
 import { toolsOf } from "../../gateway/mcp/tools.ts";
 import { mcpTransport } from "../../gateway/mcp/transport.ts";
+import { openApiTransport } from "../../gateway/openapi/transport.ts";
 import { PathTable } from "../../gateway/paths/table.ts";
 import { type PathHandler, pathTransport } from "../../gateway/paths/transport.ts";
 import { type Probe, probeTransport } from "../../gateway/probes/probes.ts";
@@ -84,6 +85,10 @@ export function createGateway(
     const reservedFor = ownPaths(application.modules);
     const isReserved = (path: string): boolean => reservedFor(path) !== undefined;
     transports.push(pathTransport(intake, table, { isReserved, passesOn: fallback !== undefined }));
+  }
+  if (hasRest && (plan.development || application.openapi?.public !== false)) {
+    const build = async (version?: number) => (await import("./openapi.ts")).documentOf(application, settings, version);
+    transports.push(openApiTransport(intake, build));
   }
   if (hasRest && !fallback) transports.push(unknownPaths(intake));
   // RPC also says that there is no such path, in the protocol of the request.
