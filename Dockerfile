@@ -15,7 +15,7 @@ COPY --chown=deno:deno src ./src
 
 ENV TENON_ENV=production HOST=0.0.0.0
 EXPOSE 4000 4001
-HEALTHCHECK --interval=10s --start-period=30s CMD ["deno", "eval", "Deno.exit((await fetch(`http://127.0.0.1:${Deno.env.get('PORT') || 4000}/health/ready`)).ok ? 0 : 1)"]
+HEALTHCHECK --interval=10s --start-period=30s CMD ["deno", "eval", "--unsafely-ignore-certificate-errors=127.0.0.1", "Deno.exit((await fetch(`http${Deno.env.get('TENON_TLS_CERT') ? 's' : ''}://127.0.0.1:${Deno.env.get('PORT') || 4000}/health/ready`)).ok ? 0 : 1)"]
 
 # The task allows the files and sockets that the settings name, and passes signals on.
 CMD ["deno", "task", "-q", "start"]

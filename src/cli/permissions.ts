@@ -74,9 +74,13 @@ const databases = Object.keys(variables).filter((name) => /^DATABASE_(DIRECT_)?U
   .map((name) => readUrl(setting(name)!).url);
 // To connect to a socket, Deno asks for the right to read it and to write it.
 const written = [setting("TENON_DATA_DIR") ?? ".data", ...databases.map(socketOf), queryOf(setting("REDIS_URL")).path];
+const TLS_FILE = /^TENON_(TLS|PEER|UPSTREAM_.+)_(CA|CLIENT_CA|CERT|KEY)$/;
+// PEM text in place of a path must not reach a command line. The server says what is wrong with it.
+const certificates = Object.keys(variables).filter((name) => TLS_FILE.test(name)).map(setting)
+  .filter((path) => !/-----BEGIN|^LS0tLS1CRUdJTi/.test(path ?? ""));
 const [access] = Deno.args;
 if (access !== "read" && access !== "write") throw new Error(`Give "read" or "write", not ${JSON.stringify(access)}.`);
 const paths = access === "write"
   ? written
-  : [".", ...written, ...databases.flatMap(filesOf), setting("TENON_GRAPHQL_ALLOW_LIST")];
+  : [".", ...written, ...databases.flatMap(filesOf), ...certificates, setting("TENON_GRAPHQL_ALLOW_LIST")];
 console.log("%s", [...new Set(paths)].flatMap((path) => path ? [speakable(path, access)] : []).join(","));

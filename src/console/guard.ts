@@ -18,7 +18,8 @@ export function refusalOf(request: Request, info: ConnectionInfo | undefined, is
   const site = headers.get("sec-fetch-site") ?? "none";
   // Following a link to the page does nothing but show it.
   const followsLink = isPage && request.method === "GET" && headers.get("sec-fetch-dest") === "document";
-  const foreign = (origin !== null && origin !== `http://${host.toLowerCase()}`) ||
+  const foreign =
+    (origin !== null && origin !== `${request.url.startsWith("https:") ? "https" : "http"}://${host.toLowerCase()}`) ||
     (site !== "none" && site !== "same-origin" && !followsLink);
   return foreign ? "Another site may not use the console." : undefined;
 }

@@ -9,6 +9,7 @@ import { planApplication } from "./composition/plan.ts";
 import type { Gateway } from "./composition/transports.ts";
 import type { Variables } from "./settings/environment.ts";
 import { remoteSetting } from "./settings/topology.ts";
+import { listenerTls, namesGiven, peerTls } from "./tls/options.ts";
 
 export interface EdgeOptions {
   /** The header in which the platform names the client's address, such as `cf-connecting-ip`. */
@@ -55,6 +56,10 @@ function create(application: Application, variables: Variables): Gateway {
     .map(([module]) => `${remoteSetting(module)} must be an http(s) URL at the edge, where there is no native gRPC.`);
   if (settings.TENON_GRAPHQL_ALLOW_LIST) {
     problems.push("The edge has no files. Unset TENON_GRAPHQL_ALLOW_LIST, or use a gateway on Deno.");
+  }
+  const tls = [listenerTls(settings), peerTls(settings)].flatMap((given) => given ? namesGiven(given) : []);
+  if (tls.length > 0) {
+    problems.push(`At the edge, TLS is the platform's. Unset ${tls.join(" and ")}, or use a gateway on Deno.`);
   }
   if (problems.length > 0) throw new StartupError(problems);
   return compose(application, plan, {

@@ -24,8 +24,8 @@ export async function launchCluster(
   const attachments: Attachments = {
     openEmbedded: async () => borrowed(await (shared ??= openDatabase())),
     // A module's port is known only once it listens, so its URL is a name that is looked up at first use.
-    dial(url, maxBytes) {
-      if (!url.hostname.endsWith(".invalid")) return dial(url, maxBytes);
+    dial(url, maxBytes, certificates) {
+      if (!url.hostname.endsWith(".invalid")) return dial(url, maxBytes, certificates);
       let connection: ReturnType<typeof dial> | undefined;
       const open = (): ReturnType<typeof dial> => {
         const { http, grpc } = addresses.get(url.hostname)!;

@@ -104,3 +104,11 @@ Deno.test("a new application starts as the shop does, and as the manual tells an
   assert.equal(start, config.tasks.start.replaceAll("src/cli/permissions.ts", built));
   assert.ok(Deno.readTextFileSync(`${ROOT}docs/operations/deployment.md`).includes(JSON.stringify(start)));
 });
+
+Deno.test("start may read the files of TLS", async () => {
+  const names = ["TLS_CERT", "TLS_KEY", "TLS_CLIENT_CA", "PEER_CA", "PEER_KEY", "UPSTREAM_BILLING_CERT"];
+  await assertAccess(
+    { ...Object.fromEntries(names.map((name) => [`/certs/${name}`, "r"])), "/certs/other": "" },
+    Object.fromEntries(names.map((name) => [`TENON_${name}`, `/certs/${name}`])),
+  );
+});

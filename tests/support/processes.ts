@@ -53,7 +53,7 @@ export async function runDeno(args, options) {
 export async function spawnServer(env, args = ["src/main.ts"], cwd = ROOT) {
   const process = spawnDeno(["run", "--no-prompt", "-NERW", ...args], { env, cwd });
   const ready = () =>
-    /Tenon is ready[^]*?(http:\/\/[\d.:]+)[^]*?(?:gRPC +|"grpc":")(http:\/\/[\d.:]+)[\n"]/.exec(process.stdout);
+    /Tenon is ready[^]*?(https?:\/\/[\d.:]+)[^]*?(?:gRPC +|"grpc":")(https?:\/\/[\d.:]+)[\n"]/.exec(process.stdout);
   await until(() => ready() || process.status, "the server to start", 90_000).catch(() => process.kill());
   if (!ready()) throw new Error(`The server did not start:\n${process.stdout}${process.stderr}`);
   [, process.http, process.grpc] = ready();

@@ -8,6 +8,7 @@ import { compileProtos } from "../protos/compile-protos.ts";
 import { gatewayFor } from "../protos/gateway-application.ts";
 import { reflectProtos } from "../protos/reflect-protos.ts";
 import { warn } from "../terminal.ts";
+import { TLS_FLAGS, tlsOfFlags } from "../tls-flags.ts";
 
 const RULES = "public, authenticated, role:NAME or permission:NAME";
 
@@ -26,6 +27,7 @@ export const gateway: Command = defineCommand({
     "validate": { help: "Enforce the contracts' buf.validate rules" },
     "rest": { help: "Also serve each method's google.api.http annotation as REST" },
     "forward-token": { help: "Send each caller's bearer token on to the server" },
+    ...TLS_FLAGS,
   },
   examples: [
     "gateway --proto ./protos --upstream grpc://127.0.0.1:50051 --access public",
@@ -40,7 +42,8 @@ export const gateway: Command = defineCommand({
       Boolean(flags.proto) === Boolean(flags.reflect) && "Give either --proto DIR or --reflect.",
     ].filter(Boolean);
     if (!urls || !access || problems.length > 0) throw new CliError(problems.join("\n"), 2);
-    const contracts = flags.proto ? await compileProtos(flags.proto) : await reflectProtos(urls[0]);
+    const tls = tlsOfFlags(flags, urls);
+    const contracts = flags.proto ? await compileProtos(flags.proto) : await reflectProtos(urls[0], tls);
     const methods = contracts.services.flatMap((service) => service.methods);
     if (flags.validate && flags.reflect && !methods.some(({ input }) => reachesRules(input))) {
       warn("The server's reflection shows no buf.validate rules. If its contracts have some, give them with --proto.");
@@ -50,6 +53,7 @@ export const gateway: Command = defineCommand({
       contracts,
       defaults: { access, http: flags.rest, mcp: flags.mcp },
       url: flags.upstream,
+      tls,
       forwardToken: flags["forward-token"],
     }]);
     await serve({ ...application, validate: flags.validate || undefined });

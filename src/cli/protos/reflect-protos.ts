@@ -1,12 +1,15 @@
 import { fromBinary, type MessageInitShape } from "@bufbuild/protobuf";
 import { type FileDescriptorProto, FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError, createClient, type Transport } from "@connectrpc/connect";
+import { HandshakeError, handshakeFault } from "../../gateway/rpc/call/handshakes.ts";
 import {
   ServerReflection,
   type ServerReflectionRequestSchema,
   type ServerReflectionResponse,
 } from "../../gateway/rpc/standard/gen/grpc/reflection/v1/reflection_pb.ts";
 import { ServerReflection as OlderServerReflection } from "../../gateway/rpc/standard/gen/grpc/reflection/v1alpha/reflection_pb.ts";
+import { Certificates } from "../../host/tls/certificates.ts";
+import { namedTls, type TlsOptions } from "../../host/tls/options.ts";
 import { dial } from "../../host/upstreams/dial.ts";
 import { CliError } from "../cli-error.ts";
 import { type Contracts, toContracts } from "./contracts.ts";
@@ -18,19 +21,27 @@ type Question = MessageInitShape<typeof ServerReflectionRequestSchema>["messageR
 type Ask = (question: Question) => Promise<ServerReflectionResponse["messageResponse"]>;
 
 /** Reads a server's contracts through gRPC reflection. */
-export async function reflectProtos(url: URL): Promise<Contracts> {
-  const { transport, close } = dial(url, MAX_DESCRIPTOR_BYTES);
+export async function reflectProtos(url: URL, options: TlsOptions = {}): Promise<Contracts> {
+  const tls = namedTls(options, (option) => `tls.${option}`);
+  const { transport, close } = dial(url, MAX_DESCRIPTOR_BYTES, tls && new Certificates(tls, [url]));
   try {
     return await readAll(asker(ServerReflection, transport)).catch((error) => {
       if (ConnectError.from(error).code !== Code.Unimplemented) throw error;
       return readAll(asker(OlderServerReflection, transport));
     });
   } catch (error) {
-    if (!(error instanceof ConnectError)) throw error;
+    const fault = handshakeFault(error);
+    if (fault) {
+      throw new CliError(
+        `The TLS handshake with ${url.host} failed: ${fault}. Check its URL, CA, certificate and key.`,
+      );
+    }
+    if (!(error instanceof ConnectError || error instanceof HandshakeError)) throw error;
+    const { code, rawMessage } = ConnectError.from(error);
     throw new CliError(
-      error.code === Code.Unimplemented
+      code === Code.Unimplemented
         ? `${url.host} does not offer gRPC reflection. Turn that on, or give its contracts with --proto.`
-        : `Cannot read the contracts of ${url.host}: ${error.rawMessage}. Check --upstream, or use --proto.`,
+        : `Cannot read the contracts of ${url.host}: ${rawMessage}. Check --upstream, or use --proto.`,
     );
   } finally {
     close();

@@ -15,6 +15,7 @@ import { Mediator, type MediatorOptions } from "../../mediator/dispatch/mediator
 import type { Logger } from "../../mediator/observe/log.ts";
 import type { Application } from "../application.ts";
 import { Network } from "../settings/remote-urls.ts";
+import { type NamedTls, peerTls } from "../tls/options.ts";
 import { allUp } from "./all-up.ts";
 import { applicationContext } from "./application-context.ts";
 import { identityProviderOf } from "./identity-provider.ts";
@@ -29,7 +30,7 @@ export interface Platform
     Pick<MediatorOptions, "store" | "idempotency" | "extensions" | "tracer" | "watchlist" | "rules">,
     GatewayPlatform {
   readonly log: Logger;
-  dial(url: URL, maxResponseBytes: number): Connection;
+  dial(url: URL, maxResponseBytes: number, tls?: NamedTls): Connection;
   readonly provisions: readonly Provision[];
   readonly dependencies: Dependencies;
   /** Those of the settings, or generated ones. */
@@ -54,7 +55,9 @@ export interface Composition {
 export function compose(application: Application, plan: Plan, platform: Platform): Composition {
   const { settings, topology, tenants } = plan;
   const { log, secrets } = platform;
-  const dial: Dial = (url) => platform.dial(url, settings.TENON_MAX_RESPONSE_BYTES);
+  const dialWith = (tls: NamedTls | undefined): Dial => (url) =>
+    platform.dial(url, settings.TENON_MAX_RESPONSE_BYTES, tls);
+  const dial = dialWith(peerTls(settings));
   const provider = identityProviderOf(settings, application.claims, log);
   const { authenticators = [] } = application;
   const lifetimeMs = Math.max(settings.JWT_TTL, ...authenticators.map(({ cacheMs }) => cacheMs));
@@ -89,7 +92,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     publishHooks: application.publishHooks ?? [],
     provisions: [
       provide(Signer, tokens),
-      provide(Network, { dial, log }),
+      provide(Network, { dialWith, log }),
       ...plan.provisions,
       ...application.provide ?? [],
       ...platform.provisions,

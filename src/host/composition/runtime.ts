@@ -21,6 +21,7 @@ import { readAllowList } from "../settings/allow-list.ts";
 import { processVariables } from "../settings/dot-env.ts";
 import type { Variables } from "../settings/environment.ts";
 import { misspeltSettings } from "../settings/misspelt-settings.ts";
+import { prepareTls } from "../tls/prepare.ts";
 import { dial } from "../upstreams/dial.ts";
 import { compose, type Composition, type Platform } from "./compose.ts";
 import { type Plan, planApplication } from "./plan.ts";
@@ -39,7 +40,8 @@ export interface StartOptions {
 export const START_OPTIONS: OptionNames<StartOptions> = { env: true, log: true, provide: true };
 
 /** Where the layers above the host attach. */
-export interface Attachments extends Pick<DatabaseOptions, "openEmbedded">, Partial<Pick<Platform, "dial">> {
+export interface Attachments extends Pick<DatabaseOptions, "openEmbedded"> {
+  readonly dial?: typeof dial;
   /** Wraps the tracer, if there is one. */
   tracer?(inner: Tracer | undefined): Tracer;
   /** Called after the modules' setup and before the consumers start, which is before `launch` returns. */
@@ -76,6 +78,7 @@ export async function launch(
   for (const notice of [...misspeltSettings(application.modules, variables), ...plan.schemas.notices]) log.warn(notice);
   const problems: string[] = [];
   const { rules, notice } = await prepareRules(application, plan.topology.hosted, problems);
+  const { listeners: certificates, certificatesOf } = prepareTls(plan, log, problems);
   if (problems.length > 0) throw new StartupError(problems);
   if (notice) log.warn(notice);
   const allowList = settings.TENON_GRAPHQL_ALLOW_LIST
@@ -89,7 +92,7 @@ export async function launch(
   const buses = [...new Set([...messaging.values()].flatMap(({ bus }) => bus ?? []))];
   const composition = compose(application, plan, {
     log,
-    dial: attachments.dial ?? dial,
+    dial: (url, maxBytes, tls) => (attachments.dial ?? dial)(url, maxBytes, tls && certificatesOf(tls)),
     allowList,
     rules,
     watchlist: cleanup.adopt(new Watchlist(), (watchlist) => watchlist.flush()),
@@ -123,7 +126,8 @@ export async function launch(
     plan,
     storage,
     buses,
-    listen: async () => (listeners ??= await listen({ ...composition.gateway, fetch }, settings, log)).addresses,
+    listen: async () =>
+      (listeners ??= await listen({ ...composition.gateway, fetch }, settings, { log, certificates })).addresses,
     stop: (): Promise<void> => stopped ??= drain(parts, listeners).finally(() => resources.disposeAsync()),
   };
   const fetch: Runtime["fetch"] = attachments.fetch?.(parts) ?? composition.gateway.fetch;

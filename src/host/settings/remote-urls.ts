@@ -2,6 +2,7 @@ import * as v from "valibot";
 import type { Dial } from "../../gateway/rpc/call/remote-target.ts";
 import { type Dependency, dependency } from "../../mediator/declare/dependency.ts";
 import type { Logger } from "../../mediator/observe/log.ts";
+import type { NamedTls } from "../tls/options.ts";
 
 export const URLS_EXPECTED =
   "must be URLs, separated by commas, that start with grpc://, grpcs://, http:// or https://, with no password or query";
@@ -23,7 +24,7 @@ export const Urls: v.GenericSchema<string, URL[]> = v.pipe(
 );
 
 /** How this host reaches other processes. */
-export const Network: Dependency<{ dial: Dial; log: Logger }> = dependency("Network", {
+export const Network: Dependency<{ dialWith(tls: NamedTls | undefined): Dial; log: Logger }> = dependency("Network", {
   create() {
     throw new Error("The host provides the network.");
   },

@@ -23,9 +23,10 @@ import type { Concurrency } from "../../mediator/features/concurrency/concurrenc
 import type { Validator } from "../../mediator/features/validation/validator.ts";
 import { buildMessage, type RequestOf } from "../../mediator/values/messages.ts";
 import type { Result } from "../../mediator/values/result.ts";
-import { settings } from "../settings/environment.ts";
-import { Network, Urls } from "../settings/remote-urls.ts";
+import { Network } from "../settings/remote-urls.ts";
+import type { TlsOptions } from "../tls/options.ts";
 import { masked } from "./masking.ts";
+import { serviceSettings } from "./service-settings.ts";
 import { toolNames } from "./tool-names.ts";
 import { distinctNames, kindOf } from "./upstream-methods.ts";
 
@@ -48,6 +49,8 @@ export interface UpstreamOptions<S extends DescService>
   extends Pick<Module, "name" | "grants" | "behaviors" | "deprecations" | "graphql" | "protoFiles"> {
   /** `grpc(s)://` or `http(s)://`, and several separated by commas. The setting `TENON_UPSTREAM_<NAME>` overrides it. */
   readonly url?: string;
+  /** For `grpcs://` and `https://`. `TENON_UPSTREAM_<NAME>_CA`, `_CERT`, `_KEY` and `_SERVER_NAME` override it. */
+  readonly tls?: TlsOptions;
   /** For every method, unless `methods` says otherwise. */
   readonly defaults?: Pick<UpstreamMethod, "access" | "timeout"> & {
     readonly graphql?: boolean;
@@ -72,6 +75,7 @@ export interface UpstreamOptions<S extends DescService>
 const OPTIONS: OptionNames<UpstreamOptions<DescService>> = {
   name: true,
   url: true,
+  tls: true,
   defaults: true,
   methods: true,
   forwardToken: true,
@@ -125,6 +129,7 @@ export function upstreamAmong(
 ): Module {
   const {
     url,
+    tls,
     defaults,
     methods = {},
     forwardToken = false,
@@ -137,10 +142,12 @@ export function upstreamAmong(
   const subject = `The upstream "${module.name}"`;
   refuseUnknown(subject, options, OPTIONS);
   refuseUnknown(`${subject}, in defaults,`, defaults, DEFAULTS);
-  const variable = `TENON_UPSTREAM_${module.name.toUpperCase()}`;
-  const where = settings({ [variable]: url === undefined ? Urls : v.optional(Urls, url) });
+  const where = serviceSettings(module.name, { url, tls });
   const Target = dependency(`upstream ${module.name}`, {
-    create: ({ use }) => new RemoteTarget(module.name, use(where)[variable], use(Network)),
+    create({ use }) {
+      const [{ urls, tls }, { dialWith, log }] = [where.service(use(where)), use(Network)];
+      return new RemoteTarget(module.name, urls, { dial: dialWith(tls), log });
+    },
     dispose: (target) => target.close(),
   });
 

@@ -1,7 +1,6 @@
 // Waits on: a connect-node whose session manager survives a peer that drops a new connection, under Deno.
 import http2 from "node:http2";
 import net from "node:net";
-import tls from "node:tls";
 import { joinWrites } from "./joined-writes.ts";
 import { destroyLate } from "./late-destroy.ts";
 
@@ -16,10 +15,13 @@ const KEEP_ALIVE_MS = 30_000;
 export class Http2Sessions {
   readonly authority: string;
   readonly #url: URL;
+  readonly #connectTls: (() => net.Socket) | undefined;
   readonly #open = new Set<http2.ClientHttp2Session>();
   #current: http2.ClientHttp2Session | undefined;
 
-  constructor(url: URL) {
+  /** `connectTls` is for a URL with TLS. */
+  constructor(url: URL, connectTls?: () => net.Socket) {
+    this.#connectTls = connectTls;
     this.#url = url;
     this.authority = url.origin;
   }
@@ -52,12 +54,8 @@ export class Http2Sessions {
   }
 
   #connect(): http2.ClientHttp2Session {
-    const secure = this.#url.protocol === "https:";
     const host = this.#url.hostname.replace(/^\[(.*)\]$/, "$1");
-    const port = Number(this.#url.port) || (secure ? 443 : 80);
-    const socket = secure
-      ? tls.connect({ host, port, servername: net.isIP(host) ? undefined : host, ALPNProtocols: ["h2"] })
-      : net.connect({ host, port });
+    const socket = this.#connectTls?.() ?? net.connect({ host, port: Number(this.#url.port) || 80 });
     socket.on("error", ignore).setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     const session = http2.connect(this.authority, { createConnection: () => socket });
     destroyLate(session);

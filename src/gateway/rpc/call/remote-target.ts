@@ -12,12 +12,13 @@ import { takesStream } from "../../../mediator/declare/operation.ts";
 import type { Logger } from "../../../mediator/observe/log.ts";
 import type { Cancellation } from "../../../mediator/time/cancellation.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
-import { fail, type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
+import { type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
 import { fromAnswer } from "../errors.ts";
 import {
   Health,
   HealthCheckResponse_ServingStatus as ServingStatus,
 } from "../standard/gen/grpc/health/v1/health_pb.ts";
+import { HandshakeError, handshakeFault, unreachable } from "./handshakes.ts";
 import { lettingGo } from "./let-go.ts";
 import { failureOfOddAnswer, notOneAnswer, wasNotStarted } from "./odd-answers.ts";
 import { throughLibrary, timeLeft, type UnaryRequest } from "./unary.ts";
@@ -79,7 +80,8 @@ const TRY_ANOTHER = /^(SHUTTING_DOWN|OVERLOADED)$/;
 /** A service in other processes: calls take its addresses in turn, each behind a circuit breaker. */
 export class RemoteTarget {
   readonly #addresses: readonly Address[];
-  readonly #unreachable: Failed;
+  /** It tells of the last failure, also while open circuits keep calls from being sent. */
+  #unreachable: Failed;
   readonly #name: string;
   readonly #log: Logger;
   #turn = 0;
@@ -88,7 +90,7 @@ export class RemoteTarget {
   constructor(name: string, urls: readonly URL[], options: { dial: Dial; log: Logger }) {
     this.#name = name;
     this.#log = options.log;
-    this.#unreachable = fail("UNAVAILABLE", "UNREACHABLE", `The module "${name}" cannot be reached. Try again later.`);
+    this.#unreachable = unreachable(name);
     this.#addresses = urls.map((url) => {
       const breaker = circuitBreaker(handleWhenResult((attempt) => isBroken(attempt as Attempt)), {
         breaker: new ConsecutiveBreaker(FAILURES_TO_OPEN),
@@ -238,7 +240,12 @@ export class RemoteTarget {
       return { result: stopped, lost: !own && stopped.failure.code === "DEADLINE_EXCEEDED" && waitedMs >= STALLED_MS };
     }
     if (own) return { result: own, lost: false };
-    if (!quiet) this.#log.warn("A remote call failed", { module: this.#name, cause: connectError.message });
+    const tls = handshakeFault(error);
+    if (!quiet) {
+      this.#log.warn("A remote call failed", { module: this.#name, cause: connectError.message, ...tls && { tls } });
+    }
+    this.#unreachable = unreachable(this.#name, tls);
+    if (tls || error instanceof HandshakeError) return { result: this.#unreachable, lost: true, notStarted: true };
     const odd = failureOfOddAnswer(connectError, this.#name);
     return { result: odd ?? this.#unreachable, lost: !odd, notStarted: wasNotStarted(connectError) };
   }
