@@ -8,8 +8,8 @@ const only = (entries: Record<string, string>, keep: (name: string, value: strin
 manifest.dependencies = only(manifest.dependencies, (name) => !manifest.config.tools.includes(name));
 delete manifest.devDependencies;
 delete manifest.overrides;
-const needed = { ...manifest.dependencies, ...manifest.peerDependencies };
-config.imports = only(config.imports, (name, target) => name in needed || !target.startsWith("npm:"));
+const needed = [...Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies }), ...manifest.config.shop];
+config.imports = only(config.imports, (name, target) => needed.includes(name) || !target.startsWith("npm:"));
 // A container fetches nothing when it starts.
 config.nodeModulesDir = "manual";
 // The lock file ties Valibot to TypeScript, an optional peer that only type checks use.

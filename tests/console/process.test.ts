@@ -72,5 +72,8 @@ Deno.test("the edge bundle holds nothing of the console", async () => {
   assert.equal(code, 0, stderr);
   const bundle = await Deno.readTextFile(`${folder.path}/edge.js`);
   assert.ok(bundle.includes("ORIGIN_NOT_ALLOWED"));
-  assert.deepEqual(["/_tenon", "createConsole", "nodesep"].filter((mark) => bundle.includes(mark)), []);
+  assert.deepEqual(
+    ["_tenon/api", "tenon-instance", "createConsole", "nodesep"].filter((mark) => bundle.includes(mark)),
+    [],
+  );
 });

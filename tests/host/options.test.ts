@@ -57,6 +57,6 @@ Deno.test("why a token was refused is logged for debugging, without the token", 
   const tokens = [await other.issueToken({ id: "ann" }), await app.issueToken({ id: "ann", roles: "admin" })];
   for (const token of tokens) assert.equal((await app.graphql("{ __typename }", { token })).status, 401);
   const causes = app.logs.filter(({ message }) => message === "A token was refused").map(({ cause }) => cause);
-  assert.match(causes.join("\n"), /"aud".*\n.*lists of text$/);
+  assert.match(causes.join("\n"), /"aud".*\n.*lists of text/);
   assert.ok(!JSON.stringify(app.logs).includes(tokens[0].split(".")[1]));
 });

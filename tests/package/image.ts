@@ -13,7 +13,7 @@ export async function assertImageWorks({ cwd }) {
   await using database = await freshDatabase();
   await using fronts = await postgresFronts(database.url);
   const image = await buildImage(cwd, folder.path, (line, stage) => shellIn(stage, { deno: false }).run(line));
-  assert.ok(image.megabytes > 30 && image.megabytes < 80, `${image.megabytes} MB`);
+  assert.ok(image.megabytes > 30 && image.megabytes < 100, `${image.megabytes} MB`);
   assert.equal(image.user, "deno");
 
   const env = { DATABASE_URL: fronts.tlsUrl, PGPASSFILE: fronts.passfile, JWT_SECRET: secret(), ...freeAddress().env };

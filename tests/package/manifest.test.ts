@@ -6,12 +6,22 @@ const read = (path) => Deno.readTextFileSync(ROOT + path);
 const manifest = JSON.parse(read("package.json"));
 const { imports } = JSON.parse(read("deno.json"));
 
-Deno.test("the package depends on exactly what the framework imports or runs, at the versions in deno.json", () => {
-  const USE =
-    /(?:^(?:import|export|\}) [^"\n]*from |^import |\bimport(?:\.meta\.resolve)?\(|dependencyFile\()"((?:@[\w-]+\/)?[a-z][\w.-]*)[/"]/gm;
-  const used = globSync("src/**/*.ts", { cwd: ROOT }).filter((path) => !/^src\/(modules|gen\/shop)\//.test(path))
+const USE =
+  /(?:^(?:import|export|\}) [^"\n]*from |^import |\bimport(?:\.meta\.resolve)?\(|dependencyFile\()"((?:@[\w-]+\/)?[a-z][\w.-]*)[/"]/gm;
+const OF_THE_SHOP = /^src\/(modules|gen\/shop)\//;
+const packagesIn = (counts) =>
+  globSync("src/**/*.ts", { cwd: ROOT }).filter(counts)
     .flatMap((path) => [...read(path).matchAll(USE)].map(([, name]) => name))
     .filter((name) => name !== "@tenon/core");
+
+Deno.test("the image keeps the packages that only the shop imports", () => {
+  const own = packagesIn((path) => OF_THE_SHOP.test(path))
+    .filter((name) => !(name in { ...manifest.dependencies, ...manifest.peerDependencies }));
+  assert.deepEqual(new Set(manifest.config.shop), new Set(own));
+});
+
+Deno.test("the package depends on exactly what the framework imports or runs, at the versions in deno.json", () => {
+  const used = packagesIn((path) => !OF_THE_SHOP.test(path));
   // The build copies GraphiQL in, and the declarations of Node's modules are imported by no name.
   const { "@types/node": _types, ...declared } = {
     ...manifest.dependencies,

@@ -55,7 +55,7 @@ testWith(["DATABASE_URL"], "the Dockerfile's files and commands install, migrate
     const step = spawn(Deno.execPath(), line.replace("install", "install --cached-only").split(" ").slice(1), { cwd });
     assert.equal((await step.ended).code, 0, step.stderr);
   });
-  assert.ok(image.megabytes > 30 && image.megabytes < 80, `${image.megabytes} MB`);
+  assert.ok(image.megabytes > 30 && image.megabytes < 100, `${image.megabytes} MB`);
   const locked = (root) =>
     Object.values(JSON.parse(Deno.readTextFileSync(`${root}/deno.lock`)).npm).map(({ integrity }) => integrity);
   assert.ok(new Set(locked(image.path)).isSubsetOf(new Set(locked(ROOT))));
