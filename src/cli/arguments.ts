@@ -25,6 +25,7 @@ export function parseArguments(name: string, command: Command, args: readonly st
     allowPositionals: true,
     tokens: true,
   });
+  const given = new Map<string, string | undefined>();
   for (const token of tokens) {
     if (token.kind !== "option") continue;
     if (!Object.hasOwn(options, token.name)) {
@@ -34,6 +35,10 @@ export function parseArguments(name: string, command: Command, args: readonly st
     if (options[token.name].type === "string" ? missing : token.value !== undefined) {
       throw refuse(`${token.rawName} ${options[token.name].type === "string" ? "needs a value" : "takes no value"}.`);
     }
+    if (!options[token.name].multiple && given.has(token.name) && given.get(token.name) !== token.value) {
+      throw refuse(`${token.rawName} takes one value, and is given two. Keep one.`);
+    }
+    given.set(token.name, token.value);
   }
   if (positionals.length > 0 && !command.words) throw refuse(`"${positionals[0]}" is not expected here.`);
   return [values as Parameters<Command["run"]>[0], positionals];

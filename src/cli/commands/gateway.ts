@@ -1,12 +1,17 @@
-import { parseUrls, URLS_EXPECTED } from "../../host/settings/remote-urls.ts";
+import { processVariables } from "../../host/settings/dot-env.ts";
+import { parseUrls } from "../../host/settings/remote-urls.ts";
+import { fixedHeaders } from "../../host/upstreams/metadata/names.ts";
 import { type Access, anyone, authenticated, permission, role } from "../../mediator/features/access/rules.ts";
 import { reachesRules } from "../../mediator/features/contract-rules/reach.ts";
 import { serve } from "../../serve.ts";
 import { CliError } from "../cli-error.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { compileProtos } from "../protos/compile-protos.ts";
+import type { Contracts } from "../protos/contracts.ts";
 import { gatewayFor } from "../protos/gateway-application.ts";
+import { HEADER_FLAGS, parseHeaderFlags } from "../protos/header-flags.ts";
 import { reflectProtos } from "../protos/reflect-protos.ts";
+import { assignServices, parseRoutes, type UpstreamRoute } from "../protos/upstream-routes.ts";
 import { warn } from "../terminal.ts";
 import { TLS_FLAGS, tlsOfFlags } from "../tls-flags.ts";
 
@@ -17,8 +22,10 @@ export const gateway: Command = defineCommand({
   details: "It listens on PORT and GRPC_PORT, and reads the same settings as an application.",
   flags: {
     "upstream": {
-      value: "URL",
-      help: "The server: grpc://, grpcs://, http:// or https://. Several, separated by commas",
+      value: "[NAME=]URL",
+      many: true,
+      help:
+        "A server: grpc(s):// or http(s)://, with commas between replicas. Repeat it with services or packages as NAME",
     },
     "access": { value: "RULE", help: `Who may call: ${RULES}. It has no default` },
     "proto": { value: "DIR", many: true, help: "An import root of the server's .proto files. May be repeated" },
@@ -27,35 +34,48 @@ export const gateway: Command = defineCommand({
     "validate": { help: "Enforce the contracts' buf.validate rules" },
     "rest": { help: "Also serve each method's google.api.http annotation as REST" },
     "forward-token": { help: "Send each caller's bearer token on to the server" },
+    ...HEADER_FLAGS,
     ...TLS_FLAGS,
   },
   examples: [
     "gateway --proto ./protos --upstream grpc://127.0.0.1:50051 --access public",
     "gateway --reflect --upstream grpcs://billing.internal:443 --access role:staff --forward-token",
+    "gateway --reflect --upstream grpc://core:50051 --upstream acme.billing=grpc://billing:50051 --access public",
   ],
   async run(flags) {
-    const urls = parseUrls(flags.upstream ?? "");
+    const problems: string[] = [];
+    const routes = parseRoutes(flags.upstream ?? [], processVariables(), problems);
+    const metadata = parseHeaderFlags(flags, problems);
     const access = parseAccess(flags.access ?? "");
-    const problems = [
-      !urls && `--upstream ${URLS_EXPECTED}.`,
-      !access && `--access must say who may call: ${RULES}.`,
-      Boolean(flags.proto) === Boolean(flags.reflect) && "Give either --proto DIR or --reflect.",
-    ].filter(Boolean);
-    if (!urls || !access || problems.length > 0) throw new CliError(problems.join("\n"), 2);
-    const tls = tlsOfFlags(flags, urls);
-    const contracts = flags.proto ? await compileProtos(flags.proto) : await reflectProtos(urls[0], tls);
-    const methods = contracts.services.flatMap((service) => service.methods);
+    if (!access) problems.push(`--access must say who may call: ${RULES}.`);
+    if (Boolean(flags.proto) === Boolean(flags.reflect)) problems.push("Give either --proto DIR or --reflect.");
+    if (problems.length > 0) throw new CliError(problems.join("\n"), 2);
+
+    const urlsOf = ({ url }: UpstreamRoute): URL[] => parseUrls(url)!;
+    // Beside servers that have TLS, those without it take no certificates.
+    const secure = routes.filter((route) => urlsOf(route).some(({ protocol }) => protocol.endsWith("s:")));
+    const tls = tlsOfFlags(flags, (secure.length > 0 ? secure : routes).flatMap(urlsOf));
+    const tlsOf = (route: UpstreamRoute): typeof tls | undefined => secure.includes(route) ? tls : undefined;
+    const compiled = flags.proto && await compileProtos(flags.proto);
+    const offered = new Map<UpstreamRoute, Contracts>();
+    for (const route of routes) {
+      offered.set(route, compiled ?? await reflectProtos(urlsOf(route)[0], tlsOf(route), fixedHeaders(metadata)));
+    }
+    const methods = [...offered.values()].flatMap(({ services }) => services).flatMap((service) => service.methods);
     if (flags.validate && flags.reflect && !methods.some(({ input }) => reachesRules(input))) {
       warn("The server's reflection shows no buf.validate rules. If its contracts have some, give them with --proto.");
     }
-    const application = gatewayFor([{
-      name: "upstream",
-      contracts,
-      defaults: { access, http: flags.rest, mcp: flags.mcp },
-      url: flags.upstream,
-      tls,
-      forwardToken: flags["forward-token"],
-    }]);
+    const application = gatewayFor(
+      assignServices(offered, { reflected: !compiled }).map(([route, contracts]) => ({
+        name: route.module,
+        contracts,
+        defaults: { access, http: flags.rest, mcp: flags.mcp },
+        url: route.url,
+        tls: tlsOf(route),
+        forwardToken: flags["forward-token"],
+        ...metadata,
+      })),
+    );
     await serve({ ...application, validate: flags.validate || undefined });
   },
 });

@@ -21,13 +21,17 @@ type Question = MessageInitShape<typeof ServerReflectionRequestSchema>["messageR
 type Ask = (question: Question) => Promise<ServerReflectionResponse["messageResponse"]>;
 
 /** Reads a server's contracts through gRPC reflection. */
-export async function reflectProtos(url: URL, options: TlsOptions = {}): Promise<Contracts> {
+export async function reflectProtos(
+  url: URL,
+  options: TlsOptions = {},
+  headers?: Record<string, string>,
+): Promise<Contracts> {
   const tls = namedTls(options, (option) => `tls.${option}`);
   const { transport, close } = dial(url, MAX_DESCRIPTOR_BYTES, tls && new Certificates(tls, [url]));
   try {
-    return await readAll(asker(ServerReflection, transport)).catch((error) => {
+    return await readAll(asker(ServerReflection, transport, headers)).catch((error) => {
       if (ConnectError.from(error).code !== Code.Unimplemented) throw error;
-      return readAll(asker(OlderServerReflection, transport));
+      return readAll(asker(OlderServerReflection, transport, headers));
     });
   } catch (error) {
     const fault = handshakeFault(error);
@@ -48,13 +52,13 @@ export async function reflectProtos(url: URL, options: TlsOptions = {}): Promise
   }
 }
 
-function asker(service: typeof ServerReflection, transport: Transport): Ask {
+function asker(service: typeof ServerReflection, transport: Transport, headers?: Record<string, string>): Ask {
   const client = createClient(service, transport);
   return async (messageRequest) => {
     async function* questions(): AsyncIterable<{ messageRequest: Question }> {
       yield { messageRequest };
     }
-    const [response] = await Array.fromAsync(client.serverReflectionInfo(questions(), { timeoutMs: 10_000 }));
+    const [response] = await Array.fromAsync(client.serverReflectionInfo(questions(), { timeoutMs: 10_000, headers }));
     const answer = response?.messageResponse ?? { case: undefined };
     if (answer.case === "errorResponse") {
       throw new ConnectError(`${answer.value.errorMessage} (${messageRequest?.value})`, Code.NotFound);

@@ -39,6 +39,11 @@ export function traceparentOf(headers: Pick<Headers, "get">): string | undefined
   return given === null ? undefined : TRACEPARENT.exec(given.split(",")[0].trim())?.[0];
 }
 
+/** It means nothing without a `traceparent`, and the standard lets a long one be dropped. */
+export function tracestateOf(traceparent: string | undefined, given: unknown): string | undefined {
+  return traceparent && typeof given === "string" && /^[ -~]{1,1024}$/.test(given) ? given : undefined;
+}
+
 /** Works out who is calling. A bad credential is refused even where none is needed, so that a client notices. */
 export function createIdentify(options: IdentifyOptions): Identify {
   const { tokens, authenticators = [], ask, proxies, isTenant } = options;
@@ -118,6 +123,7 @@ export function createIdentify(options: IdentifyOptions): Identify {
       caller: identity?.caller,
       address,
       traceparent,
+      tracestate: traceparent && tracestateOf(traceparent, headers.get("tracestate")),
       // The draft standard puts the key in quotes, and most clients do not.
       idempotencyKey: headers.get("idempotency-key")?.trim().replace(/^"(.*)"$/, "$1"),
     });

@@ -1,4 +1,5 @@
 // How a call's own headers travel between two processes, in both directions.
+import { REPEATED } from "../../mediator/features/headers/hop.ts";
 import { refusalOf, type Sent } from "../../mediator/features/headers/reply.ts";
 import type { HeaderEntries, Wire } from "../../mediator/features/headers/wire.ts";
 
@@ -52,7 +53,7 @@ function bytesOf(name: string, value: string): number {
 
 /** Adds a call's headers to those of the hop. If the callee would refuse them all, the largest are left out. */
 export function packHeaders(wire: Wire, hop: Record<string, string>, { maxBytes, identified }: PackOptions): void {
-  const entries = [...wire.entries()];
+  const entries = [...byName(wire.entries())];
   // Credentials are long, and are looked for under their own names.
   if (entries.length > MAX_UNLISTED) entries.sort((a, b) => b[1].length - a[1].length);
   let room = Math.min(maxBytes, MAX_BYTES) - RESERVED_BYTES - sizeOf(hop);
@@ -87,11 +88,12 @@ export function unpackHeaders(
   hop: Pick<Headers, "get"> & HeaderEntries,
   vouched: boolean,
 ): { entries: HeaderEntries; omitted: string[] } {
-  const entries = new Headers(vouched ? [] : [...hop].filter(([name]) => !LISTED.test(name)) as [string, string][]);
+  const sent = byName(hop);
+  const entries = new Headers(vouched ? [] : [...sent].filter(([name]) => !LISTED.test(name)));
   const omitted: string[] = [];
   try {
     for (const item of JSON.parse(hop.get(HEADERS) ?? "[]") as (string | [string, string?])[]) {
-      const [name, value] = typeof item === "string" ? [item, hop.get(item)] : item;
+      const [name, value] = typeof item === "string" ? [item, sent.get(item) ?? null] : item;
       if (value === null || (!vouched && CHECKED.test(name))) continue;
       if (value !== undefined && (vouched || LISTED.test(name))) entries.set(name, asBytes(value));
       else if (!entries.has(name)) omitted.push(name);
@@ -99,7 +101,14 @@ export function unpackHeaders(
   } catch {
     // No process of the application wrote it.
   }
-  return { entries, omitted };
+  const apart = [...entries].flatMap(([name, value]) => value.split(REPEATED).map((one) => [name, one] as const));
+  return { entries: apart, omitted };
+}
+
+function byName(entries: HeaderEntries): Map<string, string> {
+  const joined = new Map<string, string>();
+  for (const [name, value] of entries) joined.set(name, joined.has(name) ? joined.get(name) + REPEATED + value : value);
+  return joined;
 }
 
 function asBytes(value: string): string {

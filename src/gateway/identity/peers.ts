@@ -3,7 +3,7 @@ import type { Module } from "../../mediator/declare/module.ts";
 import { APPLICATION, type Origin } from "../../mediator/dispatch/caller.ts";
 import { fail, ok, type Result } from "../../mediator/values/result.ts";
 import type { Arrival } from "./client-wire.ts";
-import { bearerToken, type Identify, traceparentOf } from "./identify.ts";
+import { bearerToken, type Identify, traceparentOf, tracestateOf } from "./identify.ts";
 import { FORWARDS } from "./passed-headers.ts";
 import type { ServiceCredentials } from "./service-credentials.ts";
 
@@ -32,12 +32,14 @@ export function identifyPeers(
 
     arrival.wire?.passedOn(credential !== null);
     const { tenant } = vouched;
+    const traceparent = traceparentOf(headers);
     const base = tenant === undefined ? await identify(arrival) : ok<Origin>({
       requestId,
       wire: arrival.wire,
       tenant,
       token: bearerToken(headers.get("authorization") ?? ""),
-      traceparent: traceparentOf(headers),
+      traceparent,
+      tracestate: tracestateOf(traceparent, headers.get("tracestate")),
     });
     if (!base.ok) return base;
     const key = headers.get(KEY);

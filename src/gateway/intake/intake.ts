@@ -39,6 +39,8 @@ export interface IntakeOptions {
   readonly identify: Identify;
   /** The headers that the application's authenticators read. */
   readonly credentialHeaders?: readonly string[];
+  /** Whether a module passes this header on to an existing service. */
+  readonly isForwarded?: (name: string) => boolean;
   readonly limits: RequestLimits;
   /** The other origins whose pages may call, or `*`. */
   readonly origins: readonly string[];
@@ -72,6 +74,7 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly messageLimits: MessageLimits;
   readonly identify: Identify;
   readonly credentialHeaders: readonly string[];
+  readonly isForwarded: IntakeOptions["isForwarded"];
   readonly origins: readonly string[];
   readonly #mediator: Mediator;
   readonly #maxBytes: ReadonlyMap<DescMethod, number>;
@@ -97,6 +100,7 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
     this.messageLimits = limits;
     this.identify = identify;
     this.credentialHeaders = credentialHeaders;
+    this.isForwarded = options.isForwarded;
     this.origins = origins;
     this.#mediator = mediator;
     this.#maxBytes = new Map(

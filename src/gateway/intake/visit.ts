@@ -56,7 +56,7 @@ export class Visit {
   }
 
   /** The same visit, for a message that says what headers say otherwise. */
-  with(said: Pick<Origin, "traceparent" | "idempotencyKey">): Visit {
+  with(said: Pick<Origin, "traceparent" | "tracestate" | "idempotencyKey">): Visit {
     return new Visit(this.#mediator, this.#streams, { ...this.origin, ...said }, this.wire);
   }
 

@@ -2,6 +2,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
 import type { Origin } from "../../mediator/dispatch/caller.ts";
 import { TRACEPARENT } from "../../mediator/observe/tracing.ts";
 import type { Failed, Result } from "../../mediator/values/result.ts";
+import { tracestateOf } from "../identity/identify.ts";
 import type { Intake } from "../intake/intake.ts";
 import type { Visit } from "../intake/visit.ts";
 import { decodeArguments } from "./arguments.ts";
@@ -37,10 +38,12 @@ export async function callTool(tool: Tool, inquiry: Inquiry, intake: Intake): Pr
 }
 
 /** Most clients cannot set a header for one call, so `_meta` may say what headers do. */
-function originOf({ traceparent, [IDEMPOTENCY_KEY]: key }: JsonObject): Pick<Origin, "traceparent" | "idempotencyKey"> {
+function originOf(
+  { traceparent, tracestate, [IDEMPOTENCY_KEY]: key }: JsonObject,
+): Pick<Origin, "traceparent" | "tracestate" | "idempotencyKey"> {
   const parent = typeof traceparent === "string" && TRACEPARENT.exec(traceparent)?.[0];
   return {
-    ...parent && { traceparent: parent },
+    ...parent && { traceparent: parent, tracestate: tracestateOf(parent, tracestate) },
     // The pipeline refuses an empty key, which stands in for what no header could hold.
     ...key !== undefined && { idempotencyKey: typeof key === "string" && !/\p{Cc}/u.test(key) ? key : "" },
   };

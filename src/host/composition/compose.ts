@@ -1,11 +1,13 @@
 import { asking } from "../../gateway/identity/authenticators/ask.ts";
 import type { MakeContext } from "../../gateway/identity/authenticators/authenticator.ts";
+import { credentialNames, OwnCredentials } from "../../gateway/identity/authenticators/credentials.ts";
 import { createIdentify } from "../../gateway/identity/identify.ts";
 import { identifyPeers } from "../../gateway/identity/peers.ts";
 import { Revocations } from "../../gateway/identity/revocations.ts";
 import { ServiceCredentials } from "../../gateway/identity/service-credentials.ts";
 import { TokenService } from "../../gateway/identity/token-service.ts";
 import { Signer } from "../../gateway/identity/tokens.ts";
+import { forwardedBy, toleratingTokens } from "../../gateway/identity/upstream-tokens.ts";
 import type { Admission } from "../../gateway/intake/admission.ts";
 import { Intake } from "../../gateway/intake/intake.ts";
 import { forwardTo } from "../../gateway/rpc/call/forward.ts";
@@ -60,6 +62,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
   const dial = dialWith(peerTls(settings));
   const provider = identityProviderOf(settings, application.claims, log);
   const { authenticators = [] } = application;
+  const ownCredentials = credentialNames(authenticators);
   const lifetimeMs = Math.max(settings.JWT_TTL, ...authenticators.map(({ cacheMs }) => cacheMs));
   const makeContext: MakeContext = (options) => applicationContext(mediator, options);
   const revocations = application.revocations && plan.authenticates
@@ -92,6 +95,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     publishHooks: application.publishHooks ?? [],
     provisions: [
       provide(Signer, tokens),
+      provide(OwnCredentials, ownCredentials),
       provide(Network, { dialWith, log }),
       ...plan.provisions,
       ...application.provide ?? [],
@@ -114,10 +118,16 @@ export function compose(application: Application, plan: Plan, platform: Platform
     proxies: settings.TENON_TRUSTED_PROXIES,
     isTenant: (name) => bare || tenants.includes(name) || (application.isTenant?.(name) ?? false),
   });
+  const isForwarded = forwardedBy(mediator.routes);
   const [unready, stopping] = [new AbortController(), new AbortController()];
   const intake = new Intake(mediator, {
-    identify: identifyPeers(identify, credentials, application.modules),
-    credentialHeaders: authenticators.filter(({ source }) => source === "header").map(({ name }) => name),
+    identify: identifyPeers(
+      isForwarded("authorization") ? toleratingTokens(identify) : identify,
+      credentials,
+      application.modules,
+    ),
+    credentialHeaders: ownCredentials.headers,
+    isForwarded,
     origins: settings.TENON_CORS_ORIGINS,
     stopping: stopping.signal,
     watchlist: platform.watchlist,

@@ -16,7 +16,7 @@ import type { Requester } from "../../mediator/time/cancellation.ts";
 import type { Failed, Result } from "../../mediator/values/result.ts";
 import { framed } from "../upstreams/grpc-frame.ts";
 import { joinWrites } from "../workarounds/joined-writes.ts";
-import { Metadata, toNodeHeaders } from "./metadata.ts";
+import { Metadata, toNodeHeaders, withValuesApart } from "./metadata.ts";
 
 /** How long the last frames of an answer get to leave, before a stream whose request has not ended is reset. */
 const LINGER_MS = 1000;
@@ -36,13 +36,14 @@ export class GrpcStream implements Requester {
     stream: http2.ServerHttp2Stream,
     headers: http2.IncomingHttpHeaders,
     connection: { readonly peer: string | undefined; dropped(error: unknown): void },
+    rawHeaders?: readonly string[],
   ) {
     this.#rpc = rpc;
     this.#stream = stream.on("error", connection.dropped);
     this.#headers = headers;
     this.#dropped = connection.dropped;
     this.#oversized = rpc.intake.checkHeaderSize?.(Object.entries(headers));
-    const view = new Metadata(headers);
+    const view = new Metadata(headers, rawHeaders);
     // A browser can reach this port through a proxy, which then answers for CORS.
     const foreign = ("origin" in headers || "sec-fetch-site" in headers) && !isListed(view, rpc.intake.origins) &&
       isCrossOrigin({ method: "POST", url: `http://${view.get("host")}`, headers: view });
@@ -171,6 +172,7 @@ export class GrpcStream implements Requester {
     const failedAtOnce = answer.trailer && answer.trailer.get("grpc-status") !== "0" &&
       (!this.#arrival.wire?.replied || [...answer.header ?? []].join().length < CLIENT_TRAILER_BYTES / 4);
     if (answer.body && !failedAtOnce) {
+      if (this.#arrival.wire) sendValuesApart(response);
       const fitted = (): Headers | undefined => answer.trailer && this.#fit(answer.trailer);
       await universalResponseToNodeResponse({
         ...answer,
@@ -191,6 +193,15 @@ export class GrpcStream implements Requester {
       this.#stream.close(http2.constants.NGHTTP2_INTERNAL_ERROR);
     });
   }
+}
+
+/** The library writes each header as one field. */
+function sendValuesApart(response: http2.Http2ServerResponse): void {
+  const [writeHead, addTrailers] = [response.writeHead.bind(response), response.addTrailers.bind(response)];
+  // The library calls no other overload.
+  response.writeHead = (status, headers) =>
+    writeHead(status, withValuesApart({ ...headers as http2.OutgoingHttpHeaders }));
+  response.addTrailers = (trailers) => addTrailers(withValuesApart(trailers));
 }
 
 function sendOk(this: http2.ServerHttp2Stream): void {

@@ -46,7 +46,11 @@ export function callUnary(server: GrpcServer, call: UnaryRequest): Promise<Messa
       if (settled) return;
       if (replay) return replay.catchUp();
       replay = new ReplayedStream(stream, heard);
-      throughLibrary(server.transport(replay.asStream()), call).then(resolve, reject).finally(leave);
+      throughLibrary(server.transport(replay.asStream()), call).catch((error) => {
+        // The library's error does not tell which of its metadata came as headers.
+        if (heard.trailers) call.hear?.(new Metadata(heard.headers!), "headers");
+        throw error;
+      }).then(resolve, reject).finally(leave);
     };
     // At once, so that a connection that has gone silent is given up before the caller's next call.
     const leave = call.cancellation.onCancel((failed) => {

@@ -1,5 +1,6 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import * as v from "valibot";
+import { OwnCredentials } from "../../gateway/identity/authenticators/credentials.ts";
 import { WHERE_ANNOTATED } from "../../gateway/rest/options.ts";
 import { RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
 import { sendable } from "../../gateway/rpc/call/unary.ts";
@@ -26,6 +27,9 @@ import type { Result } from "../../mediator/values/result.ts";
 import { Network } from "../settings/remote-urls.ts";
 import type { TlsOptions } from "../tls/options.ts";
 import { masked } from "./masking.ts";
+import { headersToForward } from "./metadata/forwarding.ts";
+import { checkMetadata, fixedHeaders, forwarded, type MetadataOptions, returned } from "./metadata/names.ts";
+import { returning } from "./metadata/returning.ts";
 import { serviceSettings } from "./service-settings.ts";
 import { toolNames } from "./tool-names.ts";
 import { distinctNames, kindOf } from "./upstream-methods.ts";
@@ -46,7 +50,7 @@ export interface UpstreamMethod<M extends DescMethod = DescMethod> extends
 }
 
 export interface UpstreamOptions<S extends DescService>
-  extends Pick<Module, "name" | "grants" | "behaviors" | "deprecations" | "graphql" | "protoFiles"> {
+  extends MetadataOptions, Pick<Module, "name" | "grants" | "behaviors" | "deprecations" | "graphql" | "protoFiles"> {
   /** `grpc(s)://` or `http(s)://`, and several separated by commas. The setting `TENON_UPSTREAM_<NAME>` overrides it. */
   readonly url?: string;
   /** For `grpcs://` and `https://`. `TENON_UPSTREAM_<NAME>_CA`, `_CERT`, `_KEY` and `_SERVER_NAME` override it. */
@@ -62,12 +66,6 @@ export interface UpstreamOptions<S extends DescService>
   readonly methods?: { readonly [Name in keyof S["method"]]?: UpstreamMethod<S["method"][Name]> };
   /** Sends the caller's bearer token on. Default: the service learns nothing of the caller. */
   readonly forwardToken?: boolean;
-  /** The client's headers that the service gets. A name may be in any case, and may end in `*`. */
-  readonly forwardHeaders?: readonly string[];
-  /** Sent with every call, in place of any that a client sends by the same name. */
-  readonly headers?: Readonly<Record<string, string>>;
-  /** The service's headers and trailers that the client gets. A name may be in any case, and may end in `*`. */
-  readonly returnHeaders?: readonly string[];
   /** Serves all methods in this API version. Default: the version of each one's package. */
   readonly version?: number;
 }
@@ -142,6 +140,13 @@ export function upstreamAmong(
   const subject = `The upstream "${module.name}"`;
   refuseUnknown(subject, options, OPTIONS);
   refuseUnknown(`${subject}, in defaults,`, defaults, DEFAULTS);
+  const metadata = { forwardHeaders, headers, returnHeaders };
+  checkMetadata(subject, metadata);
+  const [sends, fixed, returns] = [forwarded(metadata), fixedHeaders(metadata), returned(metadata)];
+  const forwardsHeader = sends && ((name: string): boolean => sends(name) !== undefined);
+  const passedOn = sends &&
+    (({ dispatch, context }: Invocation): Record<string, string> =>
+      headersToForward(dispatch.origin, sends, context.use(OwnCredentials)));
   const where = serviceSettings(module.name, { url, tls });
   const Target = dependency(`upstream ${module.name}`, {
     create({ use }) {
@@ -165,8 +170,10 @@ export function upstreamAmong(
     refuseUnknown(`The upstream method ${methodName(method)}`, own, METHOD_OPTIONS);
     refuseUnknownOptions(kind, methodName(method), declared);
     const handle = (request: unknown, invocation: Invocation): unknown => {
-      const { requestId, token, idempotencyKey } = invocation.dispatch.origin;
-      const headers: Record<string, string> = { "x-request-id": requestId };
+      const { requestId, token, idempotencyKey, traceparent, tracestate } = invocation.dispatch.origin;
+      const headers: Record<string, string> = { ...passedOn?.(invocation), "x-request-id": requestId };
+      if (traceparent) headers.traceparent = traceparent;
+      if (tracestate) headers.tracestate = tracestate;
       if (forwardToken && token) headers.authorization = `Bearer ${token}`;
       if (kind === "command" && idempotencyKey) headers["idempotency-key"] = encodeURIComponent(idempotencyKey);
       const build = (init: unknown): unknown => buildMessage(method.input, init);
@@ -174,7 +181,8 @@ export function upstreamAmong(
       const call = {
         method,
         request: message,
-        headers: sendable(headers),
+        headers: sendable(Object.assign(headers, fixed)),
+        hear: returns && returning(invocation, returns, invocation.context.use(OwnCredentials)),
         cancellation: invocation.cancellation,
         repeatable: kind !== "command",
       };
@@ -193,6 +201,8 @@ export function upstreamAmong(
       // Its effect is outside any transaction here, so only the service itself can make it happen once.
       idempotency: false,
       upstream: true,
+      forwardsHeader,
+      variesWith: passedOn,
       handle,
     };
     return { ...operation(kind, method, spec), version };

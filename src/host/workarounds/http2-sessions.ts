@@ -1,6 +1,7 @@
 // Waits on: a connect-node whose session manager survives a peer that drops a new connection, under Deno.
 import http2 from "node:http2";
 import net from "node:net";
+import { withValuesApart } from "../listeners/metadata.ts";
 import { joinWrites } from "./joined-writes.ts";
 import { destroyLate } from "./late-destroy.ts";
 
@@ -38,7 +39,7 @@ export class Http2Sessions {
   open(headers: http2.OutgoingHttpHeaders, options?: http2.ClientSessionRequestOptions): http2.ClientHttp2Stream {
     if (!this.#current || this.#current.closed || this.#current.destroyed) this.#current = this.#connect();
     if (!this.#current.connecting) joinWrites(this.#current);
-    return this.#current.request(headers, options).on("error", ignore)
+    return this.#current.request(withValuesApart(headers), options).on("error", ignore)
       .on("response", repairMessage).on("trailers", repairMessage);
   }
 

@@ -41,6 +41,7 @@ export interface Origin {
   readonly jsonDigest?: string;
   /** The W3C trace context that the call came with. */
   readonly traceparent?: string;
+  readonly tracestate?: string;
   /** How many processes have passed this call on. */
   readonly forwards?: number;
 }

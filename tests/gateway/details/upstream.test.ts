@@ -1,6 +1,6 @@
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
-import { AnySchema } from "@bufbuild/protobuf/wkt";
-import { toBinary } from "@bufbuild/protobuf";
+import { AnySchema, anyUnpack } from "@bufbuild/protobuf/wkt";
+import { fromBinary, toBinary } from "@bufbuild/protobuf";
 import grpc from "@grpc/grpc-js";
 import { anyone, detail, fail, upstream } from "@tenon/core";
 import assert from "node:assert/strict";
@@ -10,6 +10,7 @@ import { AuthorSchema } from "../../gen/library/v1/authors_pb.ts";
 import { BookSchema, Library } from "../../gen/library/v1/library_pb.ts";
 import { file_library_v1_refusals, OnLoanSchema } from "../../gen/library/v1/refusals_pb.ts";
 import { BetaService, ItemSchema } from "../../gen/probe/v1/probe_pb.ts";
+import { secret } from "../../split/topologies.ts";
 import { startApp } from "../../support/apps.ts";
 import { pathOf, serveApp } from "../../support/clients.ts";
 import { Beta, beta } from "../../support/probe.ts";
@@ -34,21 +35,25 @@ const PASSED = [
   detail(ItemSchema, { name: "Saw" }),
   raw(url(AuthorSchema.typeName), new Uint8Array([255])),
 ];
+const RETRY = detail(rpc.RetryInfoSchema, { retryDelay: { seconds: 2n } });
+const BAD_REQUEST = detail(rpc.BadRequestSchema, {
+  fieldViolations: [{ field: "id", description: "is lent", localizedMessage: { locale: "fr", message: "prêté" } }],
+});
 const SENT = [
   DEBUG,
   ...PASSED,
-  detail(rpc.RetryInfoSchema, { retryDelay: { seconds: 2n } }),
-  detail(rpc.BadRequestSchema, { fieldViolations: [{ field: "id", description: "is lent" }] }),
+  RETRY,
+  BAD_REQUEST,
   raw(url("google.rpc.Status"), statusOf(13, [DEBUG])),
   raw("example.com/types/google.rpc.DebugInfo", new Uint8Array([255])),
   raw("", new Uint8Array()),
 ];
 
 /** A grpc-js server. GetBook fails with the code that its id names, and WatchBooks with FAILED_PRECONDITION. */
-async function startRefusing() {
+async function startRefusing(details = SENT) {
   const errorOf = (code) => {
     const metadata = new grpc.Metadata();
-    metadata.set("grpc-status-details-bin", Buffer.from(statusOf(code, SENT)));
+    metadata.set("grpc-status-details-bin", Buffer.from(statusOf(code, details)));
     return { code, details: "No", metadata };
   };
   const server = new grpc.Server();
@@ -73,13 +78,14 @@ Deno.test("an existing service's details", async (t) => {
 
   await t.step("reach RPC clients, without DebugInfo at any depth", async () => {
     for (const [method, request] of [[getBook, { id: "FAILED_PRECONDITION" }], [watchBooks, {}]]) {
-      // Tenon's own three come first.
-      assert.deepEqual((await detailsOverGrpcJs(app.grpcJs, method, request)).slice(3), PASSED.map(onWire));
+      const details = await detailsOverGrpcJs(app.grpcJs, method, request);
+      assert.deepEqual(details.slice(1), [BAD_REQUEST, RETRY, ...PASSED.slice(1)].map(onWire));
       const error = await errorOver(app.transports["Connect JSON"], method, request);
-      assert.deepEqual(error.findDetails(rpc.ErrorInfoSchema).map(({ domain }) => domain), [
-        "library",
-        "books.example",
-      ]);
+      const metadata = { shelf: "7", requestId: error.metadata.get("x-request-id") };
+      assert.deepEqual(error.findDetails(rpc.ErrorInfoSchema), [{
+        ...anyUnpack(PASSED[0], rpc.ErrorInfoSchema),
+        metadata,
+      }]);
     }
   });
 
@@ -104,6 +110,45 @@ Deno.test("an existing service's details", async (t) => {
       assert.equal((await detailsOverGrpcJs(app.grpcJs, getBook, { id })).length, 1);
     }
   });
+});
+
+Deno.test("a service's standard details arrive as it sent them, also through another process", async () => {
+  const info = { reason: "OVER_QUOTA", domain: "books.example", metadata: { requestId: "its own" } };
+  const sent = [
+    detail(rpc.ErrorInfoSchema, info),
+    BAD_REQUEST,
+    detail(rpc.RetryInfoSchema, { retryDelay: { seconds: 1n, nanos: 234_567_891 } }),
+    detail(rpc.PreconditionFailureSchema, { violations: [{ type: "TOS", subject: "ann" }] }),
+    detail(rpc.QuotaFailureSchema, { violations: [{ subject: "ann" }] }),
+    detail(rpc.ResourceInfoSchema, { resourceName: "books/1" }),
+    detail(rpc.LocalizedMessageSchema, { locale: "fr", message: "Non" }),
+    detail(rpc.HelpSchema, { links: [{ url: "https://books.example" }] }),
+    detail(OnLoanSchema, { bookId: "b1" }),
+  ];
+  using service = await startRefusing(sent);
+  const options = { name: "library", url: service.url, defaults: { access: anyone, graphql: true } };
+  const application = { modules: [upstream(Library, options)] };
+  const env = { JWT_SECRET: secret(), TENON_SERVICE_SECRET: secret() };
+  await using host = await serveApp(application, { env });
+  await using gateway = await serveApp(application, {
+    env: { ...env, TENON_MODULES: "none", TENON_REMOTE_LIBRARY: host.grpc.replace("http", "grpc") },
+  });
+  for (const app of [host, gateway]) {
+    assert.deepEqual(await detailsOverGrpcJs(app.grpcJs, getBook, { id: "ABORTED" }), sent.map(onWire));
+    const { details } = (await app.graphql('{ getBook(id: "ABORTED") { id } }')).errors[0].extensions;
+    assert.deepEqual(details.map((one) => one["@type"]), sent.toSpliced(1, 1).map(({ typeUrl }) => typeUrl));
+    assert.deepEqual(details[0], { "@type": url("google.rpc.ErrorInfo"), ...info });
+  }
+});
+
+Deno.test("an ErrorInfo that is too large for a gRPC client loses its largest entries", async () => {
+  const metadata = { dump: "a".repeat(9000), shelf: "7" };
+  using service = await startRefusing([detail(rpc.ErrorInfoSchema, { reason: "FULL", domain: "a.example", metadata })]);
+  const options = { name: "library", url: service.url, defaults: { access: anyone } };
+  await using app = await serveApp({ modules: [upstream(Library, options)] });
+  const [{ value }] = await detailsOverGrpcJs(app.grpcJs, getBook, { id: "ABORTED" });
+  const info = fromBinary(rpc.ErrorInfoSchema, value);
+  assert.deepEqual([info.domain, Object.keys(info.metadata)], ["a.example", ["shelf", "requestId", "omittedDetails"]]);
 });
 
 Deno.test("the failure of a service that is built on Tenon gains no details", async () => {

@@ -65,7 +65,7 @@ export function acceptWebSocket(request: Request, arrival: Arrival, options: Soc
   // By payload, since a client may use an id again while the operation that it has ended is still running.
   const running = new Map<SubscribePayload, AbortController>();
   const arrivalWith = (params: unknown): Arrival => ({
-    headers: withParams(handshake, params, intake.credentialHeaders),
+    headers: withParams(handshake, params, intake),
     requestId: crypto.randomUUID(),
     peer: arrival.peer,
     foreign: arrival.foreign,

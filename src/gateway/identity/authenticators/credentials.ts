@@ -1,3 +1,4 @@
+import { type Dependency, dependency } from "../../../mediator/declare/dependency.ts";
 import { cookieIn } from "../../../mediator/features/headers/cookies.ts";
 import { fail, type Failed } from "../../../mediator/values/result.ts";
 import { type Arrival, isForeign } from "../client-wire.ts";
@@ -9,9 +10,26 @@ export interface Presented {
   readonly reader: Authenticator;
 }
 
+/** Where an application's authenticators look. */
+export interface CredentialNames {
+  readonly headers: readonly string[];
+  readonly cookies: readonly string[];
+}
+
+export const OwnCredentials: Dependency<CredentialNames> = dependency("OwnCredentials", {
+  create() {
+    throw new Error("The host provides the names of the credentials.");
+  },
+});
+
+export function credentialNames(all: readonly Authenticator[]): CredentialNames {
+  const namesOf = (wanted: string): string[] => all.filter(({ source }) => source === wanted).map(({ name }) => name);
+  return { headers: namesOf("header"), cookies: namesOf("cookie") };
+}
+
 const MAX_LENGTH = 8192;
 /** A browser adds these to any site's requests, as it does a cookie. */
-const AMBIENT = /^(basic|digest|negotiate|ntlm)$/;
+export const AMBIENT = /^(basic|digest|negotiate|ntlm)$/;
 
 /**
  * Finds the credentials that count: that in `Authorization`, else that in a header, else those in cookies. It gives an

@@ -7,11 +7,13 @@ import {
 } from "@connectrpc/connect/protocol";
 import { createTransport, requestHeader } from "@connectrpc/connect/protocol-connect";
 import { methodName } from "../../../mediator/declare/operation.ts";
+import type { HeaderEntries } from "../../../mediator/features/headers/wire.ts";
 import type { Connection } from "./remote-target.ts";
 import { decodeAnswer, encodeRequest, throughLibrary, timeLeft, type UnaryRequest } from "./unary.ts";
 
 /** Otherwise `fetch` asks for gzip, which costs more than it saves between processes. */
 const UNCOMPRESSED: [string, string] = ["accept-encoding", "identity"];
+const TRAILER = "trailer-";
 const UNARY_HEADERS = [...requestHeader("unary", true, undefined, [UNCOMPRESSED], true)];
 
 /** Connect over the runtime's `fetch`, which pools its connections itself. */
@@ -38,8 +40,10 @@ export function connectOverFetch(url: URL, readMaxBytes: number): Connection {
     const length = plainLength(response);
     const body = length !== undefined && length <= readMaxBytes ? await response.bytes() : undefined;
     const message = body && body.length === length && decodeAnswer(call, body);
+    // The library's error does not tell which of its metadata came as headers.
+    if (message || !response.ok) call.hear?.(response.headers, "headers");
     if (!message) return await throughLibrary(over(() => Promise.resolve(received(response, body))), call);
-    call.hear?.(response.headers, "headers");
+    call.hear?.(trailersIn(response.headers), "trailers");
     return message;
   };
   return { transport, unary, close: () => {} };
@@ -47,7 +51,7 @@ export function connectOverFetch(url: URL, readMaxBytes: number): Connection {
 
 function post(url: string, call: UnaryRequest, bytes: Uint8Array<ArrayBuffer>): Promise<Response> {
   const { cancellation } = call;
-  const headers = [...UNARY_HEADERS, ...Object.entries(call.headers)];
+  const headers = [...UNARY_HEADERS.filter(([name]) => !(name in call.headers)), ...Object.entries(call.headers)];
   const timeoutMs = timeLeft(cancellation);
   if (timeoutMs !== undefined) headers.push(["connect-timeout-ms", String(timeoutMs)]);
   // Given bytes, Deno sends them again when a reused connection breaks, and a command would run twice.
@@ -55,6 +59,16 @@ function post(url: string, call: UnaryRequest, bytes: Uint8Array<ArrayBuffer>): 
     ? bytes
     : new ReadableStream({ start: (queue) => (queue.enqueue(bytes), queue.close()) });
   return fetch(url, { method: "POST", headers, body, signal: cancellation.signal, redirect: "manual" });
+}
+
+/** A unary answer has its trailers among its headers. */
+function trailersIn(headers: Headers): Pick<Headers, "get"> & HeaderEntries {
+  return {
+    get: (name) => headers.get(TRAILER + name),
+    *[Symbol.iterator]() {
+      for (const [name, value] of headers) if (name.startsWith(TRAILER)) yield [name.slice(TRAILER.length), value];
+    },
+  };
 }
 
 /** The size of a successful answer's message, if its headers settle that. */

@@ -44,6 +44,7 @@ export function forwardTo(
     if (tenant !== DEFAULT_TENANT && !asksAgain) headers["x-tenant"] = tenant;
     if (address) headers["x-forwarded-for"] = address.replace("/64", "");
     if (traceparent) headers.traceparent = traceparent;
+    if (origin.tracestate) headers.tracestate = origin.tracestate;
     if (idempotencyKey !== undefined) headers[KEY] = encodeURIComponent(clipKey(idempotencyKey).toWellFormed());
     if (origin.jsonDigest) headers[JSON_DIGEST] = origin.jsonDigest;
     if (wire?.foreign) headers[FOREIGN] = "1";

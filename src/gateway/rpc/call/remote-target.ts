@@ -231,7 +231,7 @@ export class RemoteTarget {
       return { result: connectError.cause.failed, lost: false };
     }
     const own = "isWireError" in connectError && connectError.isWireError && fromAnswer(connectError, headers);
-    if (own) hear?.(connectError.metadata, "trailers");
+    if (own) hear?.(connectError.metadata, "failure");
     if (own && !/^(DEADLINE_EXCEEDED|CANCELLED)$/.test(own.failure.code)) {
       return { result: own, lost: TRY_ANOTHER.test(own.failure.reason) };
     }

@@ -19,7 +19,7 @@ export interface UnaryRequest {
   /** Whether sending it twice does no harm. */
   readonly repeatable: boolean;
   /** Hears the answer's headers, and its trailers. A failure may have both in one. */
-  hear?(metadata: Pick<Headers, "get"> & HeaderEntries, part: "headers" | "trailers"): void;
+  hear?(metadata: Pick<Headers, "get"> & HeaderEntries, part: "headers" | "trailers" | "failure"): void;
 }
 
 const UNUSUAL = /[^ -~]|^ | $/;

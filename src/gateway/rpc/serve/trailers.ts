@@ -36,18 +36,23 @@ export function fitTrailers(trailers: Headers, maxBytes: number): Headers {
     reason: short(reason),
     description: clip(description, 5 * share),
   }));
-  const infoOf = ({ reason, domain, metadata }: ErrorInfo, omitted: Record<string, number>): WireDetail => {
+  // An existing service's may have any size. The smallest entries stay.
+  const entries = Object.entries(info?.metadata ?? {}).sort((a, b) => a.join().length - b.join().length);
+  const bytesOf = (count: number): number => new TextEncoder().encode(JSON.stringify(entries.slice(0, count))).length;
+  const metadata = entries.slice(0, mostThat(entries.length, (count) => bytesOf(count) <= 6 * share));
+  const infoOf = ({ reason, domain }: ErrorInfo, omitted: Record<string, number>): WireDetail => {
     const counts = Object.entries(omitted).filter(([, count]) => count > 0).map(([key, count]) => [key, `${count}`]);
     const value = {
       reason: short(reason),
       domain: short(domain),
-      metadata: { ...metadata, ...Object.fromEntries(counts) },
+      metadata: Object.fromEntries([...metadata, ...counts]),
     };
     return { desc: ErrorInfoSchema, value };
   };
   const others = [...trailers].filter(([name]) => !/^grpc-(message|status-details-bin)$/.test(name));
   const block = (messageBytes: number, count: number, kept: readonly PackedDetail[]): Headers => {
-    const omitted = { [OMITTED_VIOLATIONS]: all.length - count, [OMITTED_DETAILS]: carried.length - kept.length };
+    const lost = carried.length - kept.length + Number(metadata.length < entries.length);
+    const omitted = { [OMITTED_VIOLATIONS]: all.length - count, [OMITTED_DETAILS]: lost };
     const shorter = new ConnectError(clip(error.rawMessage, messageBytes), error.code);
     shorter.details = [
       ...info ? [infoOf(info, omitted)] : [],

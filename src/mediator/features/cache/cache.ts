@@ -33,6 +33,8 @@ declare module "../../declare/operation.ts" {
   }
   interface Spec {
     readonly cache?: CacheOptions<unknown>;
+    /** What else belongs in the key, for a handler of Tenon's own that reads the wire unnoted. */
+    readonly variesWith?: (invocation: Invocation) => unknown;
   }
 }
 
@@ -74,7 +76,7 @@ type Outcome = Result<string> | "personal" | "varies";
 function caching({ store, log, tracer }: Services): Attach {
   /** Running handlers, each resolving to what concurrent misses may share. */
   const flights = new Map<string, Promise<Outcome | undefined>>();
-  return ({ info: { method, module, name }, spec: { cache } }, next) => {
+  return ({ info: { method, module, name }, spec: { cache, variesWith } }, next) => {
     if (!cache || !method) return next;
     const ttl = toMilliseconds(cache.ttl);
     const maxAge = cache.slideUpTo === undefined ? ttl : toMilliseconds(cache.slideUpTo);
@@ -115,8 +117,9 @@ function caching({ store, log, tracer }: Services): Attach {
       const audience = cache.shared ? "shared" : audienceOf(caller);
       const contract = await (release ??= digest(shapeOf(method.output), ttl, maxAge));
       const asked = validatedForm(request, invocation);
+      const more = variesWith ? [variesWith(invocation)] : [];
       const keyFor = async (reads: readonly string[]): Promise<string> =>
-        prefix + await digest(contract, tenant, audience, asked, stamps, ...valuesOf(invocation, reads));
+        prefix + await digest(contract, tenant, audience, asked, stamps, ...more, ...valuesOf(invocation, reads));
       const key = await keyFor(reads);
 
       const count = (hit: boolean): void => tracer?.cacheLookUp(`${module}.${name}`, hit);

@@ -4,6 +4,12 @@ const OF_THE_HOP = new RegExp(
     "(connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect|http2-settings|x-forwarded-for|set-cookie)$)",
 );
 
+/**
+ * Joins the values of a repeated header, where they must come apart again. To HTTP it is a comma like any other, and no
+ * value of gRPC's metadata holds a tab.
+ */
+export const REPEATED = ",\t";
+
 export function isOfTheHop(name: string): boolean {
   return OF_THE_HOP.test(name);
 }
