@@ -4,18 +4,8 @@ import { subscribeOverSse } from "../support/event-stream.ts";
 import { startLibrary } from "../support/library-server.ts";
 import { connectMcp } from "../support/mcp-client.ts";
 import { freshPlace, ROOT } from "../support/places.ts";
-import { spawnServer } from "../support/processes.ts";
+import { startGateway } from "./start-gateway.ts";
 import { tenon } from "./tenon.ts";
-
-async function startGateway(place, flags, env) {
-  const server = await spawnServer({ ...place.env, ...env }, ["--allow-run", "src/cli/main.ts", "gateway", ...flags]);
-  server.graphql = async (query, token) => {
-    const headers = { "content-type": "application/json", ...token && { authorization: `Bearer ${token}` } };
-    const init = { method: "POST", headers, body: JSON.stringify({ query }) };
-    return await (await fetch(`${server.http}/graphql`, init)).json();
-  };
-  return server;
-}
 
 for (const source of [["--proto", `${ROOT}tests/proto`], ["--reflect"]]) {
   Deno.test(`tenon gateway ${source[0]} serves a grpc-js server`, async () => {
@@ -73,7 +63,7 @@ Deno.test("tenon gateway applies its access rule to a provider's roles, and has 
   });
   const getAs = async (role) => {
     const token = await provider.sign({ sub: "ann", realm_access: { roles: [role] }, organization: ["acme"] });
-    return await gateway.graphql('{ getBook(id: "b0") { id } }', token);
+    return await gateway.graphql('{ getBook(id: "b0") { id } }', { authorization: `Bearer ${token}` });
   };
   assert.equal((await gateway.graphql('{ getBook(id: "b0") { id } }')).errors[0].extensions.code, "UNAUTHENTICATED");
   assert.equal((await getAs("guest")).errors[0].extensions.code, "PERMISSION_DENIED");

@@ -28,7 +28,7 @@ import { Network } from "../settings/remote-urls.ts";
 import type { TlsOptions } from "../tls/options.ts";
 import { masked } from "./masking.ts";
 import { headersToForward } from "./metadata/forwarding.ts";
-import { checkMetadata, fixedHeaders, forwarded, type MetadataOptions, returned } from "./metadata/names.ts";
+import { checkMetadata, fixedHeaders, forwarded, returned } from "./metadata/names.ts";
 import { returning } from "./metadata/returning.ts";
 import { serviceSettings } from "./service-settings.ts";
 import { toolNames } from "./tool-names.ts";
@@ -50,7 +50,7 @@ export interface UpstreamMethod<M extends DescMethod = DescMethod> extends
 }
 
 export interface UpstreamOptions<S extends DescService>
-  extends MetadataOptions, Pick<Module, "name" | "grants" | "behaviors" | "deprecations" | "graphql" | "protoFiles"> {
+  extends Pick<Module, "name" | "grants" | "behaviors" | "deprecations" | "graphql" | "protoFiles"> {
   /** `grpc(s)://` or `http(s)://`, and several separated by commas. The setting `TENON_UPSTREAM_<NAME>` overrides it. */
   readonly url?: string;
   /** For `grpcs://` and `https://`. `TENON_UPSTREAM_<NAME>_CA`, `_CERT`, `_KEY` and `_SERVER_NAME` override it. */
@@ -66,6 +66,12 @@ export interface UpstreamOptions<S extends DescService>
   readonly methods?: { readonly [Name in keyof S["method"]]?: UpstreamMethod<S["method"][Name]> };
   /** Sends the caller's bearer token on. Default: the service learns nothing of the caller. */
   readonly forwardToken?: boolean;
+  /** The client's headers that the service gets. A name may be in any case, and may end in `*`. */
+  readonly forwardHeaders?: readonly string[];
+  /** Sent with every call, in place of any that a client sends by the same name. */
+  readonly headers?: Readonly<Record<string, string>>;
+  /** The service's headers and trailers that the client gets. A name may be in any case, and may end in `*`. */
+  readonly returnHeaders?: readonly string[];
   /** Serves all methods in this API version. Default: the version of each one's package. */
   readonly version?: number;
 }

@@ -2,12 +2,10 @@
 import { isOfTheHop } from "../../../mediator/features/headers/hop.ts";
 import { refusalOf } from "../../../mediator/features/headers/reply.ts";
 
+/** The options of `upstream` that are about headers. */
 export interface MetadataOptions {
-  /** The client's headers that the service gets. A name may be in any case, and may end in `*`. */
   readonly forwardHeaders?: readonly string[];
-  /** Sent with every call, in place of any that a client sends by the same name. */
   readonly headers?: Readonly<Record<string, string>>;
-  /** The service's headers and trailers that the client gets. A name may be in any case, and may end in `*`. */
   readonly returnHeaders?: readonly string[];
 }
 
