@@ -55,7 +55,7 @@ export function toConnectError(
     return found && agrees(found) ? (others.splice(index, 1), found) : undefined;
   };
   const info = take(ErrorInfoSchema, (one) => (one.reason || code) === reason) ?? { reason, domain, metadata: {} };
-  const details: WireDetail[] = [{
+  const details: WireDetail[] = reason === "" ? [] : [{
     desc: ErrorInfoSchema,
     value: { ...info, metadata: { requestId, ...info.metadata } },
   }];

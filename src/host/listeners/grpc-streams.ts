@@ -168,8 +168,9 @@ export class GrpcStream implements Requester {
       : await this.#rpc.serve(universal, pathOf(universal.url), this.#arrival, settled);
     answer.header?.set("x-request-id", this.#arrival.requestId);
     // A call that fails before its first message has only trailers. Clients do not retry one that has sent headers.
-    // Large headers get a block of their own, since they would leave the failure no room.
+    // Large headers get a block of their own, since they would leave the failure no room. So do those that a stream set.
     const failedAtOnce = answer.trailer && answer.trailer.get("grpc-status") !== "0" &&
+      !("streamHasHeaders" in answer && answer.streamHasHeaders) &&
       (!this.#arrival.wire?.replied || [...answer.header ?? []].join().length < CLIENT_TRAILER_BYTES / 4);
     if (answer.body && !failedAtOnce) {
       if (this.#arrival.wire) sendValuesApart(response);

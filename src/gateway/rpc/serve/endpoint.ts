@@ -62,7 +62,7 @@ export interface RpcEndpoint {
     path: string,
     arrival: Arrival,
     settled?: Result<unknown>,
-  ): Promise<UniversalServerResponse>;
+  ): Promise<UniversalServerResponse & Pick<Exchange, "streamHasHeaders">>;
   has(path: string): boolean;
   isTwoWay(path: string): boolean;
   /** The unary methods, by path. */
@@ -137,7 +137,7 @@ export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpo
     if (response.status === 401 && !header.has("www-authenticate")) header.set("www-authenticate", "Bearer");
     // Answers depend on the token and the tenant, which a cache in between does not know.
     if (request.method === "GET" && !header.has("cache-control")) header.set("cache-control", "private, no-cache");
-    return { ...response, header };
+    return { ...response, header, streamHasHeaders: exchange.streamHasHeaders };
   };
   const isTwoWay = (path: string): boolean => handlers.get(path)?.method.methodKind === "bidi_streaming";
   return { serve, has: (path) => handlers.has(path), isTwoWay, direct, intake };
@@ -192,16 +192,22 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
     }
   };
   async function* stream(request: unknown, context: HandlerContext): AsyncIterable<unknown> {
-    const { arrival } = context.values.get(EXCHANGE)!;
+    const exchange = context.values.get(EXCHANGE)!;
+    const { arrival } = exchange;
     let headers: Headers | undefined = context.responseHeader;
+    const send = (trailers?: Headers): void => {
+      const before = [...headers ?? []].length;
+      sendReply(arrival, { headers, trailers }, intake.log);
+      exchange.streamHasHeaders ||= [...headers ?? []].length > before;
+    };
     try {
       for await (const item of await answer(request, context) as ResultStream) {
-        if (headers) sendReply(arrival, { headers }, intake.log);
+        if (headers) send();
         headers = undefined;
         yield unwrap(item, context);
       }
     } finally {
-      sendReply(arrival, { headers, trailers: context.responseTrailer }, intake.log);
+      send(context.responseTrailer);
     }
   }
   // The method's kind is known only at run time, and the implementation is chosen to match it.

@@ -14,6 +14,8 @@ export interface Exchange {
   json?: Uint8Array;
   /** `"failed"` means that the answer is a failure of Tenon's, and not of the library's. */
   state: "decoding" | "running" | "failed";
+  /** Whether a stream has set response headers, which its client reads apart from the trailers. */
+  streamHasHeaders?: boolean;
 }
 
 export const EXCHANGE: ContextKey<Exchange | undefined> = createContextKey<Exchange | undefined>(undefined);
