@@ -62,7 +62,7 @@ function buildSchema(
     .map((route) => planRootField(route, model));
   checkRootFields(fields, model);
   const joins = bindJoins(customizations, all, routes, model);
-  model.nameTypes([...fields.flatMap((field) => typesOf(field, model)), ...joins.map(({ items }) => items.message)]);
+  model.nameTypes([...fields.flatMap((field) => typesOf(field, model)), ...joins.map(({ target }) => target)]);
   if (model.problems.length > 0) return undefined;
 
   const builder: Builder = new SchemaBuilder<{ Context: ResolverContext }>({});

@@ -80,6 +80,22 @@ Deno.test("a join runs as the client, under the callee's access rule", async () 
   assert.equal((await ask(await app.issueToken({ id: "u" }))).data.getBook.author.name, "ANN");
 });
 
+Deno.test("a join through a query for one key asks once for each distinct key", async () => {
+  using library = await startLibrary();
+  ["b1", "b1", "gone", "crash", ""].forEach((id, index) => library.books[index].authorId = id);
+  library.books[0].editorIds = ["b2", "gone"];
+  const joins = [
+    join(BookSchema, "sequel", { via: Library.method.getBook, key: "authorId", batchSize: 2 }),
+    join(BookSchema, "cited", { via: Library.method.getBook, key: "editorIds" }),
+  ];
+  await using app = await startJoined(library, { joins });
+  const { data, errors } = await app.graphql("{ listBooks { nodes { sequel { id } cited { id } } } }");
+  assert.deepEqual(data.listBooks.nodes.map(({ sequel }) => sequel?.id ?? null), ["b1", "b1", null, null, null]);
+  assert.deepEqual(data.listBooks.nodes[0].cited, [{ id: "b2" }, null]);
+  assert.deepEqual(errors.map(({ path }) => path.join(".")), ["listBooks.nodes.3.sequel"]);
+  assert.equal(library.metadata.length, 1 + 3 + 2);
+});
+
 Deno.test("a join that cannot work stops the start", async () => {
   using library = await startLibrary();
   const start = (options, name = "author") =>
@@ -87,7 +103,9 @@ Deno.test("a join that cannot work stops the start", async () => {
   await assert.rejects(start({}, "title"), /Book\.title has a name that is taken/);
   await assert.rejects(start({ key: "shelves" }), /needs "shelves" to be a scalar field/);
   await assert.rejects(start({ match: "code" }), /finds no key in library\.v1\.Author/);
-  await assert.rejects(start({ via: Library.method.getBook }), /to be a query with one list of keys/);
+  await assert.rejects(start({ via: Library.method.listBooks }), /to be a query with one list of keys/);
+  await assert.rejects(start({ via: Library.method.addBook }), /to be a query that does not stream/);
+  await assert.rejects(start({ via: Library.method.getBook, result: "title" }), /finds no message to answer with/);
   await assert.rejects(startJoined(library, { access: internal }), /which no client may call/);
 });
 
