@@ -97,7 +97,7 @@ function* checkServices(modules: readonly Module[]): Iterable<string> {
 }
 
 function* checkDeprecations(module: Module): Iterable<string> {
-  const versions = new Set(operationsOf(module).map(({ method }) => versionOf(method)));
+  const versions = new Set(operationsOf(module).flatMap(({ method, version }) => [versionOf(method), version]));
   for (const { version, since, sunset, link } of module.deprecations ?? []) {
     const subject = `Module "${module.name}" deprecates version ${version}`;
     if (!versions.has(version)) yield `${subject}, which it does not serve. Remove the entry.`;
