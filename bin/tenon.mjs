@@ -35,9 +35,10 @@ const args = words[0] === "task"
   ? ["task", "-q", ...words.slice(1)]
   : ["run", "--allow-all", "--node-modules-dir=manual", main, ...words];
 const deno = findDeno();
-// On Windows, Ctrl+C reaches the child by itself, and `kill` would end it at once.
-for (const signal of ["SIGINT", "SIGTERM"]) {
-  process.on(signal, () => process.platform === "win32" || child.kill(signal));
+// On Windows, Ctrl+C reaches the child by itself, and `kill` would end it at once. Under Deno, `child.kill` sends
+// only its first signal.
+for (const signal of ["SIGINT", "SIGTERM", ...process.platform === "win32" ? [] : ["SIGHUP"]]) {
+  process.on(signal, () => process.platform === "win32" || process.kill(child.pid, signal));
 }
 const child = spawn(deno, args, { stdio: "inherit" });
 child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));

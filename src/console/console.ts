@@ -30,15 +30,16 @@ const HEADERS = {
 /** The development console of one application: a tracer that records, and a page that shows. */
 export function createConsole(): DevelopmentConsole {
   const recording = { requests: new RequestBuffer(), latencies: new Latencies() };
-  const instance = crypto.randomUUID();
-  let runtime: Omit<Runtime, "fetch">;
+  let latest: { runtime: Omit<Runtime, "fetch">; instance: string };
   let addresses: Addresses | undefined;
 
   return {
     tracer: (inner) => recordingTracer(recording, inner),
 
-    fetch(started) {
-      runtime = started;
+    fetch(runtime) {
+      // New for each application that is loaded, which tells an open page to draw it anew.
+      const instance = crypto.randomUUID();
+      latest = { runtime, instance };
       const api = createApi(runtime, recording, () => addresses);
       const route = async (request: Request, path: string): Promise<Response> => {
         if ((request.headers.get(INSTANCE_HEADER) ?? instance) !== instance) {
@@ -70,6 +71,7 @@ export function createConsole(): DevelopmentConsole {
     },
 
     async listening(listened) {
+      const { runtime, instance } = latest;
       addresses = { http: overLoopback(listened.http), grpc: overLoopback(listened.grpc) };
       if (!isLoopback(new URL(addresses.http).hostname)) return undefined;
       if (runtime.storage.databases.some(({ url }) => url === undefined)) {

@@ -1,8 +1,7 @@
 import { refuseUnknown } from "../mediator/declare/options.ts";
 import { StartupError } from "../mediator/declare/startup-error.ts";
 import type { Logger } from "../mediator/observe/log.ts";
-import type { Application } from "./application.ts";
-import { type Attachments, launch, type Runtime, START_OPTIONS, type StartOptions } from "./composition/runtime.ts";
+import { type Attachments, type Runtime, START_OPTIONS, type StartOptions } from "./composition/runtime.ts";
 import type { Addresses } from "./listeners/listeners.ts";
 import { processVariables } from "./settings/dot-env.ts";
 import { parseVariables } from "./settings/environment.ts";
@@ -14,21 +13,24 @@ export interface DevelopmentConsole extends Attachments {
   listening(addresses: Addresses): Promise<string | undefined>;
 }
 
+/** What a process needs of what it serves. */
+export type Served = Pick<Runtime, "mediator" | "plan" | "storage" | "listen" | "stop">;
+
 /** Starts an application, listens, and stops on a signal. `loadConsole` is called in development only. */
 export async function runAsProcess(
-  application: Application,
+  start: (options: StartOptions, attachments: Attachments) => Promise<Served>,
   options: StartOptions,
   loadConsole: () => Promise<DevelopmentConsole>,
 ): Promise<void> {
   refuseUnknown("serve()", options, START_OPTIONS);
-  let app: Runtime | undefined;
+  let app: Served | undefined;
   const failed = new AbortController();
   try {
     const env = options.env ?? processVariables();
     // A bad value is reported by `launch`, with all other problems.
     const { TENON_ENV } = parseVariables({ TENON_ENV: SETTINGS.TENON_ENV }, env, []);
     const attached = TENON_ENV === "development" ? await loadConsole() : undefined;
-    app = await launch(application, { ...options, env }, {
+    app = await start({ ...options, env }, {
       ...attached,
       beforeHandlers: (log) => logUncaught(log, failed.signal),
     });
@@ -57,7 +59,7 @@ function logUncaught(log: Logger, signal: AbortSignal): void {
   }, { signal });
 }
 
-function stopOnSignals(app: Runtime): void {
+function stopOnSignals(app: Served): void {
   const stop = (): void =>
     void app.stop().then(() => Deno.exit(0), (error) => {
       app.mediator.log.error("Stopping failed", { error });
@@ -68,7 +70,7 @@ function stopOnSignals(app: Runtime): void {
 }
 
 function announce(
-  { mediator: { log }, plan: { development, rest }, storage }: Runtime,
+  { mediator: { log }, plan: { development, rest }, storage }: Served,
   { http, grpc }: Addresses,
   consoleUrl: string | undefined,
 ): void {

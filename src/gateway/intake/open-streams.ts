@@ -13,6 +13,10 @@ export class OpenStreams {
     });
   }
 
+  get count(): number {
+    return this.#open;
+  }
+
   /** Takes a place, if there is one, until `signal` aborts or the function that it returns is called. */
   take(signal?: AbortSignal): (() => void) | undefined {
     if (this.#open >= this.#limit) return undefined;

@@ -46,6 +46,8 @@ export interface Attachments extends Pick<DatabaseOptions, "openEmbedded"> {
   tracer?(inner: Tracer | undefined): Tracer;
   /** Called after the modules' setup and before the consumers start, which is before `launch` returns. */
   beforeHandlers?(log: Logger): void;
+  /** Gives the store for cached answers and counters, in place of the one that was opened. */
+  store?(opened: Storage["store"]): Storage["store"];
   /** Wraps the HTTP handler. */
   fetch?(runtime: Omit<Runtime, "fetch">): Composition["gateway"]["fetch"];
 }
@@ -58,6 +60,9 @@ export interface Runtime extends Composition {
   readonly buses: readonly EventBus[];
   readonly fetch: Composition["gateway"]["fetch"];
   listen(): Promise<Addresses>;
+  /** Opens the ports for another gateway. `stop` closes only listeners that were passed to `adopt`. */
+  listenFor(gateway: Composition["gateway"]): Promise<Listeners>;
+  adopt(listeners: Listeners): void;
   stop(): Promise<void>;
 }
 
@@ -96,7 +101,7 @@ export async function launch(
     allowList,
     rules,
     watchlist: cleanup.adopt(new Watchlist(), (watchlist) => watchlist.flush()),
-    store: storage.store,
+    store: attachments.store?.(storage.store) ?? storage.store,
     idempotency: storage.idempotency,
     extensions: { ...databaseExtensions(storage.driverOf), ...messagingExtensions((module) => messaging.get(module)) },
     tracer: attachments.tracer?.(exported) ?? exported,
@@ -126,8 +131,10 @@ export async function launch(
     plan,
     storage,
     buses,
-    listen: async () =>
-      (listeners ??= await listen({ ...composition.gateway, fetch }, settings, { log, certificates })).addresses,
+    listen: async () => (listeners ??= await parts.listenFor({ ...composition.gateway, fetch })).addresses,
+    listenFor: (gateway: Composition["gateway"]): Promise<Listeners> =>
+      listen(gateway, settings, { log, certificates }),
+    adopt: (others: Listeners): void => void (listeners = others),
     stop: (): Promise<void> => stopped ??= drain(parts, listeners).finally(() => resources.disposeAsync()),
   };
   const fetch: Runtime["fetch"] = attachments.fetch?.(parts) ?? composition.gateway.fetch;

@@ -23,6 +23,8 @@ export interface Gateway {
   readonly fetch: Fetch;
   /** For a listener that can carry native gRPC. */
   readonly rpc: RpcEndpoint;
+  /** Where a gateway can be replaced: keeps the one that `rpc` is from open, until the function returned is called. */
+  hold?(): () => void;
 }
 
 export type GatewayPlatform =

@@ -81,11 +81,10 @@ async function listenGrpc(
     destroyLate(session);
     sessions.add(session.on("error", dropped).on("close", () => sessions.delete(session)));
     const connection = { peer: session.socket.remoteAddress, dropped };
-    session.on(
-      "stream",
-      (stream, headers, _flags, raw?: string[]) =>
-        new GrpcStream(gateway.rpc, stream, headers, connection, raw).serve(),
-    );
+    session.on("stream", (stream, headers, _flags, raw?: string[]) => {
+      if (gateway.hold) stream.once("close", gateway.hold());
+      new GrpcStream(gateway.rpc, stream, headers, connection, raw).serve();
+    });
   });
   await once(server.listen(port, host), "listening");
   server.on("error", (error) => log.error("The gRPC listener failed", { error }));
