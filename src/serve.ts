@@ -7,6 +7,9 @@ import { type DevelopmentConsole, runAsProcess } from "./host/serve.ts";
  * printed plainly, and the process exits with 1. In development it also serves the console, at `/_tenon`.
  */
 export function serve(application: Application, options: StartOptions = {}): Promise<void> {
-  const loadConsole = async (): Promise<DevelopmentConsole> => (await import("./console/console.ts")).createConsole();
   return runAsProcess(launch.bind(undefined, application), options, loadConsole);
+}
+
+export async function loadConsole(): Promise<DevelopmentConsole> {
+  return (await import("./console/console.ts")).createConsole();
 }

@@ -7,7 +7,7 @@ import { runOrFail } from "./programs.ts";
 /** Writes this copy of Tenon as an npm tarball into a folder, and answers with its path. A checkout is built first. */
 export async function pack(destination: string): Promise<string> {
   await using staging = await scratchFolder();
-  for (const path of ["bin", "README.md", "LICENSE", ...BUILT ? ["lib"] : []]) {
+  for (const path of ["bin", "gateway.schema.json", "README.md", "LICENSE", ...BUILT ? ["lib"] : []]) {
     await cp(join(PACKAGE_ROOT, path), join(staging.path, path), { recursive: true });
   }
   if (!BUILT) {

@@ -1,11 +1,12 @@
 import { processVariables } from "../../host/settings/dot-env.ts";
 import { parseUrls } from "../../host/settings/remote-urls.ts";
 import { fixedHeaders } from "../../host/upstreams/metadata/names.ts";
-import { type Access, anyone, authenticated, permission, role } from "../../mediator/features/access/rules.ts";
 import { reachesRules } from "../../mediator/features/contract-rules/reach.ts";
 import { serve } from "../../serve.ts";
 import { CliError } from "../cli-error.ts";
 import { type Command, defineCommand } from "../command.ts";
+import { parseAccess, RULES } from "../gateway-file/access-rules.ts";
+import { FILE_FLAGS, runWithFile } from "../gateway-file/flags.ts";
 import { compileProtos } from "../protos/compile-protos.ts";
 import type { Contracts } from "../protos/contracts.ts";
 import { gatewayFor } from "../protos/gateway-application.ts";
@@ -15,12 +16,11 @@ import { assignServices, parseRoutes, type UpstreamRoute } from "../protos/upstr
 import { warn } from "../terminal.ts";
 import { TLS_FLAGS, tlsOfFlags } from "../tls-flags.ts";
 
-const RULES = "public, authenticated, role:NAME or permission:NAME";
-
 export const gateway: Command = defineCommand({
   summary: "Serve GraphQL in front of an existing gRPC or Connect server",
   details: "It listens on PORT and GRPC_PORT, and reads the same settings as an application.",
   flags: {
+    ...FILE_FLAGS,
     "upstream": {
       value: "[NAME=]URL",
       many: true,
@@ -38,11 +38,13 @@ export const gateway: Command = defineCommand({
     ...TLS_FLAGS,
   },
   examples: [
+    "gateway --config gateway.yaml",
     "gateway --proto ./protos --upstream grpc://127.0.0.1:50051 --access public",
     "gateway --reflect --upstream grpcs://billing.internal:443 --access role:staff --forward-token",
     "gateway --reflect --upstream grpc://core:50051 --upstream acme.billing=grpc://billing:50051 --access public",
   ],
   async run(flags) {
+    if (flags.config || flags["config-schema"]) return await runWithFile(flags);
     const problems: string[] = [];
     const routes = parseRoutes(flags.upstream ?? [], processVariables(), problems);
     const metadata = parseHeaderFlags(flags, problems);
@@ -79,10 +81,3 @@ export const gateway: Command = defineCommand({
     await serve({ ...application, validate: flags.validate || undefined });
   },
 });
-
-function parseAccess(text: string): Access | undefined {
-  const [, kind = "", name] = /^\s*(\w+)\s*(?::\s*(\S+))?\s*$/.exec(text) ?? [];
-  const rule = kind.toLowerCase();
-  if (name === undefined) return rule === "public" ? anyone : rule === "authenticated" ? authenticated : undefined;
-  return rule === "role" ? role(name) : rule === "permission" ? permission(name) : undefined;
-}

@@ -20,6 +20,7 @@ export const schema: Command = defineCommand({
   flags: {
     "openapi": { help: "Print the OpenAPI document of the REST API" },
     "proto": { value: "DIR", many: true, help: "An import root, in place of the application. May be repeated" },
+    "config": { value: "FILE", help: "A gateway's file, in place of the application. This also checks it" },
     "api-version": {
       value: "N",
       help: "Default: TENON_API_VERSION, or else the oldest. With --openapi, the paths of all",
@@ -33,8 +34,11 @@ export const schema: Command = defineCommand({
     "schema --proto ../billing/protos",
   ],
   async run(flags) {
+    if (flags.config && (flags.proto || flags.app)) throw new CliError("Give --config without --proto and --app.", 2);
     const defaults = { access: anyone, http: flags.openapi };
-    const application = flags.proto
+    const application = flags.config
+      ? await checkedFleet(flags.config)
+      : flags.proto
       ? gatewayFor([{ name: "upstream", contracts: await compileProtos(flags.proto), defaults }])
       : await loadApplication(flags.app);
     const { byVersion, notices } = checkedSchemas(application);
@@ -69,4 +73,9 @@ function printDocument(application: Application, variables: Variables, version: 
   const settings = parseVariables({ OIDC_ISSUER, TENON_API_VERSION, TENON_TENANTS }, variables, problems);
   if (problems.length > 0) throw new CliError(problems.join("\n"));
   return JSON.stringify(documentOf(application, settings, version), null, 2);
+}
+
+async function checkedFleet(file: string): Promise<Application> {
+  const { loadFleet } = await import("../gateway-file/load-fleet.ts");
+  return (await loadFleet(file, processVariables(), { checks: true })).application;
 }

@@ -1,0 +1,113 @@
+import type { DescField, DescMessage } from "@bufbuild/protobuf";
+import { nestedTypes } from "@bufbuild/protobuf/reflect";
+import { joinsInBatches } from "../../gateway/graphql/schema/join-batches.ts";
+import type { Join, TypeOverride } from "../../gateway/graphql/schema/options.ts";
+import { onlyMessageList } from "../../mediator/features/paging/cursors.ts";
+import type { Contracts } from "../protos/contracts.ts";
+import type { JoinEntry, TypeEntry, UpstreamEntry } from "./format.ts";
+import { fieldName, findOne, matching } from "./names.ts";
+import type { Landmarks } from "./place-problems.ts";
+import { type Type, typesOf } from "./shared-types.ts";
+import type { Path, Source } from "./source.ts";
+
+export interface Surroundings {
+  readonly source: Source;
+  readonly landmarks: Landmarks;
+  readonly own: Contracts;
+  readonly all: readonly Contracts[];
+  /** Whether some upstream's contracts could not be read, so that an unknown name may be right. */
+  readonly partial: boolean;
+}
+
+/** An upstream's `graphql`, with its names looked up: in its own contracts first, and then in the others'. */
+export function toGraphql(
+  { joins = [], types = {} }: NonNullable<UpstreamEntry["graphql"]>,
+  at: Path,
+  around: Surroundings,
+): { joins: Join[]; types: TypeOverride[] } {
+  return {
+    joins: joins.flatMap((join, index) => toJoin(join, [...at, "joins", index], around) ?? []),
+    types: Object.entries(types).flatMap(([name, type]) => toType(name, type, [...at, "types", name], around) ?? []),
+  };
+}
+
+function find<D extends Parameters<typeof matching>[1][number]>(
+  name: string,
+  place: { path: Path; what: string; among(contracts: readonly Contracts[]): D[] },
+  { source, own, all, partial }: Surroundings,
+): D | undefined {
+  const near = place.among([own]);
+  const known = matching(name, near).length > 0 ? near : place.among(all);
+  return partial && matching(name, known).length === 0 ? undefined : findOne(name, known, { ...place, source });
+}
+
+function servedTypes(contracts: readonly Contracts[]): Type[] {
+  return [...typesOf(contracts.flatMap(({ services }) => services)).values()];
+}
+
+/** Also those that only travel in an `Any` or in a failure's details. */
+function everyType(contracts: readonly Contracts[]): Type[] {
+  const types = contracts.flatMap(({ files }) => files).flatMap((file) => [...nestedTypes(file)])
+    .filter((type) => type.kind === "message" || type.kind === "enum");
+  return [...new Map(types.map((type) => [type.typeName, type])).values()];
+}
+
+function toType(name: string, entry: TypeEntry, path: Path, around: Surroundings): TypeOverride | undefined {
+  const { source, landmarks, all } = around;
+  const among = matching(name, servedTypes(all)).length > 0 ? servedTypes : everyType;
+  const type = find(name, { path, what: "message or enum", among }, around);
+  if (!type) return undefined;
+  landmarks.set(type.typeName, () => path);
+  if (type.kind === "enum") {
+    if (entry.hide ?? entry.rename) {
+      source.add(path, `${type.typeName} is an enum, which takes only a name. Remove the rest.`);
+    }
+    return { typeName: type.typeName, name: entry.name };
+  }
+  const field = (name: string, ...steps: Path): string[] =>
+    [fieldName(name, type, source, [...path, ...steps]) ?? []].flat();
+  const renames = Object.entries(entry.rename ?? {})
+    .flatMap(([from, to]) => field(from, "rename", from).map((known) => [known, to]));
+  return {
+    typeName: type.typeName,
+    name: entry.name,
+    rename: Object.fromEntries(renames),
+    hide: entry.hide === true || entry.hide?.flatMap((each, index) => field(each, "hide", index)),
+  };
+}
+
+function toJoin(entry: JoinEntry, path: Path, around: Surroundings): Join | undefined {
+  const { source, landmarks } = around;
+  const on = find(entry.on, {
+    path: [...path, "on"],
+    what: "message that is served",
+    among: (contracts) => servedTypes(contracts).filter((type) => type.kind === "message"),
+  }, around);
+  const via = find(entry.via, {
+    path: [...path, "via"],
+    what: "method that is served",
+    among: (contracts) => contracts.flatMap(({ services }) => services).flatMap(({ methods }) => methods),
+  }, around);
+  const field = (
+    option: "key" | "match" | "argument" | "result",
+    message: DescMessage | undefined,
+  ): string | undefined => message && entry[option] && fieldName(entry[option], message, source, [...path, option]);
+  const [key, argument, result] = [field("key", on), field("argument", via?.input), field("result", via?.output)];
+  if (!on || !via || !key) return undefined;
+  const match = field("match", joinsInBatches({ argument }, via) ? onlyMessageList(via.output)!.message : via.input);
+  const subject = `The join ${on.typeName}.${entry.name}`;
+  if (landmarks.has(subject)) source.add([...path, "name"], `${subject} is given twice. Rename one, or remove it.`);
+  if (source.hasMistake(path)) return undefined;
+  landmarks.set(subject, () => path);
+  return { ...entry, on, via, key, match, argument, result };
+}
+
+/** The fields that joins read from answers. */
+export function joinedBy(joins: readonly Join[]): DescField[] {
+  return joins.flatMap((join) => [
+    join.on.field[join.key],
+    ...joinsInBatches(join, join.via)
+      ? [onlyMessageList(join.via.output)!.message.field[join.match ?? "id"] ?? []].flat()
+      : [],
+  ]);
+}

@@ -1,0 +1,78 @@
+import type { DescField, DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
+import { reflect } from "@bufbuild/protobuf/reflect";
+import { AnySchema, type FieldMask } from "@bufbuild/protobuf/wkt";
+import { clearHidden, type KnownTypes } from "../../gateway/contracts/hidden-fields.ts";
+import type { MessageLimits } from "../../gateway/intake/body/message-size.ts";
+import { PackedValues } from "../../gateway/intake/body/packed-values.ts";
+import { type Behavior, behavior, postProcessor } from "../../mediator/declare/behavior.ts";
+import { takesStream } from "../../mediator/declare/operation.ts";
+import { mapRequests } from "../../mediator/dispatch/streams.ts";
+import { type AnyMessage, buildMessage } from "../../mediator/values/messages.ts";
+import { fail, FailureError } from "../../mediator/values/result.ts";
+import { updateMaskOf } from "../../mediator/values/update-mask.ts";
+
+const HIDDEN = fail(
+  "INVALID_ARGUMENT",
+  "FIELD_HIDDEN",
+  "The request sets a field that is hidden, or its update mask covers one. Leave it out, and name fields one by one.",
+);
+
+/**
+ * Keeps what GraphQL hides from RPC, REST and MCP too, which a gateway serves to the same clients. `joined` stay in
+ * answers, since joins read them there.
+ */
+export function hiding(types: KnownTypes, joined: readonly DescField[], limits: MessageLimits): Behavior[] {
+  const idOf = ({ parent, name }: DescField): string => `${parent.typeName}.${name}`;
+  const kept = new Set(joined.map(idOf));
+  const inAnswers: KnownTypes = { ...types, isHidden: (field) => types.isHidden(field) && !kept.has(idOf(field)) };
+
+  const checked = (method: DescMethod, request: unknown): unknown => {
+    const message = buildMessage(method.input, request) as AnyMessage;
+    const sets = clearHidden(reflect(method.input, message as Message), types, new PackedValues(limits));
+    if (sets || masksHidden(method, message, types)) throw new FailureError(HIDDEN);
+    return request;
+  };
+  return [
+    behavior<unknown>({
+      name: "hidden fields of requests",
+      when: ({ method }) => method !== undefined && mayHide(method.input, types),
+      handle: (request, { operation: { method } }, next) =>
+        next(takesStream(method!) ? mapRequests(request, (each) => checked(method!, each)) : checked(method!, request)),
+    }),
+    postProcessor<unknown, Message>({
+      name: "hidden fields of answers",
+      when: ({ method }) => method !== undefined && mayHide(method.output, inAnswers),
+      run: (_request, answer, { operation }) => void clearHidden(reflect(operation.method!.output, answer), inAnswers),
+    }),
+  ];
+}
+
+function mayHide(desc: DescMessage, types: KnownTypes, seen = new Set<DescMessage>()): boolean {
+  return desc.typeName === AnySchema.typeName || (!seen.has(desc) &&
+    desc.fields.some((field) =>
+      types.isHidden(field) || (field.message && mayHide(field.message, types, seen.add(desc)))
+    ));
+}
+
+/** Whether an update would overwrite a hidden field. Where its subject is uncertain, each that it may be is asked. */
+function masksHidden(method: DescMethod, request: AnyMessage, types: KnownTypes): boolean {
+  const { mask, subject } = updateMaskOf(method) ?? {};
+  const paths = (mask && request[mask.localName] as FieldMask | undefined)?.paths ?? [];
+  const starts = subject
+    ? [subject.message!]
+    : [method.input, ...method.input.fields.flatMap(({ message }) => message ?? [])];
+  const holdsHidden = (desc: DescMessage, seen: Set<DescMessage>): boolean =>
+    !seen.has(desc) &&
+    desc.fields.some((field) =>
+      types.isHidden(field) || (field.fieldKind === "message" && holdsHidden(field.message, seen.add(desc)))
+    );
+  const plain = (name: string): string => name.replaceAll("_", "").toLowerCase();
+  const covers = (desc: DescMessage, [step, ...rest]: readonly string[]): boolean => {
+    if (step === undefined || step === "*") return holdsHidden(desc, new Set());
+    return desc.fields.some((field) =>
+      plain(field.name) === plain(step) &&
+      (types.isHidden(field) || (field.fieldKind === "message" && covers(field.message, rest)))
+    );
+  };
+  return paths.some((path) => starts.some((start) => covers(start, path.split("."))));
+}
