@@ -144,7 +144,8 @@ testWithGrpcio("an existing service's metadata", async (t) => {
           // A subscription that ends well has no last event to carry them.
           if (name === "GraphQL" && streams(method) && !fail) return;
           assert.match(trailers.get("x-tail-bin"), /^AP8=?$/);
-          const merged = fail || name === "GraphQL";
+          // grpc-js shows the headers that a stream has set apart from its failure.
+          const merged = (fail && !(name === "grpc-js" && streams(method))) || name === "GraphQL";
           if (merged) assert.deepEqual(trailers.get("x-both").split(", ").sort(), ["h", "t"]);
           else assert.deepEqual([headers.get("x-both"), trailers.get("x-both")], ["h", "t"]);
         });
