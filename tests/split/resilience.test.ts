@@ -198,7 +198,7 @@ Deno.test("a proxy's error page is a failure of the transport", async () => {
   await using proxy = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, page);
   const url = `http://127.0.0.1:${proxy.addr.port}`;
   await using alone = await gatewayTo([url]);
-  assert.equal((await alone.call(Beta.look, {})).failure.reason, "UNREACHABLE");
+  assert.match((await alone.call(Beta.look, {})).failure.message, /answered with HTTP 502/);
   await using gateway = await gatewayTo([url, callee.http]);
   assert.equal(valueOf(await gateway.call(Beta.look, {})).text, "one");
 });

@@ -7,13 +7,15 @@ import { connectTls } from "../tls/connect.ts";
 import { greet } from "../tls/greeting.ts";
 import { isSecure } from "../tls/options.ts";
 import { Http2Sessions } from "../workarounds/http2-sessions.ts";
-import { dialHttps } from "./dial-https.ts";
+import { COMPRESSIONS } from "./compressions.ts";
+import { dialHttps, IDLE_MS } from "./dial-https.ts";
 import { greeted } from "./greeted.ts";
 import { callUnary, type GrpcServer } from "./grpc-unary.ts";
+import { sessionManagerOf } from "./replayed-stream.ts";
 
 export function dial(url: URL, readMaxBytes: number, certificates?: Certificates): Connection {
   if (url.protocol.startsWith("http")) {
-    return certificates ? dialHttps(url, readMaxBytes, certificates) : connectOverFetch(url, readMaxBytes);
+    return certificates ? dialHttps(url, readMaxBytes, certificates) : dialFetch(url, readMaxBytes);
   }
   if (!isSecure(url)) return dialGrpc(url, readMaxBytes);
   const connect = (): TLSSocket => connectTls(url, ["h2"], certificates);
@@ -21,19 +23,27 @@ export function dial(url: URL, readMaxBytes: number, certificates?: Certificates
   return greeted([grpc], () => greet(connect(), url, certificates?.options.cert !== undefined).then(() => grpc));
 }
 
+function dialFetch(url: URL, readMaxBytes: number): Connection {
+  let client: Deno.HttpClient | undefined;
+  const fetchOnce = (url: string, init: RequestInit): Promise<Response> =>
+    fetch(url, { ...init, client: client ??= Deno.createHttpClient({ poolIdleTimeout: IDLE_MS }) });
+  const close = (): void => {
+    client?.close();
+    client = undefined;
+  };
+  return { ...connectOverFetch(url, readMaxBytes, fetchOnce), close };
+}
+
 function dialGrpc(url: URL, readMaxBytes: number, connect?: () => TLSSocket): Connection {
   const baseUrl = url.href.replace(/^grpc/, "http");
   const sessions = new Http2Sessions(new URL(baseUrl), connect);
-  const { authority, notifyResponseByteRead } = sessions;
   const server: GrpcServer = {
     sessions,
     path: url.pathname.replace(/\/?$/, "/"),
     readMaxBytes,
     transport(stream) {
-      const sessionManager = stream
-        ? { authority, notifyResponseByteRead, request: () => Promise.resolve(stream) }
-        : sessions;
-      return createGrpcTransport({ baseUrl, sessionManager, readMaxBytes });
+      const sessionManager = sessionManagerOf(sessions, stream);
+      return createGrpcTransport({ baseUrl, sessionManager, readMaxBytes, acceptCompression: [...COMPRESSIONS] });
     },
   };
   return {

@@ -1,32 +1,45 @@
 import type { Buffer } from "node:buffer";
 import type http2 from "node:http2";
 import { Duplex } from "node:stream";
+import type { Http2Call } from "../workarounds/http2-call.ts";
+import type { Http2Sessions } from "../workarounds/http2-sessions.ts";
 
-/** What a client's stream has reported so far. */
-export interface Heard {
-  headers?: http2.IncomingHttpHeaders & http2.IncomingHttpStatusHeader;
-  readonly chunks: Buffer[];
-  trailers?: http2.IncomingHttpHeaders;
-  error?: Error;
-  ended: boolean;
-  closed: boolean;
+/** What the library asks of the keeper of its connections. */
+export interface SessionManager {
+  readonly authority: string;
+  request(method: string, path: string, headers: http2.OutgoingHttpHeaders): Promise<http2.ClientHttp2Stream>;
+  notifyResponseByteRead(): void;
 }
 
-/**
- * Shows the library a call that is under way as if the library had made it, so that it judges the answer. The request
- * that it writes is dropped, since the server has that already.
- */
+/** Gives the library new calls on `sessions`, or else the one `stream`. */
+export function sessionManagerOf(sessions: Http2Sessions, stream?: http2.ClientHttp2Stream): SessionManager {
+  return {
+    authority: sessions.authority,
+    request: async (method, path, headers) =>
+      stream ?? new ReplayedStream(await sessions.open({ ...headers, ":method": method, ":path": path })).asStream(),
+    notifyResponseByteRead() {},
+  };
+}
+
+/** Shows the library a call as a stream of its own, which lasts until it has read all that arrived. */
 export class ReplayedStream extends Duplex {
-  readonly #real: http2.ClientHttp2Stream;
-  readonly #heard: Heard;
+  /** A failure is always told by an error, which knows more than a code. */
+  readonly rstCode = 0;
+  readonly #call: Http2Call;
+  readonly #sent: boolean;
   #listening = false;
   #responded = false;
-  #complete = false;
+  #wanted = false;
 
-  constructor(real: http2.ClientHttp2Stream, heard: Heard) {
-    super({ autoDestroy: false });
-    this.#real = real;
-    this.#heard = heard;
+  /** With `sent`, the request that the library writes is dropped, since the server has that already. */
+  constructor(call: Http2Call, sent = false) {
+    super({ autoDestroy: false, readableHighWaterMark: 0 });
+    this.#call = call;
+    this.#sent = sent;
+    call.onChange = () => this.#catchUp();
+    this.on("newListener", (event) => {
+      if (event === "response") queueMicrotask(() => (this.#listening = true, this.#catchUp()));
+    });
   }
 
   /** It has the members that the library uses. */
@@ -34,42 +47,48 @@ export class ReplayedStream extends Duplex {
     return this as Duplex as http2.ClientHttp2Stream;
   }
 
-  get rstCode(): number {
-    return this.#real.rstCode;
+  close(): void {
+    this.#call.cancel();
   }
 
-  close(code: number): void {
-    this.#real.close(code);
+  override _read(): void {
+    this.#wanted = true;
+    this.#catchUp();
   }
 
-  /** Passes on what has been heard since the last time. */
-  catchUp(): void {
-    if (!this.#listening || this.#complete || this.destroyed) return;
-    const { headers, chunks, trailers, error, ended, closed } = this.#heard;
-    if (headers && !this.#responded) {
-      this.#responded = true;
-      this.emit("response", headers);
-    }
-    for (const chunk of chunks.splice(0)) this.push(chunk);
-    // A stream that is reset ends too, and only its closing tells why.
-    if (headers && ended && !this.rstCode) {
-      this.#complete = true;
-      if (trailers) this.emit("trailers", trailers);
-      this.push(null);
-    } else if (error || closed) this.destroy(error);
+  /** Once the call is over, no write ends, so that the library reads no more requests, and reports the answer. */
+  override _write(chunk: Buffer, _encoding: string, done: () => void): void {
+    if (this.#sent) done();
+    else if (this.#call.takesMore) this.#call.stream.write(chunk, (error) => error || done());
   }
 
-  override _read(): void {}
-
-  /** The library listens before it writes. */
-  override _write(_chunk: unknown, _encoding: string, done: () => void): void {
+  override _final(done: () => void): void {
+    if (!this.#sent && this.#call.takesMore) this.#call.stream.end();
     done();
-    this.#listening = true;
-    this.catchUp();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.#real.destroy();
+    this.#call.cancel();
     done(error);
+  }
+
+  #catchUp(): void {
+    if (!this.#listening || this.destroyed) return;
+    const call = this.#call;
+    if (!call.headers) return void (call.over && this.destroy(call.setback));
+    if (!this.#responded) {
+      this.#responded = true;
+      this.emit("response", call.headers);
+    }
+    if (!this.#wanted) return call.holdBack();
+    const chunk = call.take();
+    if (!chunk && !call.over) return;
+    this.#wanted = false;
+    if (chunk) this.push(chunk);
+    else if (call.setback) this.destroy(call.setback);
+    else {
+      if (call.trailers) this.emit("trailers", call.trailers);
+      this.push(null);
+    }
   }
 }

@@ -1,85 +1,95 @@
 // Waits on: a connect-node whose session manager survives a peer that drops a new connection, under Deno.
-import http2 from "node:http2";
+import type http2 from "node:http2";
 import net from "node:net";
+import tls from "node:tls";
+import { Setback } from "../../gateway/rpc/call/setback.ts";
 import { withValuesApart } from "../listeners/metadata.ts";
-import { joinWrites } from "./joined-writes.ts";
-import { destroyLate } from "./late-destroy.ts";
+import type { Http2Call } from "./http2-call.ts";
+import { EXPECTS_TLS, Http2Connection } from "./http2-connection.ts";
 
-const CONNECT_TIMEOUT_MS = 3000;
 /** TCP's own probes find a peer that has vanished. HTTP/2 pings this often would make gRPC servers hang up. */
 const KEEP_ALIVE_MS = 30_000;
+/** Past this, calls wait in line on the connections that there are. */
+const MAX_CONNECTIONS = 32;
+/** Such a connection has already replaced the one that went silent. */
+const FRESH_MS = 1500;
+const DIAGNOSIS_MS = 500;
+/** A `grpc-timeout` has 8 digits at most. */
+const TOO_MANY_MS = /^\d{9,}m$/;
 
 /**
- * Keeps one HTTP/2 connection to a server, and opens another when that one ends. It stands in for connect-node's own
- * manager, which leaves an error unheard, and so ends the process, when a peer accepts a connection and drops it.
+ * Keeps an HTTP/2 connection to a server, and opens another when that one ends or is full. It stands in for
+ * connect-node's own manager, which leaves an error unheard, and so ends the process, when a peer drops a new connection.
  */
 export class Http2Sessions {
   readonly authority: string;
-  readonly #url: URL;
+  readonly #peer: { host: string; port: number };
   readonly #connectTls: (() => net.Socket) | undefined;
-  readonly #open = new Set<http2.ClientHttp2Session>();
-  #current: http2.ClientHttp2Session | undefined;
+  readonly #all = new Set<Http2Connection>();
+  /** Those that new calls may use. */
+  #current: Http2Connection[] = [];
 
   /** `connectTls` is for a URL with TLS. */
   constructor(url: URL, connectTls?: () => net.Socket) {
+    this.#peer = { host: url.hostname.replace(/^\[(.*)\]$/, "$1"), port: Number(url.port) || 80 };
     this.#connectTls = connectTls;
-    this.#url = url;
     this.authority = url.origin;
   }
 
-  request(
-    method: string,
-    path: string,
-    headers: http2.OutgoingHttpHeaders,
-    options: http2.ClientSessionRequestOptions,
-  ): Promise<http2.ClientHttp2Stream> {
-    return Promise.try(() => this.open({ ...headers, ":method": method, ":path": path }, options));
+  /** Starts a call, at once if a connection is ready. It fails with a `Setback`. */
+  open(headers: http2.OutgoingHttpHeaders): Http2Call | Promise<Http2Call> {
+    const connection = this.#choose();
+    if (!connection.greeted) {
+      return connection.greeting.then((setback) => {
+        if (setback) throw setback;
+        if (!connection.isOpen) throw new Setback("declined", "closed a new connection at once");
+        return this.open(headers);
+      });
+    }
+    const timeout = headers["grpc-timeout"] as string;
+    if (TOO_MANY_MS.test(timeout)) headers["grpc-timeout"] = `${Math.ceil(parseInt(timeout) / 1000)}S`;
+    return connection.open(withValuesApart(headers));
   }
 
-  open(headers: http2.OutgoingHttpHeaders, options?: http2.ClientSessionRequestOptions): http2.ClientHttp2Stream {
-    if (!this.#current || this.#current.closed || this.#current.destroyed) this.#current = this.#connect();
-    if (!this.#current.connecting) joinWrites(this.#current);
-    return this.#current.request(withValuesApart(headers), options).on("error", ignore)
-      .on("response", repairMessage).on("trailers", repairMessage);
-  }
-
-  notifyResponseByteRead(): void {}
-
-  /** Later requests get a new connection. The old one closes when its last request has ended. */
+  /** Later requests get a new connection. The old ones close when their last request has ended. */
   renew(): void {
-    this.#current?.close();
+    for (const { session, greeted, openedAt } of this.#current) {
+      if (performance.now() - openedAt > FRESH_MS) greeted ? session.close() : session.destroy();
+    }
   }
 
   close(): void {
-    for (const session of this.#open) session.destroy();
+    for (const connection of this.#all) connection.destroy();
   }
 
-  #connect(): http2.ClientHttp2Session {
-    const host = this.#url.hostname.replace(/^\[(.*)\]$/, "$1");
-    const socket = this.#connectTls?.() ?? net.connect({ host, port: Number(this.#url.port) || 80 });
-    socket.on("error", ignore).setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
-    const session = http2.connect(this.authority, { createConnection: () => socket });
-    destroyLate(session);
-    const timer = setTimeout(() => session.destroy(new Error("Connecting timed out")), CONNECT_TIMEOUT_MS);
-    this.#open.add(session);
-    return session.on("error", ignore).once("connect", () => clearTimeout(timer)).once("close", () => {
+  /** Streams that last would otherwise use up the server's MAX_CONCURRENT_STREAMS, and no other call would start. */
+  #choose(): Http2Connection {
+    for (const connection of this.#current) if (connection.room > 0 && connection.isOpen) return connection;
+    this.#current = this.#current.filter(({ isOpen }) => isOpen);
+    if (this.#current.length >= MAX_CONNECTIONS) return this.#current.reduce((a, b) => b.room > a.room ? b : a);
+    const socket = (this.#connectTls?.() ?? net.connect(this.#peer)).setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
+    const connection = new Http2Connection(
+      this.authority,
+      socket,
+      async () => this.#connectTls ? undefined : await this.#tryTls(),
+    );
+    connection.session.once("close", () => this.#all.delete(connection));
+    this.#all.add(connection);
+    this.#current.push(connection);
+    return connection;
+  }
+
+  /** A server that expects TLS hangs up on plain text. It has shown itself once it presents any certificate. */
+  #tryTls(): Promise<Setback | undefined> {
+    const socket = tls.connect({ ...this.#peer, ALPNProtocols: ["h2"] });
+    const { promise, resolve } = Promise.withResolvers<boolean>();
+    const timer = setTimeout(resolve, DIAGNOSIS_MS, false);
+    socket.on("secureConnect", () => resolve(true)).on("close", () => resolve(false))
+      .on("error", ({ message }) => resolve(/certificate|alert/i.test(message)));
+    return promise.then((speaksTls) => {
       clearTimeout(timer);
-      this.#open.delete(session);
       socket.destroy();
+      return speaksTls ? new Setback("mismatched", EXPECTS_TLS) : undefined;
     });
   }
 }
-
-/** A `grpc-message` that is not rightly escaped must still arrive. The library would lose the whole failure over it. */
-function repairMessage(headers: http2.IncomingHttpHeaders): void {
-  const message = headers["grpc-message"];
-  if (typeof message !== "string") return;
-  try {
-    decodeURIComponent(message);
-  } catch {
-    headers["grpc-message"] = message.replaceAll("%", "%25");
-  }
-}
-
-/** Each request learns of a failure through its own stream. */
-function ignore(): void {}

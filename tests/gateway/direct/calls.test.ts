@@ -30,6 +30,7 @@ async function serve(scheme) {
     const chunks = [];
     sink.on("error", () => {}).on("close", () => mock.left++);
     source.on("data", (chunk) => chunks.push(chunk)).on("end", () => {
+      if (sink.destroyed) return;
       const { "grpc-timeout": grpc, "connect-timeout-ms": connect, ...rest } = headers;
       const named = Object.entries(rest).filter(([name]) => !/^(content-length|transfer-encoding)$/.test(name));
       const seconds = Math.ceil((parseInt(grpc ?? connect) - 10) / 10_000) * 10;
@@ -54,7 +55,7 @@ async function observe(mock, direct, changes) {
   const logs = [];
   const target = new RemoteTarget("alpha", [mock.url], {
     dial: (url) => ({ ...dial(url, MAX_BYTES), ...!direct && { unary: undefined } }),
-    log: { warn: (...line) => logs.push(JSON.stringify(line).replace(/127\.0\.0\.1:\d+/g, "")) },
+    log: { warn: (...line) => logs.push(JSON.stringify(line).replace(/127\.0\.0\.1:\d+/g, "")), debug() {} },
   });
   // The library ends every call by aborting a controller of its own.
   const { abort } = AbortController.prototype;

@@ -23,16 +23,15 @@ async function gatewayTo(...urls) {
 for (const protocol of ["http", "grpc"]) {
   const urlOf = (addresses) => addresses[protocol].replace("http", protocol);
 
-  Deno.test(`a route moves to another address only where that does no harm (${protocol})`, async () => {
+  Deno.test(`a route passes over a dead address (${protocol})`, async () => {
     await using host = await startApp({ modules });
     await using gateway = await gatewayTo(urlOf(freeAddress()), urlOf(await host.listen()));
     const twice = async (init) => [await textOf(gateway.send(init())), await textOf(gateway.send(init()))].sort();
     assert.deepEqual(await twice(() => ({})), ["200 0", "200 0"]);
     const keyed = () => ({ method: "POST", body: "abc", headers: { "idempotency-key": crypto.randomUUID() } });
     assert.deepEqual(await twice(keyed), ["200 3", "200 3"]);
-    assert.match((await twice(() => ({ method: "POST", body: "abc" }))).join(), /^200 3,503 .*UNREACHABLE/);
-    // The circuit of the dead address opens, and uploads then pass it by.
-    for (let count = 0; count < 3; count++) await twice(() => ({}));
+    // Nothing has run where the connection was refused.
+    assert.deepEqual(await twice(() => ({ method: "POST", body: "abc" })), ["200 3", "200 3"]);
     assert.deepEqual(await twice(() => ({ method: "POST", body: megabytes(1) })), [`200 ${MB}`, `200 ${MB}`]);
   });
 

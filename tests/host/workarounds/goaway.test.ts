@@ -17,10 +17,11 @@ const SCRIPT = `
   for (const side of ["server", "client"]) {
     for (const code of [0, 11]) {
       const sessions = new Http2Sessions(new URL("http://127.0.0.1:" + relay.address().port));
-      const [[client], stream] = await Promise.all([once(relay, "connection"), sessions.request("POST", "/", {}, {})]);
+      const opening = sessions.open({ ":method": "POST", ":path": "/" });
+      const [client] = await once(relay, "connection");
       const server = net.connect(new URL(addresses.grpc).port, "127.0.0.1");
       client.on("error", () => {}).pipe(server).on("error", () => {}).pipe(client);
-      await once(stream.end().resume(), "close");
+      await once((await opening).stream.end(), "close");
       const told = { server, client }[side];
       told.write(Uint8Array.of(0, 0, 8, 7, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, code));
       await new Promise((resolve) => told.once("end", resolve).once("close", resolve));

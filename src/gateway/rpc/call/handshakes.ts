@@ -5,6 +5,8 @@ import { fail, type Failed } from "../../../mediator/values/result.ts";
 export const REFUSED_CERTIFICATE = 495;
 export const NO_CERTIFICATE = 496;
 
+export const NO_TLS = "it does not speak TLS on this port";
+
 const CAUSES: readonly (readonly [RegExp, string])[] = [
   [/alert: CertificateRequired|^HTTP 496$/, "it demands a client certificate"],
   [/alert: CertificateExpired/, "it refused the client certificate, which has expired"],
@@ -21,7 +23,7 @@ const CAUSES: readonly (readonly [RegExp, string])[] = [
     "its certificate is from an unknown authority",
   ],
   [/^(CERT_[A-Z_]+|INVALID_(CA|PURPOSE))$|invalid peer certificate/, "its certificate is not valid"],
-  [/^ERR_SSL_WRONG_VERSION_NUMBER|\(Connect\): received corrupt message/, "it does not speak TLS on this port"],
+  [/^ERR_SSL_WRONG_VERSION_NUMBER|\(Connect\): received corrupt message/, NO_TLS],
 ];
 
 /** A connection failed before it carried any call. `why` is set where TLS is the cause. */

@@ -1,37 +1,21 @@
 import type { DescMethod, DescMethodStreaming, Message } from "@bufbuild/protobuf";
-import { ConnectError, createClient, type Transport } from "@connectrpc/connect";
-import {
-  circuitBreaker,
-  type CircuitBreakerPolicy,
-  CircuitState,
-  ConsecutiveBreaker,
-  handleWhenResult,
-  isBrokenCircuitError,
-} from "cockatiel";
+import { ConnectError, type Transport } from "@connectrpc/connect";
+import { CircuitState, isBrokenCircuitError } from "cockatiel";
 import { takesStream } from "../../../mediator/declare/operation.ts";
 import type { Logger } from "../../../mediator/observe/log.ts";
 import type { Cancellation } from "../../../mediator/time/cancellation.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
 import { type Failed, FailureError, ok, type Result } from "../../../mediator/values/result.ts";
 import { fromAnswer } from "../errors.ts";
-import {
-  Health,
-  HealthCheckResponse_ServingStatus as ServingStatus,
-} from "../standard/gen/grpc/health/v1/health_pb.ts";
-import { HandshakeError, handshakeFault, unreachable } from "./handshakes.ts";
+import { Address, type Attempt, isBroken } from "./address.ts";
+import type { Connection } from "./connection.ts";
+import { handshakeFault, unreachable } from "./handshakes.ts";
+import { KeptRequests } from "./kept-requests.ts";
 import { lettingGo } from "./let-go.ts";
-import { failureOfOddAnswer, notOneAnswer, wasNotStarted } from "./odd-answers.ts";
+import { judgeOddAnswer, notOneAnswer } from "./odd-answers.ts";
 import { throughLibrary, timeLeft, type UnaryRequest } from "./unary.ts";
 
-/** A reusable way to one address. */
-export interface Connection {
-  readonly transport: Transport;
-  /** Answers and fails as `transport.unary` does, at less cost. */
-  unary?(call: UnaryRequest): Promise<Message>;
-  /** Makes later calls connect anew, where calls share a connection that may have died in silence. */
-  renew?(): void;
-  close(): void;
-}
+export type { Connection };
 
 /** Opens Connect for `http(s)://`, and gRPC for `grpc(s)://`. */
 export type Dial = (url: URL) => Connection;
@@ -55,23 +39,10 @@ export interface Opened<Item = Message> {
   next(): Promise<Item | undefined>;
 }
 
-interface Address extends Connection {
-  readonly breaker: CircuitBreakerPolicy;
-}
-
-interface Attempt {
-  readonly result: Result<unknown>;
-  /** Whether the address is at fault, rather than the request. Another may answer. */
-  readonly lost: boolean;
-  /** Whether the server is known to have done nothing, so that even a command may be sent again. */
-  readonly notStarted?: boolean;
-}
-
 const MIN_ATTEMPTS = 3;
 const FIRST_BACKOFF_MS = 25;
-const FAILURES_TO_OPEN = 5;
-const REST_MS = 1000;
-const PROBE_TIMEOUT_MS = 500;
+/** Declined calls are not among the attempts. A healthy server declines some whenever it retires a connection. */
+const MAX_DECLINES = 8;
 /** A shorter wait says nothing of the address, or any client could open its circuit by sending tiny deadlines. */
 const STALLED_MS = 2000;
 /** Refusals that a server makes before it does anything. */
@@ -80,8 +51,7 @@ const TRY_ANOTHER = /^(SHUTTING_DOWN|OVERLOADED)$/;
 /** A service in other processes: calls take its addresses in turn, each behind a circuit breaker. */
 export class RemoteTarget {
   readonly #addresses: readonly Address[];
-  /** It tells of the last failure, also while open circuits keep calls from being sent. */
-  #unreachable: Failed;
+  readonly #unreachable: Failed;
   readonly #name: string;
   readonly #log: Logger;
   #turn = 0;
@@ -92,44 +62,51 @@ export class RemoteTarget {
     this.#log = options.log;
     this.#unreachable = unreachable(name);
     this.#addresses = urls.map((url) => {
-      const breaker = circuitBreaker(handleWhenResult((attempt) => isBroken(attempt as Attempt)), {
-        breaker: new ConsecutiveBreaker(FAILURES_TO_OPEN),
-        halfOpenAfter: REST_MS,
-      });
-      breaker.onReset(() => this.#log.info("A remote module answers again", { module: name, address: url.host }));
-      return { ...options.dial(url), breaker };
+      const address = new Address(options.dial(url));
+      address.breaker.onReset(() =>
+        this.#log.info("A remote module answers again", { module: name, address: url.host })
+      );
+      return address;
     });
   }
 
   /** Calls a method that answers once. */
-  async call(call: RemoteCall): Promise<Result<unknown>> {
+  call(call: RemoteCall): Promise<Result<unknown>> {
+    const kept = keptRequestsOf(call);
+    return kept ? this.#call({ ...call, request: kept }, kept).finally(() => kept.settle()) : this.#call(call);
+  }
+
+  async #call(call: RemoteCall, kept?: KeptRequests): Promise<Result<unknown>> {
     const { cancellation } = call;
-    const attempts = takesStream(call.method) ? 1 : Math.max(MIN_ATTEMPTS, this.#addresses.length);
+    const attempts = Math.max(MIN_ATTEMPTS, this.#addresses.length);
     // A circuit on trial makes calls wait for its verdict, which a stalled address is slow to give.
     let order = this.#inTurn((state) => state === CircuitState.HalfOpen);
-    let result: Result<unknown> = this.#unreachable;
-    for (let made = 0, open = 0, index = 0; made < attempts && open < order.length; index++) {
+    let result = order[0].trouble ?? this.#unreachable;
+    for (let made = 0, declines = 0, open = 0, index = 0; made < attempts && open < order.length; index++) {
       const address = order[index % order.length];
       // Another address can be tried at once. The same one gets a pause.
-      if (made > 0 && open === 0 && index >= order.length) {
-        await sleep(FIRST_BACKOFF_MS * 2 ** made * Math.random(), cancellation.signal);
-      }
+      if (open === 0 && index >= order.length) await pause(made, declines, cancellation);
       if (this.#rechecking && address.breaker.state === CircuitState.Open) await cancellation.race(this.#rechecking);
       const attempt = await cancellation.race(
         this.#throughBreaker(address, call).catch((error) => {
           if (!isBrokenCircuitError(error)) throw error;
         }),
       );
-      if (attempt && "failure" in attempt) return attempt;
-      if (attempt && !attempt.lost) return attempt.result;
-      if (attempt && isOverloaded(attempt)) {
+      if (!attempt) {
+        // An open circuit sent nothing, so even a command may go to the next address.
+        open++;
+        continue;
+      }
+      if ("failure" in attempt) return attempt;
+      if (!attempt.lost) return attempt.result;
+      if (attempt.busy) {
         // Asking it again at once would only add to its load.
         order = order.filter((other) => other !== address);
         index--;
       }
-      // An open circuit sent nothing, so even a command may go to the next address.
-      [made, open, result] = attempt ? [made + 1, 0, attempt.result] : [made, open + 1, result];
-      if (attempt && !call.repeatable && !attempt.notStarted) break;
+      [open, result] = [0, attempt.result];
+      if (!attempt.declined || ++declines > MAX_DECLINES) made++;
+      if (kept ? !(attempt.notStarted && kept.canRestart) : !(attempt.notStarted || call.repeatable)) break;
     }
     // Passed on as it is, another module's shutdown would open the circuit of this process in its own callers.
     const stopping = !result.ok && result.failure.reason === "SHUTTING_DOWN";
@@ -138,29 +115,39 @@ export class RemoteTarget {
 
   /** Calls a method that answers with a stream. It moves to another address only before the first item. */
   async *stream(call: RemoteCall): AsyncIterable<Result<unknown>> {
-    const order = this.#inTurn((state) => state !== CircuitState.Closed);
-    for (const address of order) {
-      let started = takesStream(call.method);
-      try {
-        for await (const message of open(address.transport, call)) {
-          started = true;
-          yield ok(message);
+    const kept = keptRequestsOf(call);
+    const waiting = [...this.#inTurn((state) => state !== CircuitState.Closed)];
+    try {
+      for (let declines = 0;;) {
+        const address = waiting.shift()!;
+        let started = false;
+        try {
+          for await (const message of open(address.connection.transport, kept ? { ...call, request: kept } : call)) {
+            if (!started) kept?.settle();
+            started = true;
+            yield ok(message);
+          }
+          return;
+        } catch (error) {
+          const { result, lost, notStarted, declined } = this.#judge(error, call, 0);
+          if (declined && ++declines <= MAX_DECLINES) waiting.push(address);
+          const mayMove = kept ? notStarted && kept.canRestart : !started;
+          if (!lost || !mayMove || waiting.length === 0) return yield result;
+          if (waiting[0] === address) await pause(0, declines, call.cancellation);
         }
-        return;
-      } catch (error) {
-        const { result, lost } = this.#judge(error, call, 0);
-        if (!lost || started || address === order.at(-1)) return yield result;
       }
+    } finally {
+      kept?.settle();
     }
   }
 
   /** Whether any address passes a health check now. */
   isUp(): Promise<boolean> {
-    return Promise.any(this.#addresses.map(checkHealth)).then(() => true, () => false);
+    return Promise.any(this.#addresses.map((address) => address.checkHealth())).then(() => true, () => false);
   }
 
   close(): void {
-    for (const address of this.#addresses) address.close();
+    for (const address of this.#addresses) address.connection.close();
   }
 
   #inTurn(goesLast: (state: CircuitState) => boolean): readonly Address[] {
@@ -172,29 +159,30 @@ export class RemoteTarget {
 
   #throughBreaker(address: Address, call: RemoteCall): Promise<Attempt> {
     const { breaker } = address;
-    const attempt = (): Promise<Attempt> => breaker.execute(() => this.#attempt(address, call));
+    const attempt = (): Promise<Attempt> => address.guard(() => this.#attempt(address, call));
     if (!isUpload(call) || breaker.state === CircuitState.Closed) return attempt();
     // Other calls wait for a circuit's trial, so a health check takes the place of an upload as that.
-    const verdict = (lost: boolean) => (): Attempt => ({ result: this.#unreachable, lost });
-    return breaker.execute(() => checkHealth(address).then(verdict(false), verdict(true))).then(attempt);
+    const verdict = (works: boolean): Attempt => ({ result: this.#unreachable, lost: !works });
+    return breaker.execute(() => address.isWorking().then(verdict)).then(attempt);
   }
 
   async #attempt(address: Address, call: RemoteCall): Promise<Attempt> {
-    const { transport } = address;
+    const { connection } = address;
+    const { transport } = connection;
     const { method, cancellation } = call;
     const started = performance.now();
     try {
       if (method.methodKind === "unary") {
         // The cast follows the method's kind.
         const unary = call as UnaryRequest;
-        return { result: ok(await (address.unary?.(unary) ?? throughLibrary(transport, unary))), lost: false };
+        return { result: ok(await (connection.unary?.(unary) ?? throughLibrary(transport, unary))), lost: false };
       }
       if (call.lifetime) return { result: await this.#begin(transport, call, call.lifetime), lost: false };
       const messages = await Array.fromAsync(open(transport, call));
       return { result: messages.length === 1 ? ok(messages[0]) : notOneAnswer(this.#name), lost: false };
     } catch (error) {
       const attempt = this.#judge(error, call, isUpload(call) ? 0 : performance.now() - started);
-      if (attempt.lost && cancellation.check()) address.renew?.();
+      if (attempt.lost && cancellation.check()) connection.renew?.();
       if (isBroken(attempt)) this.#recheckOthers(address);
       return attempt;
     }
@@ -220,7 +208,7 @@ export class RemoteTarget {
     const others = this.#addresses.filter((address) => address !== failing);
     if (this.#rechecking || others.some(({ breaker }) => breaker.state === CircuitState.Closed)) return;
     // Ending an isolation is the library's way to close a circuit.
-    const checks = others.map((address) => checkHealth(address).then(() => address.breaker.isolate().dispose()));
+    const checks = others.map(async (address) => await address.isWorking() && address.breaker.isolate().dispose());
     this.#rechecking = Promise.allSettled(checks).finally(() => this.#rechecking = undefined);
   }
 
@@ -233,33 +221,32 @@ export class RemoteTarget {
     const own = "isWireError" in connectError && connectError.isWireError && fromAnswer(connectError, headers);
     if (own) hear?.(connectError.metadata, "failure");
     if (own && !/^(DEADLINE_EXCEEDED|CANCELLED)$/.test(own.failure.code)) {
-      return { result: own, lost: TRY_ANOTHER.test(own.failure.reason) };
+      const { reason } = own.failure;
+      return { result: own, lost: TRY_ANOTHER.test(reason), busy: reason === "OVERLOADED" };
     }
     const stopped = cancellation.check();
     if (stopped) {
       return { result: stopped, lost: !own && stopped.failure.code === "DEADLINE_EXCEEDED" && waitedMs >= STALLED_MS };
     }
     if (own) return { result: own, lost: false };
-    const tls = handshakeFault(error);
+    const attempt = judgeOddAnswer(connectError, this.#name);
     if (!quiet) {
-      this.#log.warn("A remote call failed", { module: this.#name, cause: connectError.message, ...tls && { tls } });
+      const tls = handshakeFault(error);
+      const level = attempt.declined ? "debug" : "warn";
+      this.#log[level]("A remote call failed", { module: this.#name, cause: connectError.message, ...tls && { tls } });
     }
-    this.#unreachable = unreachable(this.#name, tls);
-    if (tls || error instanceof HandshakeError) return { result: this.#unreachable, lost: true, notStarted: true };
-    const odd = failureOfOddAnswer(connectError, this.#name);
-    return { result: odd ?? this.#unreachable, lost: !odd, notStarted: wasNotStarted(connectError) };
+    return attempt;
   }
 }
 
-/** Rejects unless the address is ready. */
-async function checkHealth({ transport }: Address): Promise<void> {
-  const { status } = await createClient(Health, transport).check({}, { timeoutMs: PROBE_TIMEOUT_MS });
-  if (status !== ServingStatus.SERVING) throw new Error("Not serving");
+/** The wait before an address gets a call again. The first that it declines is sent again at once. */
+async function pause(made: number, declines: number, { signal }: Cancellation): Promise<void> {
+  if (made > 0) await sleep(FIRST_BACKOFF_MS * 2 ** made * Math.random(), signal);
+  else if (declines > 1) await sleep(2 ** declines * Math.random(), signal);
 }
 
-/** A server that sheds load is working, and opening its circuit would turn away what it could still serve. */
-function isBroken(attempt: Attempt): boolean {
-  return attempt.lost && !isOverloaded(attempt);
+function keptRequestsOf({ method, request }: RemoteCall): KeptRequests | undefined {
+  return takesStream(method) ? new KeptRequests(method.input, request as AsyncIterable<Message>) : undefined;
 }
 
 /** Its client sets the pace, so the time that it takes says nothing of an address. */
@@ -267,13 +254,9 @@ function isUpload({ method, lifetime }: RemoteCall): boolean {
   return lifetime !== undefined && takesStream(method);
 }
 
-function isOverloaded({ result }: Attempt): boolean {
-  return !result.ok && result.failure.reason === "OVERLOADED";
-}
-
 async function* open(transport: Transport, call: RemoteCall): AsyncIterable<Message> {
   const { method, request, headers, cancellation } = call;
-  const requests = takesStream(method) ? request as AsyncIterable<Message> : only(request as Message);
+  const requests = takesStream(method) ? (request as KeptRequests).fromStart() : only(request as Message);
   const streaming = method as DescMethodStreaming;
   const response = await transport.stream(streaming, cancellation.signal, timeLeft(cancellation), headers, requests);
   call.hear?.(response.header, "headers");

@@ -3,7 +3,7 @@ import { type DescMethodUnary, fromBinary, type Message, toBinary } from "@bufbu
 import type { Transport } from "@connectrpc/connect";
 import { HEADERS_LEFT_OUT } from "../../../mediator/features/headers/noting.ts";
 import type { HeaderEntries } from "../../../mediator/features/headers/wire.ts";
-import type { Cancellation } from "../../../mediator/time/cancellation.ts";
+import { type Cancellation, MAX_TIMER_MS } from "../../../mediator/time/cancellation.ts";
 import { FailureError } from "../../../mediator/values/result.ts";
 import { sizeOf } from "../../identity/passed-headers.ts";
 import { MOST_HEADER_BYTES } from "../../intake/header-size.ts";
@@ -58,5 +58,8 @@ export function decodeAnswer({ method }: UnaryRequest, bytes: Uint8Array): Messa
 
 /** Rounded up and then some, so that this side's own deadline is the one that fires. */
 export function timeLeft({ deadline }: Cancellation): number | undefined {
-  return deadline === Infinity ? undefined : Math.max(1, Math.ceil(deadline - performance.now()) + 2);
+  if (deadline === Infinity) return undefined;
+  const left = Math.max(1, Math.ceil(deadline - performance.now()) + 2);
+  // The timers of the library, and of many servers, would fire at once.
+  return left > MAX_TIMER_MS ? undefined : left;
 }
