@@ -137,7 +137,7 @@ Deno.test("the edge bundle", async (t) => {
     const { headers } = await graphql(edge.http, query, { headers: sent });
     reply = "";
     assert.deepEqual([headers.get("x-page"), headers.get("x-cost"), headers.getSetCookie()], ["1", "7", cookies]);
-    const { entries } = unpackHeaders(passed, false);
+    const entries = new Map(unpackHeaders(passed, false).entries);
     assert.deepEqual(Object.keys(sent).map((name) => entries.get(name)), Object.values(sent));
   });
 
