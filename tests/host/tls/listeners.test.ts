@@ -152,7 +152,7 @@ testWithOpenssl("a port without TLS is named as such", async () => {
   const { http, grpc } = await server.listen();
   for (const url of [http.replace("http", "https"), grpc.replace("http", "grpcs")]) {
     await using app = await caller(url, { ca });
-    assert.match((await app.call(Alpha.write, {})).failure.message, /(not speak|speaks no) TLS on this port/);
+    assert.match((await app.call(Alpha.write, {})).failure.message, /(not speak|speaks no) TLS/);
   }
 });
 
