@@ -32,7 +32,7 @@ export function parseTemplate(text: string, { restAnywhere = false } = {}): Temp
   if (/\/:\w/.test(text)) {
     return `names a parameter with a colon. Write "${text.replace(/\/:(\w+)\??/g, "/{$1}")}".`;
   }
-  if (/[?#]/.test(text)) return 'has "?" or "#" in its path. Leave the query out: the handler reads it from the URL.';
+  if (/[?#]/.test(text)) return 'has "?" or "#" in its path. Leave the query out: its parameters need no declaring.';
   const [suffix = "", verb] = VERB.exec(text) ?? [];
   const path = text.slice(1, text.length - suffix.length).replace(/(?<=.)\/$/, "");
   const segments: Segment[] = [];

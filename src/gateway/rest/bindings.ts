@@ -6,6 +6,7 @@ import {
   FIELD_MASK,
   type FieldPath,
   hasFields,
+  holdsEnums,
   isRaw,
   isText,
   resolve,
@@ -32,6 +33,8 @@ export interface Binding {
   /** Whether that body is a `google.api.HttpBody`, and so not JSON. */
   readonly rawBody: boolean;
   readonly rawResponse: boolean;
+  /** Whether the body may hold an enum, whose name must be checked. */
+  readonly hasEnums: boolean;
   /** The update mask that a PATCH fills from its body's keys. The query may give it, whatever the body holds. */
   readonly mask: DescField | undefined;
   readonly status: number;
@@ -94,7 +97,8 @@ function bind(endpoint: MethodEndpoint, rule: Rule): Binding | string {
   const rawBody = body !== undefined && isRaw(input, body);
   const mask = method === "PATCH" && body && !rawBody ? maskOf(input) : undefined;
   const rawResponse = isRaw(output, responseBody);
-  return { endpoint, method, path, template, pathFields, body, responseBody, rawBody, rawResponse, mask, status };
+  const bodies = { body, responseBody, rawBody, rawResponse, hasEnums: body !== undefined && holdsEnums(input) };
+  return { endpoint, method, path, template, pathFields, ...bodies, mask, status };
 }
 
 function problemOf(endpoint: MethodEndpoint, { method, body, status }: Rule): string | undefined {

@@ -17,6 +17,13 @@ export function hasFields(field: DescField): field is DescField & { readonly mes
   return field.message !== undefined && !hasCustomJsonRepresentation(field.message);
 }
 
+/** Whether a message's JSON can have an enum, at any depth. */
+export function holdsEnums(desc: DescMessage, seen = new Set<DescMessage>()): boolean {
+  if (seen.has(desc) || hasCustomJsonRepresentation(desc)) return false;
+  seen.add(desc);
+  return desc.fields.some((field) => field.enum || (field.message && holdsEnums(field.message, seen)));
+}
+
 /** Whether a parameter can hold one of a field's values. */
 export function isText(field: DescField): boolean {
   return !hasFields(field) || field.message.fields.length === 0;

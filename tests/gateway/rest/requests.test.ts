@@ -43,6 +43,10 @@ const GOOD = [
   ["POST /v1/crates/a", { name: "a", weight: 1 }, { name: "other", weight: 1, unknown: 2 }],
   ["PUT /v1/crates/a/tags?weight=2", { name: "a", weight: 2, tags: ["x"] }, ["x"]],
   ["PUT /v1/crates/a/inner", { name: "a", inner: { weight: 1 } }, '\uFEFF{"weight":1}'],
+  ["PUT /v1/crates/a/inner", {
+    name: "a",
+    inner: { color: "COLOR_RED", slots: { 1: { colors: ["COLOR_RED", "COLOR_RED"] } } },
+  }, { color: "red", colors: null, inner: null, slots: { 1: { colors: ["color_red", 1] } } }],
   ["REPORT /v1/crates", { weight: 1 }, { weight: 1 }],
   ["DELETE /v1/any?weight=1", { weight: 1 }],
 ];
@@ -76,6 +80,10 @@ const BAD = [
   ["PUT /v1/crates/a/inner?inner.weight=1", "400 inner.weight MISPLACED", {}],
   ["PUT /v1/crates/a/inner", "400 MALFORMED_REQUEST", '{},"weight":1'],
   ["PUT /v1/crates/a/inner", "400 parts[1].big_count TYPE", { parts: [{}, { big_count: "x" }] }],
+  ["POST /v1/crates/a", "400 color TYPE", { color: "COLOR_BLUE" }],
+  ["POST /v1/crates/a", '400 slots["1"].color TYPE', { slots: { 1: { color: "" } } }],
+  ["PUT /v1/crates/a/inner", "400 parts[0].colors[1] TYPE", { parts: [{ colors: ["COLOR_RED", "blue"] }] }],
+  ["PUT /v1/crates/a/inner", "400 MALFORMED_REQUEST", []],
   ["POST /v1/crates/a", "400 number ONEOF", { code: "a", number: 1 }],
   ["POST /v1/crates/a", "400 MALFORMED_REQUEST", "[]"],
   ["POST /v1/crates/a", "400 MALFORMED_REQUEST", '{"bigCount":9007199254740993}'],
@@ -146,6 +154,10 @@ Deno.test("a request is read as google/api/http.proto says", async (t) => {
     assert.equal(await maskOf("PATCH /v1/whole/2?updateMask=weight", { crate }), "weight");
     assert.equal(await maskOf("PATCH /v1/whole/2", { crate, updateMask: "ratio" }), "ratio");
     assert.equal(await refusalOf(send(http, "PATCH /v1/halls/1/crates/2", { color: "BLUE" })), "400 color TYPE");
+    assert.equal(await maskOf("PATCH /v1/halls/1/crates/2", { color: "red" }), "color");
+    assert.equal(await refusalOf(send(http, "PATCH /v1/halls/1/crates/2", { wieght: 1 })), "400 wieght UNKNOWN_FIELD");
+    const misspelt = { crate: { name: "2", inner: { wieght: 1 } } };
+    assert.equal(await refusalOf(send(http, "PATCH /v1/whole/2", misspelt)), "400 crate.inner.wieght UNKNOWN_FIELD");
   });
 
   await t.step("an answer has its defaults, or is one field, or is bytes", async () => {
@@ -183,6 +195,13 @@ Deno.test("violations name fields as the client sent them", async () => {
     'crate.name, big_count, parts[1].is_open, labels["a b"], dry_run, other',
   );
   assert.equal(await named("PATCH /v1/whole/2", {}), paths.join(", "));
+});
+
+Deno.test("a violation of a body that is missing says so", async () => {
+  const handle = () => invalid([{ path: "crate", code: "REQUIRED", message: "is required" }]);
+  await using app = await startApp({ modules: [depot({ updateCrate: { handle } })] });
+  const response = await app.fetch(new Request("http://localhost/v1/halls/1/crates/2", { method: "PATCH" }));
+  assert.equal((await response.json()).detail, "Invalid request. The request needs a body");
 });
 
 Deno.test("an idempotency key covers the path and the query, and not only the body", async () => {

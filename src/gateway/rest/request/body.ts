@@ -6,6 +6,7 @@ import { checkUtf8 } from "../../intake/body/utf8.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { Binding } from "../bindings.ts";
 import { fieldNamed, type FieldPath, hasFields } from "../fields.ts";
+import { respellEnums } from "./enum-names.ts";
 import { expectedOf } from "./text-values.ts";
 import { misfit } from "./url-values.ts";
 
@@ -42,15 +43,23 @@ export function decodeBody(intake: Intake, binding: Binding, headers: Headers, b
     const wrapped = path.reduceRight((inner, { name }) => `{"${name}":${inner}}`, decoder.decode(bytes));
     whole = new TextEncoder().encode(wrapped);
   }
-  const request = intake.decode(input, { bytes: whole, binary: false });
-  return request === MALFORMED ? fromTop(explain(intake, input, parseBody(whole)), path) : request;
+  const decode = (bytes: Uint8Array): Result<Message> => {
+    const request = intake.decode(input, { bytes, binary: false });
+    return request === MALFORMED ? fromTop(explain(intake, input, parseBody(bytes)), path) : request;
+  };
+  const request = decode(whole);
+  if (!request.ok || !binding.hasEnums) return request;
+  const json = parseBody(whole)!;
+  const respelt = respellEnums(input, json);
+  if (typeof respelt !== "boolean") return fromTop(respelt, path);
+  return respelt ? decode(new TextEncoder().encode(JSON.stringify(json))) : request;
 }
 
 /** Names a failure's fields from the top of the body, and not of the request. */
 function fromTop(failed: Failed, body: FieldPath): Failed {
   const start = body.map(({ name }) => name).join(".").length;
-  const { fields } = failed.failure;
-  return withFields(failed, fields.map((field) => ({ ...field, path: field.path.slice(start).replace(/^\./, "") })));
+  const fields = failed.failure.fields.map((field) => ({ ...field, path: field.path.slice(start).replace(/^\./, "") }));
+  return fields[0]?.path === "" ? malformed(`The body ${fields[0].message}`) : withFields(failed, fields);
 }
 
 /** `curl -d` calls every body a form. A page's form is not taken for JSON. */

@@ -33,7 +33,15 @@ export function asSent(failed: Failed, binding: Binding, sent: Sent): Failed {
     const name = inQuery.get(idOf(path.slice(0, plain)));
     return name === undefined ? tail(0).slice(1) : name + tail(plain);
   };
-  return withFields(failed, fields.map((field) => ({ ...field, path: rename(field.path) })));
+  return withFields(
+    failed,
+    fields.map((field) => {
+      const path = rename(field.path);
+      // Without a name, "is required" would not say what.
+      const isBody = path === "" && field.path !== "" && sent.bytes?.length === 0;
+      return { ...field, path, ...isBody && { message: "The request needs a body" } };
+    }),
+  );
 }
 
 function idOf(path: FieldPath): string {

@@ -6,7 +6,6 @@ import { updateMaskOf } from "../../../mediator/values/update-mask.ts";
 import { type Binding, placeOf } from "../bindings.ts";
 import { type FieldPath, hasFields } from "../fields.ts";
 import { isObject } from "./body.ts";
-import { expectedOf } from "./text-values.ts";
 import { misfit } from "./url-values.ts";
 
 /** Names the keys of a PATCH's body in the request's mask, nulls included, unless the client has given a mask. */
@@ -19,19 +18,14 @@ export function fillMask(binding: Binding, request: Message, body: JsonValue | u
     ? (held.fieldKind === "message" && hasFields(held) ? held : undefined)
     : updateMaskOf(method)?.subject;
   const paths: string[] = [];
-  let refused: Failed | undefined;
+  let unknown: string | undefined;
 
   const note = (desc: DescMessage, json: JsonValue | undefined, above: FieldPath, keys: readonly string[]): void => {
     for (const [key, value] of isObject(json) ? Object.entries(json) : []) {
       const field = desc.fields.find(({ name, jsonName }) => key === name || key === jsonName);
+      if (!field) unknown ??= [...keys, key].slice(binding.body!.length).join(".");
       const path = field && [...above, field];
       if (!field || !path || placeOf(binding, path) !== "body" || (subject && path[0] !== subject)) continue;
-      // The decoder drops a name that it does not know, and the mask would then clear the field.
-      const isKnown = (name: JsonValue): boolean =>
-        typeof name !== "string" || field.enum!.values.some((each) => each.name === name || each.jsonName === name);
-      if (field.enum && ![value].flat().every(isKnown)) {
-        refused ??= misfit([...keys, key].slice(binding.body!.length).join("."), `must be ${expectedOf(field)}`);
-      }
       const goesOn = field.fieldKind === "message" && hasFields(field) && isObject(value) &&
         (field === subject || Object.keys(value).length > 0);
       if (goesOn) note(field.message!, value, path, [...keys, key]);
@@ -40,5 +34,6 @@ export function fillMask(binding: Binding, request: Message, body: JsonValue | u
   };
   note(method.input, binding.body!.reduceRight((inner, { name }) => ({ [name]: inner! }), body), [], []);
   if (paths.length > 0) root.set(mask, reflect(mask.message, create(mask.message, { paths })));
-  return refused;
+  // An empty mask may mean every field, so a misspelt key would clear them all.
+  else if (unknown !== undefined) return misfit(unknown, "is not a field", "UNKNOWN_FIELD");
 }
