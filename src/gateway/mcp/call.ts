@@ -8,6 +8,7 @@ import type { Visit } from "../intake/visit.ts";
 import { decodeArguments } from "./arguments.ts";
 import { isOpen, refusalOf } from "./audience.ts";
 import type { Tool } from "./tools.ts";
+import { fillMask } from "./update-mask.ts";
 
 /** One message from a client that has been admitted. */
 export interface Inquiry {
@@ -34,6 +35,7 @@ export async function callTool(tool: Tool, inquiry: Inquiry, intake: Intake): Pr
   const request = decodeArguments(method.input, given, intake);
   // A caller who is not shown a tool learns nothing of its fields.
   if (!request.ok) return (unchecked ? undefined : refusalOf(tool, visit.origin)) ?? request;
+  fillMask(method, request.value, given);
   return await visit.with(originOf(meta)).dispatch(method, request.value, { client }) as Result<Message>;
 }
 

@@ -41,7 +41,8 @@ function* ofMessage(desc: DescMessage, json: JsonValue, path: string, registry: 
       if (!isExtension) yield unknown(path, key, desc.fields.map(({ jsonName }) => jsonName));
     } else if (value !== null) {
       const other = taken.get(field.oneof ?? field);
-      if (other) yield { path: below(path, key), code: "CONFLICT", message: `cannot be given together with ${other}` };
+      const code = field.oneof ? "ONEOF" : "REPEATED";
+      if (other) yield { path: below(path, key), code, message: `cannot be given together with ${other}` };
       taken.set(field.oneof ?? field, key);
       yield* ofField(field, value, below(path, key), registry);
     }
@@ -89,7 +90,7 @@ function below(path: string, key: string): string {
 }
 
 function wrong(path: string, expected: string): Violation {
-  return { path, code: "WRONG_TYPE", message: `must be ${expected}` };
+  return { path, code: "TYPE", message: `must be ${expected}` };
 }
 
 function unknown(path: string, key: string, known: readonly string[]): Violation {
