@@ -63,11 +63,14 @@ const HTTP_OPTIONS: OptionNames<HttpOptions> = { failure: true };
 
 export function defineApp(application: Application): Application {
   refuseUnknown("The application", application, OPTIONS);
+  if (!["undefined", "object"].includes(typeof application.http)) {
+    throw new TypeError("The application's http takes { failure }. To serve REST, give each operation its own http.");
+  }
   refuseUnknown("The http of the application", application.http, HTTP_OPTIONS);
   if (!["undefined", "function"].includes(typeof application.http?.failure)) {
     throw new TypeError("The application's http.failure is no function. Give one from a problem to a body.");
   }
-  if (application.openapi) checkOpenApiOptions(application.openapi);
+  if (application.openapi !== undefined) checkOpenApiOptions(application.openapi);
   if (application.authenticators?.some((each) => typeof each?.source !== "string")) {
     throw new TypeError("The application has something else in authenticators than what authenticator() returns.");
   }

@@ -1,3 +1,4 @@
+import { operationsOf } from "../mediator/declare/module.ts";
 import { refuseUnknown } from "../mediator/declare/options.ts";
 import { StartupError } from "../mediator/declare/startup-error.ts";
 import type { Logger } from "../mediator/observe/log.ts";
@@ -14,7 +15,7 @@ export interface DevelopmentConsole extends Attachments {
 }
 
 /** What a process needs of what it serves. */
-export type Served = Pick<Runtime, "mediator" | "plan" | "storage" | "listen" | "stop">;
+export type Served = Pick<Runtime, "application" | "mediator" | "plan" | "storage" | "listen" | "stop">;
 
 /** Starts an application, listens, and stops on a signal. `loadConsole` is called in development only. */
 export async function runAsProcess(
@@ -70,13 +71,14 @@ function stopOnSignals(app: Served): void {
 }
 
 function announce(
-  { mediator: { log }, plan: { development, rest }, storage }: Served,
+  { application, mediator: { log }, plan: { development, rest }, storage }: Served,
   { http, grpc }: Addresses,
   consoleUrl: string | undefined,
 ): void {
   const database = storage.databases.map(({ driver }) => driver.description).join(", ") || undefined;
   if (!development) return log.info("Tenon is ready", { http, grpc, database });
   const hasRest = rest.length > 0;
+  const hasTools = application.modules.flatMap(operationsOf).some(({ exposure }) => exposure.mcp);
   const lines = [
     "Tenon is ready",
     `  GraphQL and GraphiQL   ${http}/graphql`,
@@ -84,6 +86,7 @@ function announce(
     `  gRPC                   ${grpc}`,
     ...hasRest ? [`  OpenAPI                ${http}/openapi.json`] : [],
     ...hasRest && consoleUrl ? [`  Try REST               ${consoleUrl}/rest`] : [],
+    ...hasTools ? [`  MCP                    ${http}/mcp`] : [],
     ...consoleUrl ? [`  Console                ${consoleUrl}`] : [],
     ...database ? [`  Database               ${database}`] : [],
   ];

@@ -41,6 +41,7 @@ Deno.test("tenon gateway --mcp makes a tool of each method that does not stream"
   await using place = await freshPlace("none");
   const flags = ["--reflect", "--upstream", library.url, "--access", "public", "--mcp"];
   await using gateway = await startGateway(place, flags);
+  assert.equal(/MCP +(\S+)/.exec(gateway.stdout)?.[1], `${gateway.http}/mcp`);
   await using client = await connectMcp(gateway.http);
   const names = await client.names();
   assert.deepEqual(names.filter((name) => /_books?$/.test(name)), ["get_book", "list_books", "add_book"]);

@@ -28,6 +28,11 @@ const OPTIONS: OptionNames<OpenApiOptions> = {
 export const OPENAPI_PATH = "/openapi.json";
 
 export function checkOpenApiOptions(options: OpenApiOptions): void {
+  if (typeof options !== "object" || options === null) {
+    throw new TypeError(
+      "The application's openapi is no object. REST always has a document: { public: false } hides it in production.",
+    );
+  }
   refuseUnknown("The application's openapi", options, OPTIONS);
   const { title = "", version = "", description = "", servers = [] } = options;
   if (!Array.isArray(servers) || [title, version, description, ...servers].some((it) => typeof it !== "string")) {

@@ -40,6 +40,10 @@ export class Reloading implements Served {
     return this.#current.runtime.mediator;
   }
 
+  get application(): Runtime["application"] {
+    return this.#current.runtime.application;
+  }
+
   get plan(): Runtime["plan"] {
     return this.#current.runtime.plan;
   }

@@ -177,7 +177,9 @@ Deno.test("the path is free without REST, and closed in production on request", 
   const env = { TENON_ENV: "production", JWT_SECRET: crypto.randomUUID() };
   await using closed = await startApp(till({ app: { openapi: { public: false } } }), { env, migrate: false });
   assert.equal((await send(closed)).status, 404);
-  for (const openapi of [{ titel: "A" }, { version: 1 }, { servers: "/" }, { public: "no" }, { failure: null }]) {
+  for (
+    const openapi of [false, { titel: "A" }, { version: 1 }, { servers: "/" }, { public: "no" }, { failure: null }]
+  ) {
     assert.throws(() => till({ app: { openapi } }), /The application's openapi/);
   }
 });

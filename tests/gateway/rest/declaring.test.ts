@@ -1,4 +1,4 @@
-import { adapt, anyone, defineModule, fail, internal, ok, query, route, upstream } from "@tenon/core";
+import { adapt, anyone, defineApp, defineModule, fail, internal, ok, query, route, upstream } from "@tenon/core";
 import assert from "node:assert/strict";
 import { startApp } from "../../support/apps.ts";
 import { contract } from "../../support/contracts.ts";
@@ -162,4 +162,8 @@ Deno.test("existing services have their annotations served, or named in a warnin
   const flags = ["--rest", "--upstream", url, "--access", "public", "--proto", PROTOS];
   await using gateway = await spawnServer(place.env, ["--allow-run", "src/cli/main.ts", "gateway", ...flags]);
   assert.deepEqual(await answerOf(send(gateway.http, "POST /v1/crates/a", { weight: 1 })), { name: "a", weight: 1 });
+});
+
+Deno.test("an application's http is no switch for REST", () => {
+  assert.throws(() => defineApp({ modules: [], http: true }), /give each operation its own http/);
 });
