@@ -97,6 +97,15 @@ const BY_STATUS = { 200: OK, 204: OK, 401: SIGN_IN, 403: DENIED, 404: HIDDEN };
 
 const TOOLS = ["catalog.ListProducts 2", "orders.PlaceOrder 1", "orders.GetOrder 1"];
 
+/** What has a REST path, in each of its versions. */
+const REST = [
+  ...["Create", "Get", "Update", "Delete"].map((verb) => `catalog.${verb}Product`),
+  ...["Import", "BatchGet", "List"].map((verb) => `catalog.${verb}Products`),
+  ...["PlaceOrder", "GetOrder", "ListOrders", "CancelOrder", "WatchOrder"].map((name) => `orders.${name}`),
+  "payments.CreditWallet",
+  "payments.GetWallet",
+];
+
 const operations = shop.modules.flatMap((module) =>
   operationsOf(module).map(({ method }) => ({ method, row: `${module.name}.${method.name}` }))
 );
@@ -109,7 +118,7 @@ Deno.test("the table of who may do what has exactly the shop's operations and ro
 
 Deno.test("each kind of caller is answered as the table says, on every protocol", async (t) => {
   await using app = await serveApp(shop, { database: postgresUrl ? "postgres" : "pglite", env });
-  await checkTable(t, app, Object.keys(app.clients));
+  await checkTable(t, app, [...Object.keys(app.clients), "REST"]);
 });
 
 for (const [protocol, scheme] of PROTOCOLS) {
@@ -117,7 +126,7 @@ for (const [protocol, scheme] of PROTOCOLS) {
     await using apps = await split(shop, scheme, { database: "postgres", env });
     const gateway = { ...env, TENON_MODULES: "none", ...remotes(apps.addresses, scheme) };
     await using app = await serveApp(shop, { env: gateway, migrate: false });
-    await checkTable(t, app, ["GraphQL", protocol === "gRPC" ? protocol : "Connect binary"]);
+    await checkTable(t, app, ["GraphQL", protocol === "gRPC" ? protocol : "Connect binary", "REST"]);
   });
 }
 
@@ -163,7 +172,7 @@ async function checkTable(t, app, protocols) {
   await until(async () => valueOf(await app.call(Reports.listSales, {}, { caller: ADMIN })).sales.length > 0);
 
   const send = async (protocol, caller, method, request) =>
-    await app.clients[protocol](
+    await (protocol === "REST" ? app.rest : app.clients[protocol])(
       method,
       request,
       protocol === "in process" ? { as: caller.as() } : { headers: await caller.headers() },
@@ -182,15 +191,28 @@ async function checkTable(t, app, protocols) {
     }
   });
 
+  await t.step("the server has no other paths than those of the tables", async () => {
+    const { paths } = await (await fetch(`${app.http}/openapi.json`)).json();
+    const served = Object.entries(paths).flatMap(([path, methods]) =>
+      Object.entries(methods).filter(([verb]) => !(`${verb.toUpperCase()} ${path}` in ROUTES))
+        .map(([, { operationId }]) => operationId.replace(/_v\d+$/, ""))
+    );
+    const expected = operations.filter(({ row }) => REST.includes(row))
+      .map(({ method }) => `${method.parent.name}_${method.name}`);
+    assert.deepEqual(served.sort(), expected.sort());
+  });
+
   const mcp = mcpClients(app, shop);
   for (const { method, row } of operations) {
     await t.step(`${method.parent.typeName}/${method.name}`, async () => {
       const [request, { graphql = true, slow = false } = {}] = TABLE[row].slice(columns.length);
       const version = Number(/\.v(\d+)\./.exec(method.parent.typeName)[1]);
-      for (const protocol of protocols) {
+      const served = protocols.filter((protocol) => protocol !== "REST" || REST.includes(row));
+      if (!REST.includes(row)) assert.equal((await app.rest(method)).code, "NOT_IN_REST");
+      for (const protocol of served) {
         await Promise.all(callers.map(async (caller, index) => {
           if (
-            protocol === "in process" ? !caller.as : slow && protocol !== protocols.at(-1 - index % protocols.length)
+            protocol === "in process" ? !caller.as : slow && protocol !== served.at(-1 - index % served.length)
           ) {
             return;
           }
