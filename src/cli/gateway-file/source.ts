@@ -53,10 +53,15 @@ export class Source {
       );
     }
     if (unseen.length > 0) return;
-    for (const [first] of Map.groupBy(errors, ({ pos }) => this.#lineAt(pos[0])).values()) {
+    for (
+      const [first] of Map.groupBy(errors.toSorted((a, b) => a.pos[0] - b.pos[0]), ({ pos }) => this.#lineAt(pos[0]))
+        .values()
+    ) {
       // The library's message can end in the text that it stumbled over, which may be a secret.
       const said = first.message.replace(/: ".*/s, "");
       this.#addAt(first.pos[0], ADVICE[first.code] ?? `This is not YAML: ${said}. Check the indentation. ${QUOTE}`);
+      // From here on, the parser is lost, and faults lines that are right.
+      if (!ADVICE[first.code] && document.errors.includes(first)) break;
     }
     if (isBroken || !this.#checkAliases()) return;
     try {

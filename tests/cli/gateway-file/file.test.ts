@@ -136,6 +136,10 @@ Deno.test("what is wrong with the YAML itself is named", async () => {
       [shop("    defaults: { access: public }\n    proto: shop\n"), /^6: This name is given twice/],
       [shop("    methods:\n      *Item: {}\n"), /^6: .*in quotes/],
       [shop("    headers: { key: ${KEY} }\n"), /^5: .*in quotes/],
+      [
+        shop(`    methods:\n      Wipe:\n        http: { get: /a/{id} }\n      GetItem: {}\n${bills}`),
+        /^7: .*in quotes/,
+      ],
       ["upstreams: &all\n  shop: *all\n", /^2: This alias is inside its own anchor/],
       ["upstreams:\n  <<: 5\n", /^2: "<<" takes a mapping/],
       ["upstreams: {}\n---\nupstreams: {}\n", /^2: A second document/],
