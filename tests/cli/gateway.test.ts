@@ -5,7 +5,7 @@ import { startLibrary } from "../support/library-server.ts";
 import { connectMcp } from "../support/mcp-client.ts";
 import { freshPlace, ROOT } from "../support/places.ts";
 import { startGateway } from "./start-gateway.ts";
-import { tenon } from "./tenon.ts";
+import { folderWith, tenon } from "./tenon.ts";
 
 for (const source of [["--proto", `${ROOT}tests/proto`], ["--reflect"]]) {
   Deno.test(`tenon gateway ${source[0]} serves a grpc-js server`, async () => {
@@ -47,6 +47,23 @@ Deno.test("tenon gateway --mcp makes a tool of each method that does not stream"
   assert.deepEqual(names.filter((name) => /_books?$/.test(name)), ["get_book", "list_books", "add_book"]);
   assert.equal((await client.use("get_book", { id: "b0" })).value.copiesSold, "9007199254740993");
   assert.equal((await client.use("get_book", { id: "x" })).code, "NOT_FOUND");
+});
+
+Deno.test("tenon gateway --rest warns where no method has an annotation", async () => {
+  await using place = await freshPlace("none");
+  const flags = ["--upstream", "grpc://127.0.0.1:1", "--access", "public", "--rest", "--proto"];
+  const warns = async (proto) => {
+    await using folder = await folderWith({
+      "a.proto": `syntax = "proto3"; package a; message M { string id = 1; } ${proto}`,
+    });
+    const gateway = await startGateway(place, [...flags, folder.path]);
+    await gateway.kill();
+    return gateway.stderr.includes("--rest serves nothing");
+  };
+  assert.equal(await warns("service S { rpc GetM(M) returns (M); }"), true);
+  const option = 'option (google.api.http) = { get: "/m" };';
+  const annotated = `import "google/api/annotations.proto"; service S { rpc GetM(M) returns (M) { ${option} } }`;
+  assert.equal(await warns(annotated), false);
 });
 
 Deno.test("tenon gateway applies its access rule to a provider's roles, and has no default for it", async () => {

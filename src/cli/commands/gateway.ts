@@ -1,3 +1,5 @@
+import { bindingsOf } from "../../gateway/rest/bindings.ts";
+import { endpointsOf } from "../../host/composition/plan.ts";
 import { processVariables } from "../../host/settings/dot-env.ts";
 import { parseUrls } from "../../host/settings/remote-urls.ts";
 import { fixedHeaders } from "../../host/upstreams/metadata/names.ts";
@@ -78,6 +80,9 @@ export const gateway: Command = defineCommand({
         ...metadata,
       })),
     );
+    if (flags.rest && bindingsOf(endpointsOf(application.modules)).length === 0) {
+      warn("--rest serves nothing: no method has a usable google.api.http annotation. Give paths in a --config file.");
+    }
     await serve({ ...application, validate: flags.validate || undefined });
   },
 });
