@@ -1,10 +1,10 @@
 import type { DescField, DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
 import { reflect } from "@bufbuild/protobuf/reflect";
-import { AnySchema, type FieldMask } from "@bufbuild/protobuf/wkt";
+import { type Any, AnySchema, type FieldMask } from "@bufbuild/protobuf/wkt";
 import { clearHidden, type KnownTypes } from "../../gateway/contracts/hidden-fields.ts";
 import type { MessageLimits } from "../../gateway/intake/body/message-size.ts";
 import { PackedValues } from "../../gateway/intake/body/packed-values.ts";
-import { type Behavior, behavior, postProcessor } from "../../mediator/declare/behavior.ts";
+import { type Behavior, behavior, errorHandler, postProcessor } from "../../mediator/declare/behavior.ts";
 import { takesStream } from "../../mediator/declare/operation.ts";
 import { mapRequests } from "../../mediator/dispatch/streams.ts";
 import { type AnyMessage, buildMessage } from "../../mediator/values/messages.ts";
@@ -44,7 +44,22 @@ export function hiding(types: KnownTypes, joined: readonly DescField[], limits: 
       when: ({ method }) => method !== undefined && mayHide(method.output, inAnswers),
       run: (_request, answer, { operation }) => void clearHidden(reflect(operation.method!.output, answer), inAnswers),
     }),
+    errorHandler<unknown>({
+      name: "hidden fields of failures",
+      recover({ error, failure = error instanceof FailureError ? error.failed.failure : undefined }) {
+        for (const detail of failure?.details ?? []) clearDetail(detail, types);
+      },
+    }),
   ];
+}
+
+function clearDetail(detail: Any, types: KnownTypes): void {
+  try {
+    clearHidden(reflect(AnySchema, detail), types);
+  } catch {
+    // Bytes that are not of their type might hold hidden fields.
+    detail.value = new Uint8Array();
+  }
 }
 
 function mayHide(desc: DescMessage, types: KnownTypes, seen = new Set<DescMessage>()): boolean {

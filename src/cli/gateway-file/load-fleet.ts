@@ -3,6 +3,7 @@ import { registryOf } from "../../gateway/contracts/registry.ts";
 import type { Application } from "../../host/application.ts";
 import { endpointsOf, planSchemas } from "../../host/composition/plan.ts";
 import { prepareRules } from "../../host/composition/rules.ts";
+import { withholding } from "../../host/composition/withheld.ts";
 import { parseVariables, type Variables } from "../../host/settings/environment.ts";
 import { SETTINGS } from "../../host/settings/settings.ts";
 import { methodName } from "../../mediator/declare/operation.ts";
@@ -110,5 +111,5 @@ function withHiding(application: Application, variables: Variables): Application
   const { TENON_MAX_VALUES: values, TENON_MAX_NESTING: nesting } = parseVariables(SETTINGS, variables, []);
   const types = { registry: registryOf(endpointsOf(modules)), isHidden: hiddenBy(overrides) };
   const joined = joinedBy(modules.flatMap(({ graphql }) => graphql?.joins ?? []));
-  return { ...application, behaviors: hiding(types, joined, { values, nesting }) };
+  return withholding({ ...application, behaviors: hiding(types, joined, { values, nesting }) }, types.isHidden);
 }

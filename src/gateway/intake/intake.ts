@@ -8,6 +8,7 @@ import type { Logger } from "../../mediator/observe/log.ts";
 import type { Watchlist } from "../../mediator/time/watchlist.ts";
 import { type Awaitable, type Failed, internalError, type Result } from "../../mediator/values/result.ts";
 import type { KnownTypes } from "../contracts/hidden-fields.ts";
+import type { IsWithheld } from "../contracts/withheld-fields.ts";
 import { registryOf } from "../contracts/registry.ts";
 import { largestUpload, uploadLimitOf } from "../contracts/upload-limits.ts";
 import { type Arrival, ClientWire } from "../identity/client-wire.ts";
@@ -47,6 +48,7 @@ export interface IntakeOptions {
   readonly stopping: AbortSignal;
   readonly watchlist: Watchlist | undefined;
   readonly isHidden: KnownTypes["isHidden"];
+  readonly isWithheld?: IsWithheld;
   readonly sessions?: SessionWatch;
   readonly shapeFailure?: (problem: ProblemDetails) => unknown;
 }
@@ -61,6 +63,7 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly log: Logger;
   readonly registry: Registry;
   readonly isHidden: KnownTypes["isHidden"];
+  readonly isWithheld: IsWithheld | undefined;
   readonly stopping: AbortSignal;
   readonly admission: Admission;
   readonly streams: OpenStreams;
@@ -89,6 +92,7 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
     this.log = mediator.log;
     this.registry = registryOf(mediator.routes);
     this.isHidden = isHidden;
+    this.isWithheld = options.isWithheld;
     this.stopping = stopping;
     this.admission = new Admission(limits.inFlight);
     this.streams = new OpenStreams(limits.streams);

@@ -4,6 +4,7 @@ import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Comments } from "../contracts/comments.ts";
 import { has } from "../contracts/constraints/constraint.ts";
 import { type Demands, demandsOf, demandsOfField } from "../contracts/constraints/constraints.ts";
+import type { IsWithheld } from "../contracts/withheld-fields.ts";
 import { Definitions } from "./definitions.ts";
 import { inlined, LOCAL_PREFIX } from "./inline.ts";
 import type { JsonSchema } from "./json-schema.ts";
@@ -13,6 +14,7 @@ export type { FieldPath };
 
 export interface SchemaOptions {
   readonly comments: Comments;
+  readonly isWithheld?: IsWithheld;
   /** Whether the application enforces an operation's `buf.validate` rules. An upstream is taken to enforce its own. */
   readonly enforcesRules?: (endpoint: MethodEndpoint) => boolean;
 }
@@ -35,6 +37,8 @@ export interface NamedSchemas {
   request(endpoint: MethodEndpoint, part?: RequestPart): JsonSchema;
   /** One field of a request, with its description and whether it is deprecated. */
   parameter(endpoint: MethodEndpoint, field: FieldPath): Parameter;
+  /** Whether clients may know of a field, and of those that lead to it. */
+  shows(field: FieldPath): boolean;
   /** A message as answers write it, or one field of it. */
   response(message: DescMessage, field?: FieldPath): JsonSchema;
   /** All that the schemas so far refer to, sorted by name. */
@@ -50,10 +54,11 @@ export interface NamedOptions extends SchemaOptions {
 
 /** Names are chosen among all the types that `endpoints` use. */
 export function namedSchemas(endpoints: readonly MethodEndpoint[], options: NamedOptions): NamedSchemas {
-  const { comments, refPrefix, reserved } = options;
+  const { comments, isWithheld, refPrefix, reserved } = options;
   const roots = endpoints.flatMap(({ method }) => [method.input, method.output]);
   const definitions = new Definitions(roots, refPrefix, reserved);
-  const writer = new Writer({ comments, definitions, someRules: endpoints.some((each) => hasRules(each, options)) });
+  const someRules = endpoints.some((each) => hasRules(each, options));
+  const writer = new Writer({ comments, isWithheld, definitions, someRules });
   const known = new Map<MethodEndpoint, Demands>();
   /** The demands on the request, and then on each field of the path. */
   const along = (endpoint: MethodEndpoint, path: FieldPath): Demands[] => {
@@ -75,6 +80,7 @@ export function namedSchemas(endpoints: readonly MethodEndpoint[], options: Name
         required: demands.every(({ constraints }) => has(constraints, "required")),
       };
     },
+    shows: (path) => !path.some((field) => isWithheld?.(field)),
     response: (message, path = []) => path.length > 0 ? writer.field(path.at(-1)!) : writer.message(message),
     definitions: () => definitions.all(),
   };
@@ -88,14 +94,22 @@ export function requestSchema(endpoint: MethodEndpoint, options: SchemaOptions):
   const { input } = endpoint.method;
   const rules = hasRules(endpoint, options);
   const definitions = new Definitions([input], LOCAL_PREFIX);
-  const writer = new Writer({ comments: options.comments, definitions, someRules: rules });
+  const writer = new Writer({
+    comments: options.comments,
+    isWithheld: options.isWithheld,
+    definitions,
+    someRules: rules,
+  });
   return inlined(writer.inPlace(input, demandsOf(endpoint, rules)), definitions.all());
 }
 
 /** An answer with nothing outside it. Clients refuse an answer that does not fit, so an open enum may be a number. */
-export function responseSchema(message: DescMessage, { comments }: SchemaOptions): JsonSchema {
+export function responseSchema(message: DescMessage, { comments, isWithheld }: SchemaOptions): JsonSchema {
   const definitions = new Definitions([message], LOCAL_PREFIX);
-  return inlined(new Writer({ comments, definitions, openEnums: true }).inPlace(message), definitions.all());
+  return inlined(
+    new Writer({ comments, isWithheld, definitions, openEnums: true }).inPlace(message),
+    definitions.all(),
+  );
 }
 
 function hasRules(endpoint: MethodEndpoint, { enforcesRules }: SchemaOptions): boolean {

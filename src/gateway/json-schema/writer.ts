@@ -6,6 +6,7 @@ import { type Constraints, has, inside } from "../contracts/constraints/constrai
 import { type Demands, demandsOfField, demandsOfItems } from "../contracts/constraints/constraints.ts";
 import { hasBehavior, rulesOf } from "../contracts/constraints/options.ts";
 import { fromMessageRules } from "../contracts/constraints/standard-rules.ts";
+import type { IsWithheld } from "../contracts/withheld-fields.ts";
 import { choiceKeywords } from "./choices.ts";
 import type { Definitions } from "./definitions.ts";
 import { describeEnum, descriptionOf, notesOf } from "./descriptions.ts";
@@ -20,6 +21,7 @@ export type FieldPath = readonly DescField[];
 export interface WriterOptions {
   readonly comments: Comments;
   readonly definitions: Definitions;
+  readonly isWithheld?: IsWithheld;
   /** Whether the document has any operation whose `buf.validate` rules hold. */
   readonly someRules?: boolean;
   /** Lets an answer hold the number of an enum's value that is newer than the contract. */
@@ -57,6 +59,7 @@ export class Writer {
     const required: string[] = [];
     const shown: DescField[] = [];
     for (const field of desc.fields) {
+      if (this.options.isWithheld?.(field)) continue;
       const below = pathsBelow(without, field);
       const ofField = demands && demandsOfField(demands, field);
       if (below.some(({ length }) => length === 0) || isLeftOut(field, demands, ofField)) continue;

@@ -1,12 +1,13 @@
-import { type DescMessage, type Message, toJson } from "@bufbuild/protobuf";
+import type { DescMessage, Message } from "@bufbuild/protobuf";
 import type { CallToolResult } from "@modelcontextprotocol/server";
 import type { Failed } from "../../mediator/values/result.ts";
 import { detailsToJson } from "../contracts/details.ts";
 import type { KnownTypes } from "../contracts/hidden-fields.ts";
+import { answerToJson, type AnswerTypes } from "../contracts/withheld-fields.ts";
 import { isJsonObject } from "../json-schema/well-known.ts";
 
-export function toolResult(desc: DescMessage, response: Message, { registry }: KnownTypes): CallToolResult {
-  const json = toJson(desc, response, { registry, alwaysEmitImplicit: true });
+export function toolResult(desc: DescMessage, response: Message, types: AnswerTypes): CallToolResult {
+  const json = answerToJson(desc, response, types);
   const structuredContent = isJsonObject(desc) ? json : { value: json };
   return { content: [{ type: "text", text: JSON.stringify(structuredContent) }], structuredContent };
 }

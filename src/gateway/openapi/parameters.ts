@@ -37,7 +37,7 @@ export function fieldParameters(binding: Binding, slots: readonly Slot[], schema
     const field = pathFields[template.variables.findIndex(({ name }) => name === slot.variable?.name)];
     return pathParameter(slot, field && schemas.parameter(endpoint, field).schema);
   });
-  const inQuery = queryFieldsOf(binding).flatMap((field): ParameterObject | [] => {
+  const inQuery = queryFieldsOf(binding).filter(schemas.shows).flatMap((field): ParameterObject | [] => {
     const { schema: { description, deprecated, readOnly, ...schema }, required } = schemas.parameter(endpoint, field);
     if (readOnly) return [];
     const name = field.map(({ jsonName }) => jsonName).join(".");

@@ -1,17 +1,18 @@
-import { create, type JsonValue, type Message, type Registry, toJson } from "@bufbuild/protobuf";
+import { create, type JsonValue, type Message } from "@bufbuild/protobuf";
 import { reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
+import { answerToJson, type AnswerTypes } from "../contracts/withheld-fields.ts";
 import type { HttpBody } from "../rpc/standard/gen/google/api/httpbody_pb.ts";
 import type { Binding } from "./bindings.ts";
 import { hasFields } from "./fields.ts";
 
 /** The JSON of a response, or of its field that the binding sends. Fields that hold their default are written too. */
-export function jsonWriter({ endpoint, responseBody }: Binding, registry: Registry): (response: unknown) => string {
+export function jsonWriter({ endpoint, responseBody }: Binding, types: AnswerTypes): (response: unknown) => string {
   const { output } = endpoint.method;
-  const options = { registry, alwaysEmitImplicit: true };
   const last = responseBody.at(-1);
-  const unset = (): JsonValue => last && hasFields(last) ? toJson(last.message, create(last.message), options) : null;
+  const unset = (): JsonValue =>
+    last && hasFields(last) ? answerToJson(last.message, create(last.message), types) : null;
   return (response) => {
-    let json: JsonValue | undefined = toJson(output, response as Message, options);
+    let json: JsonValue | undefined = answerToJson(output, response as Message, types);
     for (const { jsonName } of responseBody) json = (json as Record<string, JsonValue> | undefined)?.[jsonName];
     return JSON.stringify(json === undefined ? unset() : json);
   };

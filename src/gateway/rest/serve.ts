@@ -62,7 +62,7 @@ function serveVersions(intake: Intake, versions: ReadonlyMap<number, Serve>, def
 
 function serveBinding(intake: Intake, binding: Binding, announced: HeaderList): Serve {
   const { endpoint: { method, info: { kind } }, status } = binding;
-  const write = jsonWriter(binding, intake.registry);
+  const write = jsonWriter(binding, intake);
   const maxBytes = intake.maxBytesOf(method);
   const init = status === 200 ? undefined : { status };
 

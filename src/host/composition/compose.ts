@@ -25,6 +25,7 @@ import { fallbackOf } from "./fallback.ts";
 import type { Plan } from "./plan.ts";
 import { createProbe, type Dependencies } from "./probes.ts";
 import { createGateway, type Gateway, type GatewayPlatform } from "./transports.ts";
+import { withheldBy } from "./withheld.ts";
 
 /** What differs between a server and the edge. */
 export interface Platform
@@ -132,6 +133,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
     stopping: stopping.signal,
     watchlist: platform.watchlist,
     isHidden: plan.schemas.isHidden,
+    isWithheld: withheldBy(application),
     shapeFailure: application.http?.failure,
     sessions: revocations,
     limits: {

@@ -3,6 +3,7 @@ import type { Tool } from "../../gateway/mcp/tools.ts";
 import type { McpOptions } from "../../gateway/mcp/transport.ts";
 import type { Application } from "../application.ts";
 import type { Plan } from "./plan.ts";
+import { withheldBy } from "./withheld.ts";
 
 export function mcpOptionsOf(tools: readonly Tool[], application: Application, plan: Plan): McpOptions {
   const { settings, development } = plan;
@@ -10,7 +11,11 @@ export function mcpOptionsOf(tools: readonly Tool[], application: Application, p
   const findCredentials = credentialFinder(application.authenticators ?? []);
   return {
     tools,
-    schemas: { comments: application.comments ?? {}, enforcesRules: () => application.validate === true },
+    schemas: {
+      isWithheld: withheldBy(application),
+      comments: application.comments ?? {},
+      enforcesRules: () => application.validate === true,
+    },
     site: {
       publicUrl: settings.TENON_PUBLIC_URL,
       proxies: settings.TENON_TRUSTED_PROXIES,

@@ -6,6 +6,7 @@ import { toRouteEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import type { Application } from "../application.ts";
 import type { HostSettings } from "../settings/settings.ts";
 import { endpointsOf } from "./plan.ts";
+import { withheldBy } from "./withheld.ts";
 
 export type DocumentSettings = Partial<Pick<HostSettings, "OIDC_ISSUER" | "TENON_API_VERSION" | "TENON_TENANTS">>;
 
@@ -17,6 +18,7 @@ export function documentOf(application: Application, settings: DocumentSettings,
     endpoints,
     routes: modules.flatMap((module) => routesOf(module).map((route) => toRouteEndpoint(module, route))),
     comments,
+    isWithheld: withheldBy(application),
     enforcesRules: () => application.validate === true,
     options: openapi,
     authenticators,
