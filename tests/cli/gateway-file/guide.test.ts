@@ -64,6 +64,18 @@ testWithGrpcio("the guide's file joins a service in Python to one on grpc-js", a
   assert.match(JSON.stringify(await inConsole("requests/list")), /ListBooks/);
 });
 
+Deno.test("the guide's file for REST and MCP serves both", async () => {
+  const plain = blocks("yaml")[1].replace(/ +tls:.*\n/, "").replace(/grpcs:.*/, "${PEOPLE_URL}");
+  await using folder = await folderWith({ ...FILES, "gateway.yaml": plain });
+  using people = await startGrpcJs(`${folder.path}/people/people.proto`, "people.v1.People", {
+    getPerson: (key) => key,
+  });
+  await using gateway = await startGateway(folder, { PEOPLE_URL: people.url });
+  assert.deepEqual(await (await fetch(`${gateway.http}/v1/people/7`)).json(), { id: "7", displayName: "" });
+  const { result } = await post(`${gateway.http}/mcp`, { jsonrpc: "2.0", id: 1, method: "tools/list" });
+  assert.deepEqual(result.tools.map(({ name }) => name), ["get_person"]);
+});
+
 Deno.test("tenon schema --config checks a file, and --config takes no flags that the file replaces", async () => {
   await using folder = await folderWith(FILES);
   const run = (args, env) => tenon([...args, "--config", "gateway.yaml"], { cwd: folder.path, env });
