@@ -64,7 +64,7 @@ function create(application: Application, variables: Variables): Gateway {
   if (problems.length > 0) throw new StartupError(problems);
   return compose(application, plan, {
     log: new Logger((record) => console.log("%s", formatJson(record)), settings.TENON_LOG_LEVEL),
-    dial: connectOverFetch,
+    dial: (url, maxBytes) => connectOverFetch(url, maxBytes),
     store: new MemoryStore({ cacheBytes: 1, counters: 1 }),
     extensions: {},
     provisions: [],

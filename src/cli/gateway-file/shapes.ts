@@ -71,10 +71,11 @@ export const Text: Schema<string> = v.pipe(v.string("must be text."), v.nonEmpty
 export const Flag: Schema<boolean> = v.boolean("must be true or false.");
 export const Off: Schema<false> = v.literal(false, "must be a mapping with options, or false.");
 
-const NO_DURATION = "must be a time above zero, such as 250ms, 30s or 5m.";
+const NO_DURATION = "must be a time above zero with its unit, such as 250ms, 30s or 5m.";
 export const Time = v.pipe(
-  v.union([v.string(), v.number()], NO_DURATION),
-  v.check((value) => parseDuration(value) !== undefined, NO_DURATION),
+  v.string(NO_DURATION),
+  // A bare number would be milliseconds, where whoever writes `ttl: 60` means seconds.
+  v.check((value) => /[a-z]/i.test(value) && parseDuration(value) !== undefined, NO_DURATION),
 ) as Schema<Duration>;
 
 export const Day: Schema<string> = v.pipe(

@@ -1,6 +1,5 @@
 import { ask } from "./api.js";
 import { h } from "./dom.js";
-import "./rapidoc.js";
 
 const viewer = document.querySelector("rapi-doc");
 const caller = document.querySelector("select");
