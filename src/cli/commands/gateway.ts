@@ -30,7 +30,7 @@ export const gateway: Command = defineCommand({
         "A server: grpc(s):// or http(s)://, with commas between replicas. Repeat it with services or packages as NAME",
     },
     "access": { value: "RULE", help: `Who may call: ${RULES}. It has no default` },
-    "proto": { value: "DIR", many: true, help: "An import root of the server's .proto files. May be repeated" },
+    "proto": { value: "PATH", many: true, help: "A folder, a .proto file or a descriptor set. May be repeated" },
     "reflect": { help: "Ask the server for its contracts, in place of --proto" },
     "mcp": { help: "Also serve each method that does not stream as an MCP tool, at /mcp" },
     "validate": { help: "Enforce the contracts' buf.validate rules" },

@@ -19,7 +19,11 @@ export const schema: Command = defineCommand({
   summary: "Print the GraphQL schema or the OpenAPI document of the application, or of any .proto files",
   flags: {
     "openapi": { help: "Print the OpenAPI document of the REST API" },
-    "proto": { value: "DIR", many: true, help: "An import root, in place of the application. May be repeated" },
+    "proto": {
+      value: "PATH",
+      many: true,
+      help: "A folder, a .proto file or a descriptor set, in place of the application. May be repeated",
+    },
     "config": { value: "FILE", help: "A gateway's file, in place of the application. This also checks it" },
     "api-version": {
       value: "N",

@@ -11,6 +11,9 @@ export interface Annotation {
   readonly message: string;
 }
 
+/** Prints a descriptor set, or the problems as JSON. */
+export const BUILD: readonly string[] = ["build", "--as-file-descriptor-set", "--error-format", "json", "-o", "-"];
+
 /** The `buf` executable, which comes in an npm package for each platform. */
 function bufPath(): string {
   const { os, arch } = Deno.build;

@@ -1,56 +1,60 @@
 import { fromBinary } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
-import { dirname, join } from "node:path";
-import { decodeText } from "../../host/settings/dot-env.ts";
 import { CliError } from "../cli-error.ts";
-import { annotationsOf, buf, compileError } from "./buf.ts";
+import { warn } from "../terminal.ts";
+import { buf, BUILD, compileError } from "./buf.ts";
 import { type Contracts, toContracts } from "./contracts.ts";
 import { refuseMisread } from "./generate.ts";
+import { build, missingIn } from "./load/build.ts";
+import { gather } from "./load/gather.ts";
+import { ImportGraph, isBuiltIn, type Unit } from "./load/import-graph.ts";
+import { merge } from "./load/merge.ts";
 import { supplyImports } from "./standard-imports.ts";
 
-const BUILD = ["build", "--as-file-descriptor-set", "--error-format", "json", "-o", "-"];
+/** Reads contracts from folders, buf workspaces, `.proto` files and descriptor sets. Vendored services are not served. */
+export async function compileProtos(paths: readonly string[]): Promise<Contracts> {
+  const where = `"${paths.join('" or "')}"`;
+  const { sources, sets, ranked } = await gather(paths);
+  if (sources.length + sets.length === 0) throw new CliError(`There is no .proto file under ${where}.`);
+  const nearest = Math.min(...ranked.filter(({ services }) => services.length > 0).map(({ distance }) => distance));
+  const own = ranked.filter(({ distance, source }) => distance <= nearest || source?.role === "named")
+    .sort((a, b) => a.distance - b.distance);
 
-/**
- * Compiles every `.proto` file under some import roots. They are copied into one folder first, as UTF-8, so that a
- * `buf.yaml` near them does not change how their imports are read.
- */
-export async function compileProtos(roots: readonly string[]): Promise<Contracts> {
-  const sources = new Map<string, string>();
-  for (const root of roots) {
-    const stat = await Deno.stat(root).catch(() => undefined);
-    if (!stat?.isDirectory) {
-      throw new CliError(
-        stat ? `"${root}" is a file. Give the folder that its imports start from.` : `There is no folder "${root}".`,
-      );
-    }
-    for await (const path of protoFiles(root, "", new Set())) {
-      if (!sources.has(path)) sources.set(path, join(root, path));
-    }
+  const graph = new ImportGraph(sources);
+  const starts = new Set<Unit>();
+  for (const { source } of own) if (source) starts.add(await graph.unitOf(source));
+  for (const unit of starts) {
+    if (unit.services.length > 0 || unit.source.role === "named") continue;
+    const [missing] = [...await graph.closureOf([unit])].flatMap(missingIn);
+    if (!missing) continue;
+    starts.delete(unit);
+    if (nearest < Infinity) warn(`Notice: ${unit.source.shown} has no service, and is left out. ${missing}`);
   }
-  if (sources.size === 0) throw new CliError(`There is no .proto file under "${roots.join('" or "')}".`);
+  const inSets = sets.flatMap(({ files }) => files);
+  const lacking = new Set(inSets.flatMap(({ dependency }) => dependency)).difference(
+    new Set(inSets.map(({ name }) => name)),
+  );
+  const wanted = new Map<Unit, string>();
+  for (const name of lacking) {
+    const unit = isBuiltIn(name) ? undefined : await graph.find(name);
+    if (unit) wanted.set(unit, name);
+  }
+  const units = await graph.closureOf([...starts, ...wanted.keys()]);
+  const contracts = merge(sets, await build(units, wanted, [...lacking].filter(isBuiltIn)));
 
-  const folder = await Deno.makeTempDir({ prefix: "tenon-protos-" });
-  try {
-    for (const [path, source] of sources) {
-      await Deno.mkdir(dirname(join(folder, path)), { recursive: true });
-      await Deno.writeTextFile(join(folder, path), decodeText(await Deno.readFile(source)));
-    }
-    await Deno.writeTextFile(join(folder, "buf.yaml"), "version: v2\n");
-    await supplyImports(folder);
-    const output = await buf(BUILD, folder);
-    if (output.success) {
-      const contracts = toContracts(fromBinary(FileDescriptorSetSchema, output.stdout).file);
-      if (contracts.services.length > 0) return contracts;
-      throw new CliError(`No .proto file under "${roots.join('" or "')}" declares a service.`);
-    }
-    const problems = annotationsOf(output).map(({ path, line, column, message }) => {
-      const hint = /does not exist/.test(message) ? ". Add the folder that holds it with another --proto." : "";
-      return `${sources.get(path) ?? path}:${line}:${column}: ${message}${hint}`;
-    });
-    throw new CliError(problems.join("\n") || output.stderr.trim());
-  } finally {
-    await Deno.remove(folder, { recursive: true });
+  const served = new Set(own.flatMap(({ services }) => services));
+  const services = contracts.services.filter(({ typeName }) => served.has(typeName));
+  if (services.length === 0) throw new CliError(`No .proto file under ${where} declares a service.`);
+  const others = new Set([
+    ...ranked.flatMap(({ services }) => services),
+    ...contracts.services.map((it) => it.typeName),
+  ])
+    .difference(served);
+  if (others.size > 0) {
+    const listed = [...others].slice(0, 5).join(", ") + (others.size > 5 ? ` and ${others.size - 5} more` : "");
+    warn(`Notice: Not served, as vendored or only imported: ${listed}. To serve one, give its file with --proto.`);
   }
+  return { ...contracts, services };
 }
 
 /** Compiles a draft's contracts as its `buf.yaml` says, so with its other modules and its `deps`. */
@@ -60,18 +64,4 @@ export async function compileProject(root: string): Promise<Contracts> {
   const output = await buf(BUILD, root);
   if (!output.success) throw compileError(output);
   return toContracts(fromBinary(FileDescriptorSetSchema, output.stdout).file);
-}
-
-async function* protoFiles(root: string, inner: string, visited: Set<string>): AsyncIterable<string> {
-  // Links are followed, and may lead in a circle.
-  const real = await Deno.realPath(join(root, inner));
-  if (visited.has(real)) return;
-  visited.add(real);
-  for await (const entry of Deno.readDir(real)) {
-    if (entry.name.startsWith(".") || entry.name === "node_modules") continue;
-    const path = inner ? `${inner}/${entry.name}` : entry.name;
-    const stat = entry.isSymlink ? await Deno.stat(join(root, path)).catch(() => undefined) : entry;
-    if (stat?.isDirectory) yield* protoFiles(root, path, visited);
-    else if (stat && entry.name.endsWith(".proto")) yield path;
-  }
 }

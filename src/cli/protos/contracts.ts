@@ -2,6 +2,7 @@ import { create, createFileRegistry, type DescFile, type DescService } from "@bu
 import { type FileDescriptorProto, FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { type Comments, commentsOf } from "../../gateway/contracts/comments.ts";
 import { CliError } from "../cli-error.ts";
+import { separateMembers } from "./distinct-members.ts";
 
 /** Contracts that were read at run time, with no generated code. */
 export interface Contracts {
@@ -27,5 +28,6 @@ export function toContracts(protos: readonly FileDescriptorProto[]): Contracts {
   } catch (error) {
     throw new CliError(`Cannot read the contracts: ${(error as Error).message}`);
   }
+  for (const file of files) file.messages.forEach(separateMembers);
   return { files, services: files.flatMap((file) => file.services), comments: commentsOf(protos) };
 }

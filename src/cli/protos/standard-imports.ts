@@ -11,7 +11,7 @@ const VALIDATE = "buf/validate/validate.proto";
  * ordinary files from then on, so editors and buf itself find them too.
  */
 export async function supplyImports(root: string): Promise<string[]> {
-  const standard = [VALIDATE, ...await filesUnder(DECLARED)];
+  const standard = await standardImports();
   const written: string[] = [];
   // Again after each, since it may import another.
   while (true) {
@@ -25,7 +25,7 @@ export async function supplyImports(root: string): Promise<string[]> {
         seen.add(name);
         const target = join(await moduleOf(root, path), name).replaceAll("\\", "/");
         if (await exists(join(root, target))) continue;
-        await writeText(join(root, target), await textOf(name));
+        await writeText(join(root, target), await standardText(name));
         written.push(target);
       }
     }
@@ -40,7 +40,12 @@ async function moduleOf(root: string, contract: string): Promise<string> {
   return folders.find((folder) => join(contract).startsWith(join(folder, "/"))) ?? ".";
 }
 
-async function textOf(name: string): Promise<string> {
+/** The names of the contracts that Tenon can supply. */
+export async function standardImports(): Promise<string[]> {
+  return [VALIDATE, ...await filesUnder(DECLARED)];
+}
+
+export async function standardText(name: string): Promise<string> {
   return name === VALIDATE
     ? (await import("./validate-proto.ts")).validateProto()
     : await Deno.readTextFile(join(DECLARED, name));
