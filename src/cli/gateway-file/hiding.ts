@@ -1,15 +1,19 @@
 import type { DescField, DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
 import { reflect } from "@bufbuild/protobuf/reflect";
-import { type Any, AnySchema, type FieldMask } from "@bufbuild/protobuf/wkt";
+import { type Any, AnySchema } from "@bufbuild/protobuf/wkt";
 import { clearHidden, type KnownTypes } from "../../gateway/contracts/hidden-fields.ts";
 import type { MessageLimits } from "../../gateway/intake/body/message-size.ts";
 import { PackedValues } from "../../gateway/intake/body/packed-values.ts";
+import { eachMask } from "../../gateway/masks/find.ts";
+import { hiddenProblem } from "../../gateway/masks/hidden.ts";
+import { JSON_NAMING } from "../../gateway/masks/paths.ts";
+import { messagesAround, UPDATES } from "../../gateway/masks/subjects.ts";
 import { type Behavior, behavior, errorHandler, postProcessor } from "../../mediator/declare/behavior.ts";
 import { takesStream } from "../../mediator/declare/operation.ts";
 import { mapRequests } from "../../mediator/dispatch/streams.ts";
-import { type AnyMessage, buildMessage } from "../../mediator/values/messages.ts";
+import { type AnyMessage, buildAnswer } from "../../mediator/values/messages.ts";
 import { fail, FailureError } from "../../mediator/values/result.ts";
-import { updateMaskOf } from "../../mediator/values/update-mask.ts";
+import { subjectBeside } from "../../mediator/values/update-mask.ts";
 
 const HIDDEN = fail(
   "INVALID_ARGUMENT",
@@ -27,7 +31,7 @@ export function hiding(types: KnownTypes, joined: readonly DescField[], limits: 
   const inAnswers: KnownTypes = { ...types, isHidden: (field) => types.isHidden(field) && !kept.has(idOf(field)) };
 
   const checked = (method: DescMethod, request: unknown): unknown => {
-    const message = buildMessage(method.input, request) as AnyMessage;
+    const message = buildAnswer(method.input, request) as AnyMessage;
     const sets = clearHidden(reflect(method.input, message as Message), types, new PackedValues(limits));
     if (sets || masksHidden(method, message, types)) throw new FailureError(HIDDEN);
     return request;
@@ -71,23 +75,13 @@ function mayHide(desc: DescMessage, types: KnownTypes, seen = new Set<DescMessag
 
 /** Whether an update would overwrite a hidden field. Where its subject is uncertain, each that it may be is asked. */
 function masksHidden(method: DescMethod, request: AnyMessage, types: KnownTypes): boolean {
-  const { mask, subject } = updateMaskOf(method) ?? {};
-  const paths = (mask && request[mask.localName] as FieldMask | undefined)?.paths ?? [];
-  const starts = subject
-    ? [subject.message!]
-    : [method.input, ...method.input.fields.flatMap(({ message }) => message ?? [])];
-  const holdsHidden = (desc: DescMessage, seen: Set<DescMessage>): boolean =>
-    !seen.has(desc) &&
-    desc.fields.some((field) =>
-      types.isHidden(field) || (field.fieldKind === "message" && holdsHidden(field.message, seen.add(desc)))
-    );
-  const plain = (name: string): string => name.replaceAll("_", "").toLowerCase();
-  const covers = (desc: DescMessage, [step, ...rest]: readonly string[]): boolean => {
-    if (step === undefined || step === "*") return holdsHidden(desc, new Set());
-    return desc.fields.some((field) =>
-      plain(field.name) === plain(step) &&
-      (types.isHidden(field) || (field.fieldKind === "message" && covers(field.message, rest)))
-    );
-  };
-  return paths.some((path) => starts.some((start) => covers(start, path.split("."))));
+  const naming = { ...JSON_NAMING, isHidden: types.isHidden };
+  let covers = false;
+  eachMask(method.input, request, ({ paths }, mask) => {
+    if (!UPDATES.test(mask.name)) return;
+    const subject = subjectBeside(mask, method);
+    const roots = subject ? [subject.message!] : messagesAround(mask);
+    covers ||= paths.some((path) => hiddenProblem(path, roots, naming));
+  });
+  return covers;
 }

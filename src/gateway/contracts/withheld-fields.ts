@@ -1,14 +1,7 @@
-import {
-  type DescField,
-  type DescMessage,
-  type JsonObject,
-  type JsonValue,
-  type Message,
-  type Registry,
-  toJson,
-} from "@bufbuild/protobuf";
+import type { DescField, DescMessage, JsonObject, JsonValue, Message, Registry } from "@bufbuild/protobuf";
 import { AnySchema } from "@bufbuild/protobuf/wkt";
 import { typeOf } from "../intake/body/packed-values.ts";
+import { fullJson } from "./answer-json.ts";
 
 /** Whether a field is hidden on every protocol, and not in GraphQL alone. */
 export type IsWithheld = (field: DescField) => boolean;
@@ -20,7 +13,7 @@ export interface AnswerTypes {
 
 /** An answer's JSON, with the fields that hold their default. A withheld one is absent, since 0 would pass for its value. */
 export function answerToJson(desc: DescMessage, answer: Message, { registry, isWithheld }: AnswerTypes): JsonValue {
-  const json = toJson(desc, answer, { registry, alwaysEmitImplicit: true });
+  const json = fullJson(desc, answer, registry);
   if (isWithheld) withhold(desc, json, { registry, isWithheld });
   return json;
 }

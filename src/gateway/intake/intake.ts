@@ -10,6 +10,7 @@ import { type Awaitable, type Failed, internalError, type Result } from "../../m
 import type { KnownTypes } from "../contracts/hidden-fields.ts";
 import type { IsWithheld } from "../contracts/withheld-fields.ts";
 import { registryOf } from "../contracts/registry.ts";
+import { UnwritableError } from "../contracts/unwritable.ts";
 import { largestUpload, uploadLimitOf } from "../contracts/upload-limits.ts";
 import { type Arrival, ClientWire } from "../identity/client-wire.ts";
 import type { Identify } from "../identity/identify.ts";
@@ -144,6 +145,6 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
   /** Does for an error outside the pipeline what the error boundary does inside it. */
   hide(error: unknown, requestId: string, message = "The gateway failed"): Failed {
     this.log.error(message, { requestId, error });
-    return internalError(requestId);
+    return error instanceof UnwritableError ? error.failed : internalError(requestId);
   }
 }

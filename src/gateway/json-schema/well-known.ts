@@ -6,7 +6,7 @@ const WELL_KNOWN: Readonly<Record<string, JsonSchema>> = {
   Timestamp: { type: "string", format: "date-time" },
   // The format "duration" is ISO 8601's, which this is not.
   Duration: { type: "string", pattern: "^-?[0-9]+(\\.[0-9]{1,9})?s$", description: 'Seconds, such as "1.5s".' },
-  FieldMask: { type: "string", description: "Paths of fields in lowerCamelCase, separated by commas." },
+  FieldMask: { type: "string", description: "Paths of fields, separated by commas." },
   Empty: { type: "object", properties: {} },
   Struct: { type: "object", additionalProperties: true },
   ListValue: { type: "array", items: {} },

@@ -5,6 +5,7 @@ import type { Failed, Result } from "../../mediator/values/result.ts";
 import { tracestateOf } from "../identity/identify.ts";
 import type { Intake } from "../intake/intake.ts";
 import type { Visit } from "../intake/visit.ts";
+import { resolveMasks } from "../masks/requests.ts";
 import { decodeArguments } from "./arguments.ts";
 import { isOpen, refusalOf } from "./audience.ts";
 import type { Tool } from "./tools.ts";
@@ -35,6 +36,7 @@ export async function callTool(tool: Tool, inquiry: Inquiry, intake: Intake): Pr
   const request = decodeArguments(method.input, given, intake);
   // A caller who is not shown a tool learns nothing of its fields.
   if (!request.ok) return (unchecked ? undefined : refusalOf(tool, visit.origin)) ?? request;
+  resolveMasks(tool.endpoint, request.value);
   fillMask(method, request.value, given);
   return await visit.with(originOf(meta)).dispatch(method, request.value, { client }) as Result<Message>;
 }

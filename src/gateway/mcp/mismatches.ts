@@ -11,6 +11,7 @@ import {
 } from "@bufbuild/protobuf";
 import { shortKey } from "../../mediator/values/messages.ts";
 import { MAX_VIOLATIONS, type Violation } from "../../mediator/values/result.ts";
+import { FIELD_MASK } from "../../mediator/values/update-mask.ts";
 import { isJsonObject } from "../json-schema/well-known.ts";
 import { expectationOf, expectationOfMessage, isInexact, suggestion } from "./expectations.ts";
 
@@ -28,6 +29,7 @@ export function mismatchesOfValue(desc: DescMessage, json: JsonObject, registry:
 }
 
 function* ofMessage(desc: DescMessage, json: JsonValue, path: string, registry: Registry): Iterable<Violation> {
+  if (desc.typeName === FIELD_MASK && typeof json === "string") return;
   if (!isJsonObject(desc) || OWN_FORM.test(desc.typeName) || !isObject(json)) {
     const exact = !/Int64Value$/.test(desc.typeName) || !isInexact(json, ScalarType.INT64);
     if (!exact || !decodes(desc, json, registry)) yield wrong(path, expectationOfMessage(desc));

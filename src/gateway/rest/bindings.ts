@@ -1,9 +1,9 @@
 import type { DescField, DescMessage } from "@bufbuild/protobuf";
 import { methodName, takesStream } from "../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
+import { FIELD_MASK } from "../../mediator/values/update-mask.ts";
 import { parseTemplate, type Template } from "../paths/template.ts";
 import {
-  FIELD_MASK,
   type FieldPath,
   hasFields,
   holdsEnums,

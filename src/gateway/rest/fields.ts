@@ -1,10 +1,9 @@
 import type { DescField, DescMessage } from "@bufbuild/protobuf";
 import { hasCustomJsonRepresentation, isWrapperDesc } from "@bufbuild/protobuf/wkt";
+import { FIELD_MASK } from "../../mediator/values/update-mask.ts";
 
 /** The way from a message to one of its fields, at any depth. */
 export type FieldPath = readonly DescField[];
-
-export const FIELD_MASK = "google.protobuf.FieldMask";
 
 /** A field in any spelling of its name. */
 export function fieldNamed({ fields }: DescMessage, name: string): DescField | undefined {

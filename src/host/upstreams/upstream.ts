@@ -22,7 +22,7 @@ import type { Access } from "../../mediator/features/access/rules.ts";
 import type { CacheOptions } from "../../mediator/features/cache/cache.ts";
 import type { Concurrency } from "../../mediator/features/concurrency/concurrency.ts";
 import type { Validator } from "../../mediator/features/validation/validator.ts";
-import { buildMessage, type RequestOf } from "../../mediator/values/messages.ts";
+import { buildAnswer, type RequestOf } from "../../mediator/values/messages.ts";
 import type { Result } from "../../mediator/values/result.ts";
 import { Network } from "../settings/remote-urls.ts";
 import type { TlsOptions } from "../tls/options.ts";
@@ -182,7 +182,7 @@ export function upstreamAmong(
       if (tracestate) headers.tracestate = tracestate;
       if (forwardToken && token) headers.authorization = `Bearer ${token}`;
       if (kind === "command" && idempotencyKey) headers["idempotency-key"] = encodeURIComponent(idempotencyKey);
-      const build = (init: unknown): unknown => buildMessage(method.input, init);
+      const build = (init: unknown): unknown => buildAnswer(method.input, init);
       const message = takesStream(method) ? mapRequests(request, build) : build(request);
       const call = {
         method,

@@ -55,7 +55,9 @@ export function shortKey(key: unknown): unknown {
   return typeof key === "string" && key.length > MAX_KEY_IN_PATH ? `${key.slice(0, MAX_KEY_IN_PATH)}…` : key;
 }
 
-type Convert = (value: unknown) => unknown;
+/** An `"answer"` may hold what only JSON cannot write. A `"message"` is such a value that is a message already. */
+type Origin = "answer" | "message" | undefined;
+type Convert = (value: unknown, origin?: Origin) => unknown;
 type Source = Record<string, unknown>;
 
 // A memo of pure functions of the descriptors, so applications can share it.
@@ -70,6 +72,14 @@ const builders = new WeakMap<DescMessage, Convert>();
 export function buildMessage<D extends DescMessage>(desc: D, init: unknown): MessageShape<D> {
   // The builder is made from `desc`, so what it returns has that shape.
   return builderOf(desc)(init ?? {}) as MessageShape<D>;
+}
+
+/**
+ * As `buildMessage`, for an answer, or for a message that is passed on. A time outside the years 1 to 9999 stays, so that
+ * it fails only where it has to be written as text.
+ */
+export function buildAnswer<D extends DescMessage>(desc: D, init: unknown): MessageShape<D> {
+  return builderOf(desc)(init ?? {}, "answer") as MessageShape<D>;
 }
 
 function builderOf(desc: DescMessage): Convert {
@@ -92,7 +102,7 @@ function compileMessage(desc: DescMessage): Convert {
   const empty = create(desc);
   const flat = Object.getPrototypeOf(empty) === Object.prototype &&
     Object.values(empty).every((value) => typeof value !== "object");
-  return (value) => {
+  return (value, origin) => {
     if (isTimestamp && value instanceof Date) {
       if (Number.isNaN(value.getTime())) throw new FieldValueError("", "must be a valid date");
       value = timestampFromDate(value);
@@ -101,6 +111,7 @@ function compileMessage(desc: DescMessage): Convert {
     const message = (flat ? { ...empty } : create(desc)) as AnyMessage;
     // Messages of proto2 and editions keep the defaults of unset fields on their prototype.
     const ownOnly = source.$typeName !== undefined;
+    const inner = origin && (ownOnly ? "message" : "answer");
     let label = "";
     try {
       for (const member of members) {
@@ -110,7 +121,7 @@ function compileMessage(desc: DescMessage): Convert {
         if (absent || (ownOnly && !Object.hasOwn(source, member.name))) {
           if (member.required) throw new FieldValueError("", "is required");
           if (member.inherited && message[member.name] === member.inherited) message[member.name] = undefined;
-        } else message[member.name] = member.convert(item);
+        } else message[member.name] = member.convert(item, inner);
       }
     } catch (error) {
       throw located(error, label);
@@ -118,7 +129,7 @@ function compileMessage(desc: DescMessage): Convert {
     if (source.$unknown && source.$typeName === desc.typeName) {
       message.$unknown = structuredClone(source.$unknown) as Message["$unknown"];
     }
-    if (isTimestamp) checkTimestamp(message as Message as Timestamp);
+    if (isTimestamp && !origin) checkTimestamp(message as Message as Timestamp);
     return message;
   };
 }
@@ -132,7 +143,7 @@ function asObject(value: unknown): Source {
   return isRecord ? value as Source : refuse("must be an object");
 }
 
-function checkTimestamp({ seconds, nanos }: Timestamp): void {
+export function checkTimestamp({ seconds, nanos }: Timestamp): void {
   if (seconds < -62135596800n || seconds > 253402300799n || nanos < 0 || nanos > 999_999_999) {
     throw new FieldValueError("", "must be a time between the years 1 and 9999");
   }
@@ -144,13 +155,13 @@ function located(error: unknown, label: string): unknown {
 
 function compileOneof(fields: readonly DescField[]): Convert {
   const cases = new Map(fields.map((field) => [field.localName, compileValue(field)]));
-  return (value) => {
+  return (value, origin) => {
     const chosen = value as { case?: string; value?: unknown };
     if (chosen.case === undefined) return { case: undefined };
     try {
       const convert = cases.get(chosen.case);
       if (!convert) throw new FieldValueError("", "is not a member of its oneof");
-      return { case: chosen.case, value: convert(chosen.value) };
+      return { case: chosen.case, value: convert(chosen.value, origin) };
     } catch (error) {
       throw located(error, chosen.case);
     }
@@ -160,23 +171,25 @@ function compileOneof(fields: readonly DescField[]): Convert {
 function compileField(field: DescField): Convert {
   const convert = compileValue(field);
   if (field.fieldKind !== "list" && field.fieldKind !== "map") return convert;
-  const convertAt = (item: unknown, at: number | string): unknown => {
+  const convertAt = (item: unknown, at: number | string, origin: Origin): unknown => {
     try {
-      return convert(item);
+      return convert(item, origin);
     } catch (error) {
       throw located(error, `[${JSON.stringify(shortKey(at))}]`);
     }
   };
   if (field.fieldKind === "map") {
     const convertKey = compileKey(field.mapKey);
-    return (map) =>
-      Object.fromEntries(Object.entries(asObject(map)).map(([key, item]) => [convertKey(key), convertAt(item, key)]));
+    return (map, origin) =>
+      Object.fromEntries(
+        Object.entries(asObject(map)).map(([key, item]) => [convertKey(key), convertAt(item, key, origin)]),
+      );
   }
-  return (list) => {
+  return (list, origin) => {
     if (!Array.isArray(list)) throw new FieldValueError("", "must be a list");
     // Unlike `map`, this visits the holes of a sparse list.
     const items: unknown[] = [];
-    for (let index = 0; index < list.length; index++) items.push(convertAt(list[index], index));
+    for (let index = 0; index < list.length; index++) items.push(convertAt(list[index], index, origin));
     return items;
   };
 }
@@ -198,13 +211,22 @@ function compileKey(type: ScalarType): (key: string) => string {
   };
 }
 
-function copyJson(value: unknown): JsonObject {
+function copyJson(value: unknown, origin?: Origin): JsonObject {
   const source = asObject(value);
   try {
-    return JSON.parse(JSON.stringify(source));
+    const text = JSON.stringify(source);
+    // JSON writes NaN as null.
+    const isLossy = origin === "message" && text.includes("null") && !isFiniteJson(source);
+    return isLossy ? structuredClone(source) as JsonObject : JSON.parse(text);
   } catch {
     return refuse("must hold only JSON values");
   }
+}
+
+/** Whether a `Struct`, which the runtime holds as plain values, is free of NaN and the infinities. */
+export function isFiniteJson(value: unknown): boolean {
+  if (typeof value === "number") return Number.isFinite(value);
+  return typeof value !== "object" || value === null || Object.values(value).every(isFiniteJson);
 }
 
 /** Whether the runtime holds this field's wrapper message, such as `Int32Value`, as a bare value. */
@@ -227,7 +249,7 @@ function compileValue(field: DescField): Convert {
   if (isJsonObject(field)) return copyJson;
   // Looked up at first use, since a message may contain itself.
   let builder: Convert | undefined;
-  return (value) => (builder ??= builderOf(message))(value);
+  return (value, origin) => (builder ??= builderOf(message))(value, origin);
 }
 
 function refuse(problem: string): never {
@@ -257,7 +279,7 @@ const int64 = long(-(2n ** 63n), 2n ** 63n - 1n);
 const uint64 = long(0n, 2n ** 64n - 1n);
 
 /** For each scalar type, a function that returns the value as a message holds it, or throws `FieldValueError`. */
-export const SCALARS: Readonly<Record<ScalarType, Convert>> = {
+export const SCALARS: Readonly<Record<ScalarType, (value: unknown) => unknown>> = {
   [ScalarType.DOUBLE]: (value) => typeof value === "number" ? value : refuse("must be a number"),
   [ScalarType.FLOAT]: (value) =>
     typeof value === "number" && Number.isFinite(value) === Number.isFinite(Math.fround(value))

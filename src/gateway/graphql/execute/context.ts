@@ -20,6 +20,7 @@ export class Exchange {
   readonly #visit: Visit;
   readonly #options: VisitOptions & { readonly client: Requester };
   #loaders: Map<object, DataLoader<unknown, unknown>> | undefined;
+  #leftOut: GraphQLError[] | undefined;
 
   constructor(visit: Visit, client: Requester, intake: Intake) {
     this.origin = visit.origin;
@@ -45,6 +46,17 @@ export class Exchange {
 
   dispatch(route: MethodEndpoint, request: unknown): Promise<Result<unknown>> {
     return this.#visit.dispatch(route.method, request, this.#options);
+  }
+
+  /** Notes why an item is missing from a list. */
+  leaveOut(error: GraphQLError): void {
+    (this.#leftOut ??= []).push(error);
+  }
+
+  takeLeftOut(): GraphQLError[] | undefined {
+    const errors = this.#leftOut;
+    this.#leftOut = undefined;
+    return errors;
   }
 
   /** @throws GraphQLError */

@@ -154,7 +154,13 @@ export class Connections {
           pageInfo: t.field({ type: pageInfo, nullable: false, resolve: onPage((page) => page) }),
           ...Object.fromEntries(outputs.map(({ name, type, nullable, description, deprecationReason, read }) => [
             name,
-            t.field({ type, nullable, description, deprecationReason, resolve: onPage((page) => read(page.response)) }),
+            t.field({
+              type,
+              nullable,
+              description,
+              deprecationReason,
+              resolve: onPage((page, context) => read(page.response, undefined, context)),
+            }),
           ])),
         }),
       });
@@ -200,6 +206,6 @@ export class Connections {
   }
 }
 
-function onPage(read: (page: Connection) => unknown): (page: Connection) => Ref {
-  return generated(read);
+function onPage(read: (page: Connection, context: unknown) => unknown): Ref {
+  return generated((page: Connection, _args: unknown, context: unknown) => read(page, context));
 }

@@ -9,10 +9,11 @@ import {
   ScalarType,
   toJson,
 } from "@bufbuild/protobuf";
-import { type Any, type FieldMask, isWrapperDesc } from "@bufbuild/protobuf/wkt";
-import { FieldValueError } from "../../../mediator/values/messages.ts";
+import { type Any, type FieldMask, isWrapperDesc, type Timestamp } from "@bufbuild/protobuf/wkt";
+import { checkTimestamp, FieldValueError, isFiniteJson } from "../../../mediator/values/messages.ts";
 import { valuesInMask } from "../../intake/body/message-size.ts";
 import type { PackedValues } from "../../intake/body/packed-values.ts";
+import { canBeJoined, shownPaths } from "../../masks/answers.ts";
 import { anyFromJson, anyToJson } from "./any.ts";
 import { DEPRECATED, type Model, SCALAR_MESSAGES } from "./model.ts";
 import { camelCase, enumValueNames, Namespace } from "./names.ts";
@@ -32,6 +33,7 @@ export type ConvertInput = (value: unknown, packed: PackedValues) => unknown;
 /** A GraphQL scalar or enum, and the way between its values and those of a message. Absent ways change nothing. */
 export interface Leaf {
   readonly type: Ref;
+  /** Throws for a value that cannot be shown. */
   readonly toGraphql?: Convert;
   readonly fromGraphql?: ConvertInput;
   /** Whether `null` is a value, and not the lack of one. */
@@ -56,10 +58,12 @@ export class Leaves {
     if (!field.message) return this.ofScalar(field.scalar, field.fieldKind === "map" ? "" : field.name);
     // The runtime holds a Struct as JSON, and a lone wrapper as the value that it wraps.
     if (field.message.typeName === "google.protobuf.Struct") {
-      return { type: this.#scalar("JSON"), fromGraphql: jsonObject };
+      return { type: this.#scalar("JSON"), toGraphql: finiteJson, fromGraphql: jsonObject };
     }
     const bare = isWrapperDesc(field.message) && field.fieldKind === "message" && !field.oneof;
-    return bare ? this.ofScalar(field.message.fields[0].scalar!, field.name) : this.ofMessage(field.message);
+    return bare
+      ? this.ofScalar(field.message.fields[0].scalar!, field.name)
+      : this.ofMessage(field.message, field.kind === "field" ? field : undefined);
   }
 
   ofScalar(type: ScalarType, fieldName = ""): Leaf {
@@ -70,7 +74,7 @@ export class Leaves {
     };
   }
 
-  ofMessage(desc: DescMessage): Leaf | undefined {
+  ofMessage(desc: DescMessage, field?: DescField): Leaf | undefined {
     if (isWrapperDesc(desc)) {
       const { type, toGraphql = (value) => value } = this.ofScalar(desc.fields[0].scalar);
       return {
@@ -87,10 +91,20 @@ export class Leaves {
     if (name === "FieldMask") {
       return {
         type,
-        fromGraphql: (mask, packed) => (packed.add(valuesInMask((mask as FieldMask).paths.join().length)), mask),
+        toGraphql: (mask) => {
+          const { paths } = mask as FieldMask;
+          if (!canBeJoined(paths)) throw new RangeError("A path has a comma");
+          return { paths: shownPaths(paths, field, this.#model.naming) };
+        },
+        // A copy, since its paths are about to change, and a variable may be used twice.
+        fromGraphql: (mask, packed) => {
+          packed.add(valuesInMask((mask as FieldMask).paths.join().length));
+          return { ...mask as FieldMask };
+        },
       };
     }
-    if (name !== "JSON") return { type };
+    if (name === "DateTime") return { type, toGraphql: (time) => (checkTimestamp(time as Timestamp), time) };
+    if (name === "Duration") return { type, toGraphql: (span) => (toJson(desc, span as Message), span) };
     if (desc.name === "Any") {
       return {
         type,
@@ -161,6 +175,11 @@ export class Leaves {
 function emptyMessage(present: unknown): unknown {
   if (present) return {};
   throw new FieldValueError("", "must be true, or left out");
+}
+
+function finiteJson(json: unknown): unknown {
+  if (isFiniteJson(json)) return json;
+  throw new RangeError("A number is not finite");
 }
 
 function jsonObject(json: unknown): unknown {

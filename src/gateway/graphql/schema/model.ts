@@ -1,6 +1,7 @@
 import type { DescEnum, DescExtension, DescField, DescMessage, Registry } from "@bufbuild/protobuf";
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import type { Comments } from "../../contracts/comments.ts";
+import type { Naming } from "../../masks/paths.ts";
 import { camelCase, isValidName, Namespace, packagePrefix, shortName } from "./names.ts";
 import type { TypeOverride } from "./options.ts";
 import { CUSTOM_SCALARS, type ScalarName } from "./scalars.ts";
@@ -53,6 +54,8 @@ export class Model {
   readonly namespace = new Namespace(RESERVED);
   readonly problems: string[] = [];
   readonly isHidden: ReturnType<typeof hiddenBy>;
+  /** For the paths of masks. */
+  readonly naming: Naming;
   readonly #overrides = new Map<string, TypeOverride>();
   readonly #members = new Map<string, readonly Member[]>();
   readonly #names = new Map<string, string>();
@@ -66,6 +69,14 @@ export class Model {
       this.#overrides.set(override.typeName, override);
     }
     this.isHidden = hiddenBy(overrides);
+    this.naming = {
+      fieldOf: (desc, wanted) => {
+        const field = this.members(desc).find(({ name }) => name === wanted)?.field;
+        return field?.kind === "field" ? field : undefined;
+      },
+      nameOf: (wanted) => this.members(wanted.parent).find(({ field }) => field === wanted)?.name ?? wanted.name,
+      isHidden: overrides.some(({ hide }) => hide) ? this.isHidden : undefined,
+    };
     const extensions = [...registry].filter((desc) => desc.kind === "extension");
     this.#extensions = Map.groupBy(extensions, ({ extendee }) => extendee.typeName);
   }

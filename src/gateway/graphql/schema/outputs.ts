@@ -7,7 +7,10 @@ import {
   ScalarType,
 } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
+import { GraphQLError } from "graphql";
 import type { AnyMessage } from "../../../mediator/values/messages.ts";
+import { isFallible, unwritable } from "../../contracts/unwritable.ts";
+import { exchangeOf } from "../execute/context.ts";
 import { generated, propertyReader } from "./generated.ts";
 import type { Convert, Leaves, Ref } from "./leaves.ts";
 import type { Member, Model } from "./model.ts";
@@ -18,7 +21,7 @@ import type { Builder } from "./options.ts";
 export interface Output {
   readonly type: Ref;
   readonly nullable: Ref;
-  readonly read: (message: AnyMessage) => unknown;
+  readonly read: (message: AnyMessage, args?: unknown, context?: unknown) => unknown;
 }
 
 export const PLACEHOLDER = { name: "_", description: "GraphQL needs at least one field, and this type has none." };
@@ -77,27 +80,39 @@ export class Outputs {
   /** A whole message as the value of a field. */
   ofMessage(desc: DescMessage): Output {
     const leaf = this.#leaves.ofMessage(desc);
-    return { type: leaf?.type ?? this.objectOf(desc), nullable: true, read: leaf?.toGraphql ?? ((message) => message) };
+    return {
+      type: leaf?.type ?? this.objectOf(desc),
+      nullable: true,
+      read: naming(leaf?.toGraphql, desc, () => "value") ?? ((message) => message),
+    };
   }
 
   ofField(field: DescField | DescExtension): Output {
     const leaf = this.#leaves.ofField(field);
     const type = leaf?.type ?? this.objectOf(field.message!);
-    const convert = leaf?.toGraphql;
+    const convert = naming(leaf?.toGraphql, field.message, () => `field ${this.#placeOf(field)}`);
+    const fallible = field.message !== undefined && isFallible(field.message);
     const hasNull = leaf?.hasNull ?? false;
     const get = getter(field);
 
     if (field.fieldKind === "list") {
-      const read = convert ? (message: AnyMessage): unknown => (get(message) as unknown[]).map(convert) : get;
+      const read: Output["read"] = !convert
+        ? get
+        : fallible
+        ? (message, _args, context) => those(get(message) as unknown[], convert, context)
+        : (message) => (get(message) as unknown[]).map(convert);
       return { type: [type], nullable: { list: false, items: hasNull }, read };
     }
     if (field.fieldKind === "map") {
       const key = keyReader(field.mapKey);
-      const read = (message: AnyMessage): unknown =>
-        Object.entries(get(message) as object).map(([text, value]) => ({
-          key: key(text),
-          value: convert ? convert(value) : value,
-        }));
+      const entry = ([text, value]: [string, unknown]): unknown => ({
+        key: key(text),
+        value: convert ? convert(value) : value,
+      });
+      const read: Output["read"] = (message, _args, context) => {
+        const entries = Object.entries(get(message) as object);
+        return fallible ? those(entries, entry, context) : entries.map(entry);
+      };
       return { type: [this.#entryOf(field, type, hasNull)], nullable: false, read };
     }
     const read = !convert ? get : (message: AnyMessage): unknown => {
@@ -105,6 +120,11 @@ export class Outputs {
       return value === undefined ? null : convert(value);
     };
     return { type, nullable: hasNull || field.presence === Presence.EXPLICIT, read };
+  }
+
+  #placeOf(field: DescField | DescExtension): string {
+    const parent = field.kind === "field" ? field.parent : field.extendee;
+    return `${parent.name}.${this.#model.members(parent).find((member) => member.field === field)?.name}`;
   }
 
   #entryOf(field: DescField & { fieldKind: "map" }, type: Ref, nullable: boolean): Ref {
@@ -123,6 +143,32 @@ export class Outputs {
     }
     return this.#refs.get(id);
   }
+}
+
+/** The same conversion, whose failure names the field. */
+function naming(convert: Convert | undefined, desc: DescMessage | undefined, place: () => string): Convert | undefined {
+  if (!convert || !desc || !isFallible(desc)) return convert;
+  return (value) => {
+    try {
+      return convert(value);
+    } catch {
+      const { message, ...extensions } = unwritable(place(), desc).failure;
+      throw new GraphQLError(message, { extensions });
+    }
+  };
+}
+
+/** The items that can be shown. Neither they nor their list may be null, so a failure would spread to the parents. */
+function those<T>(items: readonly T[], convert: (item: T) => unknown, context: unknown): unknown[] {
+  const shown: unknown[] = [];
+  for (const item of items) {
+    try {
+      shown.push(convert(item));
+    } catch (error) {
+      exchangeOf(context).leaveOut(error as GraphQLError);
+    }
+  }
+  return shown;
 }
 
 /** Reads a field, giving `undefined` where it is not set. */

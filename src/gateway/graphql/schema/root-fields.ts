@@ -13,6 +13,7 @@ import {
   withFields,
 } from "../../../mediator/values/result.ts";
 import type { PackedValues } from "../../intake/body/packed-values.ts";
+import { resolveMasks } from "../../masks/requests.ts";
 import { type Exchange, exchangeOf } from "../execute/context.ts";
 import { connectionArguments, type Connections, pageSizesOf, planPage } from "./connections.ts";
 import { generated } from "./generated.ts";
@@ -114,7 +115,7 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
 
   const resolve = generated(async (_root: unknown, values: Values, context: unknown): Promise<unknown> => {
     const exchange = exchangeOf(context);
-    if (!items) return output!.read(unwrap(await send(values, exchange), exchange));
+    if (!items) return output!.read(unwrap(await send(values, exchange), exchange), values, context);
     const { toConnection, ...page } = exchange.unwrap(planPage(route, items, values));
     return toConnection(unwrap(await send(values, exchange, page), exchange));
   });
@@ -138,8 +139,8 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
       define(t, {
         subscribe: async (_root: unknown, values: Values, context: unknown) =>
           unwrap(await send(values, exchangeOf(context)), exchangeOf(context)),
-        resolve: (item: Result<AnyMessage>, _values: Values, context: unknown) =>
-          output!.read(exchangeOf(context).unwrap(item)),
+        resolve: (item: Result<AnyMessage>, values: Values, context: unknown) =>
+          output!.read(exchangeOf(context).unwrap(item), values, context),
       }));
   }
 }
@@ -171,10 +172,15 @@ function requestOf(
       toInit: guarded((values, packed) => fromGraphql(values.input, packed)),
     };
   }
+  const convert = (values: Values, packed: PackedValues): Values => {
+    const init = inputs.convert(input, values, packed);
+    resolveMasks(route, init, { naming: model.naming, strict: root === "Mutation" });
+    return init;
+  };
   if (root === "Mutation") {
-    const fillMask = updateMaskFiller(route.method, model);
+    const fillMask = updateMaskFiller(route, model);
     const toInit = guarded((values, packed) => {
-      const init = inputs.convert(input, values.input as Values, packed);
+      const init = convert(values.input as Values, packed);
       fillMask?.(values.input as Values, init);
       return init;
     });
@@ -184,5 +190,5 @@ function requestOf(
   const args = items
     ? [...connectionArguments(pageSizesOf(route)), ...own.filter(([name]) => !Object.hasOwn(PAGE_ARGUMENTS, name))]
     : own;
-  return { args, toInit: guarded((values, packed) => inputs.convert(input, values, packed)) };
+  return { args, toInit: guarded(convert) };
 }

@@ -3,6 +3,7 @@ import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import { type Duration, DurationSchema, type FieldMask, type Timestamp, TimestampSchema } from "@bufbuild/protobuf/wkt";
 import { GraphQLError, Kind, valueFromASTUntyped, type ValueNode } from "graphql";
 import { FieldValueError, SCALARS } from "../../../mediator/values/messages.ts";
+import { pathsIn } from "../../masks/paths.ts";
 import { UploadedFile } from "../uploads/uploaded-file.ts";
 
 /** A custom scalar. Its internal value is the one that a Protobuf message holds. */
@@ -91,8 +92,7 @@ const MAX_MASK_LENGTH = 100_000;
 function parseFieldMask(value: unknown): Pick<FieldMask, "paths"> {
   const parts = [value].flat().map(text);
   if (parts.join().length > MAX_MASK_LENGTH) refuse(`must have at most ${MAX_MASK_LENGTH} characters`);
-  const paths = Array.isArray(value) ? parts : parts[0].split(",").map(text);
-  return { paths: paths.filter(Boolean).map((path) => path.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)) };
+  return { paths: Array.isArray(value) ? parts.filter(Boolean) : pathsIn(parts[0]) };
 }
 
 const NOT_FINITE: readonly unknown[] = ["NaN", "Infinity", "-Infinity"];
@@ -128,8 +128,7 @@ export const CUSTOM_SCALARS = {
   FieldMask: scalar(
     "FieldMask",
     'Field paths separated by commas, such as "name,address.city". Requests may also use a list.',
-    ({ paths }: FieldMask) =>
-      paths.map((path) => path.replace(/_([a-z])/g, (_, letter) => letter.toUpperCase())).join(),
+    ({ paths }: FieldMask) => paths.join(),
     parseFieldMask,
   ),
   JSON: scalar("JSON", "Any JSON value.", (value: JsonValue) => value, (value) => value),

@@ -1,21 +1,23 @@
-import type { DescMessage, DescMethod } from "@bufbuild/protobuf";
-import { FieldValueError } from "../../../mediator/values/messages.ts";
+import type { DescMessage } from "@bufbuild/protobuf";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { updateMaskOf } from "../../../mediator/values/update-mask.ts";
+import { subjectOf } from "../../masks/subjects.ts";
 import type { Values } from "./inputs.ts";
 import { isScalarMessage, type Model } from "./model.ts";
 
 /**
- * For a request with an `update_mask`: a function that fills the mask in from the fields that the caller wrote, nulls
- * included, or checks the mask that the caller gave. It changes `init`, the request as converted from `values`.
+ * For a request with an `update_mask` whose subject is certain: a function that fills an empty mask in from the fields
+ * that the caller wrote, nulls included. It changes `init`, the request as converted from `values`.
  */
 export function updateMaskFiller(
-  method: DescMethod,
+  route: MethodEndpoint,
   model: Model,
 ): ((values: Values, init: Values) => void) | undefined {
-  const { mask, subject } = updateMaskOf(method) ?? {};
-  if (!mask) return undefined;
-  const target = subject?.message ?? method.input;
-  const subjectName = model.members(method.input).find(({ field }) => field === subject)?.name;
+  const { input } = route.method;
+  const mask = updateMaskOf(route.method)?.mask;
+  const updates = mask && !mask.oneof && subjectOf(mask, route).updates;
+  if (!mask || !updates) return undefined;
+  const subjectName = model.members(input).find(({ field }) => field === updates)?.name;
 
   const written = (desc: DescMessage, values: Values): string[] =>
     model.members(desc).flatMap(({ field, name }) => {
@@ -28,31 +30,11 @@ export function updateMaskFiller(
       return nested.length > 0 ? nested.map((path) => `${field.name}.${path}`) : [field.name];
     });
 
-  /** A path in the contract's names. Naming a hidden field would clear it, and so would naming a message that has one. */
-  const checked = (path: string): string => {
-    let desc: DescMessage | undefined = target;
-    const names = path === "*" ? [] : path.split(".").map((step) => {
-      const spelt = (name: string): boolean => name.replaceAll("_", "").toLowerCase() === step.replaceAll("_", "");
-      const fields = desc && !isScalarMessage(desc) ? model.members(desc) : undefined;
-      const field = fields?.find(({ name }) => spelt(name))?.field;
-      if (fields && !field) throw new FieldValueError(mask.name, "names a field that does not exist");
-      desc = field?.fieldKind === "message" ? field.message : undefined;
-      return field?.name ?? step;
-    });
-    if (desc && hidesSome(desc, new Set())) {
-      throw new FieldValueError(mask.name, "must name the inner fields one by one");
-    }
-    return names.join(".") || "*";
-  };
-  const hidesSome = (desc: DescMessage, seen: Set<DescMessage>): boolean =>
-    !seen.has(desc) &&
-    desc.fields.some((field) =>
-      model.isHidden(field) || (field.fieldKind === "message" && hidesSome(field.message, seen.add(desc)))
-    );
-
   return (values, init) => {
-    const given = (init[mask.localName] as { paths: string[] } | undefined)?.paths;
-    const source = subject ? values[subjectName ?? ""] as Values | null | undefined : values;
-    init[mask.localName] = { paths: given?.length ? given.map(checked) : written(target, source ?? {}) };
+    if ((init[mask.localName] as { paths: string[] } | undefined)?.paths.length) return;
+    const paths = updates === "own"
+      ? written(input, values)
+      : written(updates.message!, values[subjectName ?? ""] as Values | null | undefined ?? {});
+    init[mask.localName] = { paths };
   };
 }

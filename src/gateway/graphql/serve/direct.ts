@@ -6,6 +6,7 @@ import type { Intake } from "../../intake/intake.ts";
 import type { GraphqlContext } from "../execute/context.ts";
 import { completeErrors, maskError } from "../execute/error-format.ts";
 import { KnownOperations } from "../execute/known-operations.ts";
+import { withLeftOut } from "../execute/left-out.ts";
 import type { PersistedQueries } from "../execute/persisted-queries.ts";
 import { runPlan } from "../execute/run-plan.ts";
 import type { GraphqlLimits } from "../guards/guards.ts";
@@ -111,7 +112,8 @@ export class DirectPath {
     return response;
   }
 
-  #respond(result: ExecutionResult, { name, contentType }: MediaType, context: GraphqlContext): Response {
+  #respond(planned: ExecutionResult, { name, contentType }: MediaType, context: GraphqlContext): Response {
+    const result = withLeftOut(planned, context);
     if (!result.errors) return plainResponse(JSON.stringify(result), contentType);
     const errors = result.errors.map((error) => maskError(error, context, this.#intake.log));
     const completed = completeErrors({ ...result, errors }, context.exchange.origin.requestId);

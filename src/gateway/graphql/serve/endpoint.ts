@@ -12,6 +12,7 @@ import type { Visit } from "../../intake/visit.ts";
 import { createContext, type GraphqlContext } from "../execute/context.ts";
 import { maskError, useErrorFormat } from "../execute/error-format.ts";
 import { refusal } from "../execute/errors.ts";
+import { useLeftOut } from "../execute/left-out.ts";
 import { useAllowList, useAutomaticPersistedQueries } from "../execute/persisted-queries.ts";
 import { parserCaches, useOnlyValidQueries } from "../execute/query-cache.ts";
 import { type GraphqlLimits, useGuards } from "../guards/guards.ts";
@@ -77,6 +78,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         ...hasUploads ? [useFiles(routesAt(routes, version))] : [],
         useOnlyValidQueries(caches),
         ...direct?.plugins ?? [],
+        useLeftOut(),
         ...plugins,
         useSubscriptionLimit(intake.streams),
         useSubscriptionReplies(log),

@@ -1,5 +1,6 @@
 import { type DescMessage, fromBinary, fromJsonString, type Message, type Registry } from "@bufbuild/protobuf";
 import { type Failed, ok, type Result } from "../../../mediator/values/result.ts";
+import { restoreMasks, withReadableMasks } from "../../masks/json-form.ts";
 import { checkNumbers, mayBeRounded } from "./exact-numbers.ts";
 import { checkBinary, checkJson, MALFORMED, type MessageLimits } from "./message-size.ts";
 import { checkPacked } from "./packed-values.ts";
@@ -28,7 +29,7 @@ export function checkMessage(desc: DescMessage, encoded: Encoded, options: Decod
     (binary ? undefined : checkUtf8(bytes) ?? checkNumbers(desc, bytes, registry));
 }
 
-/** A request message, if it passes `checkMessage`. A small and ordinary one is known to pass. */
+/** A request message, if it passes `checkMessage`. A small and ordinary one is known to pass. Masks in JSON stay as typed. */
 export function decodeMessage(desc: DescMessage, encoded: Encoded, options: Decoding): Result<Message> {
   const { bytes, binary } = encoded;
   const { messageLimits: limits, registry } = options;
@@ -40,7 +41,10 @@ export function decodeMessage(desc: DescMessage, encoded: Encoded, options: Deco
     if (binary) return ok(fromBinary(desc, bytes, { recursionLimit: limits.nesting }));
     const text = decoder.decode(bytes);
     const inexact = (mayBeDamaged(text) || mayBeRounded(text)) && checkMessage(desc, encoded, options);
-    return inexact || ok(fromJsonString(desc, text, { registry, ignoreUnknownFields: true }));
+    if (inexact) return inexact;
+    const message = fromJsonString(desc, withReadableMasks(desc, text), { registry, ignoreUnknownFields: true });
+    restoreMasks(desc, message);
+    return ok(message);
   } catch {
     return MALFORMED;
   }

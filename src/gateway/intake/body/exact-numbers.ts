@@ -1,6 +1,7 @@
 // JSON's parser rounds a whole number beyond 2^53, and the decoder would take the rounded one for what the client sent.
 import { type DescMessage, fromJson, type JsonValue, type Registry } from "@bufbuild/protobuf";
 import type { Failed } from "../../../mediator/values/result.ts";
+import { withReadableMasks } from "../../masks/json-form.ts";
 import { malformed } from "./message-size.ts";
 
 const LONG_NUMBER = /(?:^|[:,[])\s*-?(?:\d{16}|[\d.]+[eE])/;
@@ -17,7 +18,7 @@ export function checkNumbers(desc: DescMessage, bytes: Uint8Array, registry: Reg
   if (!mayBeRounded(text)) return undefined;
   const decodes = (reviver?: (key: string, value: JsonValue) => JsonValue): boolean => {
     try {
-      fromJson(desc, JSON.parse(text, reviver), { registry, ignoreUnknownFields: true });
+      fromJson(desc, JSON.parse(withReadableMasks(desc, text), reviver), { registry, ignoreUnknownFields: true });
       return true;
     } catch {
       return false;

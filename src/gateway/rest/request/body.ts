@@ -4,6 +4,7 @@ import { fail, type Failed, ok, type Result, withFields } from "../../../mediato
 import { checkJson, MALFORMED, malformed } from "../../intake/body/message-size.ts";
 import { checkUtf8 } from "../../intake/body/utf8.ts";
 import type { Intake } from "../../intake/intake.ts";
+import { changeJsonMasks } from "../../masks/find.ts";
 import type { Binding } from "../bindings.ts";
 import { fieldNamed, type FieldPath, hasFields } from "../fields.ts";
 import { respellEnums } from "./enum-names.ts";
@@ -85,7 +86,9 @@ export function isObject(json: unknown): json is Record<string, JsonValue> {
 function explain({ registry }: Intake, root: DescMessage, json: JsonValue | undefined): Failed {
   const fits = (field: DescField, value: JsonValue): boolean => {
     try {
-      fromJson(field.parent!, { [field.name]: value }, { registry, ignoreUnknownFields: true });
+      const json = { [field.name]: structuredClone(value) };
+      changeJsonMasks(field.parent, json, () => "");
+      fromJson(field.parent, json, { registry, ignoreUnknownFields: true });
       return true;
     } catch {
       return false;

@@ -1,7 +1,8 @@
 import type { DescField, DescMessage } from "@bufbuild/protobuf";
 import type { Failed } from "../../../mediator/values/result.ts";
+import { FIELD_MASK } from "../../../mediator/values/update-mask.ts";
 import { type Binding, placeOf } from "../bindings.ts";
-import { FIELD_MASK, fieldNamed, hasFields, isOnlyPart, isText, takesParameters } from "../fields.ts";
+import { fieldNamed, hasFields, isOnlyPart, isText, takesParameters } from "../fields.ts";
 import { expectedOf } from "./text-values.ts";
 import { misfit, type Target, type UrlValues } from "./url-values.ts";
 

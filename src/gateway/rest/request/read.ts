@@ -5,7 +5,7 @@ import type { Intake } from "../../intake/intake.ts";
 import type { Binding } from "../bindings.ts";
 import { decodeBody, parseBody } from "./body.ts";
 import { readQuery } from "./query.ts";
-import { fillMask } from "./update-mask.ts";
+import { fillMask, resolveGiven } from "./update-mask.ts";
 import { UrlValues } from "./url-values.ts";
 
 /** What a client has sent. */
@@ -44,6 +44,7 @@ export function readRequest(intake: Intake, binding: Binding, sent: Sent): Resul
   }
   if (query) refused ??= readQuery(binding, query, values ??= new UrlValues(input, request, intake));
   if (values && bytes && !binding.rawBody) refused ??= checkJson(bytes, intake.messageLimits, values);
+  if (!refused) resolveGiven(binding, request);
   if (binding.mask) refused ??= fillMask(binding, request, parseBody(bytes!));
   return refused ?? decoded;
 }

@@ -1,9 +1,10 @@
 // Reads the text of a path or query parameter as a value of its field.
 import { create, type DescEnum, type DescField, type DescMessage, fromJson, ScalarType } from "@bufbuild/protobuf";
-import { protoSnakeCase, reflect } from "@bufbuild/protobuf/reflect";
+import { reflect } from "@bufbuild/protobuf/reflect";
 import { base64Decode } from "@bufbuild/protobuf/wire";
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
-import { FIELD_MASK } from "../fields.ts";
+import { FIELD_MASK } from "../../../mediator/values/update-mask.ts";
+import { pathsIn } from "../../masks/paths.ts";
 
 const WHOLE = /^[-+]?\d{1,30}$/;
 const DECIMAL = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
@@ -51,8 +52,9 @@ function messageOf(desc: DescMessage, sent: string): unknown {
     return wrapper;
   }
   if (desc.typeName === FIELD_MASK) {
-    const paths = text.split(",").map((path) => protoSnakeCase(path.trim())).filter(Boolean);
-    return paths.every((path) => /^[\w.*]+$/.test(path)) ? reflect(desc, create(desc, { paths })) : undefined;
+    const paths = pathsIn(text);
+    // Only the key of a map, which never comes first, can be any text.
+    return paths.every((path) => /^[\w*]+(\.|$)/.test(path)) ? reflect(desc, create(desc, { paths })) : undefined;
   }
   if (desc.typeName === DURATION) return text.endsWith("s") ? reflect(desc, fromJson(desc, text)) : undefined;
   return reflect(desc, fromJson(desc, text.toUpperCase().replace(/ (?=\d\d:\d\d$)/, "+")));
@@ -66,7 +68,7 @@ export function expectedOf(field: DescField): string {
   if (isWrapperDesc(message)) return expectedOfScalar(message.fields[0].scalar);
   if (message.typeName === TIMESTAMP) return "a time such as 2030-01-31T12:00:00Z";
   if (message.typeName === DURATION) return "a duration such as 1.5s";
-  if (message.typeName === FIELD_MASK) return "field names in camelCase, separated by commas";
+  if (message.typeName === FIELD_MASK) return "field names, separated by commas";
   if (message.typeName === "google.protobuf.Any") return "a JSON object with a known @type";
   return message.typeName === "google.protobuf.ListValue" ? "a JSON list" : "a JSON object";
 }

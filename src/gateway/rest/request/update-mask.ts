@@ -1,22 +1,33 @@
-import { create, type DescMessage, type JsonValue, type Message } from "@bufbuild/protobuf";
+import { create, type DescField, type DescMessage, type JsonValue, type Message } from "@bufbuild/protobuf";
 import { reflect } from "@bufbuild/protobuf/reflect";
 import type { FieldMask } from "@bufbuild/protobuf/wkt";
 import type { Failed } from "../../../mediator/values/result.ts";
-import { updateMaskOf } from "../../../mediator/values/update-mask.ts";
+import { resolveMasks } from "../../masks/requests.ts";
+import { subjectOf } from "../../masks/subjects.ts";
 import { type Binding, placeOf } from "../bindings.ts";
 import { type FieldPath, hasFields } from "../fields.ts";
 import { isObject } from "./body.ts";
 import { misfit } from "./url-values.ts";
 
-/** Names the keys of a PATCH's body in the request's mask, nulls included, unless the client has given a mask. */
+/** Puts the masks that the client has given into the contract's names. */
+export function resolveGiven(binding: Binding, request: Message): void {
+  const { endpoint, mask } = binding;
+  resolveMasks(endpoint, request, mask && { known: { mask, subject: heldBy(binding) } });
+}
+
+/** A body that is one message is what a PATCH updates. */
+function heldBy({ body: [held] = [] }: Binding): DescField | undefined {
+  return held?.fieldKind === "message" && hasFields(held) ? held : undefined;
+}
+
+/** Names the keys of a PATCH's body in the request's mask, nulls included, unless it has one or its subject is uncertain. */
 export function fillMask(binding: Binding, request: Message, body: JsonValue | undefined): Failed | undefined {
   const { endpoint: { method }, mask } = binding;
   const root = reflect(method.input, request);
   if (mask?.fieldKind !== "message" || (root.get(mask).message as FieldMask).paths.length > 0) return undefined;
-  const [held] = binding.body!;
-  const subject = held
-    ? (held.fieldKind === "message" && hasFields(held) ? held : undefined)
-    : updateMaskOf(method)?.subject;
+  const { updates } = subjectOf(mask, binding.endpoint, heldBy(binding));
+  if (!updates) return undefined;
+  const subject = updates === "own" ? undefined : updates;
   const paths: string[] = [];
   let unknown: string | undefined;
 

@@ -2,9 +2,10 @@ import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import { reflect, type ReflectMessage } from "@bufbuild/protobuf/reflect";
 import type { FieldMask } from "@bufbuild/protobuf/wkt";
 import { type Failed, FailureError, invalid } from "../../../mediator/values/result.ts";
+import { FIELD_MASK } from "../../../mediator/values/update-mask.ts";
 import { decodeMessage, type Decoding } from "../../intake/body/decode.ts";
 import { checkJson, tooDeep, tooManyValues, valuesInMask } from "../../intake/body/message-size.ts";
-import { FIELD_MASK, type FieldPath, hasFields } from "../fields.ts";
+import { type FieldPath, hasFields } from "../fields.ts";
 import { expectedOf, expectedOfScalar, isWrittenAsJson, scalarOf, valueOf } from "./text-values.ts";
 
 /** What a parameter names. `keys` has one for each map on the way. */

@@ -6,7 +6,9 @@ import type { HeaderList } from "../../contracts/api-versions.ts";
 import type { Arrival } from "../../identity/client-wire.ts";
 import type { Encoded } from "../../intake/body/decode.ts";
 import type { Intake } from "../../intake/intake.ts";
+import { resolveMasks } from "../../masks/requests.ts";
 import { admitCall } from "./admit.ts";
+import { writable } from "./json-masks.ts";
 
 /** The library compresses a response of this size, if the client accepts that. */
 export const COMPRESS_MIN_BYTES = 1024;
@@ -41,6 +43,7 @@ export function directUnary(intake: Intake, route: MethodEndpoint): DirectUnary[
     const { arrival, client, timeoutMs, bytes, binary } = call;
     const request = intake.decode(input, call);
     if (!request.ok) return { settled: undefined };
+    if (!binary) resolveMasks(route, request.value, { camelCased: true });
     const settled = await admitCall(intake, arrival, {
       route,
       request: request.value,
@@ -48,13 +51,16 @@ export function directUnary(intake: Intake, route: MethodEndpoint): DirectUnary[
       timeoutMs,
       json: binary ? undefined : bytes,
     });
-    if (!settled.ok || arrival.wire?.replied) return { settled };
+    const checked = (): UnaryAnswer => ({
+      settled: binary ? settled : writable(route.method, settled, intake.registry),
+    });
+    if (!settled.ok || arrival.wire?.replied) return checked();
     try {
       const response = settled.value as Message;
       const body = binary ? toBinary(output, response) : toJsonString(output, response, json);
       return call.compressible && isLarge(body) ? { settled } : { body };
     } catch {
-      return { settled };
+      return checked();
     }
   };
 }

@@ -19,7 +19,7 @@ import { codeToHttpStatus, errorToJsonBytes } from "@connectrpc/connect/protocol
 import { setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
 import { answersWithStream, methodName, takesStream } from "../../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
-import type { ResultStream } from "../../../mediator/dispatch/streams.ts";
+import { mapRequests, type ResultStream } from "../../../mediator/dispatch/streams.ts";
 import { CANCELLED } from "../../../mediator/time/cancellation.ts";
 import { fail, type Failed, FailureError, type Result } from "../../../mediator/values/result.ts";
 import { type HeaderList, versionHeaders } from "../../contracts/api-versions.ts";
@@ -27,6 +27,7 @@ import type { Arrival } from "../../identity/client-wire.ts";
 import { MALFORMED, malformed } from "../../intake/body/message-size.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { OpenStreams } from "../../intake/open-streams.ts";
+import { holdsMasks } from "../../masks/find.ts";
 import type { Tool } from "../../mcp/tools.ts";
 import type { Tunnel } from "../../routes/tunnel/receive.ts";
 import { asInternal, fromConnectError, toAnswer, toConnectError } from "../errors.ts";
@@ -37,6 +38,7 @@ import { COMPRESS_MIN_BYTES, type DirectUnary, directUnary } from "./direct.ts";
 import { EXCHANGE, type Exchange } from "./exchange.ts";
 import { checkLength, checkUrl, guardedBody } from "./guarded-body.ts";
 import { acceptedEncodings, checkHeaders, explainStatus, forLibrary, framingOf } from "./headers.ts";
+import { isJsonCall, readableCall, withMasks, writable } from "./json-masks.ts";
 import { sendReply } from "./replies.ts";
 import { routeToolList } from "./tool-list.ts";
 import { routeTunnel } from "./tunnel.ts";
@@ -116,11 +118,13 @@ export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpo
     const asked = forLibrary(request.header);
     const refused = checkHeaders(asked, options.compression) ?? checkLength(asked, intake.maxBytesOf(handler.method)) ??
       (request.method === "GET" ? await checkUrl(request.url, handler.method, reading) : undefined);
-    const exchange: Exchange = { arrival, signal: request.signal, settled, refused, state: "decoding" };
+    const isJson = isJsonCall(request);
+    const exchange: Exchange = { arrival, signal: request.signal, settled, refused, isJson, state: "decoding" };
     const contextValues = createContextValues().set(EXCHANGE, exchange);
     const noting = { ...reading, onJson: (bytes: Uint8Array) => exchange.json = bytes };
     const body = guardedBody({ header: asked, body: request.body }, handler.method, arrival.requestId, noting);
-    let response = await handler({ ...request, header: asked, body, contextValues });
+    const call = { ...request, header: asked, body, contextValues };
+    let response = await handler(isJson ? readableCall(call, handler.method) : call);
     if (response.status === 500 && exchange.state !== "failed") {
       const failed = await explainLibraryError(response, exchange, intake);
       response = refuse(request.header, failed, arrival.requestId);
@@ -171,6 +175,8 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
       : result;
     throw toAnswer(sent, exchange.arrival, route.module.name, intake);
   };
+  const toWrite = (result: Result<unknown>, { values }: HandlerContext): Result<unknown> =>
+    values.get(EXCHANGE)!.isJson ? writable(route.method, result, intake.registry) : result;
   const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
     const exchange = context.values.get(EXCHANGE)!;
     exchange.state = "running";
@@ -180,8 +186,14 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
       request = failingAsResults(request as AsyncIterable<Message>, context, broken);
       signal = AbortSignal.any([signal, broken.signal]);
     }
+    if (exchange.isJson && holdsMasks(route.method.input)) {
+      const complete = (each: unknown): unknown => withMasks(route, each);
+      request = takesStream(route.method) ? mapRequests(request, complete) : complete(request);
+    }
     const call = { route, request, signal, timeoutMs: context.timeoutMs(), json: exchange.json, counted: true };
-    return unwrap(exchange.settled ?? await admitCall(intake, exchange.arrival, call), context);
+    if (exchange.settled) return unwrap(exchange.settled, context);
+    const result = await admitCall(intake, exchange.arrival, call);
+    return unwrap(answersWithStream(route.method) ? result : toWrite(result, context), context);
   };
   const once = async (request: unknown, context: HandlerContext): Promise<unknown> => {
     try {
@@ -204,7 +216,7 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
       for await (const item of await answer(request, context) as ResultStream) {
         if (headers) send();
         headers = undefined;
-        yield unwrap(item, context);
+        yield unwrap(toWrite(item, context), context);
       }
     } finally {
       send(context.responseTrailer);

@@ -11,6 +11,7 @@ export interface Exchange {
   readonly refused: Failed | undefined;
   /** Whether a stream of requests broke in a way for which its protocol prescribes `INTERNAL`. */
   unreadable?: boolean;
+  readonly isJson: boolean;
   json?: Uint8Array;
   /** `"failed"` means that the answer is a failure of Tenon's, and not of the library's. */
   state: "decoding" | "running" | "failed";

@@ -19,6 +19,7 @@ import { checkUrlText } from "../../intake/body/utf8.ts";
 import type { Intake } from "../../intake/intake.ts";
 import { asInternal, toConnectError } from "../errors.ts";
 import { encodingOf, framingOf } from "./headers.ts";
+import { JSON_TYPE, readableBytes } from "./json-masks.ts";
 
 interface Reading {
   readonly intake: Intake;
@@ -30,7 +31,6 @@ interface Reading {
 /** A message's frame starts with a byte of flags and its length. */
 export const PREFIX_BYTES = 5;
 
-const JSON_TYPE = /^application\/([\w-]+\+)?json/i;
 const CUT_SHORT = malformed("The request ends in the middle of a message");
 const BAD_FLAGS = malformed("A message's frame must start with the byte 0, or 1 if it is compressed");
 const UNDECLARED = malformed("A message has the compressed flag, but the request names no encoding");
@@ -62,6 +62,7 @@ export async function* guardedBody(
     if (json) options.onJson?.(plain);
     return plain;
   };
+  const readable = (plain: Uint8Array): Uint8Array => json ? readableBytes(method, plain) : plain;
   // Both listeners give a body as bytes.
   let chunks = body as AsyncIterable<Uint8Array>;
   // An upload has its operation's deadline, and a two-way stream may be silent for as long as it likes.
@@ -82,15 +83,18 @@ export async function* guardedBody(
   try {
     if (framing === "none") {
       const bytes = await readAllBytes(counted(), maxBytes, header.get("content-length")).finally(release);
-      await pass(bytes, encoding);
-      return yield bytes;
+      const plain = await pass(bytes, encoding);
+      const changed = readable(plain);
+      if (changed === plain) return yield bytes;
+      // The library decompresses this body itself.
+      return yield await options.compression.find(({ name }) => name === encoding)?.compress(changed) ?? changed;
     }
     for await (const { flags, data } of transformSplitEnvelope(maxBytes)(counted())) {
       unsplit -= PREFIX_BYTES + data.length;
       release();
       if (flags > compressedFlag) throw errorOf(BAD_FLAGS);
       if (flags === compressedFlag && !encoding) throw errorOf(UNDECLARED);
-      yield encodeEnvelope(0, await pass(data, flags === compressedFlag ? encoding : undefined));
+      yield encodeEnvelope(0, readable(await pass(data, flags === compressedFlag ? encoding : undefined)));
     }
   } catch (error) {
     // The library's refusal of a size has no reason, and names an option of its own.

@@ -1,6 +1,6 @@
 import { type Adapter, answersWithStream, methodName, takesStream } from "../../declare/operation.ts";
 import { mapRequests, mapResponses } from "../../dispatch/streams.ts";
-import { buildMessage } from "../../values/messages.ts";
+import { buildAnswer, buildMessage } from "../../values/messages.ts";
 import { ok, renameFields, type Violation } from "../../values/result.ts";
 import type { Feature, Step } from "../feature.ts";
 
@@ -51,5 +51,5 @@ function adapting(next: Step, adapter: Adapter, index: number): Step {
 }
 
 export function downgrade(response: unknown, adapter: Adapter): unknown {
-  return buildMessage(adapter.from.output, adapter.response(response));
+  return buildAnswer(adapter.from.output, adapter.response(response));
 }

@@ -2,7 +2,7 @@ import type { Behavior } from "../../declare/behavior.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
 import { asStream, mapResponses, wrapStream } from "../../dispatch/streams.ts";
 import { Cancellation } from "../../time/cancellation.ts";
-import { buildMessage } from "../../values/messages.ts";
+import { buildAnswer } from "../../values/messages.ts";
 import { isResult, ok, type Result } from "../../values/result.ts";
 import type { Attach, Step } from "../feature.ts";
 import { replySoFar } from "../headers/headers.ts";
@@ -47,7 +47,7 @@ export function attachBehavior({ name, before, options }: Behavior): Attach {
       return mapResponses(
         streaming ? asStream(result) : result,
         streaming,
-        (item) => item.ok ? ok(buildMessage(output, item.value)) : item,
+        (item) => item.ok ? ok(buildAnswer(output, item.value)) : item,
       );
     };
     if (before !== "deadline") return run;

@@ -3,7 +3,7 @@ import type { Endpoint } from "../../dispatch/endpoint.ts";
 import type { Invocation } from "../../dispatch/invocation.ts";
 import { wrapStream } from "../../dispatch/streams.ts";
 import { Work } from "../../dispatch/work.ts";
-import { type AnyMessage, buildMessage } from "../../values/messages.ts";
+import { type AnyMessage, buildAnswer } from "../../values/messages.ts";
 import { type Awaitable, FailureError, isResult, ok, type Result } from "../../values/result.ts";
 import type { Feature, Step } from "../feature.ts";
 import { requestHeaders } from "../headers/noting.ts";
@@ -91,7 +91,7 @@ function responder({ info }: Endpoint): (answer: unknown, invocation: Invocation
       throw new TypeError(`The handler of ${info.module}.${info.name} must return ok(...) or fail(...).`);
     }
     if (!answer.ok) return answer;
-    const response = buildMessage(method.output, answer.value) as AnyMessage;
+    const response = buildAnswer(method.output, answer.value) as AnyMessage;
     invocation.frame.finish?.(response);
     return ok(response);
   };

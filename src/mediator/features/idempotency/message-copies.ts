@@ -1,6 +1,6 @@
 import { fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
 import type { Invocation } from "../../dispatch/invocation.ts";
-import { buildMessage } from "../../values/messages.ts";
+import { buildAnswer } from "../../values/messages.ts";
 import { ok } from "../../values/result.ts";
 import { downgrade } from "../adaptation/adaptation.ts";
 import { fingerprintsOf } from "./fingerprints.ts";
@@ -17,7 +17,7 @@ export async function messageCopy(key: string, request: unknown, invocation: Inv
     if (adapters.length === 0) return undefined;
     try {
       // On a copy, since the adapters get the response again on its way out.
-      return toBinary(called, adapters.reduceRight(downgrade, buildMessage(handled, response) as unknown) as Message);
+      return toBinary(called, adapters.reduceRight(downgrade, buildAnswer(handled, response) as unknown) as Message);
     } catch {
       // The caller hears of it then. It is no reason to undo the command.
       return new Uint8Array();
