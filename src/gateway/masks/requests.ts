@@ -32,15 +32,15 @@ export function resolveMasks(route: MethodEndpoint, request: unknown, reading: R
     subjects.set(field, subject);
     // What a library sent must be read somehow, so every message that might be meant has a say.
     const roots = camelCased && subject.roots.length === 0 ? subject.changes : subject.roots;
+    // No library writes these two.
+    const cased = camelCased && !/[_`]/.test(mask.paths.join());
     mask.paths = mask.paths.map((path) => {
       const problem = hiddenProblem(path, subject.changes, naming);
       if (problem) throw new FieldValueError(field.name, problem);
       const readings = roots.map((root) => follow(root, path, naming));
-      if (camelCased && subject.updates && readings[0]) {
-        const updated = subject.updates === "own" ? holder : valueIn(holder, subject.updates);
-        return spell(withKeysOf(updated, readings[0]));
-      }
-      const resolved = agreed(readings);
+      const updated = subject.updates === "own" ? holder : subject.updates && valueIn(holder, subject.updates);
+      const meant = subject.updates && camelCased && readings[0] ? readings.slice(0, 1) : readings;
+      const resolved = agreed(cased ? meant.map((steps) => steps && withKeysOf(updated, steps)) : meant);
       if (resolved !== undefined) return resolved;
       if (strict && subject.strict) throw new FieldValueError(field.name, "names a field that does not exist");
       return camelCased && !/[_`]/.test(path) ? protoSnakeCase(path) : path;
@@ -48,14 +48,14 @@ export function resolveMasks(route: MethodEndpoint, request: unknown, reading: R
   });
 }
 
-/** A library sends the key `cost_center` as `costCenter`. The map that the request holds tells which is meant. */
+/** A library sends the key `cost_center` as `costCenter`, so that is what this means, unless the map holds it as typed. */
 function withKeysOf(updated: unknown, steps: readonly Step[]): Step[] {
   let value = updated;
   return steps.map((step) => {
-    if (typeof value !== "object" || value === null) return step;
-    if (typeof step !== "string") return value = valueIn(value as Message, step), step;
-    const key = !Object.hasOwn(value, step) && Object.hasOwn(value, protoSnakeCase(step)) ? protoSnakeCase(step) : step;
-    value = (value as Record<string, unknown>)[key];
+    const held = (typeof value === "object" && value || {}) as Record<string, unknown>;
+    if (typeof step !== "string") return value = valueIn(held as Message, step), step;
+    const key = Object.hasOwn(held, step) ? step : protoSnakeCase(step);
+    value = held[key];
     return key;
   });
 }

@@ -88,6 +88,10 @@ for (const direct of ["true", "false"]) {
       await arrives(() => over(batchUpdateLamps, { updateMask: "displayName,noSuch" }), ["display_name", "no_such"]);
       const lamp = { labels: { cost_center: "7" } };
       await arrives(() => over(updateLamp, { lamp, updateMask: "labels.costCenter" }), ["labels.cost_center"]);
+      await arrives(() => over(updateLamp, { lamp: {}, updateMask: "labels.costCenter" }), ["labels.cost_center"]);
+      await arrives(() => over(getLamp, { readMask: "labels.costCenter" }), ["labels.cost_center"]);
+      const held = { lamp: { labels: { costCenter: "7" } }, updateMask: "labels.costCenter" };
+      await arrives(() => connect(updateLamp, held), ["labels.costCenter"]);
     });
 
     await t.step("do not let a rounded number through", async () => {
