@@ -4,7 +4,7 @@ import type { MethodEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import { FieldValueError } from "../../mediator/values/messages.ts";
 import { eachMask, valueIn } from "./find.ts";
 import { hiddenProblem } from "./hidden.ts";
-import { agreed, follow, JSON_NAMING, type Naming, spell, type Step } from "./paths.ts";
+import { agreed, follow, JSON_NAMING, type Naming, type Step } from "./paths.ts";
 import { type Subject, subjectOf } from "./subjects.ts";
 
 interface Reading {
