@@ -145,7 +145,7 @@ Deno.test("an error thrown before the pipeline is logged and hidden too", async 
   }
 });
 
-Deno.test("a response that JSON cannot express is logged and hidden", async () => {
+Deno.test("a response that JSON cannot express names its field, and only the log has the cause", async () => {
   const { get } = serviceOf("box.v1.BoxService", { Get: { input: EmptySchema, output: AnySchema } }).method;
   const handle = () => ok({ typeUrl: "type.googleapis.com/secret.Type" });
   await using app = await serveApp({
@@ -155,8 +155,10 @@ Deno.test("a response that JSON cannot express is logged and hidden", async () =
     ],
   });
   for (const call of [app.clients["Connect JSON"], app.rest]) {
-    const { message, requestId } = await call(get);
-    assert.equal(message, `Internal error. Request id: ${requestId}`);
+    const { code, message, requestId } = await call(get);
+    assert.equal(code, "INTERNAL");
+    assert.match(message, /^The answer's value holds an unknown type/);
+    assert.doesNotMatch(message, /secret/);
     const { error } = app.logs.find((record) => record.level === "error" && record.requestId === requestId);
     assert.match(error.message ?? error, /secret/);
   }

@@ -169,15 +169,15 @@ Deno.test("persisted queries and the allow-list hold on the direct path", async 
   await Deno.remove(folder, { recursive: true });
 });
 
-Deno.test("a value that cannot be written fails alike on both paths, and nulls the same parent", async () => {
+Deno.test("a value that cannot be written fails alike on both paths, and costs no other value", async () => {
   const { state, application } = shapesApplication();
   await using twins = await startTwins(application);
   const notJson = { kind: { case: "numberValue", value: NaN } };
-  state.answer = { text: "kept", span: { seconds: 2n ** 62n }, inner: { text: "lost", values: [notJson] } };
+  state.answer = { text: "kept", span: { seconds: 2n ** 62n }, inner: { text: "too", values: [notJson] } };
   const body = JSON.stringify({ query: "{ peek { text span inner { text values } } }" });
   for (let call = 0; call < 5; call++) {
     const { data, errors } = JSON.parse((await twins.post("/graphql", body)).text);
-    assert.deepEqual(data, { peek: { text: "kept", span: null, inner: null } });
+    assert.deepEqual(data, { peek: { text: "kept", span: null, inner: { text: "too", values: [] } } });
     assert.deepEqual(errors.map(({ extensions }) => extensions.code), ["INTERNAL", "INTERNAL"]);
   }
   assert.ok(twins.taken > 0);

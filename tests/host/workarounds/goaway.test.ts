@@ -10,7 +10,7 @@ const SCRIPT = `
 
   const rpc = { intake: {}, direct: new Map(), serve: () => Promise.resolve({ status: 204 }) };
   const settings = { HOST: "127.0.0.1", PORT: 0, GRPC_PORT: 0 };
-  const { addresses } = await listen({ fetch: () => new Response(), rpc }, settings, { debug() {} });
+  const { addresses } = await listen({ fetch: () => new Response(), rpc }, settings, { log: { debug() {} } });
   const relay = net.createServer().listen(0, "127.0.0.1");
   await once(relay, "listening");
 
