@@ -160,7 +160,7 @@ Deno.test("a response that JSON cannot express names its field, and only the log
     assert.match(message, /^The answer's value holds an unknown type/);
     assert.doesNotMatch(message, /secret/);
     const { error } = app.logs.find((record) => record.level === "error" && record.requestId === requestId);
-    assert.match(error.message ?? error, /secret/);
+    assert.match(error.cause.message, /secret/);
   }
 });
 

@@ -52,7 +52,7 @@ export function directUnary(intake: Intake, route: MethodEndpoint): DirectUnary[
       json: binary ? undefined : bytes,
     });
     const checked = (): UnaryAnswer => ({
-      settled: binary ? settled : writable(route.method, settled, intake.registry),
+      settled: binary ? settled : writable(route.method, settled, intake, arrival.requestId),
     });
     if (!settled.ok || arrival.wire?.replied) return checked();
     try {

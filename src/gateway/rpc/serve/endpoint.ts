@@ -175,8 +175,10 @@ function routeOperation(router: ConnectRouter, route: MethodEndpoint, intake: In
       : result;
     throw toAnswer(sent, exchange.arrival, route.module.name, intake);
   };
-  const toWrite = (result: Result<unknown>, { values }: HandlerContext): Result<unknown> =>
-    values.get(EXCHANGE)!.isJson ? writable(route.method, result, intake.registry) : result;
+  const toWrite = (result: Result<unknown>, { values }: HandlerContext): Result<unknown> => {
+    const { isJson, arrival } = values.get(EXCHANGE)!;
+    return isJson ? writable(route.method, result, intake, arrival.requestId) : result;
+  };
   const answer = async (request: unknown, context: HandlerContext): Promise<unknown> => {
     const exchange = context.values.get(EXCHANGE)!;
     exchange.state = "running";

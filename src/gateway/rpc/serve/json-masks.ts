@@ -1,10 +1,11 @@
 // What the library's own JSON needs on its way in and out, for masks and for values that it cannot write.
-import type { DescMethod, Message, Registry } from "@bufbuild/protobuf";
+import type { DescMethod, Message } from "@bufbuild/protobuf";
 import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { ok, type Result } from "../../../mediator/values/result.ts";
 import { writableAnswer } from "../../contracts/answer-json.ts";
 import { mayBeUnwritable, UnwritableError } from "../../contracts/unwritable.ts";
+import type { Intake } from "../../intake/intake.ts";
 import { holdsMasks } from "../../masks/find.ts";
 import { restoreMasks, withReadableMasks } from "../../masks/json-form.ts";
 import { resolveMasks } from "../../masks/requests.ts";
@@ -45,11 +46,16 @@ export function withMasks(route: MethodEndpoint, request: unknown): unknown {
   return request;
 }
 
-export function writable({ output }: DescMethod, result: Result<unknown>, registry: Registry): Result<unknown> {
+export function writable(
+  { output }: DescMethod,
+  result: Result<unknown>,
+  intake: Intake,
+  requestId: string,
+): Result<unknown> {
   if (!result.ok || !mayBeUnwritable(output)) return result;
   try {
-    return ok(writableAnswer(output, result.value as Message, registry));
+    return ok(writableAnswer(output, result.value as Message, intake.registry));
   } catch (error) {
-    return error instanceof UnwritableError ? error.failed : result;
+    return error instanceof UnwritableError ? intake.hide(error, requestId) : result;
   }
 }
