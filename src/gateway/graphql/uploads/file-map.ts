@@ -1,4 +1,5 @@
 import { fail, FailureError } from "../../../mediator/values/result.ts";
+import { isRecord } from "../serve/read-params.ts";
 import { broken, quoted } from "./refusals.ts";
 import { UploadedFile } from "./uploaded-file.ts";
 
@@ -23,10 +24,6 @@ type Values = Record<string, unknown>;
 export const MAX_PLACES = 1000;
 
 const TOO_MANY = fail("RESOURCE_EXHAUSTED", "TOO_MANY_VALUES", `The map has more than ${MAX_PLACES} files or paths`);
-
-export function isRecord(value: unknown): value is Values {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
 
 /** Puts a stand-in for each file of `map` into `variables`. @throws FailureError */
 export function placeFiles(map: Values, variables: Values, nesting: number): FileMap {

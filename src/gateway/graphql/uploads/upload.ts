@@ -5,7 +5,8 @@ import { withBody } from "../../intake/body/plain-body.ts";
 import { checkUtf8 } from "../../intake/body/utf8.ts";
 import type { Intake } from "../../intake/intake.ts";
 import { checkValues } from "../serve/over-http.ts";
-import { type FileMap, isRecord, MAX_PLACES, placeFiles } from "./file-map.ts";
+import { isRecord } from "../serve/read-params.ts";
+import { type FileMap, MAX_PLACES, placeFiles } from "./file-map.ts";
 import type { Recipient } from "./recipients.ts";
 import { broken, quoted } from "./refusals.ts";
 
