@@ -70,6 +70,11 @@ testOnBothDatabases("orders", async (database, t) => {
     assert.deepEqual(await get(id, customer("ed")), missing);
     assert.deepEqual(await get(id, ADMIN, "acme"), missing);
     assert.deepEqual(await get(id, customer("di"), "acme"), missing);
+
+    const batch = async (caller, tenant) =>
+      valueOf(await app.call(Orders.batchGetOrders, { ids: [id] }, { caller, tenant })).orders.map(({ id }) => id);
+    for (const caller of [customer("di"), ADMIN]) assert.deepEqual(await batch(caller), [id]);
+    assert.deepEqual([await batch(customer("ed")), await batch(ADMIN, "acme")], [[], []]);
   });
 
   await t.step("a customer pages through their own orders, newest first", async () => {

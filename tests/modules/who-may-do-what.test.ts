@@ -73,6 +73,7 @@ const TABLE = {
   "catalog.ListProducts": [OK, OK, OK, () => ({})],
   "orders.PlaceOrder": [SIGN_IN, OK, HIDDEN, ({ product }) => ({ lines: [{ productId: product.id, quantity: 1 }] })],
   "orders.GetOrder": [SIGN_IN, HIDDEN, HIDDEN, ({ order }) => ({ id: order.id })],
+  "orders.BatchGetOrders": [SIGN_IN, OK, OK, ({ order }) => ({ ids: [order.id] }), { graphql: false }],
   "orders.ListOrders": [SIGN_IN, OK, OK, () => ({})],
   "orders.CancelOrder": [SIGN_IN, HIDDEN, HIDDEN, ({ order }) => ({ id: order.id })],
   "orders.WatchOrder": [SIGN_IN, HIDDEN, HIDDEN, ({ order }) => ({ id: order.id })],

@@ -2,6 +2,7 @@ import { defineModule, join, type Module } from "@tenon/core";
 import { CatalogService } from "../../gen/shop/catalog/v2/catalog_pb.ts";
 import * as events from "../../gen/shop/orders/v1/events_pb.ts";
 import { OrderLineSchema } from "../../gen/shop/orders/v1/orders_pb.ts";
+import { batchGetOrders } from "./batch-get-orders.ts";
 import { cancelOrder } from "./cancel-order.ts";
 import { checkout } from "./checkout.ts";
 import { getOrder } from "./get-order.ts";
@@ -14,7 +15,7 @@ export const orders: Module = defineModule({
   name: "orders",
   dependsOn: ["catalog"],
   migrations: new URL("./migrations", import.meta.url),
-  handlers: [placeOrder, cancelOrder, getOrder, listOrders, watchOrder, checkout, tellWatchers],
+  handlers: [placeOrder, cancelOrder, getOrder, batchGetOrders, listOrders, watchOrder, checkout, tellWatchers],
   emits: [
     events.OrderPlacedSchema,
     events.OrderConfirmedSchema,

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file shop/orders/v1/orders.proto.
  */
 export const file_shop_orders_v1_orders: GenFile = /*@__PURE__*/
-  fileDesc("ChtzaG9wL29yZGVycy92MS9vcmRlcnMucHJvdG8SDnNob3Aub3JkZXJzLnYxIpgCCgVPcmRlchIKCgJpZBgBIAEoCRITCgtjdXN0b21lcl9pZBgCIAEoCRIrCgZzdGF0dXMYAyABKA4yGy5zaG9wLm9yZGVycy52MS5PcmRlclN0YXR1cxIoCgVsaW5lcxgEIAMoCzIZLnNob3Aub3JkZXJzLnYxLk9yZGVyTGluZRITCgt0b3RhbF9jZW50cxgFIAEoAxItCglwbGFjZWRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEj4KEHJlamVjdGlvbl9yZWFzb24YByABKA4yHy5zaG9wLm9yZGVycy52MS5SZWplY3Rpb25SZWFzb25IAIgBAUITChFfcmVqZWN0aW9uX3JlYXNvbiJhCglPcmRlckxpbmUSEgoKcHJvZHVjdF9pZBgBIAEoCRIUCgxwcm9kdWN0X25hbWUYAiABKAkSEAoIcXVhbnRpdHkYAyABKAUSGAoQdW5pdF9wcmljZV9jZW50cxgEIAEoAyIxCglPcmRlckl0ZW0SEgoKcHJvZHVjdF9pZBgBIAEoCRIQCghxdWFudGl0eRgCIAEoBSI9ChFQbGFjZU9yZGVyUmVxdWVzdBIoCgVsaW5lcxgBIAMoCzIZLnNob3Aub3JkZXJzLnYxLk9yZGVySXRlbSI6ChJQbGFjZU9yZGVyUmVzcG9uc2USJAoFb3JkZXIYASABKAsyFS5zaG9wLm9yZGVycy52MS5PcmRlciIgChJDYW5jZWxPcmRlclJlcXVlc3QSCgoCaWQYASABKAkiOwoTQ2FuY2VsT3JkZXJSZXNwb25zZRIkCgVvcmRlchgBIAEoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyIh8KEVdhdGNoT3JkZXJSZXF1ZXN0EgoKAmlkGAEgASgJIjoKEldhdGNoT3JkZXJSZXNwb25zZRIkCgVvcmRlchgBIAEoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyIh0KD0dldE9yZGVyUmVxdWVzdBIKCgJpZBgBIAEoCSI4ChBHZXRPcmRlclJlc3BvbnNlEiQKBW9yZGVyGAEgASgLMhUuc2hvcC5vcmRlcnMudjEuT3JkZXIiOgoRTGlzdE9yZGVyc1JlcXVlc3QSEQoJcGFnZV9zaXplGAEgASgFEhIKCnBhZ2VfdG9rZW4YAiABKAkiVAoSTGlzdE9yZGVyc1Jlc3BvbnNlEiUKBm9yZGVycxgBIAMoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSqYAQoLT3JkZXJTdGF0dXMSHAoYT1JERVJfU1RBVFVTX1VOU1BFQ0lGSUVEEAASGAoUT1JERVJfU1RBVFVTX1BFTkRJTkcQARIaChZPUkRFUl9TVEFUVVNfQ09ORklSTUVEEAISGQoVT1JERVJfU1RBVFVTX1JFSkVDVEVEEAMSGgoWT1JERVJfU1RBVFVTX0NBTkNFTExFRBAEKp8BCg9SZWplY3Rpb25SZWFzb24SIAocUkVKRUNUSU9OX1JFQVNPTl9VTlNQRUNJRklFRBAAEiEKHVJFSkVDVElPTl9SRUFTT05fT1VUX09GX1NUT0NLEAESJwojUkVKRUNUSU9OX1JFQVNPTl9JTlNVRkZJQ0lFTlRfRlVORFMQAhIeChpSRUpFQ1RJT05fUkVBU09OX1RJTUVEX09VVBADMsADCgxPcmRlclNlcnZpY2USUwoKUGxhY2VPcmRlchIhLnNob3Aub3JkZXJzLnYxLlBsYWNlT3JkZXJSZXF1ZXN0GiIuc2hvcC5vcmRlcnMudjEuUGxhY2VPcmRlclJlc3BvbnNlElYKC0NhbmNlbE9yZGVyEiIuc2hvcC5vcmRlcnMudjEuQ2FuY2VsT3JkZXJSZXF1ZXN0GiMuc2hvcC5vcmRlcnMudjEuQ2FuY2VsT3JkZXJSZXNwb25zZRJVCgpXYXRjaE9yZGVyEiEuc2hvcC5vcmRlcnMudjEuV2F0Y2hPcmRlclJlcXVlc3QaIi5zaG9wLm9yZGVycy52MS5XYXRjaE9yZGVyUmVzcG9uc2UwARJSCghHZXRPcmRlchIfLnNob3Aub3JkZXJzLnYxLkdldE9yZGVyUmVxdWVzdBogLnNob3Aub3JkZXJzLnYxLkdldE9yZGVyUmVzcG9uc2UiA5ACARJYCgpMaXN0T3JkZXJzEiEuc2hvcC5vcmRlcnMudjEuTGlzdE9yZGVyc1JlcXVlc3QaIi5zaG9wLm9yZGVycy52MS5MaXN0T3JkZXJzUmVzcG9uc2UiA5ACAWIGcHJvdG8z", [file_google_protobuf_timestamp]);
+  fileDesc("ChtzaG9wL29yZGVycy92MS9vcmRlcnMucHJvdG8SDnNob3Aub3JkZXJzLnYxIpgCCgVPcmRlchIKCgJpZBgBIAEoCRITCgtjdXN0b21lcl9pZBgCIAEoCRIrCgZzdGF0dXMYAyABKA4yGy5zaG9wLm9yZGVycy52MS5PcmRlclN0YXR1cxIoCgVsaW5lcxgEIAMoCzIZLnNob3Aub3JkZXJzLnYxLk9yZGVyTGluZRITCgt0b3RhbF9jZW50cxgFIAEoAxItCglwbGFjZWRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEj4KEHJlamVjdGlvbl9yZWFzb24YByABKA4yHy5zaG9wLm9yZGVycy52MS5SZWplY3Rpb25SZWFzb25IAIgBAUITChFfcmVqZWN0aW9uX3JlYXNvbiJhCglPcmRlckxpbmUSEgoKcHJvZHVjdF9pZBgBIAEoCRIUCgxwcm9kdWN0X25hbWUYAiABKAkSEAoIcXVhbnRpdHkYAyABKAUSGAoQdW5pdF9wcmljZV9jZW50cxgEIAEoAyIxCglPcmRlckl0ZW0SEgoKcHJvZHVjdF9pZBgBIAEoCRIQCghxdWFudGl0eRgCIAEoBSI9ChFQbGFjZU9yZGVyUmVxdWVzdBIoCgVsaW5lcxgBIAMoCzIZLnNob3Aub3JkZXJzLnYxLk9yZGVySXRlbSI6ChJQbGFjZU9yZGVyUmVzcG9uc2USJAoFb3JkZXIYASABKAsyFS5zaG9wLm9yZGVycy52MS5PcmRlciIgChJDYW5jZWxPcmRlclJlcXVlc3QSCgoCaWQYASABKAkiOwoTQ2FuY2VsT3JkZXJSZXNwb25zZRIkCgVvcmRlchgBIAEoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyIh8KEVdhdGNoT3JkZXJSZXF1ZXN0EgoKAmlkGAEgASgJIjoKEldhdGNoT3JkZXJSZXNwb25zZRIkCgVvcmRlchgBIAEoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyIh0KD0dldE9yZGVyUmVxdWVzdBIKCgJpZBgBIAEoCSI4ChBHZXRPcmRlclJlc3BvbnNlEiQKBW9yZGVyGAEgASgLMhUuc2hvcC5vcmRlcnMudjEuT3JkZXIiJAoVQmF0Y2hHZXRPcmRlcnNSZXF1ZXN0EgsKA2lkcxgBIAMoCSI/ChZCYXRjaEdldE9yZGVyc1Jlc3BvbnNlEiUKBm9yZGVycxgBIAMoCzIVLnNob3Aub3JkZXJzLnYxLk9yZGVyIjoKEUxpc3RPcmRlcnNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoBRISCgpwYWdlX3Rva2VuGAIgASgJIlQKEkxpc3RPcmRlcnNSZXNwb25zZRIlCgZvcmRlcnMYASADKAsyFS5zaG9wLm9yZGVycy52MS5PcmRlchIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkqmAEKC09yZGVyU3RhdHVzEhwKGE9SREVSX1NUQVRVU19VTlNQRUNJRklFRBAAEhgKFE9SREVSX1NUQVRVU19QRU5ESU5HEAESGgoWT1JERVJfU1RBVFVTX0NPTkZJUk1FRBACEhkKFU9SREVSX1NUQVRVU19SRUpFQ1RFRBADEhoKFk9SREVSX1NUQVRVU19DQU5DRUxMRUQQBCqfAQoPUmVqZWN0aW9uUmVhc29uEiAKHFJFSkVDVElPTl9SRUFTT05fVU5TUEVDSUZJRUQQABIhCh1SRUpFQ1RJT05fUkVBU09OX09VVF9PRl9TVE9DSxABEicKI1JFSkVDVElPTl9SRUFTT05fSU5TVUZGSUNJRU5UX0ZVTkRTEAISHgoaUkVKRUNUSU9OX1JFQVNPTl9USU1FRF9PVVQQAzKmBAoMT3JkZXJTZXJ2aWNlElMKClBsYWNlT3JkZXISIS5zaG9wLm9yZGVycy52MS5QbGFjZU9yZGVyUmVxdWVzdBoiLnNob3Aub3JkZXJzLnYxLlBsYWNlT3JkZXJSZXNwb25zZRJWCgtDYW5jZWxPcmRlchIiLnNob3Aub3JkZXJzLnYxLkNhbmNlbE9yZGVyUmVxdWVzdBojLnNob3Aub3JkZXJzLnYxLkNhbmNlbE9yZGVyUmVzcG9uc2USVQoKV2F0Y2hPcmRlchIhLnNob3Aub3JkZXJzLnYxLldhdGNoT3JkZXJSZXF1ZXN0GiIuc2hvcC5vcmRlcnMudjEuV2F0Y2hPcmRlclJlc3BvbnNlMAESUgoIR2V0T3JkZXISHy5zaG9wLm9yZGVycy52MS5HZXRPcmRlclJlcXVlc3QaIC5zaG9wLm9yZGVycy52MS5HZXRPcmRlclJlc3BvbnNlIgOQAgESZAoOQmF0Y2hHZXRPcmRlcnMSJS5zaG9wLm9yZGVycy52MS5CYXRjaEdldE9yZGVyc1JlcXVlc3QaJi5zaG9wLm9yZGVycy52MS5CYXRjaEdldE9yZGVyc1Jlc3BvbnNlIgOQAgESWAoKTGlzdE9yZGVycxIhLnNob3Aub3JkZXJzLnYxLkxpc3RPcmRlcnNSZXF1ZXN0GiIuc2hvcC5vcmRlcnMudjEuTGlzdE9yZGVyc1Jlc3BvbnNlIgOQAgFiBnByb3RvMw", [file_google_protobuf_timestamp]);
 
 /**
  * A customer's order.
@@ -268,6 +268,42 @@ export const GetOrderResponseSchema: GenMessage<GetOrderResponse> = /*@__PURE__*
   messageDesc(file_shop_orders_v1_orders, 10);
 
 /**
+ * @generated from message shop.orders.v1.BatchGetOrdersRequest
+ */
+export type BatchGetOrdersRequest = Message<"shop.orders.v1.BatchGetOrdersRequest"> & {
+  /**
+   * At most 1,000.
+   *
+   * @generated from field: repeated string ids = 1;
+   */
+  ids: string[];
+};
+
+/**
+ * Describes the message shop.orders.v1.BatchGetOrdersRequest.
+ * Use `create(BatchGetOrdersRequestSchema)` to create a new message.
+ */
+export const BatchGetOrdersRequestSchema: GenMessage<BatchGetOrdersRequest> = /*@__PURE__*/
+  messageDesc(file_shop_orders_v1_orders, 11);
+
+/**
+ * @generated from message shop.orders.v1.BatchGetOrdersResponse
+ */
+export type BatchGetOrdersResponse = Message<"shop.orders.v1.BatchGetOrdersResponse"> & {
+  /**
+   * @generated from field: repeated shop.orders.v1.Order orders = 1;
+   */
+  orders: Order[];
+};
+
+/**
+ * Describes the message shop.orders.v1.BatchGetOrdersResponse.
+ * Use `create(BatchGetOrdersResponseSchema)` to create a new message.
+ */
+export const BatchGetOrdersResponseSchema: GenMessage<BatchGetOrdersResponse> = /*@__PURE__*/
+  messageDesc(file_shop_orders_v1_orders, 12);
+
+/**
  * @generated from message shop.orders.v1.ListOrdersRequest
  */
 export type ListOrdersRequest = Message<"shop.orders.v1.ListOrdersRequest"> & {
@@ -291,7 +327,7 @@ export type ListOrdersRequest = Message<"shop.orders.v1.ListOrdersRequest"> & {
  * Use `create(ListOrdersRequestSchema)` to create a new message.
  */
 export const ListOrdersRequestSchema: GenMessage<ListOrdersRequest> = /*@__PURE__*/
-  messageDesc(file_shop_orders_v1_orders, 11);
+  messageDesc(file_shop_orders_v1_orders, 13);
 
 /**
  * @generated from message shop.orders.v1.ListOrdersResponse
@@ -315,7 +351,7 @@ export type ListOrdersResponse = Message<"shop.orders.v1.ListOrdersResponse"> & 
  * Use `create(ListOrdersResponseSchema)` to create a new message.
  */
 export const ListOrdersResponseSchema: GenMessage<ListOrdersResponse> = /*@__PURE__*/
-  messageDesc(file_shop_orders_v1_orders, 12);
+  messageDesc(file_shop_orders_v1_orders, 14);
 
 /**
  * How far an order has come. A rejected or cancelled one never changes again.
@@ -439,6 +475,16 @@ export const OrderService: GenService<{
     methodKind: "unary";
     input: typeof GetOrderRequestSchema;
     output: typeof GetOrderResponseSchema;
+  },
+  /**
+   * Several orders. Those that do not exist, or that the caller may not read, are left out.
+   *
+   * @generated from rpc shop.orders.v1.OrderService.BatchGetOrders
+   */
+  batchGetOrders: {
+    methodKind: "unary";
+    input: typeof BatchGetOrdersRequestSchema;
+    output: typeof BatchGetOrdersResponseSchema;
   },
   /**
    * The caller's own orders, newest first.
