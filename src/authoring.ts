@@ -72,7 +72,8 @@ export { sagaTable } from "./messaging/sagas/saga-table.ts";
 export type { Transport, TransportFactory } from "./messaging/transports/transport.ts";
 
 // GraphQL
-export { graphqlType, join } from "./gateway/graphql/schema/options.ts";
+export { join } from "./gateway/graphql/schema/join-options.ts";
+export { graphqlType } from "./gateway/graphql/schema/options.ts";
 
 // Existing services
 export { upstream } from "./host/upstreams/upstream.ts";

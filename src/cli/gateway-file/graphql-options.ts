@@ -1,7 +1,8 @@
 import type { DescField, DescMessage } from "@bufbuild/protobuf";
 import { nestedTypes } from "@bufbuild/protobuf/reflect";
 import { joinsInBatches } from "../../gateway/graphql/schema/join-batches.ts";
-import type { Join, TypeOverride } from "../../gateway/graphql/schema/options.ts";
+import type { Join } from "../../gateway/graphql/schema/join-options.ts";
+import type { TypeOverride } from "../../gateway/graphql/schema/options.ts";
 import { onlyMessageList } from "../../mediator/features/paging/cursors.ts";
 import type { Contracts } from "../protos/contracts.ts";
 import type { JoinEntry, TypeEntry, UpstreamEntry } from "./format.ts";

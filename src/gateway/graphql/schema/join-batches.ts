@@ -4,7 +4,7 @@ import { type ListField, onlyMessageList } from "../../../mediator/features/pagi
 import type { AnyMessage } from "../../../mediator/values/messages.ts";
 import { toRequest } from "../../../mediator/values/requests.ts";
 import type { Exchange } from "../execute/context.ts";
-import type { JoinOptions } from "./options.ts";
+import type { JoinOptions } from "./join-options.ts";
 import { getter } from "./outputs.ts";
 
 const DEFAULT_BATCH_SIZE = 100;

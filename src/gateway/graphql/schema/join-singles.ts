@@ -5,8 +5,8 @@ import type { AnyMessage } from "../../../mediator/values/messages.ts";
 import { toRequest } from "../../../mediator/values/requests.ts";
 import type { Exchange } from "../execute/context.ts";
 import type { Lookup } from "./join-batches.ts";
+import type { JoinOptions } from "./join-options.ts";
 import { isScalarMessage } from "./model.ts";
-import type { JoinOptions } from "./options.ts";
 import { getter } from "./outputs.ts";
 
 const DEFAULT_CALLS_AT_ONCE = 16;

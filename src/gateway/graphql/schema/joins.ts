@@ -6,11 +6,12 @@ import type { AnyMessage } from "../../../mediator/values/messages.ts";
 import { type Exchange, exchangeOf } from "../execute/context.ts";
 import { generated } from "./generated.ts";
 import { batchLookup, joinsInBatches, type Lookup } from "./join-batches.ts";
+import type { Join } from "./join-options.ts";
 import { singleLookup } from "./join-singles.ts";
 import type { Ref } from "./leaves.ts";
 import type { Model } from "./model.ts";
 import { isValidName } from "./names.ts";
-import type { Builder, Join } from "./options.ts";
+import type { Builder } from "./options.ts";
 import { getter, type Outputs } from "./outputs.ts";
 
 /** A join, checked against the operation that one API version has for it. */

@@ -1,10 +1,9 @@
-import type { DescMessage, DescMethod, Message, MessageShape } from "@bufbuild/protobuf";
+import type { DescMessage, DescMethod, MessageShape } from "@bufbuild/protobuf";
 import type { Plugin } from "graphql-yoga";
 import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
 import type { Caller } from "../../../mediator/dispatch/caller.ts";
 import type { Init, RequestOf, ResponseOf } from "../../../mediator/values/messages.ts";
-
-type FieldOf<T> = Exclude<keyof T, keyof Message> & string;
+import type { FieldOf, Join } from "./join-options.ts";
 
 export interface FieldOptions<M extends DescMethod> {
   /** Default: the method's name, with a small first letter. */
@@ -46,43 +45,6 @@ export function graphqlType(enumeration: { kind: "enum"; typeName: string }, opt
 export function graphqlType({ typeName }: { typeName: string }, options: TypeOptions): TypeOverride {
   refuseUnknown(`The GraphQL type of ${typeName}`, options, TYPE_OPTIONS);
   return { ...options, typeName };
-}
-
-export interface JoinOptions<Key extends string = string> {
-  /** A query from one list of keys to one list of messages, or else one that is called for each key. */
-  readonly via: DescMethod;
-  /** The field that holds the key. If it is a list, so is the new field. */
-  readonly key: Key;
-  /** The field of the fetched messages that equals the key. Default: `id`. */
-  readonly match?: string;
-  /** The request's field that takes the key. Default: the one named as `key` or `id`, or the only one that can. */
-  readonly argument?: string;
-  /** For a query of one key: the response's field to answer with. Default: its only field, or else the whole. */
-  readonly result?: string;
-  /** Keys in one call, by default the validator's `maxLength` or 100. For a query of one key, calls at once: 16. */
-  readonly batchSize?: number;
-  readonly description?: string;
-}
-
-export interface Join extends JoinOptions {
-  readonly on: DescMessage;
-  readonly name: string;
-}
-
-const JOIN_OPTIONS: OptionNames<JoinOptions> = {
-  via: true,
-  key: true,
-  match: true,
-  argument: true,
-  result: true,
-  batchSize: true,
-  description: true,
-};
-
-/** Adds a field that another module resolves, as the same caller and under that operation's access rule. */
-export function join<D extends DescMessage>(on: D, name: string, options: JoinOptions<FieldOf<MessageShape<D>>>): Join {
-  refuseUnknown(`The join "${name}"`, options, JOIN_OPTIONS);
-  return { ...options, on, name };
 }
 
 /** What a hand-written resolver gets. */
