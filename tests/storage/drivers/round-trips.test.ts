@@ -11,7 +11,8 @@ import { tcpProxy } from "../../support/tcp-proxy.ts";
 
 testWith(["DATABASE_URL"], "quick reads share a connection", async (t) => {
   await using place = await freshPlace("postgres", { pooled: false });
-  await using app = await startScripted({ place, env: { TENON_TENANTS: "acme" } });
+  // A connection for each read. Where all are busy, the driver may queue a read behind the slow one.
+  await using app = await startScripted({ place, env: { TENON_TENANTS: "acme", DATABASE_POOL_SIZE: "24" } });
   /** It waits while the test holds the lock `key`. */
   const read = async (key, options) => {
     let row;
