@@ -3,7 +3,8 @@ import { fileURLToPath } from "node:url";
 
 const TESTS = new URL("..", import.meta.url);
 const find = (pattern) =>
-  globSync(pattern, { cwd: fileURLToPath(TESTS) }).map((path) => new URL(path, TESTS).href).sort();
+  globSync(pattern, { cwd: fileURLToPath(TESTS), exclude: ["*/node_modules"] }).map((path) => new URL(path, TESTS).href)
+    .sort();
 
 /** The slowest files, in order. They are dealt first, so that the shards end at about the same time. */
 const SLOWEST = `
