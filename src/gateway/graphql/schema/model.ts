@@ -2,6 +2,7 @@ import type { DescEnum, DescExtension, DescField, DescMessage, Registry } from "
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import type { Comments } from "../../contracts/comments.ts";
 import type { Naming } from "../../masks/paths.ts";
+import { type Mapping, mappingOf } from "./mapping.ts";
 import { camelCase, isValidName, Namespace, packagePrefix, shortName } from "./names.ts";
 import type { TypeOverride } from "./options.ts";
 import { CUSTOM_SCALARS, type ScalarName } from "./scalars.ts";
@@ -49,9 +50,17 @@ export function hiddenBy(overrides: readonly TypeOverride[]): (field: DescField 
   };
 }
 
+/** What an application says of all its schemas. */
+export interface ModelOptions {
+  readonly graphql?: { readonly mapping?: 1 | 2 };
+  /** Whether it enforces `buf.validate` rules. */
+  readonly validate?: boolean;
+}
+
 /** What one schema shows of the contracts, and under which names. */
 export class Model {
   readonly namespace = new Namespace(RESERVED);
+  readonly mapping: Mapping;
   readonly problems: string[] = [];
   readonly isHidden: ReturnType<typeof hiddenBy>;
   /** For the paths of masks. */
@@ -61,7 +70,13 @@ export class Model {
   readonly #names = new Map<string, string>();
   readonly #extensions: Map<string, DescExtension[]>;
 
-  constructor(readonly registry: Registry, readonly comments: Comments, overrides: readonly TypeOverride[]) {
+  constructor(
+    readonly registry: Registry,
+    readonly comments: Comments,
+    overrides: readonly TypeOverride[],
+    options: ModelOptions = {},
+  ) {
+    this.mapping = mappingOf(options.graphql);
     for (const override of overrides) {
       if (this.#overrides.has(override.typeName)) {
         this.problems.push(`${override.typeName} has two graphqlType declarations. Merge them.`);

@@ -39,6 +39,17 @@ export function lowerFirst(name: string): string {
   return name.replace(/^[A-Z]+(?![a-z])|^[A-Z]/, (start) => start.toLowerCase());
 }
 
+/** The words of a name in any case, in lower case. `peerURLs` has two, and so has `IPv4Address`. */
+export function wordsOf(name: string): string[] {
+  const words = name.match(/[A-Z]{2,}(?:s|v\d+)(?![a-z])|[A-Z][A-Z\d]*(?![a-z\d])|[A-Z]?[a-z\d]+/g) ?? [];
+  return words.map((word) => word.toLowerCase());
+}
+
+/** `get_thing` gives `getThing`, `grantedTTL` gives `grantedTtl`, and `IDs` gives `ids`. */
+export function lowerCamelCase(name: string): string {
+  return camelCase(wordsOf(name).join("_"));
+}
+
 /** `shop.catalog.v1` gives `ShopCatalogV1`. */
 export function packagePrefix(name: string): string {
   return upperFirst(camelCase(name.replaceAll(".", "_")));

@@ -12,7 +12,7 @@ const OF_FIELD: OptionNames<FieldOptions<DescMethod>> = {
   upload: true,
 };
 const OF_MODULE: OptionNames<GraphqlCustomization> = { types: true, joins: true, extend: true };
-const OF_APPLICATION: OptionNames<GraphqlOptions> = { ...OF_MODULE, plugins: true };
+const OF_APPLICATION: OptionNames<GraphqlOptions> = { ...OF_MODULE, mapping: true, plugins: true };
 
 /** Checks each `graphql` option. The mediator, where operations and modules are declared, does not know their names. */
 export function refuseUnknownGraphqlOptions(options: GraphqlOptions, modules: readonly Module[]): void {

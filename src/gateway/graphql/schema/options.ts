@@ -76,6 +76,8 @@ export interface GraphqlCustomization {
 }
 
 export interface GraphqlOptions extends GraphqlCustomization {
+  /** How contracts become a schema. 2 has exact types and plainer names. Default: 1. */
+  readonly mapping?: 1 | 2;
   readonly plugins?: readonly Plugin[];
 }
 
