@@ -71,7 +71,7 @@ Deno.test("GraphQL follows its specifications", async (t) => {
         /ACCEPT_UNSUPPORTED/,
       ]),
       ["an unknown property", { ...READ, id: "1" }, {}, 200, MODERN],
-      ["a batch", [READ], {}, 400, MODERN, /MALFORMED_REQUEST/],
+      ["an empty batch", [], {}, 400, MODERN, /MALFORMED_REQUEST/],
       ["gzip", gzipSync(JSON.stringify(READ)), { "content-encoding": "gzip" }, 415, MODERN, /cannot be compressed/, {
         "accept-encoding": "identity",
       }],

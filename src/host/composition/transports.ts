@@ -52,6 +52,7 @@ export function createGateway(
       depth: settings.TENON_GRAPHQL_MAX_DEPTH,
       aliases: settings.TENON_GRAPHQL_MAX_ALIASES,
       cost: settings.TENON_GRAPHQL_MAX_COST,
+      batch: settings.TENON_GRAPHQL_MAX_BATCH,
     },
     socketLimits: {
       operations: settings.TENON_GRAPHQL_MAX_SOCKET_OPERATIONS,

@@ -22,9 +22,9 @@ export class Exchange {
   #loaders: Map<object, DataLoader<unknown, unknown>> | undefined;
   #leftOut: GraphQLError[] | undefined;
 
-  constructor(visit: Visit, client: Requester, intake: Intake) {
+  constructor(visit: Visit, client: Requester, intake: Intake, packed?: PackedValues) {
     this.origin = visit.origin;
-    this.packed = new PackedValues(intake.messageLimits);
+    this.packed = packed ?? new PackedValues(intake.messageLimits);
     this.#intake = intake;
     this.#visit = visit;
     // Each subscription is counted as a whole, also a hand-written one.
@@ -42,6 +42,16 @@ export class Exchange {
 
   get loaders(): Map<object, DataLoader<unknown, unknown>> {
     return this.#loaders ??= new Map();
+  }
+
+  /** For another operation of the same request. */
+  sibling(): Exchange {
+    return new Exchange(this.#visit, this.#options.client, this.#intake, this.packed);
+  }
+
+  /** Lets the joins of two siblings that run together go in the same calls. */
+  shareLoadersOf(sibling: Exchange): void {
+    this.#loaders = sibling.loaders;
   }
 
   dispatch(route: MethodEndpoint, request: unknown): Promise<Result<unknown>> {
@@ -79,8 +89,11 @@ export interface GraphqlContext extends ResolverContext {
 }
 
 export function createContext(visit: Visit, client: Requester, intake: Intake): GraphqlContext {
-  const exchange = new Exchange(visit, client, intake);
-  const { requestId, tenant, caller } = visit.origin;
+  return contextOf(new Exchange(visit, client, intake));
+}
+
+export function contextOf(exchange: Exchange): GraphqlContext {
+  const { requestId, tenant, caller } = exchange.origin;
   // The response is a message of the method's output type.
   return { exchange, requestId, tenant, caller, call: (method, request) => exchange.call(method, request) as never };
 }

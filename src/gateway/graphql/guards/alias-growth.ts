@@ -55,7 +55,7 @@ export function aliasExcess({ alias }: FieldNode): number {
   return Math.max(0, (alias?.value.length ?? 0) - FREE_ALIAS_LENGTH);
 }
 
-/** What the aliases of one operation have added so far. */
+/** What the aliases of one operation, or of one batch, have added so far. */
 export class AliasGrowth {
   #bytes = 0;
   readonly #selections = new WeakMap<Parents, Map<string, Selected>>();
@@ -69,10 +69,14 @@ export class AliasGrowth {
     return fail("RESOURCE_EXHAUSTED", "RESPONSE_TOO_LARGE", message);
   }
 
-  /** Introspection needs no handler, so it is measured before the operation runs, at the root too. */
+  /**
+   * Introspection needs no handler, so it is measured before the operation runs, at the root too. `repeated` is for an
+   * operation that asks what an earlier one of its batch has asked.
+   */
   admitsIntrospection(
     { schema, document, variableValues: sent }: ExecutionArgs,
     operation: OperationDefinitionNode,
+    repeated = false,
   ): boolean {
     const root = schema.getRootType(operation.operation);
     if (!root || root !== schema.getQueryType()) return true;
@@ -81,7 +85,7 @@ export class AliasGrowth {
     );
     let variables: ReturnType<typeof getVariableValues> | undefined;
     const options = { maxErrors: 1, hideSuggestions: true };
-    this.#count({}, root, [operation], false, {
+    this.#count({}, root, [operation], repeated, {
       schema,
       fragments,
       get variableValues() {

@@ -1,4 +1,11 @@
-import { type ExecutionArgs, type ExecutionResult, getOperationAST, getVariableValues, GraphQLError } from "graphql";
+import {
+  type ExecutionArgs,
+  type ExecutionResult,
+  getOperationAST,
+  getVariableValues,
+  GraphQLError,
+  OperationTypeNode,
+} from "graphql";
 import type { GraphQLParams, Plugin } from "graphql-yoga";
 import { type MessageLimits, tooManyValues } from "../../intake/body/message-size.ts";
 import type { Intake } from "../../intake/intake.ts";
@@ -6,8 +13,9 @@ import { exchangeOf } from "../execute/context.ts";
 import { toGraphqlError } from "../execute/errors.ts";
 import { disinherit } from "../execute/inherited-names.ts";
 import { AliasGrowth } from "./alias-growth.ts";
+import { BatchBudget } from "./batch-budget.ts";
 import { measure } from "./measure.ts";
-import { MAX_NAME_LENGTH, nameTooLong, tooLarge, useTextGuards } from "./query-text.ts";
+import { MAX_NAME_LENGTH, nameTooLong, STEPS_PER_TOKEN, tooLarge, useTextGuards } from "./query-text.ts";
 import { repeatedValues, repeatsOf, weightOf } from "./repeated-variables.ts";
 
 export interface GraphqlLimits {
@@ -15,12 +23,23 @@ export interface GraphqlLimits {
   readonly depth: number;
   readonly aliases: number;
   readonly cost: number;
+  /** The most operations in a batch. */
+  readonly batch: number;
 }
 
 /** Execution reports 50 wrong variables and prints the value for each, so larger ones get one report. */
 const MAX_QUOTED_VALUES = 1000;
 
-/** Refuses an operation that asks for too much, before any of it runs. */
+export function createBudget(
+  operations: number,
+  { messageLimits: { values }, maxBodyBytes }: Intake,
+  { tokens, aliases, cost }: GraphqlLimits,
+): BatchBudget {
+  const limits = { tokens, steps: tokens * STEPS_PER_TOKEN, comments: values, linesInStrings: values };
+  return new BatchBudget(operations, { ...limits, aliases, cost, values }, maxBodyBytes);
+}
+
+/** Refuses an operation that asks for too much, before any of it runs. In a batch, it spends from the budget. */
 export function useGuards({ messageLimits, maxBodyBytes }: Intake, limits: GraphqlLimits): Plugin {
   const check = ({ args, setResultAndStopExecution }: {
     args: ExecutionArgs;
@@ -30,12 +49,23 @@ export function useGuards({ messageLimits, maxBodyBytes }: Intake, limits: Graph
     const operation = getOperationAST(args.document, args.operationName);
     if (operation) disinherit(args.schema, operation, args.variableValues);
     const exchange = exchangeOf(args.contextValue);
-    const { requestId } = exchange.origin;
-    const growth = exchange.aliasGrowth = aliases > 0 ? new AliasGrowth(maxBodyBytes) : undefined;
+    const { budget, origin: { requestId } } = exchange;
+    // A batch refuses it in any case.
+    if (budget && operation?.operation === OperationTypeNode.SUBSCRIPTION) return;
+    const growth = exchange.aliasGrowth = aliases > 0 ? budget?.growth ?? new AliasGrowth(maxBodyBytes) : undefined;
+    const repeated = (): number => repeatedValues(repeatsOf(args.document, args.operationName), args.variableValues);
+    const checkVariables = (): void => {
+      const isLarge = weightOf(args.variableValues) * (budget?.operations ?? 1) > MAX_QUOTED_VALUES;
+      const errors = isLarge && firstVariableError(args);
+      if (errors) setResultAndStopExecution({ errors });
+    };
     const refuse = (reason: string, message: string): void =>
       setResultAndStopExecution({ errors: [tooLarge(args.contextValue, reason, message)] });
     if (depth > limits.depth) {
       refuse("QUERY_TOO_DEEP", `The query is ${depth} fields deep, and the limit is ${limits.depth}.`);
+    } else if (budget) {
+      budget.spendOn(args, { aliases, cost, values: repeated() });
+      checkVariables();
     } else if (aliases > limits.aliases) {
       refuse("TOO_MANY_ALIASES", `The query has ${aliases} aliases, and the limit is ${limits.aliases}.`);
     } else if (cost > limits.cost) {
@@ -43,16 +73,11 @@ export function useGuards({ messageLimits, maxBodyBytes }: Intake, limits: Graph
         "QUERY_TOO_COSTLY",
         `The query costs ${cost}, and the limit is ${limits.cost}. Ask for fewer fields or smaller pages.`,
       );
-    } else if (
-      repeatedValues(repeatsOf(args.document, args.operationName), args.variableValues) > messageLimits.values
-    ) {
+    } else if (repeated() > messageLimits.values) {
       setResultAndStopExecution({ errors: [toGraphqlError(tooManyValues(messageLimits.values), requestId, 413)] });
     } else if (growth && !growth.admitsIntrospection(args, operation!)) {
       setResultAndStopExecution({ errors: [toGraphqlError(growth.failure, requestId, 400)] });
-    } else if (weightOf(args.variableValues) > MAX_QUOTED_VALUES) {
-      const errors = firstVariableError(args);
-      if (errors) setResultAndStopExecution({ errors });
-    }
+    } else checkVariables();
   };
   return {
     ...useTextGuards({ ...messageLimits, tokens: limits.tokens }),

@@ -12,11 +12,11 @@ const STEPS_PER_ARGUMENT = 10;
 const CHARACTERS_PER_STEP = 2;
 
 /**
- * Whether validating a document would take more than `limit` steps. Validation compares every two fields that share a
- * place in the response, and every two fragments that meet, so its time can grow with the square of the document, and
- * faster where fragments multiply. This count stops at the limit. The document need not be valid.
+ * How many steps validating a document would take. Validation compares every two fields that share a place in the
+ * response, and every two fragments that meet, so its time can grow with the square of the document, and faster where
+ * fragments multiply. This count stops once it is past `limit`. The document need not be valid.
  */
-export function isTooHardToValidate({ definitions }: DocumentNode, limit: number): boolean {
+export function stepsToValidate({ definitions }: DocumentNode, limit: number): number {
   const fragments = new Map<string, FragmentDefinitionNode>();
   for (const node of definitions) if (node.kind === Kind.FRAGMENT_DEFINITION) fragments.set(node.name.value, node);
   let steps = 0;
@@ -58,7 +58,7 @@ export function isTooHardToValidate({ definitions }: DocumentNode, limit: number
   for (const node of definitions) {
     if (steps <= limit && "selectionSet" in node) merge([{ node: node.selectionSet, trail: undefined }]);
   }
-  return steps > limit;
+  return steps;
 }
 
 /** The fragments that led to a node, so that a cycle is followed only once. */

@@ -96,7 +96,7 @@ export class DirectPath {
   ): Answer {
     const accept = request.headers.get("accept") ?? "";
     const mediaType = this.#mediaTypes.peek(accept);
-    if (!mediaType) return this.#learnMediaType(accept, stock);
+    if (!mediaType) return this.#learnMediaType(accept, context, stock);
     const params = readParams(request, body);
     const query = params && this.#persisted.queryOf(params);
     const bound = query && this.#known.admit(query, params, request.method === "POST");
@@ -105,8 +105,10 @@ export class DirectPath {
     return runPlan(bound, context, newObject).then((result) => this.#respond(result, mediaType, context));
   }
 
-  async #learnMediaType(accept: string, stock: () => Answer): Promise<Response> {
+  async #learnMediaType(accept: string, context: GraphqlContext, stock: () => Answer): Promise<Response> {
     const response = await stock();
+    // A batch is answered in JSON, whatever the client prefers.
+    if (context.exchange.turns) return response;
     const chosen = JSON_RESPONSE.exec(response.headers.get("content-type") ?? "");
     if (response.status === 200 && chosen) this.#mediaTypes.set(accept, { name: chosen[1], contentType: chosen[0] });
     return response;

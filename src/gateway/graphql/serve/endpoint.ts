@@ -20,6 +20,7 @@ import { useSubscriptionLimit } from "../guards/subscription-limit.ts";
 import type { GraphqlOptions } from "../schema/options.ts";
 import { useFiles, useFileVariables } from "../uploads/plugin.ts";
 import { serveUpload, type Upload } from "../uploads/upload.ts";
+import { useBatchRules, useBatchTurns } from "./batch.ts";
 import { DirectPath, type Stock } from "./direct.ts";
 import { checkValues, isMultipart, refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
 import { useSubscriptionReplies } from "./replies.ts";
@@ -75,6 +76,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         persisted,
         ...hasUploads ? [useFileVariables()] : [],
         useGuards(intake, limits),
+        useBatchTurns(),
         ...hasUploads ? [useFiles(routesAt(routes, version))] : [],
         useOnlyValidQueries(caches),
         ...direct?.plugins ?? [],
@@ -83,8 +85,10 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         useSubscriptionLimit(intake.streams),
         useSubscriptionReplies(log),
         useHttpRules(),
+        useBatchRules(intake, limits),
         useErrorFormat(),
       ],
+      batching: { limit: limits.batch },
       maskedErrors: { maskError: (error, _message, _isDev, context) => maskError(error, context, log) },
       parserAndValidationCache: caches,
       maxRequestBodySize: maxBodyBytes,
