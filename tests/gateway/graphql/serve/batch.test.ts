@@ -1,4 +1,5 @@
 import { anyone, defineModule, join, ok, query, role } from "@tenon/core";
+import { GraphQLError } from "graphql";
 import assert from "node:assert/strict";
 import { sha256Hex } from "../../../../src/gateway/graphql/execute/persisted-queries.ts";
 import { Authors } from "../../../gen/library/v1/authors_pb.ts";
@@ -164,7 +165,7 @@ Deno.test("a batch", async (t) => {
     assert.deepEqual(outcomes, [...Array(3).fill("OK"), ...Array(7).fill("RATE_LIMITED")]);
   });
 
-  await t.step("shares the room for errors", async () => {
+  await t.step("shares the room for errors of validation", async () => {
     const wrong = `{ ${Array.from({ length: 99 }, (_, index) => `${"n".repeat(900)}${index}`).join(" ")} }`;
     const { json } = await post(app, Array(10).fill(wrong));
     assert.ok(json.every(({ errors }) => errors.length > 0 && errors.length < 5));
@@ -255,6 +256,7 @@ Deno.test("the allow-list and plugins see each operation of a batch", async () =
   const plugin = {
     onParams({ params: { variables }, setResult }) {
       if (variables?.text === "kept") setResult({ data: { kept: true } });
+      if (variables?.text === "errors") setResult({ errors: Array(300).fill(new GraphQLError("a".repeat(2000))) });
       if (variables?.text === "stuck") return (executed.push("stuck"), stuck.promise);
     },
     onExecute({ args: { contextValue: { params } } }) {
@@ -269,6 +271,10 @@ Deno.test("the allow-list and plugins see each operation of a batch", async () =
   assert.deepEqual(outcomes, ["OK", "QUERY_NOT_ALLOWED", "OK", outcomes[3], "OK"]);
   assert.match(outcomes[3], /INTERNAL/);
   assert.deepEqual(executed, ["a", "thrown", "b"]);
+
+  const { json } = await post(app, Array(3).fill(read("errors")));
+  const lastReasons = json.map(({ errors }) => errors.at(-1).extensions.reason);
+  assert.deepEqual(lastReasons, [undefined, "TOO_MANY_ERRORS", "TOO_MANY_ERRORS"]);
 
   // The second waits for the end of the first, which waits until the second has been checked.
   const client = new AbortController();
