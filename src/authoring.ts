@@ -72,6 +72,7 @@ export { sagaTable } from "./messaging/sagas/saga-table.ts";
 export type { Transport, TransportFactory } from "./messaging/transports/transport.ts";
 
 // GraphQL
+export { entity } from "./gateway/graphql/schema/entity-options.ts";
 export { join } from "./gateway/graphql/schema/join-options.ts";
 export { graphqlType } from "./gateway/graphql/schema/options.ts";
 

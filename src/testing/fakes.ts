@@ -66,10 +66,13 @@ export function withFakes(modules: readonly Module[], fakes: readonly Module[]):
     ),
   );
   const served = new Set(present.flatMap(operationsOf).map(({ method }) => methodName(method)));
+  const isServed = ({ via }: { via: DescMethod }): boolean => served.has(methodName(via));
   return [
     ...present.map((module) => {
-      const joins = module.graphql?.joins?.filter(({ via }) => served.has(methodName(via)));
-      return joins ? { ...module, graphql: { ...module.graphql, joins } } : module;
+      const { graphql } = module;
+      if (!graphql) return module;
+      const [joins, entities] = [graphql.joins?.filter(isServed), graphql.entities?.filter(isServed)];
+      return { ...module, graphql: { ...graphql, joins, entities } };
     }),
     ...[...absent].map((name) => ({ name, handlers: [] })),
   ];

@@ -1,4 +1,5 @@
-import { defineModule, type Module } from "@tenon/core";
+import { defineModule, entity, type Module } from "@tenon/core";
+import { CatalogService, ProductSchema } from "../../gen/shop/catalog/v2/catalog_pb.ts";
 import { StockRefusedSchema, StockReservedSchema } from "../../gen/shop/catalog/v2/events_pb.ts";
 import { batchGetProducts } from "./batch-get-products.ts";
 import { createProduct } from "./create-product.ts";
@@ -32,6 +33,7 @@ export const catalog: Module = defineModule({
   ],
   emits: [StockReservedSchema, StockRefusedSchema],
   grants: { admin: ["catalog:write"] },
+  graphql: { entities: [entity(ProductSchema, { via: CatalogService.method.batchGetProducts })] },
   deprecations: [{
     version: 1,
     since: new Date("2026-12-01T00:00:00Z"),

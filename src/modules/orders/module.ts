@@ -1,7 +1,7 @@
-import { defineModule, join, type Module } from "@tenon/core";
+import { defineModule, entity, join, type Module } from "@tenon/core";
 import { CatalogService } from "../../gen/shop/catalog/v2/catalog_pb.ts";
 import * as events from "../../gen/shop/orders/v1/events_pb.ts";
-import { OrderLineSchema } from "../../gen/shop/orders/v1/orders_pb.ts";
+import { OrderLineSchema, OrderSchema, OrderService } from "../../gen/shop/orders/v1/orders_pb.ts";
 import { batchGetOrders } from "./batch-get-orders.ts";
 import { cancelOrder } from "./cancel-order.ts";
 import { checkout } from "./checkout.ts";
@@ -27,6 +27,7 @@ export const orders: Module = defineModule({
   ],
   grants: { customer: ["orders:place"], admin: ["orders:manage"] },
   graphql: {
+    entities: [entity(OrderSchema, { via: OrderService.method.batchGetOrders })],
     joins: [
       join(OrderLineSchema, "product", {
         via: CatalogService.method.batchGetProducts,

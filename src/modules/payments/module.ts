@@ -1,5 +1,6 @@
-import { defineModule, type Module } from "@tenon/core";
+import { defineModule, entity, type Module } from "@tenon/core";
 import { PaymentDeclinedSchema, PaymentTakenSchema } from "../../gen/shop/payments/v1/events_pb.ts";
+import { WalletSchema, WalletService } from "../../gen/shop/payments/v1/payments_pb.ts";
 import { charges } from "./charges.ts";
 import { creditWallet } from "./credit-wallet.ts";
 import { getWallet } from "./get-wallet.ts";
@@ -13,4 +14,5 @@ export const payments: Module = defineModule({
   settings: WebhookSettings,
   emits: [PaymentTakenSchema, PaymentDeclinedSchema],
   grants: { admin: ["wallets:credit"] },
+  graphql: { entities: [entity(WalletSchema, { via: WalletService.method.getWallet, key: "userId" })] },
 });

@@ -11,8 +11,8 @@ import { singleLookup } from "./join-singles.ts";
 import type { Ref } from "./leaves.ts";
 import type { Model } from "./model.ts";
 import { isValidName } from "./names.ts";
-import type { Builder } from "./options.ts";
-import { getter, type Outputs } from "./outputs.ts";
+import { getter } from "./outputs.ts";
+import type { SchemaParts } from "./root-fields.ts";
 
 /** A join, checked against the operation that one API version has for it. */
 export interface BoundJoin extends Lookup {
@@ -45,7 +45,7 @@ export function bindJoin(join: Join, route: MethodEndpoint, model: Model): Bound
   return { ...lookup, join, key };
 }
 
-export function addJoin(bound: BoundJoin, builder: Builder, outputs: Outputs): void {
+export function addJoin(bound: BoundJoin, { builder, outputs }: SchemaParts): void {
   const { join, key, target, several } = bound;
   const type = outputs.objectOf(target);
   const readKey = getter(key);

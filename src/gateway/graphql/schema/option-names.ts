@@ -11,7 +11,7 @@ const OF_FIELD: OptionNames<FieldOptions<DescMethod>> = {
   connection: true,
   upload: true,
 };
-const OF_MODULE: OptionNames<GraphqlCustomization> = { types: true, joins: true, extend: true };
+const OF_MODULE: OptionNames<GraphqlCustomization> = { types: true, joins: true, entities: true, extend: true };
 const OF_APPLICATION: OptionNames<GraphqlOptions> = { ...OF_MODULE, mapping: true, plugins: true };
 
 /** Checks each `graphql` option. The mediator, where operations and modules are declared, does not know their names. */

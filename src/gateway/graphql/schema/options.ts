@@ -3,6 +3,7 @@ import type { Plugin } from "graphql-yoga";
 import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
 import type { Caller } from "../../../mediator/dispatch/caller.ts";
 import type { Init, RequestOf, ResponseOf } from "../../../mediator/values/messages.ts";
+import type { Entity } from "./entity-options.ts";
 import type { FieldOf, Join } from "./join-options.ts";
 
 export interface FieldOptions<M extends DescMethod> {
@@ -71,6 +72,7 @@ export interface SchemaTools {
 export interface GraphqlCustomization {
   readonly types?: readonly TypeOverride[];
   readonly joins?: readonly Join[];
+  readonly entities?: readonly Entity[];
   /** Adds what a contract cannot say. It runs once for each API version. */
   extend?(tools: SchemaTools): void;
 }

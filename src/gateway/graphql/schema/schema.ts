@@ -1,5 +1,5 @@
 import SchemaBuilder from "@pothos/core";
-import { GraphQLSchema, validateSchema } from "graphql";
+import { GraphQLDeferDirective, GraphQLSchema, validateSchema } from "graphql";
 import type { Module } from "../../../mediator/declare/module.ts";
 import { methodName, takesStream } from "../../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
@@ -10,20 +10,22 @@ import { registryOf } from "../../contracts/registry.ts";
 import { measureAliases } from "../guards/alias-growth.ts";
 import { checkUploadOption } from "../uploads/check-option.ts";
 import { Connections } from "./connections.ts";
+import { bindEntities } from "./entities.ts";
 import { Inputs } from "./inputs.ts";
 import { addJoin, bindJoin, type BoundJoin } from "./joins.ts";
 import { Leaves } from "./leaves.ts";
-import { hiddenBy, Model } from "./model.ts";
+import { hiddenBy, Model, type ModelOptions } from "./model.ts";
 import { isValidName } from "./names.ts";
-import type { Builder, GraphqlCustomization, ResolverContext } from "./options.ts";
+import { addNodes, planNodes, tightenOwnIds } from "./node.ts";
+import type { Builder, GraphqlCustomization, GraphqlOptions, ResolverContext } from "./options.ts";
 import { Outputs, PLACEHOLDER } from "./outputs.ts";
 import { addRootField, planRootField, type RootField, type SchemaParts, typesOf } from "./root-fields.ts";
 
-export interface SchemaSource {
+export interface SchemaSource extends ModelOptions {
   readonly routes: readonly MethodEndpoint[];
   readonly modules: readonly Module[];
   readonly comments: Comments;
-  readonly graphql: GraphqlCustomization;
+  readonly graphql: GraphqlOptions;
 }
 
 export interface Schemas {
@@ -43,7 +45,7 @@ export function buildSchemas(source: SchemaSource, problems: string[]): Schemas 
   const customizations = [...source.modules.map((module) => module.graphql ?? {}), source.graphql];
   const overrides = customizations.flatMap(({ types }) => types ?? []);
   for (const version of versions.length > 0 ? versions : [1]) {
-    const model = new Model(registryOf(source.routes), source.comments, overrides);
+    const model = new Model(registryOf(source.routes), source.comments, overrides, source);
     const schema = buildSchema(source.routes, version, model, customizations);
     if (schema) byVersion.set(version, schema);
     problems.push(...model.problems);
@@ -62,7 +64,13 @@ function buildSchema(
     .map((route) => planRootField(route, model));
   checkRootFields(fields, model);
   const joins = bindJoins(customizations, all, routes, model);
-  model.nameTypes([...fields.flatMap((field) => typesOf(field, model)), ...joins.map(({ target }) => target)]);
+  const entities = bindEntities(customizations.flatMap(({ entities }) => entities ?? []), all, routes, model);
+  model.nameTypes([
+    ...fields.flatMap((field) => typesOf(field, model)),
+    ...joins.map(({ target }) => target),
+    ...entities.map(({ message }) => message),
+  ]);
+  const nodes = planNodes(entities, fields, model);
   if (model.problems.length > 0) return undefined;
 
   const builder: Builder = new SchemaBuilder<{ Context: ResolverContext }>({});
@@ -80,7 +88,7 @@ function buildSchema(
   const has = (root: RootField["root"]): boolean => fields.some((field) => field.root === root);
   try {
     builder.queryType({});
-    if (!has("Query")) {
+    if (!has("Query") && nodes.length === 0) {
       builder.queryField(
         PLACEHOLDER.name,
         (t) => t.boolean({ description: PLACEHOLDER.description, resolve: () => null }),
@@ -89,6 +97,8 @@ function buildSchema(
     if (has("Mutation")) builder.mutationType({});
     if (has("Subscription")) builder.subscriptionType({});
     for (const field of fields) addRootField(field, parts);
+    for (const { message } of entities) outputs.objectOf(message);
+    addNodes(nodes, parts);
 
     // A join is added once its type is in the schema, which another join may bring about.
     for (
@@ -98,7 +108,7 @@ function buildSchema(
     ) {
       outputs.complete();
       ready = waiting.filter(({ join }) => outputs.has(join.on));
-      for (const join of ready) addJoin(join, builder, outputs);
+      for (const join of ready) addJoin(join, parts);
     }
     const typeOf = (desc: Parameters<Outputs["objectOf"]>[0]): ReturnType<Outputs["objectOf"]> => {
       const ref = outputs.objectOf(desc);
@@ -110,6 +120,7 @@ function buildSchema(
     for (const { extend } of customizations) extend?.({ builder, version, typeOf });
 
     const schema = withTypesInOrder(builder.toSchema({ sortSchema: false }));
+    tightenOwnIds(nodes, schema);
     model.problems.push(...validateSchema(schema).map(({ message }) => `GraphQL version ${version}: ${message}`));
     measureAliases(schema);
     return schema;
@@ -127,7 +138,8 @@ function withTypesInOrder(schema: GraphQLSchema): GraphQLSchema {
     root !== undefined && root !== null
   );
   const byName = [...config.types].sort((a, b) => (a.name < b.name ? -1 : 1));
-  return new GraphQLSchema({ ...config, types: [...new Set([...roots, ...byName])], assumeValid: false });
+  const directives = [...config.directives, GraphQLDeferDirective];
+  return new GraphQLSchema({ ...config, directives, types: [...new Set([...roots, ...byName])], assumeValid: false });
 }
 
 function checkRootFields(fields: readonly RootField[], model: Model): void {
