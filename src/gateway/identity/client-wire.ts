@@ -42,6 +42,7 @@ export class ClientWire implements Wire {
   #replies: Reply[] | undefined;
   #ofStream: Reply | undefined;
   #begun = false;
+  #expectsMore = false;
   #passed: { readonly vouched: boolean } | undefined;
   #received: Received | undefined;
 
@@ -86,8 +87,19 @@ export class ClientWire implements Wire {
   keep(reply: Reply, ofStream: boolean): void {
     if (ofStream) this.#ofStream = reply;
     // Each event of a subscription may call more operations, for as long as it lasts.
-    else if (this.#begun) return;
+    else if (this.#begun && !this.#expectsMore) return;
     (this.#replies ??= []).push(reply);
+  }
+
+  /** Notes that more operations will add to the response once it has begun, so that none may let it be cached. */
+  expectMore(): void {
+    this.#expectsMore = true;
+    this.calls += 2;
+  }
+
+  /** What has been set since the response began. */
+  takeLate(): Sent | undefined {
+    return this.#begun ? this.take(true) : undefined;
   }
 
   /** Whether an operation has so much as looked at its response's headers. */

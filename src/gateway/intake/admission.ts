@@ -25,6 +25,11 @@ export class Admission {
     return this.refusal ?? void this.#inFlight++;
   }
 
+  /** Keeps a request that is in for work that outlasts its response's headers. It must `leave` once more. */
+  stay(): void {
+    this.#inFlight++;
+  }
+
   readonly leave = (): void => {
     if (--this.#inFlight === 0) this.#drained?.resolve();
   };

@@ -54,6 +54,7 @@ export function createGateway(
       cost: settings.TENON_GRAPHQL_MAX_COST,
       batch: settings.TENON_GRAPHQL_MAX_BATCH,
     },
+    maxDeferred: settings.TENON_GRAPHQL_MAX_DEFERRED,
     socketLimits: {
       operations: settings.TENON_GRAPHQL_MAX_SOCKET_OPERATIONS,
       unsentBytes: settings.TENON_GRAPHQL_MAX_UNSENT_BYTES,

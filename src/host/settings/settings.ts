@@ -182,6 +182,7 @@ export const SETTINGS = {
   TENON_GRAPHQL_MAX_TOKENS: v.optional(integer(1), "10000"),
   TENON_GRAPHQL_MAX_DEPTH: v.optional(integer(1), "32"),
   TENON_GRAPHQL_MAX_ALIASES: v.optional(integer(0), "100"),
+  TENON_GRAPHQL_MAX_DEFERRED: v.optional(integer(0), "20"),
   TENON_GRAPHQL_MAX_COST: v.optional(integer(1), "50000"),
   TENON_GRAPHQL_MAX_BATCH: v.optional(integer(0), "10"),
   TENON_GRAPHQL_ALLOW_LIST: v.optional(v.string()),

@@ -10,15 +10,18 @@ import { PackedValues } from "../../intake/body/packed-values.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { Visit, VisitOptions } from "../../intake/visit.ts";
 import type { ResolverContext } from "../schema/options.ts";
+import type { Formats } from "../serve/accept.ts";
 import { toGraphqlError } from "./errors.ts";
 
 /** One GraphQL operation's way into the mediator. */
 export class Exchange {
   readonly origin: Origin;
   readonly packed: PackedValues;
+  /** Set for an operation whose response can be a stream. */
+  formats: Formats | undefined;
   readonly #intake: Intake;
   readonly #visit: Visit;
-  readonly #options: VisitOptions & { readonly client: Requester };
+  #options: VisitOptions & { readonly client: Requester };
   #loaders: Map<object, DataLoader<unknown, unknown>> | undefined;
   #leftOut: GraphQLError[] | undefined;
 
@@ -31,7 +34,7 @@ export class Exchange {
     this.#options = { client, counted: true };
   }
 
-  /** Aborts when the client leaves. Reading it is slow, so only a subscription does. */
+  /** Aborts when the client leaves. Reading it is slow, so only a stream does. */
   get signal(): AbortSignal {
     return this.#options.client.signal;
   }
@@ -52,6 +55,11 @@ export class Exchange {
   /** Lets the joins of two siblings that run together go in the same calls. */
   shareLoadersOf(sibling: Exchange): void {
     this.#loaders = sibling.loaders;
+  }
+
+  /** Cancels the calls from now on also when `signal` aborts. */
+  cancelWith(signal: AbortSignal): void {
+    this.#options = { ...this.#options, signal };
   }
 
   dispatch(route: MethodEndpoint, request: unknown): Promise<Result<unknown>> {

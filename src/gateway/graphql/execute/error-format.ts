@@ -1,9 +1,10 @@
-import { type ExecutionResult, GraphQLError } from "graphql";
+import { type ExecutionResult, GraphQLError, isValueNode } from "graphql";
 import { isAsyncIterable, type Plugin } from "graphql-yoga";
 import type { Logger } from "../../../mediator/observe/log.ts";
 import { fail, internalError } from "../../../mediator/values/result.ts";
 import { exchangeOf } from "./context.ts";
 import { toGraphqlError } from "./errors.ts";
+import { logUnwritable } from "./unwritable-log.ts";
 
 /** GraphQL's own messages quote values of any length, and name every place of a conflict. */
 const MAX_MESSAGE_LENGTH = 2000;
@@ -25,9 +26,17 @@ function isDeliberate(error: unknown): error is GraphQLError {
   return error instanceof GraphQLError && (!error.originalError || isDeliberate(error.originalError));
 }
 
+/** GraphQL finds a null variable in a required argument only when it reaches the field or the directive. */
+function isAboutValue({ nodes }: GraphQLError): boolean {
+  return nodes?.some(isValueNode) ?? false;
+}
+
 /** Yoga's `maskError`: what a resolver or a plugin throws by accident is logged, and reaches the client as `INTERNAL`. */
 export function maskError(error: unknown, context: unknown, log: Logger): GraphQLError {
-  if (isDeliberate(error)) return error;
+  if (isDeliberate(error)) {
+    logUnwritable(error, context, log);
+    return error;
+  }
   const { requestId } = exchangeOf(context).origin;
   log.error("GraphQL failed", { requestId, error: error instanceof GraphQLError ? error.originalError : error });
   if (!(error instanceof GraphQLError)) return toGraphqlError(internalError(requestId), requestId, 500);
@@ -35,12 +44,27 @@ export function maskError(error: unknown, context: unknown, log: Logger): GraphQ
   return withDetails(error, masked.message, masked.extensions);
 }
 
+/** The characters that the errors of one answer may still take. */
+export interface ErrorRoom {
+  left: number;
+}
+
+export function roomForErrors(): ErrorRoom {
+  return { left: MAX_CHARACTERS_OF_ERRORS };
+}
+
+/** An error without what Yoga notes in it for itself. */
+export function showError(error: GraphQLError): GraphQLError {
+  const { http: _status, unexpected: _flag, ...extensions } = error.extensions;
+  return withDetails(error, error.message, extensions);
+}
+
 /** Gives GraphQL's own errors a code and the request id, as the mediator's have, and cuts what is too long. */
-export function completeErrors<R extends ExecutionResult>(result: R, requestId: string): R {
+export function completeErrors<R extends ExecutionResult>(result: R, requestId: string, shared?: ErrorRoom): R {
   if (!result.errors) return result;
   const complete = (error: GraphQLError): GraphQLError => {
     if (error.extensions.requestId === requestId) return error;
-    const code = error.path ? "UNKNOWN" : "INVALID_ARGUMENT";
+    const code = error.path && !isAboutValue(error) ? "UNKNOWN" : "INVALID_ARGUMENT";
     // GraphQL quotes a whole input object when one field of it is wrong, and a password may be beside that field.
     const message = shortened(error.message.replace(/(,|(\?)) found: [{[].*$/is, (_all, _end, mark = ".") => mark));
     const { originalError: _cause, ...extensions } = error.extensions;
@@ -58,15 +82,15 @@ export function completeErrors<R extends ExecutionResult>(result: R, requestId: 
     return withDetails(error, message, { code, ...extensions, requestId });
   };
   const errors: GraphQLError[] = [];
-  let room = MAX_CHARACTERS_OF_ERRORS;
+  const room = shared ?? roomForErrors();
   for (const error of result.errors) {
-    if (room < 0) {
+    if (room.left < 0) {
       const message = `${result.errors.length - errors.length} more errors are left out.`;
       errors.push(toGraphqlError(fail("RESOURCE_EXHAUSTED", "TOO_MANY_ERRORS", message), requestId));
       break;
     }
     errors.push(complete(error));
-    room -= JSON.stringify(errors.at(-1)).length;
+    room.left -= JSON.stringify(errors.at(-1)).length;
   }
   return { ...result, errors };
 }

@@ -12,7 +12,8 @@ export function useLeftOut(): Plugin {
   const add = (payload: Parameters<typeof handleStreamOrSingleExecutionResult>[0]) =>
     handleStreamOrSingleExecutionResult(
       payload,
-      ({ args, result, setResult }) => setResult(withLeftOut(result, args.contextValue)),
+      // The parts of a deferred answer get theirs when they are made.
+      ({ args, result, setResult }) => setResult("hasNext" in result ? result : withLeftOut(result, args.contextValue)),
     );
   return { onExecute: () => ({ onExecuteDone: add }), onSubscribe: () => ({ onSubscribeResult: add }) };
 }

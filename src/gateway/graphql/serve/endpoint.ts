@@ -9,6 +9,9 @@ import { isLinked } from "../../intake/cross-origin.ts";
 import type { Intake } from "../../intake/intake.ts";
 import type { HttpTransport } from "../../intake/router.ts";
 import type { Visit } from "../../intake/visit.ts";
+import { useDeferringExecutor } from "../defer/executor.ts";
+import { usePlainExecutor } from "../defer/plain-executor.ts";
+import { useDefer } from "../defer/plugin.ts";
 import { createContext, type GraphqlContext } from "../execute/context.ts";
 import { maskError, useErrorFormat } from "../execute/error-format.ts";
 import { refusal } from "../execute/errors.ts";
@@ -22,15 +25,17 @@ import { useFiles, useFileVariables } from "../uploads/plugin.ts";
 import { serveUpload, type Upload } from "../uploads/upload.ts";
 import { useBatchRules, useBatchTurns } from "./batch.ts";
 import { DirectPath, type Stock } from "./direct.ts";
+import { useMultipart } from "./multipart.ts";
 import { checkValues, isMultipart, refuseFormat, throughYoga, useHttpRules } from "./over-http.ts";
 import { useSubscriptionReplies } from "./replies.ts";
-import { acceptWebSocket, type SocketLimits, type Upgrade } from "./web-socket.ts";
+import { acceptWebSocket, SOCKET_FORMATS, type SocketLimits, type Upgrade } from "./web-socket.ts";
 
 export interface GraphqlEndpointOptions {
   readonly schemas: ReadonlyMap<number, GraphQLSchema>;
   readonly defaultVersion: number;
   readonly plugins: GraphqlOptions["plugins"];
   readonly limits: GraphqlLimits;
+  readonly maxDeferred: number;
   readonly socketLimits: SocketLimits;
   readonly cacheBytes: number;
   /** Whether known operations run by their plans, and skip the steps of Yoga that no plugin takes part in. */
@@ -79,11 +84,15 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         useBatchTurns(),
         ...hasUploads ? [useFiles(routesAt(routes, version))] : [],
         useOnlyValidQueries(caches),
+        useDeferringExecutor(),
         ...direct?.plugins ?? [],
         useLeftOut(),
         ...plugins,
+        ...plugins.length > 0 ? [usePlainExecutor()] : [],
+        useDefer(intake, options.maxDeferred),
         useSubscriptionLimit(intake.streams),
         useSubscriptionReplies(log),
+        useMultipart(),
         useHttpRules(),
         useBatchRules(intake, limits),
         useErrorFormat(),
@@ -121,6 +130,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         limits: options.socketLimits,
         async run(params, visit, signal) {
           const context = { ...createContext(visit, { signal }, intake), log: yoga.log, waitUntil: () => {} };
+          context.exchange.formats = SOCKET_FORMATS;
           try {
             const request = new Request(url, { method: "POST", signal });
             return await yoga.getResultForParams({ params, request }, context) as ExecutionResult;
@@ -164,7 +174,16 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
     const context = createContext(visit, request, intake);
     if (upload) context.exchange.upload = upload;
     const stock: Stock = (onRequest) =>
-      throughYoga((copy) => (onRequest?.(copy), yoga.fetch(copy, context)), request, body, arrival);
+      throughYoga(
+        (copy, formats) => {
+          context.exchange.formats = formats;
+          onRequest?.(copy);
+          return yoga.fetch(copy, context);
+        },
+        request,
+        body,
+        arrival,
+      );
     return await (direct && !upload ? direct.serve(request, body, context, stock) : stock());
   };
 

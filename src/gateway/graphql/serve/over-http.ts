@@ -8,7 +8,7 @@ import { checkUrlText, checkUtf8 } from "../../intake/body/utf8.ts";
 import type { Intake } from "../../intake/intake.ts";
 import { exchangeOf } from "../execute/context.ts";
 import { refusal, toGraphqlError } from "../execute/errors.ts";
-import { readAccept } from "./accept.ts";
+import { type Formats, readAccept } from "./accept.ts";
 
 // A page on another site can post the other content types without asking the server first.
 const SAFE_CONTENT_TYPE = /^\s*application\/(json|graphql|graphql\+json)\s*(;|$)/i;
@@ -26,9 +26,13 @@ const COMPRESSED = fail(
 const NOT_ACCEPTABLE = fail(
   "INVALID_ARGUMENT",
   "ACCEPT_UNSUPPORTED",
-  "Accept must allow application/graphql-response+json, application/json or text/event-stream",
+  "Accept must allow application/graphql-response+json, application/json, text/event-stream or multipart/mixed",
 );
-const NO_STREAM = fail("INVALID_ARGUMENT", "ACCEPT_UNSUPPORTED", 'A subscription needs "Accept: text/event-stream"');
+const NO_STREAM = fail(
+  "INVALID_ARGUMENT",
+  "ACCEPT_UNSUPPORTED",
+  'A subscription needs "Accept: text/event-stream" or "Accept: multipart/mixed;subscriptionSpec=1.0"',
+);
 const BAD_URL = malformed('"variables" and "extensions" in a URL must be JSON');
 
 const PARAMETERS: ReadonlySet<string> = new Set(["query", "operationName", "variables", "extensions"]);
@@ -65,7 +69,7 @@ export function checkValues(bytes: Uint8Array, { messageLimits: { values } }: In
 
 /** Hands Yoga a request that it will read and answer rightly. `body` is the request's, if that has been read. */
 export async function throughYoga(
-  fetch: (request: Request) => Response | Promise<Response>,
+  fetch: (request: Request, formats?: Formats) => Response | Promise<Response>,
   request: Request,
   body: Uint8Array<ArrayBuffer> | undefined,
   arrival: Arrival,
@@ -75,12 +79,12 @@ export async function throughYoga(
   if (!body && method !== "GET") return await fetch(request);
   const damaged = body ? checkUtf8(body) : checkUrlText(url);
   if (damaged) return refusal(damaged, arrival);
-  const { forYoga } = readAccept(given.get("accept"));
+  const { forYoga, ...formats } = readAccept(given.get("accept"));
   // Yoga would find this out after running the operation.
   if (!forYoga) return refusal(NOT_ACCEPTABLE, arrival, 406);
   const headers = new Headers(given);
   headers.set("accept", forYoga);
-  const response = await fetch(new Request(url, { method, headers, signal, body }));
+  const response = await fetch(new Request(url, { method, headers, signal, body }), formats);
   // A client reads the errors in an event stream only if its status is 200.
   const hidesErrors = response.status >= 400 && response.status < 500 && response.status !== 405 &&
     response.headers.get("content-type") === "text/event-stream";

@@ -1,4 +1,4 @@
-// A subscription's HTTP response has begun before its handler runs, and a WebSocket has none.
+// An HTTP response has begun before a subscription's handler or a deferred field runs, and a WebSocket has none.
 import type { ExecutionResult } from "graphql";
 import { isAsyncIterable, type Plugin } from "graphql-yoga";
 import type { Sent } from "../../../mediator/features/headers/reply.ts";
@@ -9,7 +9,10 @@ import { exchangeOf } from "../execute/context.ts";
 export function withReply<R extends ExecutionResult>(result: R, sent: Sent | undefined, log: Logger): R {
   if (!sent) return result;
   if (sent.cookies.length > 0) {
-    log.warn("A cookie was not sent, since a subscription or a WebSocket cannot carry one. Set it over plain HTTP.");
+    log.warn(
+      "A cookie was not sent, since a subscription, a deferred field or a WebSocket cannot carry one. " +
+        "Set it over plain HTTP.",
+    );
   }
   const entries = [...sent.headers, ...sent.trailers];
   if (entries.length === 0) return result;

@@ -11,6 +11,7 @@ import type { Visit } from "../../intake/visit.ts";
 import { completeErrors } from "../execute/error-format.ts";
 import { refusal, toGraphqlError } from "../execute/errors.ts";
 import { MAX_NAME_LENGTH } from "../guards/query-text.ts";
+import type { Formats } from "./accept.ts";
 import { checkValues } from "./over-http.ts";
 import { withReply } from "./replies.ts";
 import { withParams } from "./socket-headers.ts";
@@ -35,6 +36,8 @@ export interface SocketOptions {
     signal: AbortSignal,
   ): Promise<ExecutionResult | AsyncIterable<ExecutionResult>>;
 }
+
+export const SOCKET_FORMATS: Formats = { deferred: { multipart: false, spec: "20220824" }, onSocket: true };
 
 /** Streams wait from this share of the limit on, so that a reader who is only slow never reaches it. */
 const WAITING_SHARE = 1 / 16;
