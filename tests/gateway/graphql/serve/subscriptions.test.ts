@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { startApp, until } from "../../../support/apps.ts";
 import { subscribeOverSse } from "../../../support/event-stream.ts";
+import { partsOf } from "../../../support/multipart.ts";
 import { alpha } from "../../../support/probe.ts";
 
 /** `watch` yields `number` items, and then does what `text` says. */
@@ -39,9 +40,23 @@ async function* overWebSocket(url, query, { token }) {
   }
 }
 
+const MULTIPART = "multipart/mixed;boundary=graphql;subscriptionSpec=1.0,application/json";
+
+function post(url, query, { token, accept = MULTIPART }) {
+  const headers = { "content-type": "application/json", accept, ...token && { authorization: `Bearer ${token}` } };
+  return fetch(url, { method: "POST", headers, body: JSON.stringify({ query }) });
+}
+
+async function* overMultipart(url, query, options) {
+  const response = await post(url, query, options);
+  if (!response.ok) return yield await response.json();
+  for await (const { payload } of partsOf(response)) if (payload) yield payload;
+}
+
 const TRANSPORTS = {
   "SSE": (url, query, options) => subscribeOverSse(fetch, url, query, options),
   "graphql-ws": overWebSocket,
+  "multipart": overMultipart,
 };
 
 for (const [name, subscribe] of Object.entries(TRANSPORTS)) {
@@ -102,9 +117,10 @@ async function connectWithoutReading(app, protocol) {
   const send = (bytes) => connection.write(typeof bytes === "string" ? new TextEncoder().encode(bytes) : bytes);
   const query = 'subscription{watch(number:20000,text:"large"){text}}';
   const head = `host: localhost\r\nauthorization: Bearer ${app.token}`;
-  if (protocol === "SSE") {
+  if (protocol !== "graphql-ws") {
+    const accept = protocol === "SSE" ? "text/event-stream" : MULTIPART;
     await send(
-      `GET /graphql?query=${encodeURIComponent(query)} HTTP/1.1\r\n${head}\r\naccept: text/event-stream\r\n\r\n`,
+      `GET /graphql?query=${encodeURIComponent(query)} HTTP/1.1\r\n${head}\r\naccept: ${accept}\r\n\r\n`,
     );
     return connection;
   }
@@ -140,10 +156,68 @@ for (const protocol of Object.keys(TRANSPORTS)) {
 Deno.test("stopping ends open subscriptions", async () => {
   const app = await startStreaming();
   await using _cleanup = app;
-  const results = Array.fromAsync(
-    TRANSPORTS.SSE(`${app.http}/graphql`, 'subscription { watch(text: "wait") { number } }', app),
+  const streams = [TRANSPORTS.SSE, overMultipart].map((subscribe) =>
+    Array.fromAsync(subscribe(`${app.http}/graphql`, 'subscription { watch(text: "wait") { number } }', app))
   );
-  await until(() => app.state.open === 1);
+  await until(() => app.state.open === 2);
   await app.stop();
-  assert.equal((await results)[0].errors[0].extensions.reason, "SHUTTING_DOWN");
+  for (const results of streams) assert.equal((await results)[0].errors[0].extensions.reason, "SHUTTING_DOWN");
+});
+
+Deno.test("Apollo's multipart protocol", async (t) => {
+  const extend = ({ builder }) =>
+    builder.subscriptionField("broken", (t) =>
+      t.int({
+        resolve: (value) => value,
+        async *subscribe() {
+          yield 1;
+          throw new Error("a secret cause");
+        },
+      }));
+  await using app = await startApp({ modules: [alpha()], graphql: { extend } });
+  const url = `${(await app.listen()).http}/graphql`;
+  const query = "subscription { watch(number: 7) { number } }";
+
+  await t.step("begins with a heartbeat, and wraps each event", async () => {
+    const response = await post(url, query, {});
+    assert.equal(response.headers.get("content-type"), 'multipart/mixed; boundary="graphql"; subscriptionSpec=1.0');
+    assert.deepEqual(await Array.fromAsync(partsOf(response)), [{}, { payload: { data: { watch: { number: 7 } } } }]);
+  });
+
+  await t.step("is chosen by Accept", async () => {
+    for (
+      const [accept, type] of [
+        ['Multipart/Mixed; boundary="graphql"; SubscriptionSpec="1.0"', /subscriptionSpec/],
+        ["multipart/mixed;deferSpec=20220824, multipart/mixed;subscriptionSpec=1.0, */*", /subscriptionSpec/],
+        ["*/*, multipart/mixed;subscriptionSpec=1.0", /subscriptionSpec/],
+        ["text/event-stream;q=0.5, multipart/mixed;subscriptionSpec=1.0", /subscriptionSpec/],
+        ["multipart/mixed;subscriptionSpec=1.0;q=0.5, text/event-stream", /event-stream/],
+        ["text/event-stream, multipart/mixed", /event-stream/],
+      ]
+    ) {
+      const response = await post(url, query, { accept });
+      assert.match(response.headers.get("content-type"), type, accept);
+      assert.match(await response.text(), /"number":7/);
+    }
+    for (const accept of ["multipart/mixed", "multipart/mixed;subscriptionSpec=2.0, application/json"]) {
+      const response = await post(url, query, { accept });
+      assert.equal(response.status, 406);
+      assert.match((await response.json()).errors[0].message, /subscriptionSpec=1.0/);
+    }
+  });
+
+  await t.step("reports an invalid operation in JSON, or in a payload where JSON is not accepted", async () => {
+    const invalid = "subscription { nothing }";
+    assert.match((await (await post(url, invalid, {})).json()).errors[0].message, /nothing/);
+    const response = await post(url, invalid, { accept: "multipart/mixed;subscriptionSpec=1.0" });
+    const [{ payload }] = await Array.fromAsync(partsOf(response));
+    assert.deepEqual(Object.keys(payload.errors[0].extensions), ["code", "requestId"]);
+  });
+
+  await t.step("ends with a transport error when the stream itself throws", async () => {
+    const parts = await Array.fromAsync(partsOf(await post(url, "subscription { broken }", {})));
+    const { payload, errors: [{ extensions, ...rest }] } = parts.at(-1);
+    assert.deepEqual([parts.length, payload, extensions.code, Object.keys(rest)], [3, null, "INTERNAL", ["message"]]);
+    assert.doesNotMatch(JSON.stringify(parts), /secret/);
+  });
 });
