@@ -1,11 +1,11 @@
 // Yoga starts all operations of a batch at once, each with a context that inherits from the request's.
-import { type ExecutionResult, getOperationAST, type GraphQLError, OperationTypeNode } from "graphql";
+import { getOperationAST, OperationTypeNode } from "graphql";
 import { type Plugin, processRegularResult } from "graphql-yoga";
 import { fail, type Failed } from "../../../mediator/values/result.ts";
 import { malformed } from "../../intake/body/message-size.ts";
 import type { Intake } from "../../intake/intake.ts";
 import { contextOf, exchangeOf } from "../execute/context.ts";
-import { completeErrors } from "../execute/error-format.ts";
+import { completeErrors, roomForErrors } from "../execute/error-format.ts";
 import { toGraphqlError } from "../execute/errors.ts";
 import { createBudget, type GraphqlLimits } from "../guards/guards.ts";
 import { readAccept } from "./accept.ts";
@@ -82,7 +82,9 @@ export function useBatchRules(intake: Intake, limits: GraphqlLimits): Plugin {
       },
     }),
     onResultProcess({ result, setResult, serverContext }) {
-      if (Array.isArray(result)) setResult(completeAll(result, exchangeOf(serverContext).origin.requestId));
+      if (!Array.isArray(result)) return;
+      const room = roomForErrors();
+      setResult(result.map((each) => completeErrors(each, exchangeOf(serverContext).origin.requestId, room)));
     },
   };
 }
@@ -98,15 +100,4 @@ function checkEntries(entries: readonly unknown[], limit: number): Failed | unde
   if (index < 0) return undefined;
   const problem = Array.isArray(entries[index]) ? "is a batch itself" : "is not an object";
   return malformed(`The batch's entry at index ${index} ${problem}. Each must be like {"query": "..."}.`);
-}
-
-/** The results share the room for errors. One that finds none left gets the error that says so. */
-function completeAll<R extends ExecutionResult>(results: readonly R[], requestId: string): R[] {
-  const { errors } = completeErrors({ errors: results.flatMap((result) => result.errors ?? []) }, requestId);
-  let end = 0;
-  return results.map((result) => {
-    if (!result.errors?.length) return result;
-    const own: GraphQLError[] = errors.slice(end, end += result.errors.length);
-    return { ...result, errors: own.length > 0 ? own : errors.slice(-1) };
-  });
 }

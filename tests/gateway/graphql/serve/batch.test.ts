@@ -160,6 +160,14 @@ Deno.test("a batch", async (t) => {
     ]);
   });
 
+  await t.step("has the whole result of a query with @defer", async () => {
+    const deferred = '{ read(text: "x") { text ... @defer { author { name } } } }';
+    const headers = { accept: "multipart/mixed;deferSpec=20220824,application/json" };
+    const { json } = await post(app, [deferred, write("e"), deferred], { headers });
+    const whole = (name) => ({ data: { read: { text: "x", author: { name } } } });
+    assert.deepEqual([json[0], json[2]], [whole("d"), whole("e")]);
+  });
+
   await t.step("counts each operation against a rate limit", async () => {
     const { outcomes } = await post(app, Array(10).fill("mutation { writeMore(input: {}) { text } }"));
     assert.deepEqual(outcomes, [...Array(3).fill("OK"), ...Array(7).fill("RATE_LIMITED")]);
