@@ -32,7 +32,7 @@ export interface ModuleMap {
 
 /** Lays the modules out from top to bottom. Text is not measured, so the boxes are sized for wide letters. */
 export function drawModules({ application, plan: { topology } }: Pick<Runtime, "application" | "plan">): ModuleMap {
-  const modules = describeModules(application.modules);
+  const modules = describeModules(application);
   const isRemote = (name: string): boolean => !topology.hosted.some((module) => module.name === name);
   const arrows = arrowsOf(modules).map((arrow) => {
     const remote = isRemote(arrow.from) || isRemote(arrow.to);

@@ -26,7 +26,7 @@ type Source = Pick<Runtime, "application" | "plan" | "mediator">;
 
 export function describeOperations({ application, plan, mediator }: Source): ShownOperation[] {
   const routes = new Map(mediator.routes.map((route) => [methodName(route.method), route]));
-  return describeModules(application.modules).flatMap(({ operations }) => operations).map((operation) => {
+  return describeModules(application).flatMap(({ operations }) => operations).map((operation) => {
     const { module, method, spec, behaviors } = routes.get(operation.rpc)!;
     const { name, version, kind, graphql } = operation;
     const schema = plan.schemas.byVersion.get(version);

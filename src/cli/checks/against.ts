@@ -1,6 +1,7 @@
 import { CriticalityLevel, diff } from "@graphql-inspector/core";
 import { join } from "node:path";
-import { rootOf } from "../../gateway/graphql/schema/root-fields.ts";
+import { mappingOf } from "../../gateway/graphql/schema/mapping.ts";
+import { rootOf } from "../../gateway/graphql/schema/root-place.ts";
 import type { Schemas } from "../../gateway/graphql/schema/schema.ts";
 import type { Application } from "../../host/application.ts";
 import { endpointsOf, planSchemas } from "../../host/composition/plan.ts";
@@ -97,8 +98,11 @@ async function checkGraphql(current: Current, old: Application): Promise<Finding
     ) {
       const [type, field] = path.split(".");
       // Among the old ones too, since a field that was renamed or hidden has its name only there.
-      const endpoint = [application, old].flatMap(({ modules }) => endpointsOf(modules)).find((each) =>
-        rootOf(each).root === type && rootOf(each).name === field
+      const [endpoint] = [application, old].flatMap(({ modules, graphql }) =>
+        endpointsOf(modules).filter((each) => {
+          const { root, name } = rootOf(each, mappingOf(graphql));
+          return root === type && name === field;
+        })
       );
       const declaration = new RegExp(
         `\\b(message|enum) ${RegExp.escape(type.replace(/Input$/, "").split("_").at(-1)!)}(Request)?\\b`,

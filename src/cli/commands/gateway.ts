@@ -13,6 +13,7 @@ import { compileProtos } from "../protos/compile-protos.ts";
 import type { Contracts } from "../protos/contracts.ts";
 import { gatewayFor } from "../protos/gateway-application.ts";
 import { HEADER_FLAGS, parseHeaderFlags } from "../protos/header-flags.ts";
+import { kindsOfFlags, MAPPING_FLAGS, mappingOfFlags } from "../protos/mapping-flags.ts";
 import { reflectProtos } from "../protos/reflect-protos.ts";
 import { assignServices, parseRoutes, type UpstreamRoute } from "../protos/upstream-routes.ts";
 import { warn } from "../terminal.ts";
@@ -32,6 +33,7 @@ export const gateway: Command = defineCommand({
     "access": { value: "RULE", help: `Who may call: ${RULES}. It has no default` },
     "proto": { value: "PATH", many: true, help: "A folder, a .proto file or a descriptor set. May be repeated" },
     "reflect": { help: "Ask the server for its contracts, in place of --proto" },
+    ...MAPPING_FLAGS,
     "mcp": { help: "Also serve each method that does not stream as an MCP tool, at /mcp" },
     "validate": { help: "Enforce the contracts' buf.validate rules" },
     "rest": { help: "Also serve each method's google.api.http annotation as REST" },
@@ -41,12 +43,13 @@ export const gateway: Command = defineCommand({
   },
   examples: [
     "gateway --config gateway.yaml",
-    "gateway --proto ./protos --upstream grpc://127.0.0.1:50051 --access public",
+    "gateway --proto ./protos --upstream grpc://127.0.0.1:50051 --access public --mapping 2",
     "gateway --reflect --upstream grpcs://billing.internal:443 --access role:staff --forward-token",
     "gateway --reflect --upstream grpc://core:50051 --upstream acme.billing=grpc://billing:50051 --access public",
   ],
   async run(flags) {
     if (flags.config || flags["config-schema"]) return await runWithFile(flags);
+    const mapping = mappingOfFlags(flags);
     const problems: string[] = [];
     const routes = parseRoutes(flags.upstream ?? [], processVariables(), problems);
     const metadata = parseHeaderFlags(flags, problems);
@@ -69,11 +72,15 @@ export const gateway: Command = defineCommand({
     if (flags.validate && flags.reflect && !methods.some(({ input }) => reachesRules(input))) {
       warn("The server's reflection shows no buf.validate rules. If its contracts have some, give them with --proto.");
     }
+    const assigned = assignServices(offered, { reflected: !compiled });
+    const served = assigned.flatMap(([, { services }]) => services).flatMap((service) => service.methods);
+    const optionsOf = kindsOfFlags(flags, served);
     const application = gatewayFor(
-      assignServices(offered, { reflected: !compiled }).map(([route, contracts]) => ({
+      assigned.map(([route, contracts]) => ({
         name: route.module,
         contracts,
         defaults: { access, http: flags.rest, mcp: flags.mcp },
+        optionsOf,
         url: route.url,
         tls: tlsOf(route),
         forwardToken: flags["forward-token"],
@@ -83,6 +90,6 @@ export const gateway: Command = defineCommand({
     if (flags.rest && bindingsOf(endpointsOf(application.modules)).length === 0) {
       warn("--rest serves nothing: no method has a usable google.api.http annotation. Give paths in a --config file.");
     }
-    await serve({ ...application, validate: flags.validate || undefined });
+    await serve({ ...application, validate: flags.validate || undefined, graphql: { mapping } });
   },
 });

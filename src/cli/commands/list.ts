@@ -9,15 +9,15 @@ export const list: Command = defineCommand({
   flags: { json: { help: "Print JSON, for programs" }, app: APP_FLAG },
   examples: ["list", "list --json"],
   async run({ json, app }) {
-    const modules = describeModules(await checkedModules(app));
+    const modules = describeModules(await checkedApplication(app));
     console.log("%s", json ? JSON.stringify({ modules }, null, 2) : modules.map(describe).join("\n\n"));
   },
 });
 
-async function checkedModules(file: string | undefined): Promise<Application["modules"]> {
+async function checkedApplication(file: string | undefined): Promise<Application> {
   const application = await loadApplication(file);
   checkedSchemas(application);
-  return application.modules;
+  return application;
 }
 
 function shortName(type: string): string {
@@ -49,7 +49,7 @@ export const graph: Command = defineCommand({
   flags: { app: APP_FLAG },
   examples: ["graph > modules.mmd"],
   async run({ app }) {
-    const modules = describeModules(await checkedModules(app));
+    const modules = describeModules(await checkedApplication(app));
     // With a prefix, since a module may be named like one of Mermaid's keywords.
     const arrows = arrowsOf(modules).map(({ from, to, kind, events }) =>
       kind === "call" ? `m_${from} --> m_${to}` : `m_${from} -. "${events.map(shortName).join(", ")}" .-> m_${to}`

@@ -10,10 +10,11 @@ import { parseVariables, type Variables } from "../../host/settings/environment.
 import { SETTINGS } from "../../host/settings/settings.ts";
 import { anyone } from "../../mediator/features/access/rules.ts";
 import { CliError } from "../cli-error.ts";
-import { APP_FLAG, type Command, defineCommand } from "../command.ts";
+import { APP_FLAG, type Command, defineCommand, type FlagValues } from "../command.ts";
 import { checkedSchemas, loadApplication } from "../load-application.ts";
 import { compileProtos } from "../protos/compile-protos.ts";
 import { gatewayFor } from "../protos/gateway-application.ts";
+import { kindsOfFlags, MAPPING_FLAGS, mappingOfFlags } from "../protos/mapping-flags.ts";
 
 export const schema: Command = defineCommand({
   summary: "Print the GraphQL schema or the OpenAPI document of the application, or of any .proto files",
@@ -24,6 +25,7 @@ export const schema: Command = defineCommand({
       many: true,
       help: "A folder, a .proto file or a descriptor set, in place of the application. May be repeated",
     },
+    ...MAPPING_FLAGS,
     "config": { value: "FILE", help: "A gateway's file, in place of the application. This also checks it" },
     "api-version": {
       value: "N",
@@ -35,16 +37,20 @@ export const schema: Command = defineCommand({
     "schema > schema.graphql",
     "schema --api-version 2",
     "schema --openapi > openapi.json",
-    "schema --proto ../billing/protos",
+    "schema --proto ../billing/protos --mapping 2",
   ],
   async run(flags) {
     if (flags.config && (flags.proto || flags.app)) throw new CliError("Give --config without --proto and --app.", 2);
-    const defaults = { access: anyone, http: flags.openapi };
-    const application = flags.config
+    if (!flags.proto && (flags.query || flags.mutation)) {
+      throw new CliError("--query and --mutation go with --proto. An upstream takes queries and mutations.", 2);
+    }
+    const mapping = flags.mapping ? mappingOfFlags(flags) : undefined;
+    const declared = flags.config
       ? await checkedFleet(flags.config)
       : flags.proto
-      ? gatewayFor([{ name: "upstream", contracts: await compileProtos(flags.proto), defaults }])
+      ? await gatewayOf(flags.proto, flags, flags.openapi)
       : await loadApplication(flags.app);
+    const application = mapping ? { ...declared, graphql: { ...declared.graphql, mapping } } : declared;
     const { byVersion, notices } = checkedSchemas(application);
     const versions = [...byVersion.keys()];
     const variables = flags.proto ? {} : processVariables();
@@ -59,6 +65,16 @@ export const schema: Command = defineCommand({
     console.log("%s", text);
   },
 });
+
+async function gatewayOf(
+  protos: readonly string[],
+  flags: FlagValues<typeof MAPPING_FLAGS>,
+  http: boolean | undefined,
+): Promise<Application> {
+  const contracts = await compileProtos(protos);
+  const optionsOf = kindsOfFlags(flags, contracts.services.flatMap(({ methods }) => methods));
+  return gatewayFor([{ name: "upstream", contracts, defaults: { access: anyone, http }, optionsOf }]);
+}
 
 function restNotices({ modules }: Application): string[] {
   const notices: string[] = [];

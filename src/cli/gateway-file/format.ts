@@ -89,6 +89,7 @@ const Type = options({
     either(v.literal(true, "must be a list of fields, such as [a, b], or true."), list(Text)),
     "Fields that clients can neither read nor set. With true, every field that holds this type.",
   ),
+  present: optional(list(Text), "Fields that every answer has, so that they are non-null."),
 });
 
 const Url = v.pipe(Text, v.check((text) => parseUrls(text) !== undefined, `${URLS_EXPECTED}.`));
@@ -104,6 +105,8 @@ const Upstream = options({
     "For every method, unless methods says otherwise.",
   ),
   methods: optional(byName(either(Off, Method)), "Options by name or pattern. With false, a method is left out."),
+  queries: optional(oneOrMore(Text), "Methods that only read, by name or pattern, whatever their names suggest."),
+  mutations: optional(oneOrMore(Text), "Methods that write, by name or pattern, whatever their names suggest."),
   forwardToken: optional(Flag, "Sends the caller's bearer token on."),
   forwardHeaders: optional(oneOrMore(Text), "The client's headers that the service gets. A name may end in *."),
   headers: optional(byName(v.string("must be text.")), "Sent with every call."),
@@ -130,6 +133,9 @@ const Upstream = options({
 export const Format = options({
   upstreams: v.pipe(byName(Upstream), v.description("The servers behind the gateway, by name.")),
   validate: optional(Flag, "Enforces the contracts' buf.validate rules."),
+  graphql: v.optional(options({
+    mapping: optional(v.picklist([1, 2], "must be 1 or 2."), "How contracts become a schema. Use 2. Default: 1."),
+  })),
   $schema: v.optional(Text),
 });
 

@@ -1,12 +1,13 @@
 import type { DescField, DescMessage } from "@bufbuild/protobuf";
 import { nestedTypes } from "@bufbuild/protobuf/reflect";
+import { matching } from "../../gateway/contracts/matching.ts";
 import { joinsInBatches } from "../../gateway/graphql/schema/join-batches.ts";
 import type { Join } from "../../gateway/graphql/schema/join-options.ts";
 import type { TypeOverride } from "../../gateway/graphql/schema/options.ts";
 import { onlyMessageList } from "../../mediator/features/paging/cursors.ts";
 import type { Contracts } from "../protos/contracts.ts";
 import type { JoinEntry, TypeEntry, UpstreamEntry } from "./format.ts";
-import { fieldName, findOne, matching } from "./names.ts";
+import { fieldName, findOne } from "./names.ts";
 import type { Landmarks } from "./place-problems.ts";
 import { type Type, typesOf } from "./shared-types.ts";
 import type { Path, Source } from "./source.ts";

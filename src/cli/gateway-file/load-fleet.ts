@@ -67,7 +67,10 @@ export async function loadFleet(file: string, variables: Variables, { checks = f
       placeProblems(error instanceof StartupError ? error.problems : [error.message], landmarks, source);
     }
   });
-  const application = withHiding({ ...gatewayFor(accepted), validate: fleet.validate }, variables);
+  const application = withHiding(
+    { ...gatewayFor(accepted), validate: fleet.validate, graphql: fleet.graphql },
+    variables,
+  );
   if (checks || source.hasMistake()) {
     const problems: string[] = [];
     planSchemas(application, problems);

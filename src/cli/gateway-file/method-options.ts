@@ -1,11 +1,12 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { isDeepStrictEqual } from "node:util";
-import { kindOf } from "../../host/upstreams/upstream-methods.ts";
+import { isPattern } from "../../gateway/contracts/matching.ts";
+import { kindOf, kindsByPattern } from "../../host/upstreams/upstream-methods.ts";
 import type { UpstreamMethod } from "../../host/upstreams/upstream.ts";
 import { methodName } from "../../mediator/declare/operation.ts";
 import { toAccess } from "./access-rules.ts";
 import type { MethodEntry, UpstreamEntry } from "./format.ts";
-import { fieldName, findAll, isPattern } from "./names.ts";
+import { fieldName, findAll } from "./names.ts";
 import type { Path, Source } from "./source.ts";
 
 interface Entry {
@@ -24,12 +25,18 @@ export interface ChosenMethod {
 /** The options of each method that is not left out, by its full name. For each option, the narrowest entry wins. */
 export function chooseMethods(
   all: readonly DescMethod[],
-  { name, entry: { methods = {} }, source }: { name: string; entry: UpstreamEntry; source: Source },
+  { name, entry: { methods = {}, queries, mutations }, source }: { name: string; entry: UpstreamEntry; source: Source },
 ): Map<string, ChosenMethod> {
   const entries = Object.entries(methods).map(([key, says]): Entry => {
     const path = ["upstreams", name, "methods", key];
     return { key, path, says, methods: new Set(findAll(key, all, { source, path, what: `method of "${name}"` })) };
   });
+  const patterns = { queries: [queries ?? []].flat(), mutations: [mutations ?? []].flat() };
+  const kinds = kindsByPattern(
+    all,
+    patterns,
+    (problem, option, index) => source.add(["upstreams", name, option, index], `In ${option}, ${problem}`),
+  );
   const chosen = new Map<string, ChosenMethod>();
   for (const method of all) {
     const own = entries.filter((entry) => entry.methods.has(method));
@@ -37,7 +44,7 @@ export function chooseMethods(
     if (second) source.add(second.path, `"${second.key}" is the same method as "${first.key}". Merge the two.`);
     if (narrowest(own).some(({ says }) => says === false)) continue;
 
-    const said: Record<string, unknown> = {};
+    const said: Record<string, unknown> = { kind: kinds.get(method) };
     const paths: Record<string, Path> = {};
     const given = own.flatMap((entry) =>
       Object.entries(entry.says).map(([option, value]) => ({ entry, option, value }))

@@ -1,10 +1,12 @@
-import { rootOf } from "../../gateway/graphql/schema/root-fields.ts";
+import { mappingOf } from "../../gateway/graphql/schema/mapping.ts";
+import { rootOf } from "../../gateway/graphql/schema/root-place.ts";
 import { toolsOf } from "../../gateway/mcp/tools.ts";
 import { bindingsOf } from "../../gateway/rest/bindings.ts";
 import { type Module, routesOf } from "../../mediator/declare/module.ts";
 import { methodName, takesStream } from "../../mediator/declare/operation.ts";
 import { type RouteEndpoint, toRouteEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import { consumerName, consumersOf, type Schedule } from "../../messaging/declare/consumer.ts";
+import type { Application } from "../application.ts";
 import { endpointsOf } from "./plan.ts";
 
 export interface OperationOverview {
@@ -57,14 +59,14 @@ export interface Arrow {
 }
 
 /** What an application is made of, as plain data. */
-export function describeModules(modules: readonly Module[]): ModuleOverview[] {
+export function describeModules({ modules, graphql }: Application): ModuleOverview[] {
   const tools = new Map(toolsOf(endpointsOf(modules)).map(({ endpoint, name }) => [endpoint.method, name]));
   return modules.map((module) => ({
     name: module.name,
     dependsOn: module.dependsOn ?? [],
     operations: endpointsOf([module]).map((endpoint) => {
       const { info: { name, version, kind }, method, spec: { access }, exposure } = endpoint;
-      const field = exposure.graphql && !takesStream(method) ? rootOf(endpoint) : undefined;
+      const field = exposure.graphql && !takesStream(method) ? rootOf(endpoint, mappingOf(graphql)) : undefined;
       return {
         name,
         version,

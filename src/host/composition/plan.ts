@@ -38,12 +38,13 @@ export function endpointsOf(modules: readonly Module[]): MethodEndpoint[] {
 
 /** The GraphQL schemas and the REST paths of an application. Their problems, and its modules', are added to `problems`. */
 export function planSchemas(application: Application, problems: string[]): Schemas & { readonly rest: Place[] } {
-  const { modules, comments = {}, graphql = {} } = defineApp(application);
+  const { modules, comments = {}, graphql = {}, validate } = defineApp(application);
   refuseUnknownGraphqlOptions(graphql, modules);
   problems.push(...checkModules(modules), ...checkConsumers(modules), ...checkTools(endpointsOf(modules)));
   const notices: string[] = [];
   const rest = planPaths(modules, { problems, notices });
-  const schemas = buildSchemas({ routes: endpointsOf(modules), modules, comments, graphql }, problems);
+  const source = { routes: endpointsOf(modules), modules, comments, graphql, validate };
+  const schemas = buildSchemas(source, problems);
   return { ...schemas, rest, notices: [...schemas.notices, ...notices] };
 }
 

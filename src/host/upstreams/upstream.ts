@@ -1,5 +1,7 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import * as v from "valibot";
+import type { Mapping } from "../../gateway/graphql/schema/mapping.ts";
+import { SUGGESTED } from "../../gateway/graphql/schema/root-place.ts";
 import { OwnCredentials } from "../../gateway/identity/authenticators/credentials.ts";
 import { WHERE_ANNOTATED } from "../../gateway/rest/options.ts";
 import { RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";
@@ -30,9 +32,10 @@ import { masked } from "./masking.ts";
 import { headersToForward } from "./metadata/forwarding.ts";
 import { checkMetadata, fixedHeaders, forwarded, returned } from "./metadata/names.ts";
 import { returning } from "./metadata/returning.ts";
+import { seemsToRead } from "./reading-names.ts";
 import { serviceSettings } from "./service-settings.ts";
 import { toolNames } from "./tool-names.ts";
-import { distinctNames, kindOf } from "./upstream-methods.ts";
+import { distinctNames, kindOf, kindsByPattern } from "./upstream-methods.ts";
 
 export interface UpstreamMethod<M extends DescMethod = DescMethod> extends
   Partial<
@@ -64,6 +67,10 @@ export interface UpstreamOptions<S extends DescService>
     readonly mcp?: boolean;
   };
   readonly methods?: { readonly [Name in keyof S["method"]]?: UpstreamMethod<S["method"][Name]> };
+  /** Methods that only read, by name or by a pattern such as `*Status`. A `kind` in `methods` comes first. */
+  readonly queries?: readonly string[];
+  /** Methods that write, in the same forms. */
+  readonly mutations?: readonly string[];
   /** Sends the caller's bearer token on. Default: the service learns nothing of the caller. */
   readonly forwardToken?: boolean;
   /** The client's headers that the service gets. A name may be in any case, and may end in `*`. */
@@ -82,6 +89,8 @@ const OPTIONS: OptionNames<UpstreamOptions<DescService>> = {
   tls: true,
   defaults: true,
   methods: true,
+  queries: true,
+  mutations: true,
   forwardToken: true,
   forwardHeaders: true,
   headers: true,
@@ -136,6 +145,8 @@ export function upstreamAmong(
     tls,
     defaults,
     methods = {},
+    queries,
+    mutations,
     forwardToken = false,
     forwardHeaders,
     headers,
@@ -166,13 +177,28 @@ export function upstreamAmong(
   refuseUnknown(`${subject}, in methods,`, methods, Object.fromEntries(all.map(({ localName }) => [localName, true])));
   const named = together.flatMap((service) => service.methods);
   const byVersion = Map.groupBy(named, (method) => version ?? versionOf(method));
-  const names = new Map([...byVersion.values()].flatMap((same) => [...distinctNames(same)]));
+  const names = new Map<Mapping, Map<DescMethod, string>>();
+  const namesIn = (mapping: Mapping): Map<DescMethod, string> => {
+    if (!names.has(mapping)) {
+      const distinct = [...byVersion.values()].flatMap((same) => [...distinctNames(same, mapping.rootName)]);
+      names.set(mapping, new Map(distinct));
+    }
+    return names.get(mapping)!;
+  };
+  for (const [option, given] of Object.entries({ queries, mutations })) {
+    if (given === undefined || (Array.isArray(given) && given.every((each) => typeof each === "string"))) continue;
+    throw new TypeError(`${subject} needs ${option} to be a list of names or patterns, such as ["*Status"].`);
+  }
+  const kinds = kindsByPattern(all, { queries, mutations }, (problem, option) => {
+    throw new TypeError(`${subject}, in ${option}: ${problem}`);
+  });
   const tools = toolNames(named);
 
   const toOperation = (method: DescMethod): Operation => {
     const own = optionsOf?.(method) ??
       (Object.hasOwn(methods, method.localName) ? (methods as Record<string, UpstreamMethod>)[method.localName] : {});
-    const { kind = kindOf(method), graphql, input, ...declared } = { ...defaults, ...own };
+    const { kind: stated = kinds.get(method), input, ...declared } = { ...defaults, ...own };
+    const kind = stated ?? kindOf(method);
     refuseUnknown(`The upstream method ${methodName(method)}`, own, METHOD_OPTIONS);
     refuseUnknownOptions(kind, methodName(method), declared);
     const handle = (request: unknown, invocation: Invocation): unknown => {
@@ -201,7 +227,11 @@ export function upstreamAmong(
     const spec = {
       ...declared,
       input: input && keepingUnlisted(input),
-      graphql: graphql && { name: names.get(method), ...graphql === true ? {} : graphql },
+      // A guess from a whole name only places the field: it makes no call repeatable, and no tool read-only.
+      [SUGGESTED]: (mapping: Mapping) => ({
+        name: namesIn(mapping).get(method),
+        reads: !stated && mapping.readsWholeNames ? kind !== "stream" && seemsToRead(method) : kind === "query",
+      }),
       http: own.http ?? (defaults?.http ? WHERE_ANNOTATED : undefined),
       mcp: mcp && { name: tools.get(method), ...mcp === true ? {} : mcp },
       // Its effect is outside any transaction here, so only the service itself can make it happen once.

@@ -49,6 +49,11 @@ export class Outputs {
     return this.#refs.has(desc.typeName);
   }
 
+  /** Makes a type that was defined elsewhere stand for `desc`. */
+  adopt(desc: DescMessage, ref: Ref): void {
+    this.#refs.set(desc.typeName, ref);
+  }
+
   objectOf(desc: DescMessage): Ref {
     if (!this.#refs.has(desc.typeName)) {
       const ref = this.#builder.objectRef(this.#model.nameOf(desc));

@@ -1,4 +1,4 @@
-import type { DescField, DescMessage, DescMethod } from "@bufbuild/protobuf";
+import type { DescField, DescMessage } from "@bufbuild/protobuf";
 import { methodName } from "../../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { type ListField, pagedItems } from "../../../mediator/features/paging/cursors.ts";
@@ -12,6 +12,7 @@ import {
   type Result,
   withFields,
 } from "../../../mediator/values/result.ts";
+import { uploadLimitOf } from "../../contracts/upload-limits.ts";
 import type { PackedValues } from "../../intake/body/packed-values.ts";
 import { resolveMasks } from "../../masks/requests.ts";
 import { type Exchange, exchangeOf } from "../execute/context.ts";
@@ -20,16 +21,14 @@ import { generated } from "./generated.ts";
 import type { InputField, Inputs, Values } from "./inputs.ts";
 import type { Leaves, Ref } from "./leaves.ts";
 import { DEPRECATED, isScalarMessage, type Model } from "./model.ts";
-import { lowerFirst } from "./names.ts";
-import type { Builder, FieldOptions } from "./options.ts";
+import type { Builder } from "./options.ts";
 import type { Outputs } from "./outputs.ts";
+import { optionsOf, rootOf, type RootPlace } from "./root-place.ts";
 import { updateMaskFiller } from "./update-mask.ts";
 
 /** How an operation appears among the root fields. */
-export interface RootField {
+export interface RootField extends RootPlace {
   readonly route: MethodEndpoint;
-  readonly root: "Query" | "Mutation" | "Subscription";
-  readonly name: string;
   readonly result: DescField | undefined;
   /** The items, if the field is a connection. */
   readonly items: ListField | undefined;
@@ -46,17 +45,6 @@ export interface SchemaParts {
 
 const PAGE_ARGUMENTS: Readonly<Record<string, string>> = { pageSize: "first", pageToken: "after" };
 
-function optionsOf({ exposure }: MethodEndpoint): FieldOptions<DescMethod> {
-  return typeof exposure.graphql === "object" ? exposure.graphql : {};
-}
-
-/** Where an operation's field is, and what it is called. */
-export function rootOf(route: MethodEndpoint): Pick<RootField, "root" | "name"> {
-  const { kind } = route.info;
-  const { as, name = lowerFirst(route.method.name) } = optionsOf(route);
-  return { root: kind === "stream" ? "Subscription" : kind === "query" && !as ? "Query" : "Mutation", name };
-}
-
 export function planRootField(route: MethodEndpoint, model: Model): RootField {
   const { method } = route;
   const options = optionsOf(route);
@@ -65,7 +53,7 @@ export function planRootField(route: MethodEndpoint, model: Model): RootField {
   if (resultName !== undefined && (!result || model.isHidden(result))) {
     model.problems.push(`${methodName(method)} exposes "${resultName}", which is hidden or not in its response.`);
   }
-  const { root, name } = rootOf(route);
+  const { root, name } = rootOf(route, model.mapping);
   const items = root === "Query" && !result && options.connection !== false ? pagedItems(method) : undefined;
   const connects = items && !model.isHidden(items) && !isScalarMessage(items.message) &&
     !model.members(method.input).some(({ name }) => name === "first" || name === "after");
@@ -129,7 +117,7 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
       description: model.comments[`${method.parent.typeName}.${method.name}`],
       deprecationReason: method.deprecated || method.parent.deprecated ? DEPRECATED : undefined,
       args: Object.fromEntries(args.map(([name, definition]) => [name, t.arg(definition)])),
-      extensions: { fetches: true, pageSizes: items && pageSizesOf(route) },
+      extensions: { fetches: true, maxUploadBytes: uploadLimitOf(route), pageSizes: items && pageSizesOf(route) },
       ...resolvers,
     });
   if (root === "Query") builder.queryField(name, (t) => define(t, { resolve }));

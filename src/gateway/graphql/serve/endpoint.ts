@@ -1,7 +1,7 @@
 import type { ExecutionResult, GraphQLSchema } from "graphql";
 import { createYoga, type YogaServerInstance } from "graphql-yoga";
 import { type Awaitable, fail, type Failed, isFailed } from "../../../mediator/values/result.ts";
-import { chooseVersion, type HeaderList, routesAt, versionHeaders, withHeaders } from "../../contracts/api-versions.ts";
+import { chooseVersion, type HeaderList, versionHeaders, withHeaders } from "../../contracts/api-versions.ts";
 import { largestUpload } from "../../contracts/upload-limits.ts";
 import type { Arrival } from "../../identity/client-wire.ts";
 import { plainResponse, tooLarge } from "../../intake/body/plain-body.ts";
@@ -82,7 +82,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         ...hasUploads ? [useFileVariables()] : [],
         useGuards(intake, limits),
         useBatchTurns(),
-        ...hasUploads ? [useFiles(routesAt(routes, version))] : [],
+        ...hasUploads ? [useFiles()] : [],
         useOnlyValidQueries(caches),
         useDeferringExecutor(),
         ...direct?.plugins ?? [],

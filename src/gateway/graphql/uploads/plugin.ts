@@ -7,15 +7,12 @@ import {
   visit,
 } from "graphql";
 import type { Plugin } from "graphql-yoga";
-import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { FailureError } from "../../../mediator/values/result.ts";
-import { uploadLimitOf } from "../../contracts/upload-limits.ts";
 import { httpStatusOf } from "../../intake/http-status.ts";
 import { exchangeOf } from "../execute/context.ts";
 import { toGraphqlError } from "../execute/errors.ts";
 import { firstVariableError } from "../guards/guards.ts";
-import { rootOf } from "../schema/root-fields.ts";
-import { type FieldLimits, recipientsOf } from "./recipients.ts";
+import { recipientsOf } from "./recipients.ts";
 import { notAllowed } from "./refusals.ts";
 import type { Upload } from "./upload.ts";
 
@@ -43,21 +40,15 @@ export function useFileVariables(): Plugin {
 
 /**
  * Reads the files of an operation that is valid and admitted, and that allows them. It must come after the guards, and
- * before the application's plugins. `routes` are those of one API version.
+ * before the application's plugins.
  */
-export function useFiles(routes: readonly MethodEndpoint[]): Plugin {
-  const limits: FieldLimits = new Map(
-    routes.filter(uploadLimitOf).map((route) => {
-      const { root, name } = rootOf(route);
-      return [`${root}.${name}`, uploadLimitOf(route)];
-    }),
-  );
+export function useFiles(): Plugin {
   const receive = async (upload: Upload, args: ExecutionArgs): Promise<GraphQLError[] | undefined> => {
     const { schema, document, operationName } = args;
     try {
       // Yoga has found the operation before it executes.
       const operation = getOperationAST(document, operationName)!;
-      const recipients = recipientsOf({ schema, document, operation }, upload.places, limits);
+      const recipients = recipientsOf({ schema, document, operation }, upload.places);
       return firstVariableError(args) ?? void await upload.receive(recipients);
     } catch (error) {
       if (error instanceof FailureError) return [toError(error, args.contextValue)];

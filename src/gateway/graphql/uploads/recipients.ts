@@ -32,11 +32,8 @@ export interface ValidOperation {
   readonly operation: OperationDefinitionNode;
 }
 
-/** The `maxBytes` of the root fields that allow uploads, by names such as `Mutation.setPhoto`. */
-export type FieldLimits = ReadonlyMap<string, number>;
-
 /** @throws FailureError if a file would reach anything but `Bytes` in a field that allows uploads. */
-export function recipientsOf(valid: ValidOperation, places: readonly Place[], limits: FieldLimits): Recipient[] {
+export function recipientsOf(valid: ValidOperation, places: readonly Place[]): Recipient[] {
   const { schema, document, operation } = valid;
   for (const place of places) checkType(valid, place);
   const byVariable = Map.groupBy(places, ({ variable }) => variable);
@@ -67,7 +64,7 @@ export function recipientsOf(valid: ValidOperation, places: readonly Place[], li
     const given = node.kind === Kind.VARIABLE && byVariable.get(node.name.value);
     // Validation lets any variable stand inside the literal of a scalar, such as JSON.
     if (!given || !(isBytes(named) || isInputObjectType(named))) return refuseFilesIn(node);
-    const maxBytes = limits.get(`${root?.name}.${name}`);
+    const maxBytes = root?.getFields()[name]?.extensions.maxUploadBytes as number | undefined;
     if (!maxBytes) throw notAllowed(`${name} takes no upload. Send its bytes in base64, as JSON.`);
     const { copies } = recipients.get(name) ?? recipients.set(name, { name, maxBytes, copies: new Map() }).get(name)!;
     for (const { file } of given) copies.set(file, (copies.get(file) ?? 0) + 1);
