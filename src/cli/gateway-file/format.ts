@@ -82,6 +82,16 @@ const Join = options({
   description: v.optional(Text),
 });
 
+const Entity = options({
+  type: v.pipe(Text, v.description("The message.")),
+  via: v.pipe(Text, v.description("A query that fetches it, by one key or a list of them.")),
+  key: optional(oneOrMore(Text), "The field that identifies it, or several together. Default: id."),
+  argument: optional(oneOrMore(Text), "The request's field for each field of the key."),
+  result: optional(Text, "For a query of one key: the response's field that holds the message."),
+  batchSize: optional(whole(1), "Keys in one call, or calls at once for a query of one key."),
+  node: optional(Flag, "With false, the type stays out of Node and keeps its id."),
+});
+
 const Type = options({
   name: optional(Text, "Its name in GraphQL."),
   rename: optional(byName(Text), "New names in GraphQL, by field."),
@@ -125,6 +135,7 @@ const Upstream = options({
   ),
   graphql: v.optional(options({
     joins: optional(list(Join), "Fields that another query resolves."),
+    entities: optional(list(Entity), "Messages that clients can fetch by id alone."),
     types: optional(byName(Type), "Renames and hidden fields, by message or enum."),
   })),
 });
@@ -142,5 +153,6 @@ export const Format = options({
 export type FleetEntry = v.InferOutput<typeof Format>;
 export type UpstreamEntry = v.InferOutput<typeof Upstream>;
 export type MethodEntry = v.InferOutput<typeof Method>;
+export type EntityEntry = v.InferOutput<typeof Entity>;
 export type JoinEntry = v.InferOutput<typeof Join>;
 export type TypeEntry = v.InferOutput<typeof Type>;

@@ -1,12 +1,13 @@
-import type { DescField, DescMessage } from "@bufbuild/protobuf";
+import type { DescField, DescMessage, DescMethod } from "@bufbuild/protobuf";
 import { nestedTypes } from "@bufbuild/protobuf/reflect";
 import { matching } from "../../gateway/contracts/matching.ts";
+import type { Entity } from "../../gateway/graphql/schema/entity-options.ts";
 import { joinsInBatches } from "../../gateway/graphql/schema/join-batches.ts";
 import type { Join } from "../../gateway/graphql/schema/join-options.ts";
 import type { TypeOverride } from "../../gateway/graphql/schema/options.ts";
 import { onlyMessageList } from "../../mediator/features/paging/cursors.ts";
 import type { Contracts } from "../protos/contracts.ts";
-import type { JoinEntry, TypeEntry, UpstreamEntry } from "./format.ts";
+import type { EntityEntry, JoinEntry, TypeEntry, UpstreamEntry } from "./format.ts";
 import { fieldName, findOne } from "./names.ts";
 import type { Landmarks } from "./place-problems.ts";
 import { type Type, typesOf } from "./shared-types.ts";
@@ -23,12 +24,13 @@ export interface Surroundings {
 
 /** An upstream's `graphql`, with its names looked up: in its own contracts first, and then in the others'. */
 export function toGraphql(
-  { joins = [], types = {} }: NonNullable<UpstreamEntry["graphql"]>,
+  { joins = [], entities = [], types = {} }: NonNullable<UpstreamEntry["graphql"]>,
   at: Path,
   around: Surroundings,
-): { joins: Join[]; types: TypeOverride[] } {
+): { joins: Join[]; entities: Entity[]; types: TypeOverride[] } {
   return {
     joins: joins.flatMap((join, index) => toJoin(join, [...at, "joins", index], around) ?? []),
+    entities: entities.flatMap((entity, index) => toEntity(entity, [...at, "entities", index], around) ?? []),
     types: Object.entries(types).flatMap(([name, type]) => toType(name, type, [...at, "types", name], around) ?? []),
   };
 }
@@ -78,18 +80,47 @@ function toType(name: string, entry: TypeEntry, path: Path, around: Surroundings
   };
 }
 
-function toJoin(entry: JoinEntry, path: Path, around: Surroundings): Join | undefined {
-  const { source, landmarks } = around;
-  const on = find(entry.on, {
-    path: [...path, "on"],
+function findMessage(name: string, path: Path, around: Surroundings): DescMessage | undefined {
+  return find(name, {
+    path,
     what: "message that is served",
     among: (contracts) => servedTypes(contracts).filter((type) => type.kind === "message"),
   }, around);
-  const via = find(entry.via, {
-    path: [...path, "via"],
+}
+
+function findMethod(name: string, path: Path, around: Surroundings): DescMethod | undefined {
+  return find(name, {
+    path,
     what: "method that is served",
     among: (contracts) => contracts.flatMap(({ services }) => services).flatMap(({ methods }) => methods),
   }, around);
+}
+
+function toEntity(entry: EntityEntry, path: Path, around: Surroundings): Entity | undefined {
+  const { source, landmarks } = around;
+  const message = findMessage(entry.type, [...path, "type"], around);
+  const via = findMethod(entry.via, [...path, "via"], around);
+  if (!message || !via) return undefined;
+  const fields = (option: "key" | "argument" | "result", root: DescMessage): string[] | undefined =>
+    entry[option] === undefined ? undefined : [entry[option]].flat().map((dotted) => {
+      let parent: DescMessage | undefined = root;
+      return dotted.split(".").map((step) => {
+        const name: string = (parent && fieldName(step, parent, source, [...path, option])) ?? step;
+        parent = parent?.field[name]?.message;
+        return name;
+      }).join(".");
+    });
+  const [key, argument, result] = [fields("key", message), fields("argument", via.input), fields("result", via.output)];
+  if (source.hasMistake(path)) return undefined;
+  landmarks.set(`The entity ${message.typeName}`, () => path);
+  const node = entry.node === false ? false : undefined;
+  return { message, via, key, argument, result: result?.[0], batchSize: entry.batchSize, node };
+}
+
+function toJoin(entry: JoinEntry, path: Path, around: Surroundings): Join | undefined {
+  const { source, landmarks } = around;
+  const on = findMessage(entry.on, [...path, "on"], around);
+  const via = findMethod(entry.via, [...path, "via"], around);
   const field = (
     option: "key" | "match" | "argument" | "result",
     message: DescMessage | undefined,

@@ -9,7 +9,8 @@ import { NO_BREAK, type Path, Source } from "./source.ts";
 type Holder = Record<Path[number], unknown>;
 
 /** These are empty when all their lines are commented out. */
-const SECTIONS = /^(defaults|methods|headers|forwardHeaders|returnHeaders|grants|deprecations|joins|types|rename)$/;
+const SECTIONS =
+  /^(defaults|methods|headers|forwardHeaders|returnHeaders|grants|deprecations|joins|entities|types|rename)$/;
 /** Valibot passes over these keys in silence. */
 const PASSED_OVER = /^(__proto__|prototype|constructor)$/;
 
