@@ -3,6 +3,7 @@ import type DataLoader from "dataloader";
 import type { GraphQLError } from "graphql";
 import type { Origin } from "../../../mediator/dispatch/caller.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
+import type { Logger } from "../../../mediator/observe/log.ts";
 import type { Requester } from "../../../mediator/time/cancellation.ts";
 import type { Failed, Result } from "../../../mediator/values/result.ts";
 import type { ClientWire } from "../../identity/client-wire.ts";
@@ -41,6 +42,10 @@ export class Exchange {
 
   get wire(): ClientWire {
     return this.#visit.wire;
+  }
+
+  get log(): Logger {
+    return this.#intake.log;
   }
 
   get loaders(): Map<object, DataLoader<unknown, unknown>> {
