@@ -3,7 +3,7 @@ import { OrderStatus } from "../../src/gen/shop/orders/v1/orders_pb.ts";
 import { shop } from "../../src/main.ts";
 import { outcomeOf, startApp, valueOf } from "../support/apps.ts";
 import { testOnBothDatabases } from "../support/servers.ts";
-import { addProduct, ADMIN, Catalog, NO_PRODUCT, Orders, PRODUCTION, violationsOf } from "./shop.ts";
+import { addCustomer, addProduct, ADMIN, Catalog, NO_PRODUCT, Orders, PRODUCTION, violationsOf } from "./shop.ts";
 
 const customer = (name) => ({ id: `user_${name}`, roles: ["customer"] });
 const line = ({ id }, quantity = 1) => ({ productId: id, quantity });
@@ -75,6 +75,35 @@ testOnBothDatabases("orders", async (database, t) => {
       valueOf(await app.call(Orders.batchGetOrders, { ids: [id] }, { caller, tenant })).orders.map(({ id }) => id);
     for (const caller of [customer("di"), ADMIN]) assert.deepEqual(await batch(caller), [id]);
     assert.deepEqual([await batch(customer("ed")), await batch(ADMIN, "acme")], [[], []]);
+  });
+
+  await t.step("node gives products, and only one's own orders and wallet, in both API versions", async () => {
+    const owner = await addCustomer(app, 1n);
+    const { id } = valueOf(await place(owner, line(saw))).order;
+    const [mine, other, admin] = await Promise.all([owner, customer("ed"), ADMIN].map((who) => app.issueToken(who)));
+    const credit = `mutation { creditWallet(input: { userId: "${owner.id}", amountCents: 1 }) { wallet { id } } }`;
+    const wallet = (await app.graphql(credit, { token: admin })).data.creditWallet.wallet.id;
+    assert.notEqual(wallet, owner.id);
+    assert.equal((await app.graphql("{ wallet { id } }", { token: mine })).data.wallet.id, wallet);
+
+    for (const version of ["1", "2"]) {
+      const ask = async (token) => {
+        const fields = [saw.id, NO_PRODUCT, id, wallet].map((id, index) =>
+          `n${index}: node(id: "${id}") { __typename }`
+        );
+        const { data, errors = [] } = await app.graphql(`{ ${fields} }`, {
+          token,
+          headers: { "x-api-version": version },
+        });
+        return [
+          ...Object.values(data).map((node) => node?.__typename ?? null),
+          ...errors.map((e) => e.extensions.code),
+        ];
+      };
+      assert.deepEqual(await ask(mine), ["Product", null, "Order", "Wallet"]);
+      assert.deepEqual(await ask(other), ["Product", null, null, null]);
+      assert.deepEqual(await ask(), ["Product", null, null, null, "UNAUTHENTICATED", "UNAUTHENTICATED"]);
+    }
   });
 
   await t.step("a customer pages through their own orders, newest first", async () => {

@@ -10,9 +10,11 @@ import {
   type GraphQLNamedType,
   type GraphQLResolveInfo,
   type GraphQLSchema,
+  isAbstractType,
   isCompositeType,
   isObjectType,
   Kind,
+  type NamedTypeNode,
   type OperationDefinitionNode,
   type SelectionSetNode,
 } from "graphql";
@@ -58,7 +60,7 @@ export function aliasExcess({ alias }: FieldNode): number {
 /** What the aliases of one operation, or of one batch, have added so far. */
 export class AliasGrowth {
   #bytes = 0;
-  readonly #selections = new WeakMap<Parents, Map<string, Selected>>();
+  readonly #selections = new WeakMap<Parents, Map<GraphQLNamedType, Map<string, Selected>>>();
   /** The fetching fields that are inside a repeat, or are one. */
   readonly #repeatedFetches = new Set<FieldNode>();
 
@@ -116,6 +118,9 @@ export class AliasGrowth {
     if (this.#bytes > this.limit || value === null || value === undefined || value instanceof Error) return;
     if (!isCompositeType(type)) return void (this.#bytes += sizeOf(value));
     if (Array.isArray(value)) return value.forEach((item) => this.#count(item, type, nodes, repeated, info));
+    // A generated interface or union tells the type of a value, so that its fields can be read.
+    const typeNameOf = type.extensions.typeNameOf as ((value: unknown) => string | undefined) | undefined;
+    if (typeNameOf) type = info.schema.getType(typeNameOf(value) ?? "") ?? type;
     for (const [key, { nodes: inner, repeats, field }] of this.#selectionOf(type, nodes, info)) {
       const again = repeated || repeats;
       this.#bytes += again ? key.length + PUNCTUATION : aliasExcess(inner[0]);
@@ -130,13 +135,15 @@ export class AliasGrowth {
   }
 
   #selectionOf(type: GraphQLNamedType, nodes: Parents, info: Scope): Map<string, Selected> {
-    if (this.#selections.has(nodes)) return this.#selections.get(nodes)!;
+    const byType = this.#selections.get(nodes) ?? this.#selections.set(nodes, new Map()).get(nodes)!;
+    if (byType.has(type)) return byType.get(type)!;
     const byKey = new Map<string, Selected>();
     const names = new Set<string>();
     const visit = ({ selections }: SelectionSetNode): void => {
       for (const node of selections) {
         if (node.kind !== Kind.FIELD) {
-          visit((node.kind === Kind.FRAGMENT_SPREAD ? info.fragments[node.name.value] : node).selectionSet);
+          const fragment = node.kind === Kind.FRAGMENT_SPREAD ? info.fragments[node.name.value] : node;
+          if (mayApply(fragment.typeCondition, type, info.schema)) visit(fragment.selectionSet);
           continue;
         }
         const [key, name] = [(node.alias ?? node.name).value, node.name.value];
@@ -148,9 +155,15 @@ export class AliasGrowth {
       }
     };
     for (const { selectionSet } of nodes) if (selectionSet) visit(selectionSet);
-    this.#selections.set(nodes, byKey);
+    byType.set(type, byKey);
     return byKey;
   }
+}
+
+function mayApply(condition: NamedTypeNode | undefined, type: GraphQLNamedType, schema: GraphQLSchema): boolean {
+  if (!condition || !isObjectType(type)) return true;
+  const wanted = schema.getType(condition.name.value);
+  return wanted === type || (isAbstractType(wanted) && schema.isSubType(wanted, type));
 }
 
 function onlyReads(field: GraphQLField): boolean {

@@ -7,6 +7,7 @@ import type { Key } from "./entity-keys.ts";
 import { type EntityLookup, entityLookup } from "./entity-lookups.ts";
 import type { Entity } from "./entity-options.ts";
 import type { Model } from "./model.ts";
+import { onlyReads } from "./root-place.ts";
 
 /** An entity, checked against the operation that one API version has for it. A type has one for each of its keys. */
 export interface BoundEntity extends Omit<EntityLookup, "fetch"> {
@@ -61,7 +62,7 @@ function distance(declared: MethodEndpoint, route: MethodEndpoint): number {
 
 function bindEntity(entity: Entity, route: MethodEndpoint, model: Model): BoundEntity | string {
   const via = methodName(route.method);
-  if (route.info.kind !== "query" || route.method.methodKind !== "unary") {
+  if (!onlyReads(route, model.mapping) || route.method.methodKind !== "unary") {
     return `needs ${via} to be a query that does not stream.`;
   }
   if (route.spec.access?.internalOnly) return `goes through ${via}, which no client may call. Widen its access.`;

@@ -65,10 +65,12 @@ function planNode(bound: BoundEntity, model: Model): NodeType {
 export function addNodes(nodes: readonly NodeType[], { builder, outputs }: SchemaParts): void {
   if (nodes.length === 0) return;
   const names = new Map(nodes.map(({ message, name }) => [message.typeName, name]));
+  const typeNameOf = (message: AnyMessage): string | undefined => names.get(message.$typeName as string);
   const id = { nullable: false, description: "Identifies this object among those of all types." } as const;
   const node = builder.interfaceRef<AnyMessage>("Node").implement({
     description: "An object that `node` fetches by its id.",
-    resolveType: (message) => names.get(message.$typeName as string),
+    resolveType: typeNameOf,
+    extensions: { typeNameOf },
     fields: (t) => ({ id: t.id(id) }),
   });
   for (const type of nodes) {
