@@ -60,6 +60,8 @@ export type { Logger, LogRecord } from "./mediator/observe/log.ts";
 
 // Storage
 export type { Database, ReadDatabase } from "./storage/session/database.ts";
+export { keyset } from "./storage/session/keyset.ts";
+export type { Page } from "./mediator/features/paging/cursors.ts";
 export { type Placeholders, prepared } from "./storage/session/prepared.ts";
 export { tenantColumn } from "./storage/tenants/column.ts";
 

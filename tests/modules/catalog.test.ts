@@ -144,6 +144,18 @@ testOnBothDatabases("the catalog", async (database, t) => {
     }
   });
 
+  await t.step("both versions page backward and count, with the same cursors", async () => {
+    let before = null;
+    for (const [version, names, more] of [[1, "Peg 5,Peg 6", true], [2, "Peg 3,Peg 4", false]]) {
+      const query = `query($before: String) { products(last: 2, before: $before, search: "peg") {
+        totalCount nodes { name } pageInfo { hasPreviousPage startCursor } } }`;
+      const { nodes, pageInfo, totalCount } =
+        (await app.graphql(query, { version, variables: { before } })).data.products;
+      assert.deepEqual([nodes.map(({ name }) => name).join(), pageInfo.hasPreviousPage, totalCount], [names, more, 4]);
+      before = pageInfo.startCursor;
+    }
+  });
+
   await t.step("an import adds all of its products, or none if one is invalid", async () => {
     const products = ["Awl 1", "Awl 2"].map((name) => ({ name, price: { amountMinor: 1n } }));
     const refused = await asAdmin(Catalog.importProducts, { products: [...products, { name: "Awl 3" }] });

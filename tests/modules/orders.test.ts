@@ -114,6 +114,8 @@ testOnBothDatabases("orders", async (database, t) => {
     const second = await list(caller, { pageSize: 2, pageToken: first.nextPageToken });
     assert.deepEqual([...first.orders, ...second.orders].map(({ id }) => id), ids);
     assert.equal(second.nextPageToken, "");
+    assert.deepEqual(await list(caller, { pageSize: 2, pageToken: second.previousPageToken }), first);
+    assert.deepEqual((await list(caller, { pageSize: 2, pageToken: "last" })).orders.map(({ id }) => id), ids.slice(1));
     assert.deepEqual((await list(ADMIN, { pageToken: first.nextPageToken })).orders, []);
   });
 });

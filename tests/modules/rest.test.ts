@@ -33,6 +33,11 @@ testWith(["DATABASE_URL"], "the shop sells over REST", async (t) => {
     const first = await json(send(http, "GET /v2/products?page_size=1"));
     const second = await json(send(http, `GET /v2/products?pageSize=1&pageToken=${first.nextPageToken}`));
     assert.deepEqual([first.products[0].id, second.products[0].id, second.nextPageToken], [id, other.id, ""]);
+    assert.deepEqual(await json(send(http, "GET /v2/products?pageSize=1&pageToken=last")), second);
+    assert.deepEqual(
+      await json(send(http, `GET /v2/products?pageSize=1&pageToken=${second.previousPageToken}`)),
+      first,
+    );
     assert.equal((await json(send(http, `GET /v1/products:batchGet?ids=${id}&ids=${other.id}`))).products.length, 2);
     assert.deepEqual(await json(admin(`DELETE /v2/products/${other.id}`)), { id: other.id });
   });

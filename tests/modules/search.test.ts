@@ -81,6 +81,11 @@ testOnBothDatabases("search", async (database, t) => {
       [{ search: "spokeshave" }, 0, 400],
       [{ search: "z" }, 0, 400],
       [{ search: "rasp", pageToken }, 3, 400],
+      [{ search: "rasp", pageToken: "last" }, 3, 400],
+      [{ search: "oak", pageToken: "last" }, 3, 1400],
+      [{ pageToken: "last" }, 3, 10],
+      [{}, 3, 10],
+      [{ search: "odoli", includeTotal: true }, 1, 400],
       [{ search: "elm" }, 3, 1400],
       [{ search: "elm theodolite" }, 1, 1400],
     ];
@@ -109,6 +114,15 @@ testOnBothDatabases("search", async (database, t) => {
       pageToken = answer.nextPageToken;
     }
     assert.deepEqual(found, expected.map(({ id }) => id).sort().slice(0, pages * pageSize), search);
+
+    const last = await list({ search, pageSize, pageToken: "last", includeTotal: true }, tenant);
+    const { previousPageToken: pageToken } = last;
+    const earlier = pageToken ? (await list({ search, pageSize, pageToken }, tenant)).products : [];
+    assert.deepEqual(
+      [[...earlier, ...last.products].map(({ id }) => id), last.totalCount],
+      [expected.map(({ id }) => id).sort().slice(-2 * pageSize), expected.length],
+      `${search}, backward`,
+    );
   }
 
   await t.step("gives what a plain filter gives, for common words that meet late or never", async () => {

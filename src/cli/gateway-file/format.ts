@@ -42,6 +42,7 @@ const RootField = options({
   result: optional(Text, "Answers with this field of the response, in place of the whole."),
   as: v.optional(word("mutation")),
   connection: optional(Flag, "With false, a paged list keeps its own fields."),
+  count: optional(Text, "The request's bool that asks for a list's total. It is set where totalCount is selected."),
   upload: v.optional(options({ maxBytes: whole(1) })),
 });
 
@@ -54,6 +55,15 @@ const Method = options({
   cache: optional(
     either(Off, options({ ttl: Time, slideUpTo: v.optional(Time), shared: v.optional(Flag) })),
     "Keeps a query's answers, for each caller unless they are shared.",
+  ),
+  paging: optional(
+    options({
+      by: oneOrMore(Text),
+      defaultSize: v.optional(whole(1)),
+      maxSize: v.optional(whole(1)),
+      backward: v.optional(Flag),
+    }),
+    "For a Tenon service: the same as its own operation declares.",
   ),
   rateLimit: optional(either(Off, oneOrMore(RateLimit)), "How often it may be called."),
   concurrency: optional(

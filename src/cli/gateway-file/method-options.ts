@@ -4,6 +4,7 @@ import { isPattern } from "../../gateway/contracts/matching.ts";
 import { kindOf, kindsByPattern } from "../../host/upstreams/upstream-methods.ts";
 import type { UpstreamMethod } from "../../host/upstreams/upstream.ts";
 import { methodName } from "../../mediator/declare/operation.ts";
+import { pagedItems, type PagingOptions } from "../../mediator/features/paging/cursors.ts";
 import { toAccess } from "./access-rules.ts";
 import type { MethodEntry, UpstreamEntry } from "./format.ts";
 import { fieldName, findAll } from "./names.ts";
@@ -85,7 +86,7 @@ function covers(pattern: string, text: string): boolean {
 }
 
 function toOptions(
-  { access, cache, rateLimit, graphql, kind, ...rest }: MethodEntry,
+  { access, cache, paging, rateLimit, graphql, kind, ...rest }: MethodEntry,
   method: DescMethod,
   { source, paths }: { source: Source; paths: ChosenMethod["paths"] },
 ): UpstreamMethod {
@@ -102,14 +103,33 @@ function toOptions(
   if (typeof graphql === "object" && graphql.result !== undefined) {
     graphql = { ...graphql, result: fieldName(graphql.result, method.output, source, [...paths.graphql, "result"]) };
   }
+  if (typeof graphql === "object" && graphql.count !== undefined) {
+    graphql = { ...graphql, count: fieldName(graphql.count, method.input, source, [...paths.graphql, "count"]) };
+  }
   const options = {
     ...rest,
     kind,
     graphql,
     access: access && toAccess(access),
     cache: cache || undefined,
+    paging: paging && toPaging(paging, (kind ?? usual) === "query" && method, paths.paging, source),
     rateLimit: rateLimit || undefined,
   };
   // A key that is there would hide what `defaults` says.
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+}
+
+function toPaging(
+  paging: NonNullable<MethodEntry["paging"]>,
+  query: DescMethod | false,
+  path: Path,
+  source: Source,
+): PagingOptions | undefined {
+  const item = query && pagedItems(query)?.message;
+  if (!item) {
+    source.add(path, "Only a query with page_size, page_token, next_page_token and one list has paging. Remove it.");
+    return undefined;
+  }
+  const [first, ...rest] = [paging.by].flat().flatMap((name) => fieldName(name, item, source, [...path, "by"]) ?? []);
+  return first === undefined ? undefined : { ...paging, by: [first, ...rest] };
 }

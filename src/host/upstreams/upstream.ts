@@ -23,6 +23,7 @@ import { mapRequests } from "../../mediator/dispatch/streams.ts";
 import type { Access } from "../../mediator/features/access/rules.ts";
 import type { CacheOptions } from "../../mediator/features/cache/cache.ts";
 import type { Concurrency } from "../../mediator/features/concurrency/concurrency.ts";
+import type { PagingOptions } from "../../mediator/features/paging/cursors.ts";
 import type { Validator } from "../../mediator/features/validation/validator.ts";
 import { buildAnswer, type RequestOf } from "../../mediator/values/messages.ts";
 import type { Result } from "../../mediator/values/result.ts";
@@ -50,6 +51,8 @@ export interface UpstreamMethod<M extends DescMethod = DescMethod> extends
   /** Overrides what the contract suggests. A query is a GraphQL query, and is tried again if it gets no answer. */
   readonly kind?: "query" | "command";
   readonly cache?: CacheOptions<RequestOf<M>>;
+  /** For a Tenon service: the same as its own operation declares, so that a connection has its cursors. */
+  readonly paging?: PagingOptions;
 }
 
 export interface UpstreamOptions<S extends DescService>
@@ -114,6 +117,7 @@ const METHOD_OPTIONS: OptionNames<UpstreamMethod> = {
   input: true,
   kind: true,
   cache: true,
+  paging: true,
   graphql: true,
   http: true,
   mcp: true,

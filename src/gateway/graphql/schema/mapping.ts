@@ -10,8 +10,8 @@ export interface Mapping {
   readonly exactEnums: boolean;
   /** Whether all the words of an existing service's method tell if it is a query, and not only the first. */
   readonly readsWholeNames: boolean;
-  /** Whether a paged query whose tokens are `bytes` is a connection. */
-  readonly bytesTokens: boolean;
+  /** Whether a paged query is a connection also where its fields have other names or types, such as `bytes`. */
+  readonly anyPageTokens: boolean;
   /** Whether type names are in Pascal case and shortened, and maps of the same types share their entries' type. */
   readonly shortNames: boolean;
   /** Whether descriptions lose what their comments say to tools. */
@@ -24,7 +24,7 @@ const FIRST: Mapping = {
   exactTypes: false,
   exactEnums: false,
   readsWholeNames: false,
-  bytesTokens: false,
+  anyPageTokens: false,
   shortNames: false,
   plainDescriptions: false,
 };
@@ -35,7 +35,7 @@ const SECOND: Mapping = {
   exactTypes: true,
   exactEnums: true,
   readsWholeNames: true,
-  bytesTokens: true,
+  anyPageTokens: true,
   shortNames: true,
   plainDescriptions: true,
 };

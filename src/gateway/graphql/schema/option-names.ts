@@ -9,6 +9,7 @@ const OF_FIELD: OptionNames<FieldOptions<DescMethod>> = {
   result: true,
   as: true,
   connection: true,
+  count: true,
   upload: true,
 };
 const OF_MODULE: OptionNames<GraphqlCustomization> = { types: true, joins: true, entities: true, extend: true };

@@ -15,6 +15,8 @@ export interface FieldOptions<M extends DescMethod> {
   readonly as?: "mutation";
   /** Keeps a paged list's own fields, in place of a Relay connection. */
   readonly connection?: false;
+  /** The request's `bool` that asks for a list's total. It is set only where a client selects `totalCount`. */
+  readonly count?: FieldOf<RequestOf<M>>;
   /** Lets a multipart request fill `bytes` fields with files. `maxBytes` is for all of them together. */
   readonly upload?: { readonly maxBytes: number };
 }

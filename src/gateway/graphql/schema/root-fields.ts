@@ -1,7 +1,6 @@
 import type { DescField, DescMessage } from "@bufbuild/protobuf";
 import { methodName } from "../../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
-import { type ListField, pagedItems } from "../../../mediator/features/paging/cursors.ts";
 import { type AnyMessage, FieldValueError } from "../../../mediator/values/messages.ts";
 import { badValue, toRequest } from "../../../mediator/values/requests.ts";
 import {
@@ -16,13 +15,15 @@ import { uploadLimitOf } from "../../contracts/upload-limits.ts";
 import type { PackedValues } from "../../intake/body/packed-values.ts";
 import { resolveMasks } from "../../masks/requests.ts";
 import { type Exchange, exchangeOf } from "../execute/context.ts";
-import { connectionArguments, type Connections, pageSizesOf, planPage } from "./connections.ts";
+import type { Connections } from "./connections.ts";
 import { generated } from "./generated.ts";
 import type { InputField, Inputs, Values } from "./inputs.ts";
 import type { Leaves, Ref } from "./leaves.ts";
-import { DEPRECATED, isScalarMessage, type Model } from "./model.ts";
+import { checkCount, connectionArguments, type Listing, listingOf } from "./listing.ts";
+import { DEPRECATED, type Model } from "./model.ts";
 import type { Builder } from "./options.ts";
 import type { Outputs } from "./outputs.ts";
+import { fetchPage } from "./pages.ts";
 import { optionsOf, rootOf, type RootPlace } from "./root-place.ts";
 import { updateMaskFiller } from "./update-mask.ts";
 
@@ -30,8 +31,8 @@ import { updateMaskFiller } from "./update-mask.ts";
 export interface RootField extends RootPlace {
   readonly route: MethodEndpoint;
   readonly result: DescField | undefined;
-  /** The items, if the field is a connection. */
-  readonly items: ListField | undefined;
+  /** Set if the field is a connection. */
+  readonly listing: Listing | undefined;
 }
 
 export interface SchemaParts {
@@ -43,8 +44,6 @@ export interface SchemaParts {
   readonly connections: Connections;
 }
 
-const PAGE_ARGUMENTS: Readonly<Record<string, string>> = { pageSize: "first", pageToken: "after" };
-
 export function planRootField(route: MethodEndpoint, model: Model): RootField {
   const { method } = route;
   const options = optionsOf(route);
@@ -54,21 +53,24 @@ export function planRootField(route: MethodEndpoint, model: Model): RootField {
     model.problems.push(`${methodName(method)} exposes "${resultName}", which is hidden or not in its response.`);
   }
   const { root, name } = rootOf(route, model.mapping);
-  const items = root === "Query" && !result && options.connection !== false ? pagedItems(method) : undefined;
-  const connects = items && !model.isHidden(items) && !isScalarMessage(items.message) &&
-    !model.members(method.input).some(({ name }) => name === "first" || name === "after");
-  return { route, root, name, result, items: connects ? items : undefined };
+  const connects = root === "Query" && !result && options.connection !== false;
+  const listing = connects ? listingOf(route, options, model) : undefined;
+  checkCount(route, options, listing, model);
+  return { route, root, name, result, listing };
 }
 
 /** The messages and enums that a root field shows under their own names. */
 export function typesOf(
-  { route: { method }, root, result, items }: RootField,
+  { route: { method }, root, result, listing }: RootField,
   model: Model,
 ): (DescMessage | NonNullable<DescField["enum"]>)[] {
   const inside = (desc: DescMessage): ReturnType<typeof typesOf> =>
     model.members(desc).flatMap(({ field }) => field.message ?? field.enum ?? []);
-  const output = items
-    ? inside(method.output)
+  const output = listing
+    ? [
+      ...inside(method.output).filter((desc) => desc !== listing.wrapper?.message),
+      ...listing.wrapper ? [listing.items.message] : [],
+    ]
     : result
     ? [result.message ?? result.enum ?? []].flat()
     : [method.output];
@@ -77,18 +79,15 @@ export function typesOf(
 
 export function addRootField(field: RootField, parts: SchemaParts): void {
   const { builder, model, outputs, connections } = parts;
-  const { route, root, name, result, items } = field;
+  const { route, root, name, result, listing } = field;
   const { method } = route;
   const { args, toInit } = requestOf(field, parts);
-  const output = items ? undefined : result ? outputs.ofField(result) : outputs.ofMessage(method.output);
-  const type = output?.type ?? connections.typeOf(method.output, items!);
+  const output = listing ? undefined : result ? outputs.ofField(result) : outputs.ofMessage(method.output);
+  const type = output?.type ?? connections.typeOf(listing!);
 
   const rename = (failed: Failed): Failed => {
     const { failure } = failed;
-    const fields = failure.fields.map((violation) => {
-      const path = model.graphqlPath(method.input, violation.path);
-      return { ...violation, path: items && Object.hasOwn(PAGE_ARGUMENTS, path) ? PAGE_ARGUMENTS[path] : path };
-    });
+    const fields = failure.fields.map((each) => ({ ...each, path: model.graphqlPath(method.input, each.path) }));
     if (fields.every(({ path }, index) => path === failure.fields[index].path)) return failed;
     return withFields(failed, fields);
   };
@@ -103,9 +102,11 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
 
   const resolve = generated(async (_root: unknown, values: Values, context: unknown): Promise<unknown> => {
     const exchange = exchangeOf(context);
-    if (!items) return output!.read(unwrap(await send(values, exchange), exchange), values, context);
-    const { toConnection, ...page } = exchange.unwrap(planPage(route, items, values));
-    return toConnection(unwrap(await send(values, exchange, page), exchange));
+    if (!listing) return output!.read(unwrap(await send(values, exchange), exchange), values, context);
+    return await fetchPage(listing, values, {
+      send: (page) => send(values, exchange, page),
+      unwrap: (outcome) => unwrap(outcome, exchange),
+    });
   });
 
   // Root fields can all be null, so that one failure does not take the other fields' answers with it.
@@ -117,7 +118,7 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
       description: model.comments[`${method.parent.typeName}.${method.name}`],
       deprecationReason: method.deprecated || method.parent.deprecated ? DEPRECATED : undefined,
       args: Object.fromEntries(args.map(([name, definition]) => [name, t.arg(definition)])),
-      extensions: { fetches: true, maxUploadBytes: uploadLimitOf(route), pageSizes: items && pageSizesOf(route) },
+      extensions: { fetches: true, maxUploadBytes: uploadLimitOf(route), pageSizes: listing?.sizes },
       ...resolvers,
     });
   if (root === "Query") builder.queryField(name, (t) => define(t, { resolve }));
@@ -135,7 +136,7 @@ export function addRootField(field: RootField, parts: SchemaParts): void {
 
 /** A root field's arguments, and the way from their values to its request. */
 function requestOf(
-  { route, root, items }: RootField,
+  { route, root, listing }: RootField,
   { model, leaves, inputs }: SchemaParts,
 ): { args: [string, InputField][]; toInit(values: Values, packed: PackedValues): Result<Values> } {
   const { input } = route.method;
@@ -175,8 +176,6 @@ function requestOf(
     return { args: [["input", { type: inputs.objectOf(input), required: true }]], toInit };
   }
   const own = inputs.fieldsOf(input);
-  const args = items
-    ? [...connectionArguments(pageSizesOf(route)), ...own.filter(([name]) => !Object.hasOwn(PAGE_ARGUMENTS, name))]
-    : own;
+  const args = listing ? connectionArguments(listing, own) : own;
   return { args, toInit: guarded(convert) };
 }

@@ -24,11 +24,17 @@ export interface PagingOptions<Key extends PropertyKey = string> {
   readonly defaultSize?: number;
   /** A larger size is cut to this. Default: 100. */
   readonly maxSize?: number;
+  /** Offers paging backward. The response needs `previous_page_token`, and the handler must follow all of `page`. */
+  readonly backward?: boolean;
 }
 
 export interface Page<Position> {
   /** The ordering fields of the last item that the caller has seen. */
   readonly after: Position | undefined;
+  /** The ordering fields of an item that the page must end before. Set only with `paging.backward`. */
+  readonly before: Position | undefined;
+  /** Whether to fetch the rows in reverse order, from the far end. Tenon turns them round. */
+  readonly backward: boolean;
   /** How many rows to fetch: one more than the page holds, which tells Tenon whether another page follows. */
   readonly limit: number;
 }
@@ -47,6 +53,11 @@ export function pagedItems(method: DescMethod): ListField | undefined {
   const paged = method.methodKind === "unary" && isScalar(pageSize, ScalarType.INT32) &&
     isScalar(pageToken, ScalarType.STRING) && isScalar(method.output.field.nextPageToken, ScalarType.STRING);
   return paged ? onlyMessageList(method.output) : undefined;
+}
+
+export function previousTokenOf(method: DescMethod): DescField | undefined {
+  const field: DescField | undefined = method.output.field.previousPageToken;
+  return field?.fieldKind === "scalar" && field.scalar === ScalarType.STRING && !field.oneof ? field : undefined;
 }
 
 export function onlyMessageList(desc: DescMessage): ListField | undefined {
