@@ -33,7 +33,12 @@ function memoized<T>(compute: (document: DocumentNode) => T): (document: Documen
 
 function has(document: DocumentNode, matches: (node: DirectiveNode) => boolean): boolean {
   let found = false;
-  visit(document, { Directive: (node) => (found = matches(node)) ? BREAK : undefined });
+  visit(document, {
+    Directive(node) {
+      found = matches(node);
+      return found ? BREAK : undefined;
+    },
+  });
   return found;
 }
 
