@@ -74,6 +74,8 @@ export { sagaTable } from "./messaging/sagas/saga-table.ts";
 export type { Transport, TransportFactory } from "./messaging/transports/transport.ts";
 
 // GraphQL
+export { foreignEntity } from "./gateway/graphql/federation/foreign-entity.ts";
+export { reference } from "./gateway/graphql/federation/options.ts";
 export { entity } from "./gateway/graphql/schema/entity-options.ts";
 export { join } from "./gateway/graphql/schema/join-options.ts";
 export { graphqlType } from "./gateway/graphql/schema/options.ts";

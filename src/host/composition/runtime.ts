@@ -89,6 +89,11 @@ export async function launch(
   const allowList = settings.TENON_GRAPHQL_ALLOW_LIST
     ? await readAllowList(settings.TENON_GRAPHQL_ALLOW_LIST)
     : undefined;
+  if (allowList && application.graphql?.federation) {
+    log.warn(
+      "TENON_GRAPHQL_ALLOW_LIST is set on a subgraph, but a router writes its own queries. Keep the list there.",
+    );
+  }
   const telemetry = settings.OTEL_DENO ? await import("../observe/open-telemetry.ts") : undefined;
   const exported = telemetry?.openTelemetryTracer();
 

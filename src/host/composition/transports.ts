@@ -1,3 +1,4 @@
+import { federationOf } from "../../gateway/graphql/federation/options.ts";
 import { type GraphqlEndpointOptions, graphqlTransport } from "../../gateway/graphql/serve/endpoint.ts";
 import type { Intake } from "../../gateway/intake/intake.ts";
 import { createRouter, type Fetch } from "../../gateway/intake/router.ts";
@@ -47,6 +48,7 @@ export function createGateway(
     schemas: plan.schemas.byVersion,
     defaultVersion: plan.defaultVersion,
     plugins: application.graphql?.plugins,
+    tracing: federationOf(application.graphql)?.tracing ?? false,
     limits: {
       tokens: settings.TENON_GRAPHQL_MAX_TOKENS,
       depth: settings.TENON_GRAPHQL_MAX_DEPTH,

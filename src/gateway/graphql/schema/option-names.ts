@@ -12,8 +12,15 @@ const OF_FIELD: OptionNames<FieldOptions<DescMethod>> = {
   count: true,
   upload: true,
 };
-const OF_MODULE: OptionNames<GraphqlCustomization> = { types: true, joins: true, entities: true, extend: true };
-const OF_APPLICATION: OptionNames<GraphqlOptions> = { ...OF_MODULE, mapping: true, plugins: true };
+const OF_MODULE: OptionNames<GraphqlCustomization> = {
+  types: true,
+  joins: true,
+  entities: true,
+  references: true,
+  directives: true,
+  extend: true,
+};
+const OF_APPLICATION: OptionNames<GraphqlOptions> = { ...OF_MODULE, mapping: true, federation: true, plugins: true };
 
 /** Checks each `graphql` option. The mediator, where operations and modules are declared, does not know their names. */
 export function refuseUnknownGraphqlOptions(options: GraphqlOptions, modules: readonly Module[]): void {

@@ -3,6 +3,7 @@ import type { Plugin } from "graphql-yoga";
 import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
 import type { Caller } from "../../../mediator/dispatch/caller.ts";
 import type { Init, RequestOf, ResponseOf } from "../../../mediator/values/messages.ts";
+import type { FederationOptions, Reference, ResolveKey } from "../federation/options.ts";
 import type { Entity } from "./entity-options.ts";
 import type { FieldOf, Join } from "./join-options.ts";
 
@@ -69,12 +70,25 @@ export interface SchemaTools {
   /** The API version being built. */
   readonly version: number;
   typeOf<D extends DescMessage>(message: D): ObjectRef<MessageShape<D>>;
+  /**
+   * Gives a type of a subgraph a `@key`, such as `"sku shop { id }"`. `resolve` gets all of a fetch's representations
+   * that have it. Without one, a representation is the value itself.
+   */
+  addKey<T>(
+    type: ObjectRef<T> | PothosSchemaTypes.InterfaceRef<Types, T>,
+    fields: string,
+    resolve?: ResolveKey<NoInfer<T>, ResolverContext>,
+  ): void;
 }
 
 export interface GraphqlCustomization {
   readonly types?: readonly TypeOverride[];
   readonly joins?: readonly Join[];
   readonly entities?: readonly Entity[];
+  /** Fields that hold other subgraphs' entities. */
+  readonly references?: readonly Reference[];
+  /** For a subgraph's SDL, by type, field or argument: `{ "Product.cost": "@inaccessible" }`. */
+  readonly directives?: Readonly<Record<string, string>>;
   /** Adds what a contract cannot say. It runs once for each API version. */
   extend?(tools: SchemaTools): void;
 }
@@ -82,6 +96,8 @@ export interface GraphqlCustomization {
 export interface GraphqlOptions extends GraphqlCustomization {
   /** How contracts become a schema. 2 has exact types and plainer names. Default: 1. */
   readonly mapping?: 1 | 2;
+  /** Makes the schema an Apollo Federation 2 subgraph. */
+  readonly federation?: boolean | FederationOptions;
   readonly plugins?: readonly Plugin[];
 }
 

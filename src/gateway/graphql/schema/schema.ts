@@ -7,6 +7,7 @@ import { routesAt, versionsOf } from "../../contracts/api-versions.ts";
 import type { Comments } from "../../contracts/comments.ts";
 import type { KnownTypes } from "../../contracts/hidden-fields.ts";
 import { registryOf } from "../../contracts/registry.ts";
+import { Federation } from "../federation/federation.ts";
 import { measureAliases } from "../guards/alias-growth.ts";
 import { checkUploadOption } from "../uploads/check-option.ts";
 import { Connections } from "./connections.ts";
@@ -44,13 +45,16 @@ export function buildSchemas(source: SchemaSource, problems: string[]): Schemas 
   const byVersion = new Map<number, GraphQLSchema>();
   const customizations = [...source.modules.map((module) => module.graphql ?? {}), source.graphql];
   const overrides = customizations.flatMap(({ types }) => types ?? []);
-  for (const version of versions.length > 0 ? versions : [1]) {
+  const federation = new Federation(source.graphql, customizations);
+  const wanted = versions.length > 0 ? versions : [1];
+  for (const version of wanted) {
     const model = new Model(registryOf(source.routes), source.comments, overrides, source);
-    const schema = buildSchema(source.routes, version, model, customizations);
+    const schema = buildSchema(source.routes, version, model, customizations, federation);
     if (schema) byVersion.set(version, schema);
     problems.push(...model.problems);
   }
-  return { byVersion, notices, isHidden: hiddenBy(overrides) };
+  problems.push(...federation.problems({ allBuilt: byVersion.size === wanted.length }));
+  return { byVersion, notices: [...notices, ...federation.notices], isHidden: hiddenBy(overrides) };
 }
 
 function buildSchema(
@@ -58,6 +62,7 @@ function buildSchema(
   version: number,
   model: Model,
   customizations: readonly GraphqlCustomization[],
+  federation: Federation,
 ): GraphQLSchema | undefined {
   const routes = routesAt(all, version);
   const fields = routes.filter(({ exposure, method }) => exposure.graphql && !takesStream(method))
@@ -99,6 +104,7 @@ function buildSchema(
     for (const field of fields) addRootField(field, parts);
     for (const { message } of entities) outputs.objectOf(message);
     addNodes(nodes, parts);
+    const subgraph = federation.subgraphOf(parts, entities);
 
     // A join is added once its type is in the schema, which another join may bring about.
     for (
@@ -117,11 +123,13 @@ function buildSchema(
     };
     outputs.complete();
     inputs.complete();
-    for (const { extend } of customizations) extend?.({ builder, version, typeOf });
+    for (const { extend } of customizations) extend?.(subgraph.tools({ builder, version, typeOf }));
+    subgraph.complete();
 
     const schema = withTypesInOrder(builder.toSchema({ sortSchema: false }));
     tightenOwnIds(nodes, schema);
     model.problems.push(...validateSchema(schema).map(({ message }) => `GraphQL version ${version}: ${message}`));
+    subgraph.describe(schema);
     measureAliases(schema);
     return schema;
   } catch (error) {

@@ -18,6 +18,7 @@ import { refusal } from "../execute/errors.ts";
 import { useLeftOut } from "../execute/left-out.ts";
 import { useAllowList, useAutomaticPersistedQueries } from "../execute/persisted-queries.ts";
 import { parserCaches, useOnlyValidQueries } from "../execute/query-cache.ts";
+import { asksForTrace, useTracing } from "../federation/tracing.ts";
 import { type GraphqlLimits, useGuards } from "../guards/guards.ts";
 import { useSubscriptionLimit } from "../guards/subscription-limit.ts";
 import type { GraphqlOptions } from "../schema/options.ts";
@@ -34,6 +35,8 @@ export interface GraphqlEndpointOptions {
   readonly schemas: ReadonlyMap<number, GraphQLSchema>;
   readonly defaultVersion: number;
   readonly plugins: GraphqlOptions["plugins"];
+  /** Whether a router may ask for the timings of an operation's fields. */
+  readonly tracing: boolean;
   readonly limits: GraphqlLimits;
   readonly maxDeferred: number;
   readonly socketLimits: SocketLimits;
@@ -86,6 +89,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         useOnlyValidQueries(caches),
         useDeferringExecutor(),
         ...direct?.plugins ?? [],
+        ...options.tracing ? [useTracing()] : [],
         useLeftOut(),
         ...plugins,
         ...plugins.length > 0 ? [usePlainExecutor()] : [],
@@ -184,7 +188,8 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         body,
         arrival,
       );
-    return await (direct && !upload ? direct.serve(request, body, context, stock) : stock());
+    const isPlain = !upload && !(options.tracing && asksForTrace(request));
+    return await (direct && isPlain ? direct.serve(request, body, context, stock) : stock());
   };
 
   const serve: HttpTransport["serve"] = async (request, arrival, path) => {
