@@ -1,6 +1,8 @@
 // @generated from the comments of the .proto files. Do not edit.
 
 export const comments: Readonly<Record<string, string>> = {
+  "blog.v1.BatchCommentsRequest.first": "How many for each article.",
+  "blog.v1.BatchCommentsRequest.author": "Only this author's.",
   "library.v1.Scanner": "Takes bytes in every kind of place.",
   "library.v1.WatchBooksRequest.count": "0 never ends.",
   "library.v1.Library.GetBook": "One book.",

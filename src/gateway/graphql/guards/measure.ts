@@ -15,7 +15,7 @@ import {
   valueFromASTUntyped,
 } from "graphql";
 import { sentValue, type Variables } from "../execute/inherited-names.ts";
-import type { PageSizes } from "../schema/connections.ts";
+import type { PageSizes } from "../schema/listing.ts";
 
 export interface Measure {
   readonly depth: number;
@@ -70,7 +70,7 @@ export function measure(
       : sizedByPage
       ? pageSize
       : ASSUMED_LIST_LENGTH;
-    const runsOperation = parent === root || (pageSizes && !isList);
+    const runsOperation = parent === root || (pageSizes && !isList) || field?.extensions.runsOperation;
     return {
       depth: 1 + (inner?.depth ?? 0),
       aliases: (node.alias ? 1 : 0) + (inner?.aliases ?? 0),
@@ -117,8 +117,8 @@ export function measure(
 }
 
 /** The size that `first` or `last` asks for. */
-function pageSizeOf(node: FieldNode, { defaultSize, maxSize }: PageSizes, valueOf: ValueOf): number {
-  const asked = [valueOf(node, "first"), valueOf(node, "last")].filter((size) => typeof size === "number");
+function pageSizeOf(node: FieldNode, { defaultSize, maxSize, backward }: PageSizes, valueOf: ValueOf): number {
+  const asked = [valueOf(node, "first"), backward && valueOf(node, "last")].filter((size) => typeof size === "number");
   return asked.length > 0 ? Math.max(1, Math.min(Math.max(...asked), maxSize)) : defaultSize;
 }
 

@@ -1,65 +1,128 @@
-import type { DescField, DescMessage } from "@bufbuild/protobuf";
+import type { DescField, DescMethod } from "@bufbuild/protobuf";
+import { GraphQLError } from "graphql";
 import { methodName } from "../../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
+import { onlyMessageList } from "../../../mediator/features/paging/cursors.ts";
 import type { AnyMessage } from "../../../mediator/values/messages.ts";
-import { toRequest } from "../../../mediator/values/requests.ts";
 import type { Exchange } from "../execute/context.ts";
-import type { Lookup } from "./join-batches.ts";
+import type { Values } from "./inputs.ts";
+import {
+  type Asked,
+  initOf,
+  limitOf,
+  type Lookup,
+  NO_ARGUMENTS,
+  PageReader,
+  pageSizeFor,
+  send,
+  shapeOf,
+} from "./join-calls.ts";
+import { distinctKeys, identityOf, keyConverter, keyTypeOf } from "./join-keys.ts";
 import type { JoinOptions } from "./join-options.ts";
-import { isScalarMessage } from "./model.ts";
+import { type Listing, listingOf } from "./listing.ts";
+import { isScalarMessage, type Model } from "./model.ts";
 import { getter } from "./outputs.ts";
+import { fetchPage } from "./pages.ts";
+import { optionsOf } from "./root-place.ts";
 
 const DEFAULT_CALLS_AT_ONCE = 16;
 
+/** Gives one key's value, or its error. `key` is the request's field that holds it. */
+type FetchOne = (key: Values, exchange: Exchange, asked: Asked) => Promise<unknown>;
+
 /** For a query that takes one key. A text says what is wrong. */
-export function singleLookup(join: JoinOptions, route: MethodEndpoint): Lookup | string {
-  const { input, output } = route.method;
-  const via = methodName(route.method);
-  const argument = argumentOf(join, input);
+export function singleLookup(join: JoinOptions, route: MethodEndpoint, model: Model): Lookup | string {
+  const { output } = route.method;
+  const argument = argumentOf(join, route.method);
   if (!argument) {
-    return `needs ${via} to be a query with one list of keys in its request and one list of messages in its ` +
-      "response, or with a scalar field for one key. Name that field with argument.";
+    return `needs ${methodName(route.method)} to be a query with one list of keys in its request and one list of ` +
+      "messages in its response, or with a scalar field for one key. Name that field with argument.";
   }
-  const { graphql } = route.exposure;
-  const [only] = output.fields.length === 1 ? output.fields.filter(holdsObjects) : [];
-  const name = join.result ?? (typeof graphql === "object" ? graphql.result : undefined) ?? only?.localName;
-  const result = output.fields.find(({ localName }) => localName === name);
-  if (result ? !holdsObjects(result) : name !== undefined || isScalarMessage(output)) {
+  const named: string | undefined = join.result ?? optionsOf(route).result;
+  const listing = listingOf(route, optionsOf(route), model);
+  if (listing && (named === undefined || named === (listing.wrapper ?? listing.items).localName)) {
+    const fetch = oneByOne(join, argument, pageFetcher(listing));
+    return { target: listing.items.message, several: true, argument, listing, fetch };
+  }
+
+  const result = named === undefined ? defaultResultOf(join, route.method) : output.field[named];
+  if (result ? !holdsObjects(result) : named !== undefined || isScalarMessage(output)) {
     return `finds no message to answer with in ${output.typeName}. Name a field that holds one with result.`;
   }
-  const read = result && getter(result);
-  const { oneof, localName } = argument;
+  const several = result?.fieldKind === "list";
+  if (join.many && !several) {
+    return `finds no list of messages in ${output.typeName}. Name one with result, or remove many.`;
+  }
+  const fetch = oneByOne(join, argument, several ? listFetcher(route, result) : messageFetcher(route, result));
+  return { target: result?.message ?? output, several, argument, fetch };
+}
 
-  const fetchOne = async (key: unknown, exchange: Exchange): Promise<unknown> => {
-    const request = toRequest(
-      input,
-      oneof ? { [oneof.localName]: { case: localName, value: key } } : { [localName]: key },
-    );
-    const answer = request.ok ? await exchange.dispatch(route, request.value) : request;
-    if (answer.ok) return read ? read(answer.value as AnyMessage) : answer.value;
-    return answer.failure.code === "NOT_FOUND" ? null : exchange.errorOf(answer);
-  };
-  return {
-    target: result?.message ?? output,
-    several: result?.fieldKind === "list",
-    async fetch(keys, exchange) {
-      const found = new Map<unknown, unknown>();
-      const distinct = new Set(keys);
-      const waiting = distinct.values();
-      const work = async (): Promise<void> => {
-        for (const key of waiting) found.set(key, await fetchOne(key, exchange));
-      };
-      await Promise.all(Array.from({ length: Math.min(distinct.size, join.batchSize ?? DEFAULT_CALLS_AT_ONCE) }, work));
-      return keys.map((key) => found.get(key) ?? null);
-    },
+function oneByOne({ batchSize }: JoinOptions, argument: DescField, fetchOne: FetchOne): Lookup["fetch"] {
+  const convert = keyConverter(argument);
+  return async (given, exchange, asked = NO_ARGUMENTS) => {
+    const wanted = given.map(convert);
+    const found = new Map<string, unknown>();
+    const distinct = distinctKeys(wanted);
+    const waiting = distinct.values();
+    const work = async (): Promise<void> => {
+      for (const key of waiting) found.set(identityOf(key), await fetchOne(initOf(argument, key), exchange, asked));
+    };
+    await Promise.all(Array.from({ length: Math.min(distinct.length, batchSize ?? DEFAULT_CALLS_AT_ONCE) }, work));
+    return wanted.map((key) => found.get(identityOf(key)) ?? null);
   };
 }
 
-function argumentOf({ argument, key, match = "id" }: JoinOptions, input: DescMessage): DescField | undefined {
-  const scalars = input.fields.filter(({ fieldKind }) => fieldKind === "scalar");
-  const named = (name: string): DescField | undefined => scalars.find(({ localName }) => localName === name);
+function messageFetcher(route: MethodEndpoint, result: DescField | undefined): FetchOne {
+  const read = result && getter(result);
+  return async (key, exchange) => {
+    const answer = await send(route, key, exchange);
+    if (answer.ok) return read ? read(answer.value as AnyMessage) : answer.value;
+    return answer.failure.code === "NOT_FOUND" ? null : exchange.errorOf(answer);
+  };
+}
+
+function listFetcher(route: MethodEndpoint, result: DescField): FetchOne {
+  const [read, shape] = [getter(result), shapeOf(route.method)];
+  return async (key, exchange, { fields, size, explain }) => {
+    const pages = new PageReader(route, shape, exchange);
+    let list: unknown[] = [];
+    const failed = await pages.read({ ...fields, ...pageSizeFor(route, shape, size), ...key }, (response) => {
+      list = list.concat(read(response)).slice(0, size);
+      return list.length < size;
+    });
+    const isMissing = failed?.failure.code === "NOT_FOUND" && !pages.hasAnswered;
+    return failed && !isMissing ? exchange.errorOf(explain(failed)) : list;
+  };
+}
+
+function pageFetcher(listing: Listing): FetchOne {
+  return (key, exchange, { fields, position, explain }) =>
+    fetchPage(listing, position!, {
+      send: (page) => send(listing.route, { ...fields, ...page, ...key }, exchange),
+      unwrap: (outcome) => exchange.unwrap(outcome.ok ? outcome : explain(outcome)) as AnyMessage,
+    }).catch((error) => error instanceof GraphQLError && error.extensions.code === "NOT_FOUND" ? null : error);
+}
+
+function argumentOf(join: JoinOptions, method: DescMethod): DescField | undefined {
+  const { argument, key, match = "id" } = join;
+  const shape = shapeOf(method);
+  const others = [shape?.token, shape?.size, join.many && limitOf(join, method)];
+  const fields = method.input.fields.filter((field) =>
+    field.fieldKind !== "list" && keyTypeOf(field) !== undefined && !others.includes(field)
+  );
+  const named = (name: string): DescField | undefined => fields.find(({ localName }) => localName === name);
   if (argument !== undefined) return named(argument);
-  return named(key) ?? named(match) ?? (scalars.length === 1 ? scalars[0] : undefined);
+  const scalars = fields.filter(({ fieldKind }) => fieldKind === "scalar");
+  const candidates = scalars.length > 0 ? scalars : fields;
+  // The `id` of an article is not the `id` of its comments.
+  const byName = join.many && join.match !== undefined ? named(match) ?? named(key) : named(key) ?? named(match);
+  return byName ?? (candidates.length === 1 ? candidates[0] : undefined);
+}
+
+function defaultResultOf({ many }: JoinOptions, method: DescMethod): DescField | undefined {
+  const { output } = method;
+  const only = many || shapeOf(method) ? onlyMessageList(output) : output.fields.length === 1 && output.fields[0];
+  return only && holdsObjects(only) ? only : undefined;
 }
 
 function holdsObjects({ message, fieldKind }: DescField): boolean {
