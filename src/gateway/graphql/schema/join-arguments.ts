@@ -110,7 +110,9 @@ export function joinArguments(bound: ListJoin, { model, inputs }: SchemaParts): 
   };
 
   return {
-    args: listing ? connectionArguments(listing, others) : [["first", { type: "Int", required: false, description }], ...others],
+    args: listing
+      ? connectionArguments(listing, others)
+      : [["first", { type: "Int", required: false, description }], ...others],
     sizes,
     read(values, exchange) {
       const fields = convert(values, exchange);

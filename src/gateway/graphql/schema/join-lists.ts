@@ -59,7 +59,10 @@ export function listResolver(
 function signatureOf({ fields, size, position }: Asked): string {
   // JSON has no big integers, and writes the infinities alike.
   const isNumeric = (value: unknown): boolean => typeof value === "bigint" || typeof value === "number";
-  return JSON.stringify([fields, size, position], (_name, value) => isNumeric(value) ? { number: String(value) } : value);
+  return JSON.stringify(
+    [fields, size, position],
+    (_name, value) => isNumeric(value) ? { number: String(value) } : value,
+  );
 }
 
 /** All arguments' answers come together, so that the level below is again one call. */

@@ -306,6 +306,9 @@ Deno.test("a list join that could not be whole stops the start", async () => {
   await assert.rejects(start({ via: findComments, match: "tags" }), /"limit" of .* may count for the whole batch/);
   await assert.rejects(start({ via: listComments, many: { maxSize: 5 } }), /is a connection/);
   const types = [graphqlType(FindCommentsRequestSchema, { rename: { topics: "first" } })];
-  await assert.rejects(start({ via: findComments, match: "tags", many: { limit: "limit" } }, types), /its own argument/);
+  await assert.rejects(
+    start({ via: findComments, match: "tags", many: { limit: "limit" } }, types),
+    /its own argument/,
+  );
   assert.throws(() => start({ many: { max: 5 } }), /unknown option "max"/);
 });
