@@ -54,6 +54,9 @@ const listComments = query(Comments.method.listComments, {
   handle: ({ articleId }) => ok({ comments: [{ id: `${articleId}1` }], nextPageToken: "more" }),
 });
 
+const unused = [Comments.method.searchComments, Comments.method.scanComments, Comments.method.findComments]
+  .map((method) => query(method, { access: anyone, handle: () => ok({}) }));
+
 const TABLE = `CREATE SCHEMA comments;
 --> statement-breakpoint
 CREATE TABLE comments.comments AS SELECT article_id || n AS id, article_id, CASE n % 2 WHEN 1 THEN 'ann' ELSE 'bob' END
@@ -63,7 +66,10 @@ Deno.test("a join's first limits each key's rows in SQL", async () => {
   await using cleanup = new AsyncDisposableStack();
   const folder = cleanup.adopt(await Deno.makeTempDir(), (path) => Deno.remove(path, { recursive: true }));
   const migrations = await migrationFolder(folder, { "0000_comments": TABLE });
-  const modules = [articles, defineModule({ name: "comments", migrations, handlers: [batchComments, listComments] })];
+  const modules = [
+    articles,
+    defineModule({ name: "comments", migrations, handlers: [batchComments, listComments, ...unused] }),
+  ];
   await using app = await startApp({ modules }, { database: "pglite" });
 
   const { data } = await app.graphql(

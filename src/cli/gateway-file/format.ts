@@ -86,6 +86,17 @@ const Join = options({
   via: v.pipe(Text, v.description("A query of any upstream, which takes one key or a list of them.")),
   key: v.pipe(Text, v.description("The field that holds the key.")),
   match: optional(Text, "The field of a batch's messages that equals the key. Default: id."),
+  many: optional(
+    either(
+      Flag,
+      options({
+        defaultSize: optional(whole(1), "The length without first. Default: 20."),
+        maxSize: optional(whole(1), "A larger first is cut to this. Default: 100."),
+        limit: optional(Text, "The request's field that is told how many to give for each key. Default: first."),
+      }),
+    ),
+    "Gives a list of all that match, with first and the request's other fields as arguments.",
+  ),
   argument: optional(Text, "The request's field that takes the key."),
   result: optional(Text, "For a query of one key: the response's field to answer with."),
   batchSize: optional(whole(1), "Keys in one call, or calls at once for a query of one key."),

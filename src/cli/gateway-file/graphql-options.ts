@@ -1,5 +1,5 @@
 import type { DescField, DescMessage, DescMethod } from "@bufbuild/protobuf";
-import { nestedTypes } from "@bufbuild/protobuf/reflect";
+import { nestedTypes, protoCamelCase } from "@bufbuild/protobuf/reflect";
 import { matching } from "../../gateway/contracts/matching.ts";
 import type { Entity } from "../../gateway/graphql/schema/entity-options.ts";
 import { joinsInBatches } from "../../gateway/graphql/schema/join-batches.ts";
@@ -127,12 +127,19 @@ function toJoin(entry: JoinEntry, path: Path, around: Surroundings): Join | unde
   ): string | undefined => message && entry[option] && fieldName(entry[option], message, source, [...path, option]);
   const [key, argument, result] = [field("key", on), field("argument", via?.input), field("result", via?.output)];
   if (!on || !via || !key) return undefined;
-  const match = field("match", joinsInBatches({ argument }, via) ? onlyMessageList(via.output)!.message : via.input);
+  const inBatches = joinsInBatches(
+    { argument, many: entry.many, match: entry.match && protoCamelCase(entry.match) },
+    via,
+  );
+  const match = field("match", inBatches ? onlyMessageList(via.output)!.message : via.input);
+  const many = typeof entry.many === "object" && entry.many.limit !== undefined
+    ? { ...entry.many, limit: fieldName(entry.many.limit, via.input, source, [...path, "many", "limit"]) }
+    : entry.many;
   const subject = `The join ${on.typeName}.${entry.name}`;
   if (landmarks.has(subject)) source.add([...path, "name"], `${subject} is given twice. Rename one, or remove it.`);
   if (source.hasMistake(path)) return undefined;
   landmarks.set(subject, () => path);
-  return { ...entry, on, via, key, match, argument, result };
+  return { ...entry, on, via, key, match, many, argument, result };
 }
 
 /** The fields that joins read from answers. */

@@ -43,6 +43,8 @@ export interface PlannedField {
   /** Absent for `__typename`. */
   readonly definition: GraphQLField | undefined;
   readonly resolve: (parent: unknown, args: unknown, context: unknown) => unknown;
+  /** Where its arguments are among those of the plan, or -1 if it takes none. */
+  readonly argumentsAt: number;
   readonly shape: Shape;
   /** The answer of `__typename`. */
   readonly constant: string | undefined;
@@ -74,7 +76,7 @@ export interface Plan {
   /** Whether its root fields run one after another. */
   readonly serial: boolean;
   readonly fields: readonly PlannedField[];
-  /** For the arguments of each root field. */
+  /** For the arguments of each field that takes some. */
   readonly readers: readonly ArgumentReader[];
   /** The variables that its `@include` and `@skip` read. */
   readonly conditions: readonly string[];
@@ -101,6 +103,7 @@ export function planOperation(
     if (node.kind === Kind.FRAGMENT_DEFINITION) fragments.set(node.name.value, node);
   }
   const conditions = new Set<string>();
+  const readers: ArgumentReader[] = [];
   let size = 0;
 
   const isIncluded = ({ directives = [] }: SelectionNode): boolean =>
@@ -146,10 +149,11 @@ export function planOperation(
       const definition = name === "__typename" ? undefined : type.getFields()[name];
       // Results are plain objects, on which the key `__proto__` would set the prototype.
       const plain = key !== "__proto__" && (name === "__typename" || isGenerated(definition?.resolve));
-      if (!plain || (type !== root && definition?.args.length)) throw UNSUPPORTED;
+      if (!plain) throw UNSUPPORTED;
       const shape = planShape(definition?.type ?? GraphQLString, nodes);
       if (type === root && !shape.nullable) throw UNSUPPORTED;
       const property = definition && PLAIN.has(shape.leaf) ? propertyOf(definition.resolve!) : undefined;
+      const takesArguments = definition && (type === root || definition.args.length > 0);
       return {
         key,
         coordinate: `${type.name}.${name}`,
@@ -157,6 +161,7 @@ export function planOperation(
         definition,
         // A generated resolver takes no `info`.
         resolve: definition ? definition.resolve as PlannedField["resolve"] : () => type.name,
+        argumentsAt: takesArguments ? readers.push(binder.readerOf(definition, nodes[0])) - 1 : -1,
         shape,
         constant: definition ? undefined : type.name,
         property,
@@ -175,9 +180,6 @@ export function planOperation(
 
   try {
     const fields = planFields(root, [operation.selectionSet]);
-    const readers = fields.map(({ definition, nodes }) =>
-      definition ? binder.readerOf(definition, nodes[0]) : () => ({})
-    );
     return {
       serial: operation.operation === OperationTypeNode.MUTATION,
       fields,

@@ -3,7 +3,7 @@ import { Binder, type Bound, type Values } from "./arguments.ts";
 import type { Variables } from "./inherited-names.ts";
 import { type Plan, planOperation, type PlanSource } from "./plan.ts";
 
-/** A plan, with the arguments of its root fields in one request. */
+/** A plan, with the arguments of its fields in one request. */
 export interface BoundPlan {
   readonly plan: Plan;
   readonly args: readonly Values[];

@@ -16,15 +16,15 @@ export async function runPlan(
   context: unknown,
   newObject: NewObject,
 ): Promise<ExecutionResult> {
-  const run = new Run(context, newObject);
+  const run = new Run(context, args, newObject);
   const { fields, serial } = plan;
   const data = newObject();
   if (serial || fields.length === 1) {
     for (let index = 0; index < fields.length; index++) {
-      data[fields[index].key] = await run.field(fields[index], undefined, args[index], undefined);
+      data[fields[index].key] = await run.field(fields[index], undefined, undefined);
     }
   } else {
-    const values = await Promise.all(fields.map((field, index) => run.field(field, undefined, args[index], undefined)));
+    const values = await Promise.all(fields.map((field) => run.field(field, undefined, undefined)));
     fields.forEach(({ key }, index) => data[key] = values[index]);
   }
   return run.errors ? { errors: run.errors, data } : { data };
@@ -34,19 +34,21 @@ export async function runPlan(
 class Run {
   errors: GraphQLError[] | undefined;
   readonly #context: unknown;
+  readonly #args: BoundPlan["args"];
   readonly #newObject: NewObject;
   /** Where an error has put a null. Errors that arrive later from below those places are not reported. */
   #nulled: Set<Path> | undefined;
 
-  constructor(context: unknown, newObject: NewObject) {
+  constructor(context: unknown, args: BoundPlan["args"], newObject: NewObject) {
     this.#context = context;
+    this.#args = args;
     this.#newObject = newObject;
   }
 
-  field(field: PlannedField, parent: unknown, args: unknown, prev: Path | undefined): unknown {
+  field(field: PlannedField, parent: unknown, prev: Path | undefined): unknown {
     let value: unknown;
     try {
-      value = field.resolve(parent, args, this.#context);
+      value = field.resolve(parent, field.argumentsAt < 0 ? undefined : this.#args[field.argumentsAt], this.#context);
       // Most fields end here, with no path made.
       if (field.shape.leaf && typeof value !== "object" && value !== undefined) {
         return field.shape.leaf.coerceOutputValue(value);
@@ -114,7 +116,7 @@ class Run {
           object[field.key] = ready;
           continue;
         }
-        const value = object[field.key] = this.field(field, source, undefined, path);
+        const value = object[field.key] = this.field(field, source, path);
         if (value instanceof Promise) {
           (waiting ??= []).push(value.then((settled) => void (object[field.key] = settled)));
         }

@@ -1,4 +1,4 @@
-/** What a generated resolver may use: never `info`, and its arguments only at the root. */
+/** What a generated resolver can count on. A plan passes no `info`, and no arguments to a field that has none. */
 export type Resolver = (parent: never, args: never, context: never) => unknown;
 
 // Marks on functions, so applications can share it.

@@ -1,6 +1,9 @@
 import { anyone, authenticated, defineModule, fail, graphqlType, join, ok, query } from "@tenon/core";
+import { parse } from "graphql";
 import assert from "node:assert/strict";
 import * as v from "valibot";
+import { PlannedOperation } from "../../../../src/gateway/graphql/execute/planned-operation.ts";
+import { checkedSchemas } from "../../../../src/cli/load-application.ts";
 import { Articles, ArticleSchema, Comments, CommentSchema, Topic } from "../../../gen/blog/v1/blog_pb.ts";
 import { FindCommentsRequestSchema } from "../../../gen/blog/v1/blog_pb.ts";
 import { startApp } from "../../../support/apps.ts";
@@ -290,6 +293,14 @@ Deno.test("a list join runs under its query's access rule, in the process that h
     assert.equal(await costOf("comments { replies { id } }"), around(1 + 3 * (1 + 20)));
     assert.equal(await costOf("paged(first: 7) { nodes { id } }"), around(10 + 1 + 7));
   });
+});
+
+Deno.test("a join's arguments keep a query on the planned path", () => {
+  const text =
+    "query ($n: Int) { listArticles { nodes { comments(first: $n) { id } paged(first: 1) { nodes { id } } } } }";
+  assert.ok(
+    PlannedOperation.of(checkedSchemas({ modules: blogOf().modules }).byVersion.get(1), parse(text), undefined),
+  );
 });
 
 Deno.test("a list join that could not be whole stops the start", async () => {
