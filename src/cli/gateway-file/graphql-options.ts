@@ -63,7 +63,7 @@ function toType(name: string, entry: TypeEntry, path: Path, around: Surroundings
   if (!type) return undefined;
   landmarks.set(type.typeName, () => path);
   if (type.kind === "enum") {
-    if (entry.hide ?? entry.rename) {
+    if (entry.hide ?? entry.rename ?? entry.present) {
       source.add(path, `${type.typeName} is an enum, which takes only a name. Remove the rest.`);
     }
     return { typeName: type.typeName, name: entry.name };
@@ -77,6 +77,7 @@ function toType(name: string, entry: TypeEntry, path: Path, around: Surroundings
     name: entry.name,
     rename: Object.fromEntries(renames),
     hide: entry.hide === true || entry.hide?.flatMap((each, index) => field(each, "hide", index)),
+    present: entry.present?.flatMap((each, index) => field(each, "present", index)),
   };
 }
 

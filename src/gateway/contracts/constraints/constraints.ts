@@ -18,9 +18,17 @@ export interface Demands {
   readonly partial: boolean;
 }
 
-export function demandsOf({ spec, adapters, method }: MethodEndpoint, rules: boolean): Demands {
+/** Without `runsOwnCode`, what only a function of the validator's author demands stays unknown. */
+export function demandsOf(
+  { spec, adapters, method }: MethodEndpoint,
+  rules: boolean,
+  { runsOwnCode = true } = {},
+): Demands {
   const { input } = adapters.at(-1)?.to ?? method;
-  const declared = [...fromValidator(spec.input, input), ...spec.paging ? fromPaging(spec.paging, input) : []];
+  const declared = [
+    ...fromValidator(spec.input, input, runsOwnCode),
+    ...spec.paging ? fromPaging(spec.paging, input) : [],
+  ];
   // An adapted request meets the rules of the handler's version as well as its own.
   if (rules && adapters.length > 0) declared.push(...spelledOut(input));
   return { constraints: adapters.reduceRight<Constraints>(carriedBack, declared), rules, partial: false };

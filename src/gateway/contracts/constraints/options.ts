@@ -37,7 +37,7 @@ export function rulesOf(element: Element): JsonObject | undefined {
   return option?.extension.message && toJson(option.extension.message, option.value as Message) as JsonObject;
 }
 
-const BEHAVIORS = { REQUIRED: 2, OUTPUT_ONLY: 3, INPUT_ONLY: 4 };
+const BEHAVIORS = { REQUIRED: 2, OUTPUT_ONLY: 3, INPUT_ONLY: 4, IDENTIFIER: 8 };
 
 export function hasBehavior(field: DescField, behavior: keyof typeof BEHAVIORS): boolean {
   const value = optionOf(field, "google.api.field_behavior")?.value;

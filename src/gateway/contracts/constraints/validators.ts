@@ -11,12 +11,22 @@ import { among, changedBy, fromAction, fromHelper, isValue, type Part } from "./
 interface Subject {
   readonly field?: DescField;
   readonly message?: DescMessage;
-  /** The schemas around it. One that contains itself is followed once. */
-  readonly around: readonly Part[];
+  readonly around: Around;
 }
 
-export function fromValidator(validator: Validator | undefined, message: DescMessage): Constraints {
-  return validator ? read(validator as unknown as Part, { message, around: [] }) : [];
+interface Around {
+  /** The schemas around a subject. One that contains itself is followed once. */
+  readonly schemas: readonly Part[];
+  readonly runsOwnCode: boolean;
+}
+
+export function fromValidator(
+  validator: Validator | undefined,
+  message: DescMessage,
+  runsOwnCode: boolean,
+): Constraints {
+  const around = { schemas: [], runsOwnCode };
+  return validator ? read(validator as unknown as Part, { message, around }) : [];
 }
 
 /** A schema's steps in the order that they run. Nothing is known after an `undefined`. */
@@ -28,8 +38,8 @@ function stepsOf(part: Part): (Part | undefined)[] {
 }
 
 function read(schema: Part, outer: Subject): Constraints {
-  if (outer.around.includes(schema)) return [];
-  const subject = { ...outer, around: [...outer.around, schema] };
+  if (outer.around.schemas.includes(schema)) return [];
+  const subject = { ...outer, around: { ...outer.around, schemas: [...outer.around.schemas, schema] } };
   const found: Constraint[] = [];
   const changed = new Set<string>();
   let known = true;
@@ -101,18 +111,18 @@ function fromSchema(schema: Part, subject: Subject): Constraints {
   });
 }
 
-function ofField(schema: Part, field: DescField, around: readonly Part[]): Constraint {
+function ofField(schema: Part, field: DescField, around: Around): Constraint {
   const message = field.fieldKind === "message" ? field.message : undefined;
   const constraints = [...read(schema, { field, message, around })];
-  if (refusesUnset(schema, field)) constraints.push(REQUIRED);
+  if (refusesUnset(schema, field, around)) constraints.push(REQUIRED);
   else if (isValue(schema.default) && !(field.localName in create(field.parent))) {
     constraints.push({ kind: "default", value: schema.default });
   }
   return { kind: "field", field, constraints };
 }
 
-function ofOneof(schema: Part, oneof: DescOneof, around: readonly Part[]): Constraints {
-  const some: Constraints = refusesUnset(schema, oneof) ? [{ kind: "someField", fields: oneof.fields }] : [];
+function ofOneof(schema: Part, oneof: DescOneof, around: Around): Constraints {
+  const some: Constraints = refusesUnset(schema, oneof, around) ? [{ kind: "someField", fields: oneof.fields }] : [];
   const [first] = stepsOf(schema);
   const options = (first?.type === "variant" || first?.type === "union" ? first.options : [first]) as Partial<Part>[];
   const casesOf = (option: Partial<Part> | undefined): readonly unknown[] | undefined => {
@@ -139,8 +149,8 @@ function isForNone({ entries }: Partial<Part>): boolean {
 }
 
 /** Tries the schema on a field that was not sent, which also finds what a check of the author's refuses. */
-function refusesUnset(schema: Part, member: DescField | DescOneof): boolean {
-  if (schema.async) {
+function refusesUnset(schema: Part, member: DescField | DescOneof, { runsOwnCode }: Around): boolean {
+  if (schema.async || (!runsOwnCode && hasOwnCode(schema))) {
     // It might look something up, so it is not run.
     const absent = member.kind === "field" && member.presence !== Presence.IMPLICIT &&
       !(member.localName in create(member.parent));
@@ -151,4 +161,19 @@ function refusesUnset(schema: Part, member: DescField | DescOneof): boolean {
   } catch {
     return true;
   }
+}
+
+const TAKES_FUNCTION = /check|custom|transform|lazy|guard|_items?$/;
+
+function hasOwnCode(schema: Part): boolean {
+  const parts = new Set([schema]);
+  for (const part of parts) {
+    const { type, pipe = [], wrapped, options = [], entries = {} } = part;
+    const given = [part.default, "fallback" in part && part.fallback];
+    if (TAKES_FUNCTION.test(type) || given.some((value) => typeof value === "function")) return true;
+    for (const inner of [...pipe, wrapped, ...options, ...Object.values(entries)]) {
+      if (typeof inner === "object" && inner !== null) parts.add(inner as Part);
+    }
+  }
+  return false;
 }

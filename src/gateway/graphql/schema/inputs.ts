@@ -1,12 +1,14 @@
 import { type DescExtension, type DescField, type DescMessage, setExtension } from "@bufbuild/protobuf";
-import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
+import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { buildMessage, FieldValueError } from "../../../mediator/values/messages.ts";
 import type { PackedValues } from "../../intake/body/packed-values.ts";
+import { agree, InputShapes, type Shape, type ShapeField } from "./input-shapes.ts";
 import type { ConvertInput, Leaves, Ref } from "./leaves.ts";
 import type { Member, Model } from "./model.ts";
-import { shortName } from "./names.ts";
+import { shortName, upperFirst } from "./names.ts";
 import type { Builder } from "./options.ts";
-import { entryName, PLACEHOLDER } from "./outputs.ts";
+import { entryName, nameOfRef, PLACEHOLDER } from "./outputs.ts";
+import { rootOf } from "./root-place.ts";
 
 /** The definition of an input field or an argument, as Pothos takes it. */
 export interface InputField {
@@ -19,7 +21,6 @@ export interface InputField {
 export type Values = Record<string, unknown>;
 
 interface Input {
-  readonly definition: InputField;
   readonly convert: ConvertInput;
   readonly hasNull: boolean;
 }
@@ -29,7 +30,10 @@ export class Inputs {
   readonly #builder: Builder;
   readonly #model: Model;
   readonly #leaves: Leaves;
-  readonly #refs = new Map<string, Ref>();
+  readonly #shapes: InputShapes;
+  /** By message. One has several where operations demand different things of it. */
+  readonly #types = new Map<string, { readonly shape: Shape; readonly ref: Ref }[]>();
+  readonly #entries = new Map<unknown, Ref>();
   readonly #inputs = new Map<Member, Input>();
   readonly #undefined: (() => void)[] = [];
 
@@ -37,39 +41,27 @@ export class Inputs {
     this.#builder = builder;
     this.#model = model;
     this.#leaves = leaves;
+    this.#shapes = new InputShapes(model);
   }
 
-  /** The input type of a message. That of `RegisterRequest` is `RegisterInput`, unless a `Register` would want that. */
-  objectOf(desc: DescMessage): Ref {
-    if (!this.#refs.has(desc.typeName)) {
-      const model = this.#model;
-      const full = model.nameOf(desc);
-      const stem = model.isRenamed(desc) || !shortName(desc).endsWith("Request")
-        ? full
-        : full.replace(/(?<=.)Request$/, "");
-      const fits = model.namespace.isFree(stem) && model.namespace.isFree(`${stem}Input`);
-      const ref = this.#builder.inputRef(model.namespace.claim(`${fits ? stem : full}Input`));
-      this.#refs.set(desc.typeName, ref);
-      this.#undefined.push(() => {
-        const fields = this.fieldsOf(desc);
-        const placeholder = { type: "Boolean", required: false, description: PLACEHOLDER.description };
-        this.#implement(
-          ref,
-          model.comments[desc.typeName],
-          fields.length > 0 ? fields : [[PLACEHOLDER.name, placeholder]],
-        );
-      });
-    }
-    return this.#refs.get(desc.typeName);
+  /** The input type of an operation's request, unless that has nothing to give. */
+  requestOf(route: MethodEndpoint): Ref | undefined {
+    const shape = this.#shapes.ofRequest(route);
+    return shape.fields.length === 0 ? undefined : this.#inOrder(this.#objectOf(shape, this.#ownerOf(route)));
+  }
+
+  /** The fields of an operation's request, as arguments. */
+  argumentsOf(route: MethodEndpoint): [string, InputField][] {
+    return this.#inOrder(this.#fieldsOf(this.#shapes.ofRequest(route), this.#ownerOf(route)));
+  }
+
+  fieldsOf(desc: DescMessage): [string, InputField][] {
+    return this.#fieldsOf(this.#shapes.ofMessage(desc), desc.name);
   }
 
   /** Gives fields to the types asked for so far, and to those that they lead to. */
   complete(): void {
     for (let define = this.#undefined.pop(); define; define = this.#undefined.pop()) define();
-  }
-
-  fieldsOf(desc: DescMessage): [string, InputField][] {
-    return this.#model.members(desc).map((member) => [member.name, this.#inputOf(desc, member).definition]);
   }
 
   /** @throws FieldValueError, or FailureError for too many values */
@@ -78,9 +70,10 @@ export class Inputs {
     let extensions: [DescExtension, unknown][] | undefined;
     for (const member of this.#model.members(desc)) {
       const { field, name } = member;
-      const { convert, hasNull } = this.#inputOf(desc, member);
       const given = Object.hasOwn(values, name) ? values[name] : undefined;
-      if (given === undefined || (given === null && !hasNull)) continue;
+      if (given === undefined) continue;
+      const { convert, hasNull } = this.#inputOf(member);
+      if (given === null && !hasNull) continue;
       try {
         const value = convert(given, packed);
         if (field.kind === "extension") (extensions ??= []).push([field, value]);
@@ -98,50 +91,102 @@ export class Inputs {
     return message;
   }
 
-  #inputOf(parent: DescMessage, member: Member): Input {
+  #ownerOf(route: MethodEndpoint): string {
+    return upperFirst(rootOf(route, this.#model.mapping).name);
+  }
+
+  /** Where a message may have several types, the earliest operation's gets the plain name, so that it keeps it. */
+  #inOrder<T>(defined: T): T {
+    if (this.#model.mapping.exactTypes) this.complete();
+    return defined;
+  }
+
+  /** `owner` is the operation that takes it, in `member` unless it is the request. */
+  #objectOf(shape: Shape, owner: string, member?: Member): Ref {
+    const { typeName } = shape.desc;
+    const types = this.#types.get(typeName) ?? [];
+    const known = types.find((type) => agree(type.shape, shape));
+    if (known) return known.ref;
+    const name = this.#nameOf(shape, member ? `${owner}_${upperFirst(member.name)}` : owner);
+    const ref = this.#builder.inputRef(this.#model.namespace.claim(name));
+    this.#types.set(typeName, [...types, { shape, ref }]);
+    this.#undefined.push(() => {
+      const fields = this.#fieldsOf(shape, owner);
+      const placeholder = { type: "Boolean", required: false, description: PLACEHOLDER.description };
+      this.#implement(ref, this.#model.comments[typeName], fields.length ? fields : [[PLACEHOLDER.name, placeholder]]);
+    });
+    return ref;
+  }
+
+  /** That of `RegisterRequest` is `RegisterInput`, unless a `Register` would want that. */
+  #nameOf(shape: Shape, place: string): string {
+    const { desc, use: { isPatch, demands } } = shape;
+    const { namespace } = this.#model;
+    const full = this.#model.nameOf(desc);
+    const stem = this.#model.isRenamed(desc) || !shortName(desc).endsWith("Request")
+      ? full
+      : full.replace(/(?<=.)Request$/, "");
+    const isPart = isPatch || (demands.partial && !agree(shape, this.#shapes.ofMessage(desc, demands.rules)));
+    const suffix = isPart ? "PatchInput" : "Input";
+    const isSecond = this.#types.get(desc.typeName)?.some(({ ref }) =>
+      [stem + suffix, full + suffix].includes(ref.name)
+    );
+    if (isSecond) return place + suffix;
+    return (namespace.isFree(stem) && namespace.isFree(stem + suffix) ? stem : full) + suffix;
+  }
+
+  #fieldsOf({ fields }: Shape, owner: string): [string, InputField][] {
+    return fields.map((field) => [field.member.name, this.#define(field, owner)]);
+  }
+
+  #define({ member, shape, required: demanded }: ShapeField, owner: string): InputField {
+    const { field, description } = member;
+    const leaf = this.#leaves.ofField(field, "input");
+    const type = leaf?.type ?? this.#objectOf(shape!, owner, member);
+    const hasNull = leaf?.hasNull ?? false;
+    const required = demanded && (!hasNull || field.fieldKind !== "message");
+    // GraphQL does not let a required input be deprecated.
+    const described = { description, deprecationReason: required ? undefined : member.deprecationReason };
+    if (field.fieldKind === "list") {
+      return { ...described, type: [type], required: { list: required, items: !hasNull } };
+    }
+    if (field.fieldKind === "map") return { ...described, type: [this.#entryOf(field, type, hasNull)], required };
+    return { ...described, type, required };
+  }
+
+  #entryOf(field: DescField & { fieldKind: "map" }, type: Ref, nullable: boolean): Ref {
+    const key = this.#leaves.ofScalar(field.mapKey).type;
+    const value = nameOfRef(type).replace(/Input$/, "");
+    const name = `${entryName(this.#model, field, { key: nameOfRef(key), value, nullable })}Input`;
+    const id = this.#model.mapping.shortNames ? `${name} ${nameOfRef(type)}` : field;
+    if (!this.#entries.has(id)) {
+      this.#entries.set(id, this.#builder.inputRef(this.#model.namespace.claim(name)));
+      this.#implement(this.#entries.get(id), "An entry of a map.", [
+        ["key", { type: key, required: true }],
+        ["value", { type, required: !nullable }],
+      ]);
+    }
+    return this.#entries.get(id);
+  }
+
+  #inputOf(member: Member): Input {
     let input = this.#inputs.get(member);
-    if (!input) this.#inputs.set(member, input = this.#define(parent, member));
+    if (!input) this.#inputs.set(member, input = this.#reader(member));
     return input;
   }
 
-  #define(parent: DescMessage, { field, description, deprecationReason }: Member): Input {
-    const leaf = this.#leaves.ofField(field);
-    const type = leaf?.type ?? this.objectOf(field.message!);
-    const hasNull = leaf?.hasNull ?? false;
-    const convert: ConvertInput = leaf
+  #reader({ field }: Member): Input {
+    const leaf = this.#leaves.ofField(field, "input");
+    const one: ConvertInput = leaf
       ? leaf.fromGraphql ?? ((value) => value)
       : (values, packed) => this.convert(field.message!, values as Values, packed);
-    const described = { description, deprecationReason };
-
-    if (field.fieldKind === "list") {
-      return {
-        definition: { ...described, type: [type], required: { list: false, items: !hasNull } },
-        convert: (list, packed) => (list as unknown[]).map((item, index) => at(index, () => convert(item, packed))),
-        hasNull: false,
-      };
+    if (field.fieldKind !== "list" && field.fieldKind !== "map") {
+      return { convert: one, hasNull: leaf?.hasNull ?? false };
     }
-    if (field.fieldKind === "map") {
-      const entry = this.#builder.inputRef(
-        this.#model.namespace.claim(`${entryName(this.#model, parent, field)}Input`),
-      );
-      this.#implement(entry, "An entry of a map.", [
-        ["key", { type: this.#leaves.ofScalar(field.mapKey).type, required: true }],
-        ["value", { type, required: !hasNull }],
-      ]);
-      return {
-        definition: { ...described, type: [entry], required: false },
-        convert: (entries, packed) => toMap(entries as Values[], (value) => convert(value, packed)),
-        hasNull: false,
-      };
-    }
-    // A required message that holds itself could never be written, so `buildMessage` checks those instead.
-    const required = field.presence === Presence.LEGACY_REQUIRED && leaf !== undefined && !hasNull;
-    // GraphQL does not let a required input be deprecated.
-    return {
-      definition: required ? { description, type, required } : { ...described, type, required },
-      convert,
-      hasNull,
-    };
+    const convert: ConvertInput = field.fieldKind === "list"
+      ? (list, packed) => (list as unknown[]).map((item, index) => at(index, () => one(item, packed)))
+      : (entries, packed) => toMap(entries as Values[], (value) => one(value, packed));
+    return { convert, hasNull: false };
   }
 
   #implement(ref: Ref, description: string | undefined, fields: readonly [string, InputField][]): void {

@@ -1,5 +1,6 @@
 import {
   type DescEnum,
+  type DescEnumValue,
   type DescExtension,
   type DescField,
   type DescMessage,
@@ -16,7 +17,7 @@ import type { PackedValues } from "../../intake/body/packed-values.ts";
 import { canBeJoined, shownPaths } from "../../masks/answers.ts";
 import { anyFromJson, anyToJson } from "./any.ts";
 import { DEPRECATED, type Model, SCALAR_MESSAGES } from "./model.ts";
-import { camelCase, enumValueNames, Namespace } from "./names.ts";
+import { enumValueNames, Namespace } from "./names.ts";
 import type { Builder } from "./options.ts";
 import { CUSTOM_SCALARS, SCALAR_NAMES, type ScalarName, shortestFloat } from "./scalars.ts";
 
@@ -29,6 +30,8 @@ export type Ref = any;
 
 export type Convert = (value: unknown) => unknown;
 export type ConvertInput = (value: unknown, packed: PackedValues) => unknown;
+
+type Side = "input" | "output";
 
 /** A GraphQL scalar or enum, and the way between its values and those of a message. Absent ways change nothing. */
 export interface Leaf {
@@ -53,8 +56,8 @@ export class Leaves {
   }
 
   /** The leaf for one value of a field, or `undefined` if that is an object. */
-  ofField(field: DescField | DescExtension): Leaf | undefined {
-    if (field.enum) return this.#ofEnum(field.enum);
+  ofField(field: DescField | DescExtension, side: Side = "output"): Leaf | undefined {
+    if (field.enum) return this.#ofEnum(field.enum, side);
     if (!field.message) return this.ofScalar(field.scalar, field.fieldKind === "map" ? "" : field.name);
     // The runtime holds a Struct as JSON, and a lone wrapper as the value that it wraps.
     if (field.message.typeName === "google.protobuf.Struct") {
@@ -67,7 +70,7 @@ export class Leaves {
   }
 
   ofScalar(type: ScalarType, fieldName = ""): Leaf {
-    const isId = type === ScalarType.STRING && /(^id|Id)s?$/.test(camelCase(fieldName));
+    const isId = type === ScalarType.STRING && /(^id|Id)s?$/.test(this.#model.mapping.fieldName(fieldName));
     return {
       type: this.#scalar(isId ? "ID" : SCALAR_NAMES[type]),
       toGraphql: type === ScalarType.FLOAT ? (value) => shortestFloat(value as number) : undefined,
@@ -135,13 +138,23 @@ export class Leaves {
     return this.#scalars.get(name);
   }
 
-  #ofEnum(desc: DescEnum): Leaf {
-    let leaf = this.#enums.get(desc.typeName);
-    if (!leaf) this.#enums.set(desc.typeName, leaf = this.#defineEnum(desc));
-    return leaf;
+  /**
+   * One type for both sides lets a typed client send back what it read. An exact enum shows an unknown number as its
+   * own word for that, and only one that has none needs `UNRECOGNIZED`, and so a second type for requests.
+   */
+  #ofEnum(desc: DescEnum, side: Side): Leaf {
+    const { mapping, namespace } = this.#model;
+    const isWhole = mapping.exactEnums && (!desc.open || unknownOf(desc) !== undefined);
+    const isApart = mapping.exactEnums && !isWhole && side === "input";
+    const id = isApart ? `input ${desc.typeName}` : desc.typeName;
+    if (!this.#enums.has(id)) {
+      const name = this.#model.nameOf(desc);
+      this.#enums.set(id, this.#defineEnum(desc, isApart ? namespace.claim(`${name}Input`) : name, isWhole || isApart));
+    }
+    return this.#enums.get(id)!;
   }
 
-  #defineEnum(desc: DescEnum): Leaf {
+  #defineEnum(desc: DescEnum, typeName: string, exact: boolean): Leaf {
     const { comments } = this.#model;
     const namespace = new Namespace(["true", "false", "null"]);
     const names = enumValueNames(desc, namespace);
@@ -150,26 +163,31 @@ export class Leaves {
       description: comments[`${desc.typeName}.${value.name}`],
       deprecationReason: value.deprecated ? DEPRECATED : undefined,
     }]);
-    values.push([
-      unrecognized,
-      { description: "A value that is newer than this schema. Never valid as input." } as never,
-    ]);
+    const description = "A value that is newer than this schema. Never valid as input.";
+    if (!exact) values.push([unrecognized, { description } as never]);
+    // A closed enum reads an unknown number as its first value in Protobuf too.
+    const unknown = exact ? names[desc.values.indexOf(unknownOf(desc) ?? desc.values[0])] : unrecognized;
 
     const numbers = new Map<unknown, number>(desc.values.map(({ number }, index) => [names[index], number]));
     // Reversed, so that the first of several names for one number is the one in responses.
     const byNumber = new Map<unknown, unknown>([...numbers].reverse().map(([name, number]) => [number, name]));
     return {
-      type: this.#builder.enumType(this.#model.nameOf(desc), {
+      type: this.#builder.enumType(typeName, {
         description: comments[desc.typeName],
         values: Object.fromEntries(values),
       }),
-      toGraphql: (number) => byNumber.get(number) ?? unrecognized,
+      toGraphql: (number) => byNumber.get(number) ?? unknown,
       fromGraphql(name) {
         if (name === unrecognized) throw new FieldValueError("", `must not be ${unrecognized}`);
         return numbers.get(name);
       },
     };
   }
+}
+
+function unknownOf({ values }: DescEnum): DescEnumValue | undefined {
+  const says = /(^|_)(UNSPECIFIED|UNKNOWN|UNDEFINED|UNRECOGNIZED)(_|$)/i;
+  return values.find(({ number, name }) => number === 0 && says.test(name));
 }
 
 function emptyMessage(present: unknown): unknown {

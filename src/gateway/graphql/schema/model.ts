@@ -1,9 +1,21 @@
 import type { DescEnum, DescExtension, DescField, DescMessage, Registry } from "@bufbuild/protobuf";
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import type { Comments } from "../../contracts/comments.ts";
+import { hasBehavior } from "../../contracts/constraints/options.ts";
 import type { Naming } from "../../masks/paths.ts";
+import { forReaders } from "./descriptions.ts";
 import { type Mapping, mappingOf } from "./mapping.ts";
-import { camelCase, isValidName, Namespace, packagePrefix, shortName } from "./names.ts";
+import {
+  abridged,
+  camelCase,
+  isValidName,
+  Namespace,
+  packagePrefix,
+  packagePrefixes,
+  pascalName,
+  rightfulOf,
+  shortName,
+} from "./names.ts";
 import type { TypeOverride } from "./options.ts";
 import { CUSTOM_SCALARS, type ScalarName } from "./scalars.ts";
 
@@ -61,6 +73,8 @@ export interface ModelOptions {
 export class Model {
   readonly namespace = new Namespace(RESERVED);
   readonly mapping: Mapping;
+  readonly validates: boolean;
+  readonly comments: Comments;
   readonly problems: string[] = [];
   readonly isHidden: ReturnType<typeof hiddenBy>;
   /** For the paths of masks. */
@@ -72,11 +86,13 @@ export class Model {
 
   constructor(
     readonly registry: Registry,
-    readonly comments: Comments,
+    comments: Comments,
     overrides: readonly TypeOverride[],
     options: ModelOptions = {},
   ) {
     this.mapping = mappingOf(options.graphql);
+    this.validates = options.validate === true;
+    this.comments = this.mapping.plainDescriptions ? forReaders(comments) : comments;
     for (const override of overrides) {
       if (this.#overrides.has(override.typeName)) {
         this.problems.push(`${override.typeName} has two graphqlType declarations. Merge them.`);
@@ -102,6 +118,19 @@ export class Model {
     return members;
   }
 
+  /** Those that answers show. */
+  shownMembers(desc: DescMessage): readonly Member[] {
+    return this.members(desc).filter(({ field }) =>
+      !this.mapping.exactTypes || field.kind !== "field" || !hasBehavior(field, "INPUT_ONLY")
+    );
+  }
+
+  /** Whether `graphqlType` declares that every answer has a field. */
+  isPresent(field: DescField | DescExtension): boolean {
+    return field.kind === "field" &&
+      (this.#overrides.get(field.parent.typeName)?.present?.includes(field.localName) ?? false);
+  }
+
   /**
    * Names the types that `roots` lead to, all at once: a short name is kept only where no other of them wants it.
    * Types that this does not reach get theirs from `nameOf`, first come first served.
@@ -118,47 +147,73 @@ export class Model {
       [...reached.values()].filter(({ typeName }) => (this.#overrides.get(typeName)?.name !== undefined) === wanted)
     );
     for (const desc of renamed) this.nameOf(desc);
-    const groups = [...Map.groupBy(others, shortName).values()];
+    const groups = [...Map.groupBy(others, (desc) => this.#spellings(desc)[0]).values()];
     for (const [desc] of groups.filter((group) => group.length === 1)) this.nameOf(desc);
-    for (const desc of groups.filter((group) => group.length > 1).flat()) this.#name(desc, false);
+    for (const group of groups.filter((group) => group.length > 1)) {
+      const rightful = this.mapping.shortNames && rightfulOf(this.#spellings(group[0])[0], group);
+      for (const desc of group) {
+        const rivals = desc === rightful ? [] : group.filter((other) => other !== desc);
+        this.#name(desc, rivals.flatMap((other) => this.#spellings(other)));
+      }
+    }
   }
 
   nameOf(desc: Named): string {
-    return this.#names.get(desc.typeName) ?? this.#name(desc, true);
+    return this.#names.get(desc.typeName) ?? this.#name(desc);
   }
 
   isRenamed(desc: Named): boolean {
     return this.#overrides.get(desc.typeName)?.name !== undefined;
   }
 
-  #name(desc: Named, mayBeShort: boolean): string {
+  /** The names that a type may have, best first. Each depends on that type alone. */
+  #spellings(desc: Named): string[] {
+    const { package: from } = desc.file.proto;
+    if (!this.mapping.shortNames) return [shortName(desc), packagePrefix(from) + shortName(desc)];
+    const name = pascalName(desc);
+    return [abridged(name), name, ...packagePrefixes(from).map((prefix) => prefix + name)];
+  }
+
+  /** `contested` are the names that its rivals may have. */
+  #name(desc: Named, contested: readonly string[] = []): string {
     const chosen = this.#overrides.get(desc.typeName)?.name;
     if (chosen !== undefined && !this.namespace.isFree(chosen)) {
       this.problems.push(
         `${desc.typeName} is renamed to "${chosen}", which is taken or not a GraphQL name. Choose another.`,
       );
     }
-    const short = shortName(desc);
-    const keeps = mayBeShort && (this.namespace.isFree(short) || !isValidName(short));
-    const name = this.namespace.claim(chosen ?? (keeps ? short : packagePrefix(desc.file.proto.package) + short));
+    const spellings = this.#spellings(desc);
+    // A forbidden name is kept too, and escaped.
+    const fits = (name: string): boolean =>
+      !contested.includes(name) && (this.namespace.isFree(name) || !isValidName(name));
+    const name = this.namespace.claim(chosen ?? spellings.find(fits) ?? spellings.at(-1)!);
     this.#names.set(desc.typeName, name);
     return name;
   }
 
   #listMembers(desc: DescMessage): Member[] {
-    const { rename = {}, hide } = this.#overrides.get(desc.typeName) ?? {};
+    const { rename = {}, hide, present = [] } = this.#overrides.get(desc.typeName) ?? {};
     for (const name of [...Object.keys(rename), ...hide === true ? [] : hide ?? []]) {
       if (!Object.hasOwn(desc.field, name)) {
         this.problems.push(`${desc.typeName} has no field "${name}" to rename or hide.`);
       }
     }
+    for (const name of present) {
+      if (!Object.hasOwn(desc.field, name) || desc.field[name].oneof) {
+        this.problems.push(`${desc.typeName} has no field "${name}" outside a oneof. Take it out of present.`);
+      }
+    }
     const namespace = new Namespace();
     const fields = [...desc.fields, ...this.#extensions.get(desc.typeName) ?? []];
-    return fields.filter((field) => !this.isHidden(field)).map((field) => {
+    const shown = fields.filter((field) => !this.isHidden(field));
+    const spelt = Map.groupBy(shown, ({ name }) => this.mapping.fieldName(name));
+    return shown.map((field) => {
       const chosen = field.kind === "field" && Object.hasOwn(rename, field.localName)
         ? rename[field.localName]
         : undefined;
-      const wanted = chosen ?? camelCase(field.name);
+      const usual = this.mapping.fieldName(field.name);
+      // Beside `id`, the field `ID` keeps its capitals.
+      const wanted = chosen ?? (spelt.get(usual)!.length > 1 ? camelCase(field.name) : usual);
       const name = namespace.claim(wanted);
       if (name !== wanted && Object.values(rename).includes(wanted)) {
         this.problems.push(

@@ -28,6 +28,8 @@ export interface TypeOptions<Field extends string = string> {
   readonly rename?: Readonly<Partial<Record<Field, string>>>;
   /** Fields that can be neither read nor set. `true` hides the type, and every field that holds it. */
   readonly hide?: readonly Field[] | true;
+  /** Fields that every answer has, such as `createdAt`, so that they are non-null. One that is missing is an error. */
+  readonly present?: readonly Field[];
 }
 
 export interface TypeOverride extends TypeOptions {
@@ -39,7 +41,7 @@ type MemberOf<T> = {
   [K in FieldOf<T>]: NonNullable<T[K]> extends { case: infer Case } ? Case & string : K;
 }[FieldOf<T>];
 
-const TYPE_OPTIONS: OptionNames<TypeOptions> = { name: true, rename: true, hide: true };
+const TYPE_OPTIONS: OptionNames<TypeOptions> = { name: true, rename: true, hide: true, present: true };
 
 export function graphqlType<D extends DescMessage>(
   message: D,

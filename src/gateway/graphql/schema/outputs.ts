@@ -9,6 +9,7 @@ import {
 import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
 import { GraphQLError } from "graphql";
 import type { AnyMessage } from "../../../mediator/values/messages.ts";
+import { fail } from "../../../mediator/values/result.ts";
 import { isFallible, unwritable } from "../../contracts/unwritable.ts";
 import { exchangeOf } from "../execute/context.ts";
 import { generated, propertyReader } from "./generated.ts";
@@ -26,9 +27,21 @@ export interface Output {
 
 export const PLACEHOLDER = { name: "_", description: "GraphQL needs at least one field, and this type has none." };
 
+/** The types of a map's keys and values, by their names. */
+export interface EntryTypes {
+  readonly key: string;
+  readonly value: string;
+  readonly nullable: boolean;
+}
+
 /** What the entry type of a map field is called, before "Input". */
-export function entryName(model: Model, parent: DescMessage, field: DescField): string {
-  return `${model.nameOf(parent)}_${upperFirst(camelCase(field.name))}Entry`;
+export function entryName(model: Model, field: DescField, { key, value, nullable }: EntryTypes): string {
+  if (model.mapping.shortNames) return `${key}To${nullable ? "Nullable" : ""}${value}Entry`;
+  return `${model.nameOf(field.parent)}_${upperFirst(camelCase(field.name))}Entry`;
+}
+
+export function nameOfRef(ref: Ref): string {
+  return typeof ref === "string" ? ref : ref.name;
 }
 
 /** The object types of one schema. Their values are the Protobuf messages themselves. */
@@ -66,7 +79,9 @@ export class Outputs {
   /** Gives fields to the types asked for so far, and to those that they lead to. A loop, since chains can be long. */
   complete(): void {
     for (let desc = this.#undefined.pop(); desc; desc = this.#undefined.pop()) {
-      const fields = this.#model.members(desc).map((member): [Member, Output] => [member, this.ofField(member.field)]);
+      const fields = this.#model.shownMembers(desc).map((
+        member,
+      ): [Member, Output] => [member, this.ofField(member.field)]);
       this.#builder.objectFields(
         this.objectOf(desc),
         (t) =>
@@ -124,7 +139,9 @@ export class Outputs {
       const value = get(message);
       return value === undefined ? null : convert(value);
     };
-    return { type, nullable: hasNull || field.presence === Presence.EXPLICIT, read };
+    if (!this.#model.isPresent(field)) return { type, nullable: hasNull || field.presence === Presence.EXPLICIT, read };
+    const readPresent = (message: AnyMessage): unknown => read(message) ?? refuseMissing(this.#placeOf(field));
+    return { type, nullable: false, read: readPresent };
   }
 
   #placeOf(field: DescField | DescExtension): string {
@@ -133,10 +150,11 @@ export class Outputs {
   }
 
   #entryOf(field: DescField & { fieldKind: "map" }, type: Ref, nullable: boolean): Ref {
-    const id = `${field.parent.typeName}.${field.name}`;
+    const keyType = this.#leaves.ofScalar(field.mapKey).type;
+    const wanted = entryName(this.#model, field, { key: nameOfRef(keyType), value: nameOfRef(type), nullable });
+    const id = this.#model.mapping.shortNames ? `entry ${wanted}` : `${field.parent.typeName}.${field.name}`;
     if (!this.#refs.has(id)) {
-      const name = this.#model.namespace.claim(entryName(this.#model, field.parent, field));
-      const keyType = this.#leaves.ofScalar(field.mapKey).type;
+      const name = this.#model.namespace.claim(wanted);
       const ref = this.#builder.objectRef<Ref>(name).implement({
         description: "An entry of a map.",
         fields: (t) => ({
@@ -148,6 +166,12 @@ export class Outputs {
     }
     return this.#refs.get(id);
   }
+}
+
+function refuseMissing(place: string): never {
+  const problem = `The answer has no ${place}, which is declared present. Set it, or take it out of present.`;
+  const { message, ...extensions } = fail("INTERNAL", "VALUE_MISSING", problem).failure;
+  throw new GraphQLError(message, { extensions });
 }
 
 /** The same conversion, whose failure names the field. */

@@ -167,15 +167,17 @@ function requestOf(
     return init;
   };
   if (root === "Mutation") {
+    const type = inputs.requestOf(route);
+    if (!type) return { args: [], toInit: () => ok({}) };
     const fillMask = updateMaskFiller(route, model);
     const toInit = guarded((values, packed) => {
       const init = convert(values.input as Values, packed);
       fillMask?.(values.input as Values, init);
       return init;
     });
-    return { args: [["input", { type: inputs.objectOf(input), required: true }]], toInit };
+    return { args: [["input", { type, required: true }]], toInit };
   }
-  const own = inputs.fieldsOf(input);
+  const own = inputs.argumentsOf(route);
   const args = listing ? connectionArguments(listing, own) : own;
   return { args, toInit: guarded(convert) };
 }
