@@ -87,7 +87,8 @@ Deno.test("the shop answers any request without a fault of its own", async (t) =
       ...{ refreshToken: [refreshToken], cookie: [false, true], session: ["a"], stamp: ["a"], hash: ["a"] },
       since: ["2000-01-01T00:00:00Z"],
       email: [method === Identity.register ? "bo@example.com" : account.email],
-      ...{ password: [PASSWORD], from: ["2000-01-01"], to: ["2999-12-31"], pageSize: [0, 1], pageToken: [""] },
+      ...{ password: [PASSWORD], from: ["2000-01-01"], to: ["2999-12-31"], pageSize: [0, 1], pageToken: ["", "last"] },
+      includeTotal: [false, true],
     };
   }
 
@@ -112,6 +113,7 @@ Deno.test("the shop answers any request without a fault of its own", async (t) =
       "a day that no month has": [Reports.listSales, { from: "2030-02-31" }],
       "a malformed cursor": [Catalog.listProducts, { pageToken: "*" }],
       "a NUL in a cursor": [Catalog.listProducts, { pageToken: cursorOf("Product", { id: "\0" }) }],
+      "a NUL in a backward token": [Catalog.listProducts, { pageToken: `last..${cursorOf("Product", { id: "\0" })}` }],
       "a lone surrogate in a cursor": [Orders.listOrders, { pageToken: cursorOf("Order", { id: "\ud800" }) }],
     };
     for (const [name, [method, request]] of Object.entries(rows)) {

@@ -251,3 +251,21 @@ Deno.test("upstreams that disagree on a type, or both have a service, are refuse
     /^7: The common.Money of "again"/,
   ]);
 });
+
+Deno.test("a method's paging and count take the contract's names", async () => {
+  await using folder = await folderWith({
+    "shop/shop.proto": `syntax = "proto3"; package shop.v1;
+      service Items { rpc ListItems(Wanted) returns (Found); rpc GetItem(Item) returns (Item); }
+      message Item { string item_id = 1; }
+      message Wanted { int32 page_size = 1; string page_token = 2; bool with_total = 3; }
+      message Found { repeated Item items = 1; string next_page_token = 2; string previous_page_token = 3; int32 total_size = 4; }`,
+  });
+  const file = (entry) => shop(`    defaults: { access: public }\n    methods:\n      ${entry}\n`);
+  const right = "ListItems: { paging: { by: item_id, backward: true }, graphql: { count: with_total } }";
+  const { paging, graphql } = specsOf(await load(folder, file(right)))["Items.ListItems"];
+  assert.deepEqual([paging, graphql.count], [{ by: ["itemId"], backward: true }, "withTotal"]);
+  assertMistakes(await mistakesOf(folder, file("ListItems: { paging: { by: [sku] } }")), [/sku/]);
+  assertMistakes(await mistakesOf(folder, file("GetItem: { paging: { by: item_id } }")), [
+    /Only a query with page_size/,
+  ]);
+});

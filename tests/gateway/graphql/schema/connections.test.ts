@@ -3,8 +3,10 @@ import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { CatalogService } from "../../../../src/gen/shop/catalog/v2/catalog_pb.ts";
 import { moduleOf } from "../../../mediator/fixtures.ts";
+import { split } from "../../../split/topologies.ts";
 import { startApp, valueOf } from "../../../support/apps.ts";
 import { contract } from "../../../support/contracts.ts";
+import { startTwins } from "../../direct/twins.ts";
 
 const { listProducts } = CatalogService.method;
 const paging = { by: ["stock", "id"], backward: true, maxSize: 5, defaultSize: 3 };
@@ -76,9 +78,10 @@ Deno.test("a list that pages backward", async (t) => {
   await using app = await startApp({ modules: [catalogOf(state)] });
   const service = { listen: () => app.listen() };
   await using gateway = await gatewayTo(service, { paging, graphql });
+  await using apart = await split({ modules: [catalogOf(state)] }, "grpc");
   const sizes = fc.array(fc.integer({ min: 1, max: 7 }), { minLength: 1, maxLength: 4 });
 
-  for (const [where, front] of [["itself", app], ["a gateway", gateway]]) {
+  for (const [where, front] of [["itself", app], ["a gateway", gateway], ["another process", apart.gateway]]) {
     await t.step(`gives the same edges in both directions, with any sizes, from ${where}`, async () => {
       const property = fc.asyncProperty(fc.nat(12), sizes, sizes, async (count, forth, back) => {
         state.rows = rowsUpTo(count);
@@ -159,6 +162,13 @@ Deno.test("a list that pages backward", async (t) => {
     const { data } = await plain.graphql("{ list(first: 2) { edges { cursor } } }");
     assert.deepEqual((await pageOf(gateway, { first: 2, after: data.list.edges[0].cursor })).ids, ["p12", "p13"]);
   });
+});
+
+Deno.test("a backward page with its count stays on the direct path", async () => {
+  await using twins = await startTwins(() => ({ modules: [catalogOf({ rows: rowsUpTo(4) })] }));
+  const body = JSON.stringify({ query: "{ list(last: 1) { totalCount nodes { id } } }" });
+  for (let time = 0; time < 3; time++) await twins.post("/graphql", body);
+  assert.ok(twins.taken > 0);
 });
 
 Deno.test("a cached list keeps directions and counts apart, and counts once for all pages", async () => {
