@@ -295,6 +295,29 @@ Deno.test("a list join runs under its query's access rule, in the process that h
   });
 });
 
+Deno.test("a connection that is joined pages backward where its query does", async () => {
+  const blog = blogOf();
+  blog.fill({ a: 5, b: 1 });
+  const backward = query(listComments, {
+    access: anyone,
+    paging: { by: ["id"], backward: true },
+    handle({ articleId }, { page }) {
+      const all = blog.comments.filter((each) => each.articleId === articleId && each.id < (page.before?.id ?? "z"));
+      return ok({ comments: (page.backward ? all.reverse() : all).slice(0, page.limit) });
+    },
+  });
+  const [articles, comments] = blog.modules;
+  const handlers = comments.handlers.map((each) => each.method === listComments ? backward : each);
+  await using app = await startApp({ modules: [articles, { ...comments, handlers }] }, {
+    env: { TENON_GRAPHQL_MAX_COST: "1000" },
+  });
+  const ask = (args) => askOn(app, blog, `paged(${args}) { nodes { id } pageInfo { startCursor } }`);
+  const end = await ask("last: 2");
+  assert.deepEqual(end.ids("paged"), ["a3,a4", "b0"]);
+  assert.equal((await ask(`last: 2, before: "${end.nodes[0].paged.pageInfo.startCursor}"`)).ids("paged")[0], "a1,a2");
+  assert.equal((await ask("last: 100")).errors[0].extensions.reason, "QUERY_TOO_COSTLY");
+});
+
 Deno.test("a join's arguments keep a query on the planned path", () => {
   const text =
     "query ($n: Int) { listArticles { nodes { comments(first: $n) { id } paged(first: 1) { nodes { id } } } } }";
