@@ -1,4 +1,3 @@
-import type { DescField } from "@bufbuild/protobuf";
 import { methodName } from "../../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE } from "../../../mediator/features/paging/cursors.ts";
