@@ -7,8 +7,6 @@ import type { Builder } from "./options.ts";
 import type { Outputs } from "./outputs.ts";
 import type { Connection } from "./pages.ts";
 
-export type { PageSizes } from "./listing.ts";
-
 /** The fields of a list's response, such as a total, that stay on its connection. */
 function extrasOf({ route, items, wrapper, next, previous }: Listing, model: Model): Member[] {
   const used: unknown[] = [wrapper ?? items, next, previous];

@@ -60,7 +60,8 @@ async function gatewayTo(service, options) {
 
 async function walk(app, sizes, backward) {
   const pages = [];
-  for (let page; !page || page[backward ? "hasPreviousPage" : "hasNextPage"]; pages.push(page)) {
+  let page;
+  for (; !page || page[backward ? "hasPreviousPage" : "hasNextPage"]; pages.push(page)) {
     const size = sizes[pages.length % sizes.length];
     page = await pageOf(
       app,
@@ -281,7 +282,8 @@ Deno.test("mapping 2 makes connections of other shapes, and mapping 1 does not",
       for (const size of [2, 5]) {
         const ids = [];
         // Going on from each page's first edge tries cursors inside a page.
-        for (let after; ids.length < rows.length;) {
+        let after;
+        while (ids.length < rows.length) {
           const { edges, pageInfo } = (await ask({ first: size, after })).data.look;
           assert.equal(pageInfo.hasNextPage, ids.length + edges.length < rows.length);
           ids.push(edges[0].node.id);
