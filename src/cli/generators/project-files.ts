@@ -57,7 +57,7 @@ export function projectFiles(
     "src/main.ts": `import { defineApp, serve } from "@tenon/core";
 import { comments } from "./gen/comments.ts";
 
-export const application = defineApp({ modules: [], comments, validate: true });
+export const application = defineApp({ modules: [], comments, validate: true, graphql: { mapping: 2 } });
 
 if (import.meta.main) await serve(application);
 `,

@@ -79,10 +79,9 @@ export class InputShapes {
         ...this.#model.members(shape.desc).flatMap((member) => this.#field(shape, member, route) ?? []),
       );
     }
-    // GraphQL refuses an input that could never be written. The request is still refused without the field.
-    const endless = this.#unfilled.splice(0).flatMap((shape) =>
-      shape.fields.filter((field) => mustHold(field) && leadsTo(field.shape!, shape))
-    );
+    // GraphQL refuses an input that could never be written. What a validator speaks of always has an end.
+    const endless = this.#unfilled.splice(0).filter(({ use }) => !has(use.demands.constraints, "field"))
+      .flatMap(({ desc, fields }) => fields.filter((field) => mustHold(field) && leadsTo(field.shape!, desc)));
     for (const field of endless) field.required = false;
     return root;
   }
@@ -120,10 +119,10 @@ function mustHold({ required, shape, member }: ShapeField): boolean {
   return required && shape !== undefined && member.field.fieldKind === "message";
 }
 
-function leadsTo(from: Shape, to: Shape): boolean {
+function leadsTo(from: Shape, to: DescMessage): boolean {
   const reached = new Set([from]);
   for (const { fields } of reached) for (const field of fields.filter(mustHold)) reached.add(field.shape!);
-  return reached.has(to);
+  return [...reached].some(({ desc }) => desc === to);
 }
 
 /** Whether two shapes of one message take the same values, at every depth. */
