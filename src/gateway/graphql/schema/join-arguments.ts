@@ -86,7 +86,7 @@ export function joinArguments(bound: ListJoin, { model, inputs }: SchemaParts): 
   const limit = listing ? undefined : limitOf(join, route.method);
   const filled = filledBy(bound);
   const own = new Set(model.members(input).filter(({ field }) => !filled.includes(field)).map(({ name }) => name));
-  const others = inputs.fieldsOf(input).filter(([name]) => own.has(name));
+  const others = inputs.argumentsOf(route).filter(([name]) => own.has(name));
   const description = `How many to return. Default: ${sizes.defaultSize}. At most ${sizes.maxSize}.`;
 
   const explain = (failed: Failed): Failed => {

@@ -326,6 +326,24 @@ Deno.test("a join's arguments keep a query on the planned path", () => {
   );
 });
 
+Deno.test("mapping 2 requires of a join's arguments what its query requires, but not what the join fills", () => {
+  const [articles, comments] = blogOf().modules;
+  const strict = query(batchComments, {
+    access: anyone,
+    input: v.object({
+      articleIds: v.pipe(v.array(v.string()), v.minLength(1)),
+      first: v.pipe(v.number(), v.minValue(1)),
+      author: v.pipe(v.string(), v.minLength(1)),
+    }),
+    handle: () => ok({}),
+  });
+  const modules = [articles, { ...comments, handlers: [strict, ...comments.handlers.slice(1)] }];
+  const argumentsIn = (mapping) =>
+    checkedSchemas({ modules, graphql: { mapping } }).byVersion.get(1).getType("Article").getFields().comments.args
+      .map(({ name, type }) => `${name}: ${type}`).join(", ");
+  assert.deepEqual([1, 2].map(argumentsIn), ["first: Int, author: String", "first: Int, author: String!"]);
+});
+
 Deno.test("a list join that could not be whole stops the start", async () => {
   const start = (options, types) => {
     const joins = [join(ArticleSchema, "comments", { via: batchComments, ...byArticle, many: true, ...options })];
