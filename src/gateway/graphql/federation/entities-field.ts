@@ -76,6 +76,7 @@ export function addEntitiesField(builder: Builder, { keys, externalsOf }: Entity
   const entity = builder.unionType("_Entity", {
     types: () => [...byType.keys()].filter((name) => builder.configStore.getTypeConfig(name).kind === "Object") as Ref,
     resolveType: resolveType as Ref,
+    extensions: { typeNameOf: (value: object) => typeNames.get(value) },
   });
   builder.queryField("_entities", (t) =>
     t.field({
