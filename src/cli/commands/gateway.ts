@@ -34,6 +34,7 @@ export const gateway: Command = defineCommand({
     "proto": { value: "PATH", many: true, help: "A folder, a .proto file or a descriptor set. May be repeated" },
     "reflect": { help: "Ask the server for its contracts, in place of --proto" },
     ...MAPPING_FLAGS,
+    "federation": { help: "Be an Apollo Federation 2 subgraph. Entities are declared in a --config file" },
     "mcp": { help: "Also serve each method that does not stream as an MCP tool, at /mcp" },
     "validate": { help: "Enforce the contracts' buf.validate rules" },
     "rest": { help: "Also serve each method's google.api.http annotation as REST" },
@@ -90,6 +91,10 @@ export const gateway: Command = defineCommand({
     if (flags.rest && bindingsOf(endpointsOf(application.modules)).length === 0) {
       warn("--rest serves nothing: no method has a usable google.api.http annotation. Give paths in a --config file.");
     }
-    await serve({ ...application, validate: flags.validate || undefined, graphql: { mapping } });
+    await serve({
+      ...application,
+      validate: flags.validate || undefined,
+      graphql: { mapping, federation: flags.federation },
+    });
   },
 });

@@ -1,5 +1,6 @@
 import { printSchema } from "graphql";
 import { chooseVersion } from "../../gateway/contracts/api-versions.ts";
+import { subgraphSdl } from "../../gateway/graphql/federation/subgraph.ts";
 import { bindingsOf } from "../../gateway/rest/bindings.ts";
 import type { Application } from "../../host/application.ts";
 import { documentOf } from "../../host/composition/openapi.ts";
@@ -26,6 +27,7 @@ export const schema: Command = defineCommand({
       help: "A folder, a .proto file or a descriptor set, in place of the application. May be repeated",
     },
     ...MAPPING_FLAGS,
+    "federation": { help: "Print the SDL of a subgraph, as for an application that is one" },
     "config": { value: "FILE", help: "A gateway's file, in place of the application. This also checks it" },
     "api-version": {
       value: "N",
@@ -50,7 +52,8 @@ export const schema: Command = defineCommand({
       : flags.proto
       ? await gatewayOf(flags.proto, flags, flags.openapi)
       : await loadApplication(flags.app);
-    const application = mapping ? { ...declared, graphql: { ...declared.graphql, mapping } } : declared;
+    const federation = declared.graphql?.federation || flags.federation;
+    const application = { ...declared, graphql: { ...declared.graphql, ...mapping && { mapping }, federation } };
     const { byVersion, notices } = checkedSchemas(application);
     const versions = [...byVersion.keys()];
     const variables = flags.proto ? {} : processVariables();
@@ -59,9 +62,10 @@ export const schema: Command = defineCommand({
     if (!version.ok) throw new CliError(version.failure.message, 2);
     const shown = flags.openapi ? restNotices(application) : notices;
     for (const notice of shown) console.error("%s", `Notice: ${notice}`);
+    const chosen = byVersion.get(version.value)!;
     const text = flags.openapi
       ? printDocument(application, variables, flags["api-version"] ? version.value : undefined)
-      : printSchema(byVersion.get(version.value)!);
+      : subgraphSdl(chosen) ?? printSchema(chosen);
     console.log("%s", text);
   },
 });

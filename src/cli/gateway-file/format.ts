@@ -81,7 +81,7 @@ const Method = options({
 });
 
 const Join = options({
-  on: v.pipe(Text, v.description("The message that gets the field.")),
+  on: v.pipe(Text, v.description("The message, or one of foreignEntities, that gets the field.")),
   name: v.pipe(Text, v.description("The new field.")),
   via: v.pipe(Text, v.description("A query of any upstream, which takes one key or a list of them.")),
   key: v.pipe(Text, v.description("The field that holds the key.")),
@@ -111,6 +111,28 @@ const Entity = options({
   result: optional(Text, "For a query of one key: the response's field that holds the message."),
   batchSize: optional(whole(1), "Keys in one call, or calls at once for a query of one key."),
   node: optional(Flag, "With false, the type stays out of Node and keeps its id."),
+});
+
+const KeyFields = byName(Text);
+
+const Reference = options({
+  on: v.pipe(Text, v.description("The message that gets the field.")),
+  name: v.pipe(Text, v.description("The new field.")),
+  to: v.pipe(
+    Text,
+    v.description("Another subgraph's entity. Its key is id: ID, unless foreignEntities says otherwise."),
+  ),
+  key: v.pipe(
+    either(Text, KeyFields),
+    v.description("The field that holds the key. For a key of several fields, one for each."),
+  ),
+  description: v.optional(Text),
+});
+
+const Federation = options({
+  sdl: optional(Text, "The definitions of your own directives, and extend schema with their @link."),
+  node: optional(Flag, "Publishes Query.node, which only one subgraph of a graph can."),
+  tracing: optional(Flag, "With false, no router gets the timings of fields."),
 });
 
 const Type = options({
@@ -157,6 +179,7 @@ const Upstream = options({
   graphql: v.optional(options({
     joins: optional(list(Join), "Fields that another query resolves."),
     entities: optional(list(Entity), "Messages that clients can fetch by id alone."),
+    references: optional(list(Reference), "Fields that hold other subgraphs' entities."),
     types: optional(byName(Type), "Renames and hidden fields, by message or enum."),
   })),
 });
@@ -167,6 +190,9 @@ export const Format = options({
   validate: optional(Flag, "Enforces the contracts' buf.validate rules."),
   graphql: v.optional(options({
     mapping: optional(v.picklist([1, 2], "must be 1 or 2."), "How contracts become a schema. Use 2. Default: 1."),
+    federation: optional(either(Flag, Federation), "Makes the schema an Apollo Federation 2 subgraph."),
+    foreignEntities: optional(byName(KeyFields), "Other subgraphs' entities, with the type of each field of the key."),
+    directives: optional(byName(Text), "For the subgraph's SDL, by type, field or argument."),
   })),
   $schema: v.optional(Text),
 });
@@ -176,4 +202,5 @@ export type UpstreamEntry = v.InferOutput<typeof Upstream>;
 export type MethodEntry = v.InferOutput<typeof Method>;
 export type EntityEntry = v.InferOutput<typeof Entity>;
 export type JoinEntry = v.InferOutput<typeof Join>;
+export type ReferenceEntry = v.InferOutput<typeof Reference>;
 export type TypeEntry = v.InferOutput<typeof Type>;

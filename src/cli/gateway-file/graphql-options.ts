@@ -1,21 +1,20 @@
 import type { DescField, DescMessage, DescMethod } from "@bufbuild/protobuf";
 import { nestedTypes, protoCamelCase } from "@bufbuild/protobuf/reflect";
 import { matching } from "../../gateway/contracts/matching.ts";
+import type { Reference } from "../../gateway/graphql/federation/options.ts";
 import type { Entity } from "../../gateway/graphql/schema/entity-options.ts";
 import { joinsInBatches } from "../../gateway/graphql/schema/join-batches.ts";
 import type { Join } from "../../gateway/graphql/schema/join-options.ts";
 import type { TypeOverride } from "../../gateway/graphql/schema/options.ts";
 import { onlyMessageList } from "../../mediator/features/paging/cursors.ts";
 import type { Contracts } from "../protos/contracts.ts";
+import { type ForeignEntities, toReference } from "./federation.ts";
 import type { EntityEntry, JoinEntry, TypeEntry, UpstreamEntry } from "./format.ts";
 import { fieldName, findOne } from "./names.ts";
-import type { Landmarks } from "./place-problems.ts";
 import { type Type, typesOf } from "./shared-types.ts";
-import type { Path, Source } from "./source.ts";
+import type { Path } from "./source.ts";
 
-export interface Surroundings {
-  readonly source: Source;
-  readonly landmarks: Landmarks;
+export interface Surroundings extends ForeignEntities {
   readonly own: Contracts;
   readonly all: readonly Contracts[];
   /** Whether some upstream's contracts could not be read, so that an unknown name may be right. */
@@ -24,13 +23,17 @@ export interface Surroundings {
 
 /** An upstream's `graphql`, with its names looked up: in its own contracts first, and then in the others'. */
 export function toGraphql(
-  { joins = [], entities = [], types = {} }: NonNullable<UpstreamEntry["graphql"]>,
+  { joins = [], entities = [], references = [], types = {} }: NonNullable<UpstreamEntry["graphql"]>,
   at: Path,
   around: Surroundings,
-): { joins: Join[]; entities: Entity[]; types: TypeOverride[] } {
+): { joins: Join[]; entities: Entity[]; references: Reference[]; types: TypeOverride[] } {
   return {
     joins: joins.flatMap((join, index) => toJoin(join, [...at, "joins", index], around) ?? []),
     entities: entities.flatMap((entity, index) => toEntity(entity, [...at, "entities", index], around) ?? []),
+    references: references.flatMap((entry, index) => {
+      const path = [...at, "references", index];
+      return toReference(entry, findMessage(entry.on, [...path, "on"], around), path, around) ?? [];
+    }),
     types: Object.entries(types).flatMap(([name, type]) => toType(name, type, [...at, "types", name], around) ?? []),
   };
 }
@@ -120,7 +123,7 @@ function toEntity(entry: EntityEntry, path: Path, around: Surroundings): Entity 
 
 function toJoin(entry: JoinEntry, path: Path, around: Surroundings): Join | undefined {
   const { source, landmarks } = around;
-  const on = findMessage(entry.on, [...path, "on"], around);
+  const on = around.foreign.get(entry.on) ?? findMessage(entry.on, [...path, "on"], around);
   const via = findMethod(entry.via, [...path, "via"], around);
   const field = (
     option: "key" | "match" | "argument" | "result",
@@ -141,6 +144,13 @@ function toJoin(entry: JoinEntry, path: Path, around: Surroundings): Join | unde
   if (source.hasMistake(path)) return undefined;
   landmarks.set(subject, () => path);
   return { ...entry, on, via, key, match, many, argument, result };
+}
+
+/** The fields that references read from answers. */
+export function referredBy(references: readonly Reference[]): DescField[] {
+  return references.flatMap(({ on, key }) =>
+    (typeof key === "string" ? [key] : Object.values(key)).map((name) => on.field[name])
+  );
 }
 
 /** The fields that joins read from answers. */

@@ -11,8 +11,9 @@ import { StartupError } from "../../mediator/declare/startup-error.ts";
 import { authenticated } from "../../mediator/features/access/rules.ts";
 import { gatewayFor, type GatewayUpstream } from "../protos/gateway-application.ts";
 import { toAccess } from "./access-rules.ts";
+import { readGraphql } from "./federation.ts";
 import { checkAccess, checkNeighbours } from "./fleet-checks.ts";
-import { joinedBy, type Surroundings, toGraphql } from "./graphql-options.ts";
+import { joinedBy, referredBy, type Surroundings, toGraphql } from "./graphql-options.ts";
 import { hiding } from "./hiding.ts";
 import { type Landmarks, markUpstream, placeProblems } from "./place-problems.ts";
 import { readFile } from "./read-file.ts";
@@ -43,9 +44,11 @@ export async function loadFleet(file: string, variables: Variables, { checks = f
   const agreeing = checkNeighbours(known, source);
 
   const landmarks: Landmarks = new Map();
+  const { options: graphql, foreign } = readGraphql(fleet.graphql ?? {}, { source, landmarks });
   const around = {
     source,
     landmarks,
+    foreign,
     all: agreeing.map(({ contracts }) => contracts),
     partial: agreeing.length < entries.length,
   };
@@ -68,7 +71,7 @@ export async function loadFleet(file: string, variables: Variables, { checks = f
     }
   });
   const application = withHiding(
-    { ...gatewayFor(accepted), validate: fleet.validate, graphql: fleet.graphql },
+    { ...gatewayFor(accepted), validate: fleet.validate, graphql },
     variables,
   );
   if (checks || source.hasMistake()) {
@@ -113,6 +116,8 @@ function withHiding(application: Application, variables: Variables): Application
   if (overrides.length === 0) return application;
   const { TENON_MAX_VALUES: values, TENON_MAX_NESTING: nesting } = parseVariables(SETTINGS, variables, []);
   const types = { registry: registryOf(endpointsOf(modules)), isHidden: hiddenBy(overrides) };
-  const joined = joinedBy(modules.flatMap(({ graphql }) => graphql?.joins ?? []));
+  const joined = modules.flatMap((
+    { graphql },
+  ) => [...joinedBy(graphql?.joins ?? []), ...referredBy(graphql?.references ?? [])]);
   return withholding({ ...application, behaviors: hiding(types, joined, { values, nesting }) }, types.isHidden);
 }

@@ -10,7 +10,7 @@ type Holder = Record<Path[number], unknown>;
 
 /** These are empty when all their lines are commented out. */
 const SECTIONS =
-  /^(defaults|methods|headers|forwardHeaders|returnHeaders|grants|deprecations|joins|entities|types|rename)$/;
+  /^(defaults|methods|headers|forwardHeaders|returnHeaders|grants|deprecations|joins|entities|references|foreignEntities|directives|types|rename)$/;
 /** Valibot passes over these keys in silence. */
 const PASSED_OVER = /^(__proto__|prototype|constructor)$/;
 
