@@ -14,7 +14,7 @@ const MAX_LINES = 5;
 
 /** Logs an error that stands for a value which the schema cannot show. No handler has failed, so nothing else does. */
 export function logUnwritable({ message, path, extensions }: GraphQLError, context: unknown, log: Logger): void {
-  if (extensions.reason !== "VALUE_UNWRITABLE") return;
+  if (extensions.reason !== "VALUE_UNWRITABLE" && extensions.reason !== "VALUE_MISSING") return;
   const exchange = exchangeOf(context);
   const logged = exchange.unwritten ??= new Set();
   if (logged.has(message) || logged.size === MAX_LINES) return;
