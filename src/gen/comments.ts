@@ -162,6 +162,9 @@ export const comments: Readonly<Record<string, string>> = {
   "shop.reporting.v1.ListSalesRequest.from": "The first day, such as \"2030-01-31\".",
   "shop.reporting.v1.ListSalesRequest.to": "The last day, which is included.",
   "shop.reporting.v1.ListSalesResponse.next_page_token": "Empty on the last page.",
+  "shop.reporting.v1.BatchGetSalesRequest.product_ids": "Up to 100.",
+  "shop.reporting.v1.BatchGetSalesRequest.first": "How many days for each product. Default: 20. At most 100.",
   "shop.reporting.v1.ReportingService": "Figures that follow the orders, a moment behind them.",
-  "shop.reporting.v1.ReportingService.ListSales": "Sales for each day and product, oldest first. For administrators."
+  "shop.reporting.v1.ReportingService.ListSales": "Sales for each day and product, oldest first. For administrators.",
+  "shop.reporting.v1.ReportingService.BatchGetSales": "The last days on which each of some products was sold, newest first. For administrators."
 };

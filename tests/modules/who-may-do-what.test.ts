@@ -80,6 +80,7 @@ const TABLE = {
   "payments.CreditWallet": [SIGN_IN, DENIED, HIDDEN, ({ order }) => ({ userId: order.customerId, amountCents: 1 })],
   "payments.GetWallet": [SIGN_IN, OK, OK, () => ({})],
   "reporting.ListSales": [SIGN_IN, DENIED, OK, () => ({})],
+  "reporting.BatchGetSales": [SIGN_IN, DENIED, OK, ({ product }) => ({ productIds: [product.id] }), { graphql: false }],
 };
 
 const payment = ({ order }) => JSON.stringify({ userId: order.customerId, amountCents: 1 });

@@ -2,6 +2,7 @@ import { coded, idType, ok, permission, query } from "@tenon/core";
 import { and, eq, gte, lte, ne, sql } from "drizzle-orm";
 import * as v from "valibot";
 import { ReportingService } from "../../gen/shop/reporting/v1/reporting_pb.ts";
+import { toMessage } from "./sales-message.ts";
 import { sales } from "./tables.ts";
 
 /** `Date` reads the 31st of February as a day in March, so a real day is one that comes back unchanged. */
@@ -10,13 +11,6 @@ function isDay(text: string): boolean {
 }
 
 const Day = v.optional(v.pipe(v.string(), v.trim(), v.check(isDay, coded("DATE", "must be a day such as 2030-01-31"))));
-
-const MAX_INT64 = 2n ** 63n - 1n;
-
-/** The nearest that the contract can carry. A sum is negative if cancellations were counted before their sales. */
-function toInt64(sum: bigint): bigint {
-  return sum > MAX_INT64 ? MAX_INT64 : sum < -MAX_INT64 ? -MAX_INT64 : sum;
-}
 
 export const listSales = query(ReportingService.method.listSales, {
   access: permission("reports:read"),
@@ -34,6 +28,6 @@ export const listSales = query(ReportingService.method.listSales, {
       ))
       .orderBy(sales.day, sales.productId)
       .limit(limit);
-    return ok({ sales: found.map((row) => ({ ...row, revenueCents: toInt64(row.revenueCents) })) });
+    return ok({ sales: found.map(toMessage) });
   },
 });

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file shop/reporting/v1/reporting.proto.
  */
 export const file_shop_reporting_v1_reporting: GenFile = /*@__PURE__*/
-  fileDesc("CiFzaG9wL3JlcG9ydGluZy92MS9yZXBvcnRpbmcucHJvdG8SEXNob3AucmVwb3J0aW5nLnYxIlEKBVNhbGVzEgsKA2RheRgBIAEoCRISCgpwcm9kdWN0X2lkGAIgASgJEhAKCHF1YW50aXR5GAMgASgDEhUKDXJldmVudWVfY2VudHMYBCABKAMilQEKEExpc3RTYWxlc1JlcXVlc3QSEQoJcGFnZV9zaXplGAEgASgFEhIKCnBhZ2VfdG9rZW4YAiABKAkSFwoKcHJvZHVjdF9pZBgDIAEoCUgAiAEBEhEKBGZyb20YBCABKAlIAYgBARIPCgJ0bxgFIAEoCUgCiAEBQg0KC19wcm9kdWN0X2lkQgcKBV9mcm9tQgUKA190byJVChFMaXN0U2FsZXNSZXNwb25zZRInCgVzYWxlcxgBIAMoCzIYLnNob3AucmVwb3J0aW5nLnYxLlNhbGVzEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCTJvChBSZXBvcnRpbmdTZXJ2aWNlElsKCUxpc3RTYWxlcxIjLnNob3AucmVwb3J0aW5nLnYxLkxpc3RTYWxlc1JlcXVlc3QaJC5zaG9wLnJlcG9ydGluZy52MS5MaXN0U2FsZXNSZXNwb25zZSIDkAIBYgZwcm90bzM");
+  fileDesc("CiFzaG9wL3JlcG9ydGluZy92MS9yZXBvcnRpbmcucHJvdG8SEXNob3AucmVwb3J0aW5nLnYxIlEKBVNhbGVzEgsKA2RheRgBIAEoCRISCgpwcm9kdWN0X2lkGAIgASgJEhAKCHF1YW50aXR5GAMgASgDEhUKDXJldmVudWVfY2VudHMYBCABKAMilQEKEExpc3RTYWxlc1JlcXVlc3QSEQoJcGFnZV9zaXplGAEgASgFEhIKCnBhZ2VfdG9rZW4YAiABKAkSFwoKcHJvZHVjdF9pZBgDIAEoCUgAiAEBEhEKBGZyb20YBCABKAlIAYgBARIPCgJ0bxgFIAEoCUgCiAEBQg0KC19wcm9kdWN0X2lkQgcKBV9mcm9tQgUKA190byJVChFMaXN0U2FsZXNSZXNwb25zZRInCgVzYWxlcxgBIAMoCzIYLnNob3AucmVwb3J0aW5nLnYxLlNhbGVzEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSI6ChRCYXRjaEdldFNhbGVzUmVxdWVzdBITCgtwcm9kdWN0X2lkcxgBIAMoCRINCgVmaXJzdBgCIAEoBSJAChVCYXRjaEdldFNhbGVzUmVzcG9uc2USJwoFc2FsZXMYASADKAsyGC5zaG9wLnJlcG9ydGluZy52MS5TYWxlczLYAQoQUmVwb3J0aW5nU2VydmljZRJbCglMaXN0U2FsZXMSIy5zaG9wLnJlcG9ydGluZy52MS5MaXN0U2FsZXNSZXF1ZXN0GiQuc2hvcC5yZXBvcnRpbmcudjEuTGlzdFNhbGVzUmVzcG9uc2UiA5ACARJnCg1CYXRjaEdldFNhbGVzEicuc2hvcC5yZXBvcnRpbmcudjEuQmF0Y2hHZXRTYWxlc1JlcXVlc3QaKC5zaG9wLnJlcG9ydGluZy52MS5CYXRjaEdldFNhbGVzUmVzcG9uc2UiA5ACAWIGcHJvdG8z");
 
 /**
  * What the confirmed orders of one day hold of one product. Cancelled orders do not count.
@@ -122,6 +122,49 @@ export const ListSalesResponseSchema: GenMessage<ListSalesResponse> = /*@__PURE_
   messageDesc(file_shop_reporting_v1_reporting, 2);
 
 /**
+ * @generated from message shop.reporting.v1.BatchGetSalesRequest
+ */
+export type BatchGetSalesRequest = Message<"shop.reporting.v1.BatchGetSalesRequest"> & {
+  /**
+   * Up to 100.
+   *
+   * @generated from field: repeated string product_ids = 1;
+   */
+  productIds: string[];
+
+  /**
+   * How many days for each product. Default: 20. At most 100.
+   *
+   * @generated from field: int32 first = 2;
+   */
+  first: number;
+};
+
+/**
+ * Describes the message shop.reporting.v1.BatchGetSalesRequest.
+ * Use `create(BatchGetSalesRequestSchema)` to create a new message.
+ */
+export const BatchGetSalesRequestSchema: GenMessage<BatchGetSalesRequest> = /*@__PURE__*/
+  messageDesc(file_shop_reporting_v1_reporting, 3);
+
+/**
+ * @generated from message shop.reporting.v1.BatchGetSalesResponse
+ */
+export type BatchGetSalesResponse = Message<"shop.reporting.v1.BatchGetSalesResponse"> & {
+  /**
+   * @generated from field: repeated shop.reporting.v1.Sales sales = 1;
+   */
+  sales: Sales[];
+};
+
+/**
+ * Describes the message shop.reporting.v1.BatchGetSalesResponse.
+ * Use `create(BatchGetSalesResponseSchema)` to create a new message.
+ */
+export const BatchGetSalesResponseSchema: GenMessage<BatchGetSalesResponse> = /*@__PURE__*/
+  messageDesc(file_shop_reporting_v1_reporting, 4);
+
+/**
  * Figures that follow the orders, a moment behind them.
  *
  * @generated from service shop.reporting.v1.ReportingService
@@ -136,6 +179,16 @@ export const ReportingService: GenService<{
     methodKind: "unary";
     input: typeof ListSalesRequestSchema;
     output: typeof ListSalesResponseSchema;
+  },
+  /**
+   * The last days on which each of some products was sold, newest first. For administrators.
+   *
+   * @generated from rpc shop.reporting.v1.ReportingService.BatchGetSales
+   */
+  batchGetSales: {
+    methodKind: "unary";
+    input: typeof BatchGetSalesRequestSchema;
+    output: typeof BatchGetSalesResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_shop_reporting_v1_reporting, 0);
