@@ -263,7 +263,9 @@ function overGraphql(address, { modules }) {
   const selection = (type) => {
     const named = getNamedType(type);
     if (isLeafType(named)) return "";
-    return `{ ${Object.values(named.getFields()).map((field) => field.name + selection(field.type)).join(" ")} }`;
+    // A field with arguments is a call of its own, under another access rule.
+    const fields = Object.values(named.getFields()).filter(({ args }) => args.length === 0);
+    return `{ ${fields.map((field) => field.name + selection(field.type)).join(" ")} }`;
   };
   const schemas = new Map();
 
