@@ -12,7 +12,6 @@ import {
   isListType,
   isNonNullType,
   isObjectType,
-  isRequiredArgument,
   parse,
   print,
 } from "graphql";
@@ -98,7 +97,8 @@ function selection(type: GraphQLNamedType, outer: readonly GraphQLNamedType[]): 
   const fields = isObjectType(type) ? type.getFields() : {};
   const shows = ({ name, type: own, args, deprecationReason }: GraphQLField<unknown, unknown>): boolean => {
     const named = getNamedType(own);
-    if (deprecationReason || args.some(isRequiredArgument) || (name === "edges" && "nodes" in fields)) return false;
+    // A field with arguments is a call of its own, which the example's caller may not be allowed.
+    if (deprecationReason || args.length > 0 || (name === "edges" && "nodes" in fields)) return false;
     return isLeafType(named) || (outer.length < MAX_DEPTH - 1 && named !== type && !outer.includes(named));
   };
   const chosen = Object.values(fields).filter(shows)
