@@ -10,12 +10,15 @@ const pages = globSync(["*.md", "docs/**/*.md"], { cwd: ROOT });
 const squeeze = (code) => code.replace(/\s+/g, "").replace(/,(?=[)\]}]|$)/g, "");
 
 Deno.test("every TypeScript example in the manual is code that runs in the tests", () => {
-  const sources = globSync(["src/main.ts", "src/modules/**/*.ts", "tests/examples/**/*.ts"], { cwd: ROOT }).map((
-    path,
-  ) => squeeze(read(path)));
+  const sources = globSync([
+    "src/main.ts",
+    "src/modules/**/*.ts",
+    "tests/examples/**/*.ts",
+    "tests/frontend/{codegen.ts,src/**/*.ts*,mapping-2/*.ts}",
+  ], { cwd: ROOT }).map((path) => squeeze(read(path)));
   // The tutorial's test runs its blocks themselves.
   const blocks = pages.filter((page) => !page.endsWith("tutorial.md")).flatMap((page) =>
-    [...read(page).matchAll(/^ *```ts\b.*\n([^]*?)^ *```/gm)].map(([, code]) => ({ page, code }))
+    [...read(page).matchAll(/^ *```tsx?\b.*\n([^]*?)^ *```/gm)].map(([, code]) => ({ page, code }))
   );
   assert.ok(blocks.length > 0);
   assert.deepEqual(
