@@ -86,7 +86,7 @@ Deno.test("tenon schema --config checks a file, and --config takes no flags that
   ]);
   assert.match(good.stdout, /type Book \{[^}]*author: Author\n/, good.stderr);
   assert.deepEqual([bad.code, mixed.code], [1, 2]);
-  assert.match(bad.stderr, /^gateway\.yaml:26: PEOPLE_KEY is not set/);
+  assert.match(bad.stderr, /^gateway\.yaml:27: PEOPLE_KEY is not set/);
   assert.match(mixed.stderr, /Remove --access/);
 });
 
