@@ -13,14 +13,6 @@ import {
   responsePathAsArray,
 } from "graphql";
 import { isAsyncIterable, type Plugin } from "graphql-yoga";
-import { exchangeOf } from "../execute/context.ts";
-
-declare module "../execute/context.ts" {
-  interface Exchange {
-    /** Set while an operation is traced. */
-    trace?: Trace;
-  }
-}
 
 interface TraceNode {
   readonly children: Map<string | number, TraceNode>;
@@ -35,12 +27,15 @@ export function asksForTrace({ headers }: Pick<Request, "headers">): boolean {
 /** Runs an operation that asks for a trace on a copy of the schema, whose resolvers take their time. */
 export function useTracing(): Plugin {
   const copies = new WeakMap<GraphQLSchema, GraphQLSchema>();
+  // By the context, since the operations of a batch share their exchange.
+  const traces = new WeakMap<object, Trace>();
   return {
     onExecute({ args: { contextValue }, executeFn, setExecuteFn }) {
       if (!contextValue.request || !asksForTrace(contextValue.request)) return;
-      const trace = exchangeOf(contextValue).trace = new Trace();
+      const trace = new Trace();
       setExecuteFn((args: ExecutionArgs) => {
-        if (!copies.has(args.schema)) copies.set(args.schema, timedCopy(args.schema));
+        traces.set(args.contextValue as object, trace);
+        if (!copies.has(args.schema)) copies.set(args.schema, timedCopy(args.schema, traces));
         return executeFn({ ...args, schema: copies.get(args.schema) });
       });
       return {
@@ -53,7 +48,7 @@ export function useTracing(): Plugin {
   };
 }
 
-function timedCopy(schema: GraphQLSchema): GraphQLSchema {
+function timedCopy(schema: GraphQLSchema, traces: WeakMap<object, Trace>): GraphQLSchema {
   // Extending a schema copies all of its types.
   const copy = extendSchema(schema, parse("directive @tenon__timed on SCHEMA"), { assumeValid: true });
   const types = Object.values(copy.getTypeMap()).filter(isObjectType).filter(({ name }) => !name.startsWith("__"));
@@ -62,7 +57,8 @@ function timedCopy(schema: GraphQLSchema): GraphQLSchema {
     field.resolve = (parent, args, context, info) => {
       const run = (): unknown => resolve(parent, args, context, info);
       // The guard on aliases reads fields ahead, without a context.
-      return context ? exchangeOf(context).trace!.time(info, run) : run();
+      const trace = traces.get(context);
+      return trace ? trace.time(info, run) : run();
     };
   }
   return copy;
