@@ -55,10 +55,6 @@ export class Inputs {
     return this.#inOrder(this.#fieldsOf(this.#shapes.ofRequest(route), this.#ownerOf(route)));
   }
 
-  fieldsOf(desc: DescMessage): [string, InputField][] {
-    return this.#fieldsOf(this.#shapes.ofMessage(desc), desc.name);
-  }
-
   /** Gives fields to the types asked for so far, and to those that they lead to. */
   complete(): void {
     for (let define = this.#undefined.pop(); define; define = this.#undefined.pop()) define();
