@@ -2,7 +2,7 @@ import { mappingOf } from "../../gateway/graphql/schema/mapping.ts";
 import { rootOf } from "../../gateway/graphql/schema/root-place.ts";
 import { toolsOf } from "../../gateway/mcp/tools.ts";
 import { bindingsOf } from "../../gateway/rest/bindings.ts";
-import { type Module, routesOf } from "../../mediator/declare/module.ts";
+import { routesOf } from "../../mediator/declare/module.ts";
 import { methodName, takesStream } from "../../mediator/declare/operation.ts";
 import { type RouteEndpoint, toRouteEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import { consumerName, consumersOf, type Schedule } from "../../messaging/declare/consumer.ts";
