@@ -88,7 +88,7 @@ Deno.test("the shop answers any request without a fault of its own", async (t) =
       since: ["2000-01-01T00:00:00Z"],
       email: [method === Identity.register ? "bo@example.com" : account.email],
       ...{ password: [PASSWORD], from: ["2000-01-01"], to: ["2999-12-31"], pageSize: [0, 1], pageToken: ["", "last"] },
-      includeTotal: [false, true],
+      ...{ includeTotal: [false, true], productIds: products, first: [0, 1] },
     };
   }
 
