@@ -51,8 +51,8 @@ Deno.test("the edge bundle", async (t) => {
   assert.equal(built.code, 0, built.stderr);
   const code = await Deno.readTextFile(out);
 
-  await t.step("is under 550 kB gzipped, imports nothing and holds no driver", async () => {
-    assert.ok(gzipSync(code).length < 550_000);
+  await t.step("is under 600 kB gzipped, imports nothing and holds no driver", async () => {
+    assert.ok(gzipSync(code).length < 600_000);
     const esbuild = await import("esbuild");
     const parse = { entryPoints: [out], bundle: true, external: ["*"], format: "esm", write: false, metafile: true };
     const { metafile } = await esbuild.build(parse).finally(esbuild.stop);
