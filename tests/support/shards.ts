@@ -8,6 +8,7 @@ const find = (pattern) =>
 
 /** The slowest files, in order. They are dealt first, so that the shards end at about the same time. */
 const SLOWEST = `
+  frontend/frontend
   cli/tables cli/merge cli/add-version host/processes modules/checkout cli/events messaging/inbox/instances cli/add
   split/restarts messaging/sagas/sagas modules/identity messaging/inbox/time console/browser faults/outages input/shop
   modules/catalog stored-data/move-data console/shop modules/search messaging/inbox/delivery cli/check
