@@ -2,6 +2,7 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel as Idempotency } from "@bufbuild/protobuf/wkt";
 import { wordsOf } from "../../gateway/graphql/schema/names.ts";
+import { pageFieldsOf } from "../../gateway/graphql/schema/paged-shape.ts";
 import { annotationOf } from "../../gateway/rest/rules.ts";
 import { takesStream } from "../../mediator/declare/operation.ts";
 
@@ -29,6 +30,11 @@ const MAY_WRITE = new Set(
   transfer trigger watch`.split(/\s+/),
 );
 
+/** Work that is done a page at a time. */
+const SWEEPS = new Set(
+  "backfill migrate prefetch pull receive redrive repair replay reprocess resend resync rewrite sweep".split(" "),
+);
+
 const LINKS = new Set(["and", "or", "then", "to", "from", "into", "in", "on", "as", "with"]);
 
 export function seemsToRead(method: DescMethod): boolean {
@@ -42,11 +48,13 @@ export function seemsToRead(method: DescMethod): boolean {
   );
   if (doesMore) return false;
   const last = words.at(-1)!;
+  const hasWritingMethod = ["PUT", "PATCH", "DELETE"].includes(verb);
+  if (pageFieldsOf(method)?.size && !hasWritingMethod && !leadsWithWriting(words)) return true;
   // `ListDelete` deletes a list, but `GetLastUpdate` is no update.
   if (/^(batch )?get\b/.test(name)) return true;
   if (/^(list|search)\b/.test(name)) return !WRITES.has(last);
 
-  const writes = method.idempotency === Idempotency.IDEMPOTENT || ["PUT", "PATCH", "DELETE"].includes(verb) ||
+  const writes = method.idempotency === Idempotency.IDEMPOTENT || hasWritingMethod ||
     takesStream(method) || method.output.fields.length === 0;
   if (writes || WRITES.has(last)) return false;
   if (READS_FIRST.test(name)) return true;
@@ -56,6 +64,13 @@ export function seemsToRead(method: DescMethod): boolean {
   if (subject.some((word) => WRITES.has(word) || LINKS.has(word))) return false;
   if (["get", "describe", "find", "exists"].includes(ending)) return true;
   return !actsOnEnding(method, subject, ending);
+}
+
+/** The verb of `BatchDeleteUsers` is its second word, and that of `UserDelete` its last. */
+function leadsWithWriting(words: readonly string[]): boolean {
+  const first = words.find((word) => word !== "batch" && word !== "bulk") ?? "";
+  if ([WRITES, MAY_WRITE, SWEEPS].some((verbs) => verbs.has(first))) return true;
+  return WRITES.has(words.at(-1)!) && !READS_FIRST.test(first) && !["list", "search", "scan"].includes(first);
 }
 
 /** Whether an ending such as `List` or `Status` may be the thing that the name's first word acts on. */

@@ -1,10 +1,13 @@
+import type { DescField } from "@bufbuild/protobuf";
 import type { AnyMessage } from "../../../mediator/values/messages.ts";
+import { stemOf } from "./connection-names.ts";
 import { generated } from "./generated.ts";
 import type { Ref } from "./leaves.ts";
 import type { Listing } from "./listing.ts";
 import type { Member, Model } from "./model.ts";
 import type { Builder } from "./options.ts";
-import type { Outputs } from "./outputs.ts";
+import { nameOfRef, type Outputs } from "./outputs.ts";
+import { holdsLeaves } from "./paged-shape.ts";
 import type { Connection } from "./pages.ts";
 
 /** The fields of a list's response, such as a total, that stay on its connection. */
@@ -15,12 +18,22 @@ function extrasOf({ route, items, wrapper, next, previous }: Listing, model: Mod
   );
 }
 
+/** The type of a list's items. */
+interface NodeType {
+  readonly type: Ref;
+  readonly nullable: boolean;
+  readonly name: string;
+}
+
 /** The Relay types of one schema. */
 export class Connections {
   readonly #builder: Builder;
   readonly #model: Model;
   readonly #outputs: Outputs;
   readonly #refs = new Map<string, Ref>();
+  readonly #stems = new Map<string, string>();
+  /** For each list of leaves, since lists that share a type may hold their values differently. */
+  readonly #converters = new Map<DescField, (items: readonly unknown[], context: unknown) => unknown[]>();
 
   constructor(builder: Builder, model: Model, outputs: Outputs) {
     this.#builder = builder;
@@ -32,9 +45,11 @@ export class Connections {
     const model = this.#model;
     const { items, total, countFlag, previous, route: { method: { output: response } } } = listing;
     const extras = extrasOf(listing, model);
-    const node = this.#outputs.objectOf(items.message);
-    const stem = model.nameOf(items.message);
-    const key = extras.length > 0 ? [response.typeName, Boolean(countFlag), Boolean(previous)] : items.message.typeName;
+    const node = this.#nodeOf(items);
+    const ofLeaves = holdsLeaves(items);
+    const stem = this.#stems.get(node.name) ?? (ofLeaves ? node.name : stemOf(node.name, items, model));
+    this.#stems.set(node.name, stem);
+    const key = extras.length > 0 ? [response.typeName, Boolean(countFlag), Boolean(previous)] : `of ${node.name}`;
     return this.#once(`connection ${key}`, () => {
       const [edge, pageInfo] = [this.#edgeOf(stem, node), this.#pageInfo()];
       const outputs = extras.map((member) => ({ ...member, ...this.#outputs.ofField(member.field) }));
@@ -52,19 +67,30 @@ export class Connections {
       }
       const name = model.namespace.isFree(`${stem}Connection`) ? stem : model.nameOf(response).replace(/Response$/, "");
       return this.#builder.objectRef<Connection>(model.namespace.claim(`${name}Connection`)).implement({
-        description: `A page of a list of ${stem}.`,
+        description: `A page of a list of ${node.name}.`,
         fields: (t) => ({
           edges: t.field({
             type: [edge],
             nullable: false,
             extensions: { sizedByPage: true },
-            resolve: onPage((page) => page.nodes.map((node, index) => ({ node, index, page }))),
+            resolve: onPage(
+              ofLeaves
+                ? (page, context) =>
+                  page.nodes.flatMap((item, index) =>
+                    this.#converters.get(page.items)!([item], context).map((node) => ({ node, index, page }))
+                  )
+                : (page) => page.nodes.map((node, index) => ({ node, index, page })),
+            ),
           }),
           nodes: t.field({
-            type: [node],
-            nullable: false,
+            type: [node.type],
+            nullable: { list: false, items: node.nullable } as Ref,
             extensions: { sizedByPage: true },
-            resolve: onPage((page) => page.nodes),
+            resolve: onPage(
+              ofLeaves
+                ? (page, context) => this.#converters.get(page.items)!(page.nodes, context)
+                : (page) => page.nodes,
+            ),
           }),
           pageInfo: t.field({ type: pageInfo, nullable: false, resolve: onPage((page) => page) }),
           ...Object.fromEntries(outputs.map(({ field, name, type, nullable, description, deprecationReason, read }) => [
@@ -87,16 +113,26 @@ export class Connections {
     });
   }
 
-  #edgeOf(stem: string, node: Ref): Ref {
-    type Edge = { node: AnyMessage; index: number; page: Connection };
+  #nodeOf(items: DescField): NodeType {
+    const { type: [type], nullable: { items: nullable }, read } = this.#outputs.ofField(items);
+    if (!holdsLeaves(items)) return { type, nullable, name: this.#model.nameOf(items.message!) };
+    // As in a plain list, a value that cannot be shown is left out and reported.
+    const convert = (some: readonly unknown[], context: unknown): unknown[] =>
+      read({ $typeName: items.parent.typeName, [items.localName]: some }, undefined, context) as unknown[];
+    this.#converters.set(items, convert);
+    return { type, nullable, name: (nullable ? "Nullable" : "") + nameOfRef(type) };
+  }
+
+  #edgeOf(stem: string, { type, nullable, name }: NodeType): Ref {
+    type Edge = { node: unknown; index: number; page: Connection };
     return this.#once(
-      `edge ${stem}`,
+      `edge ${name}`,
       () =>
         this.#builder.objectRef<Edge>(this.#model.namespace.claim(`${stem}Edge`)).implement({
-          description: `One ${stem} in a list.`,
+          description: `One ${name} in a list.`,
           fields: (t) => ({
             cursor: t.string({ nullable: false, resolve: generated(({ page, index }: Edge) => page.cursorAt(index)) }),
-            node: t.field({ type: node, nullable: false, resolve: generated((edge: Edge): Ref => edge.node) }),
+            node: t.field({ type, nullable, resolve: generated((edge: Edge): Ref => edge.node) }),
           }),
         }),
     );

@@ -42,7 +42,7 @@ function sizesOf({ join, listing }: ListJoin): PageSizes {
 
 /** The request's fields that the join sets itself, and so are no arguments. */
 function filledBy({ join, route: { method }, argument, listing }: ListJoin): unknown[] {
-  const shape = shapeOf(method);
+  const shape = listing ?? shapeOf(method);
   const counts = listing ? listing.countFlag : limitOf(join, method);
   return [...argument.oneof?.fields ?? [argument], shape?.token, shape?.size, counts];
 }

@@ -33,16 +33,16 @@ type FetchOne = (key: Values, exchange: Exchange, asked: Asked) => Promise<unkno
 /** For a query that takes one key. A text says what is wrong. */
 export function singleLookup(join: JoinOptions, route: MethodEndpoint, model: Model): Lookup | string {
   const { output } = route.method;
-  const argument = argumentOf(join, route.method);
+  const listing = listingOf(route, optionsOf(route), model);
+  const argument = argumentOf(join, route.method, listing);
   if (!argument) {
     return `needs ${methodName(route.method)} to be a query with one list of keys in its request and one list of ` +
       "messages in its response, or with a scalar field for one key. Name that field with argument.";
   }
   const named: string | undefined = join.result ?? optionsOf(route).result;
-  const listing = listingOf(route, optionsOf(route), model);
   if (listing && (named === undefined || named === (listing.wrapper ?? listing.items).localName)) {
     const fetch = oneByOne(join, argument, pageFetcher(listing));
-    return { target: listing.items.message, several: true, argument, listing, fetch };
+    return { target: listing.items.message ?? output, several: true, argument, listing, fetch };
   }
 
   const result = named === undefined ? defaultResultOf(join, route.method) : output.field[named];
@@ -103,9 +103,9 @@ function pageFetcher(listing: Listing): FetchOne {
     }).catch((error) => error instanceof GraphQLError && error.extensions.code === "NOT_FOUND" ? null : error);
 }
 
-function argumentOf(join: JoinOptions, method: DescMethod): DescField | undefined {
+function argumentOf(join: JoinOptions, method: DescMethod, listing: Listing | undefined): DescField | undefined {
   const { argument, key, match = "id" } = join;
-  const shape = shapeOf(method);
+  const shape = listing ?? shapeOf(method);
   const others = [shape?.token, shape?.size, join.many && limitOf(join, method)];
   const fields = method.input.fields.filter((field) =>
     field.fieldKind !== "list" && keyTypeOf(field) !== undefined && !others.includes(field)

@@ -43,7 +43,7 @@ export function bindJoin(join: Join, route: MethodEndpoint, model: Model): Bound
   if (lookup.several && key.fieldKind === "list") {
     return `${subject} would give a list for each of a list of keys. Remove many and result, or use a query for one message.`;
   }
-  if (lookup.several && route.method.output.field.nextPageToken && !shapeOf(route.method)) {
+  if (lookup.several && !lookup.listing && route.method.output.field.nextPageToken && !shapeOf(route.method)) {
     return `${subject} would give only the first page of ${via}. Use a query with a page_token and one list.`;
   }
   if (route.spec.access?.internalOnly) {

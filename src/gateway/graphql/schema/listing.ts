@@ -3,9 +3,9 @@ import { methodName } from "../../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE, previousTokenOf } from "../../../mediator/features/paging/cursors.ts";
 import type { InputField } from "./inputs.ts";
-import { isScalarMessage, type Model } from "./model.ts";
+import type { Model } from "./model.ts";
 import type { FieldOptions } from "./options.ts";
-import { anyShape, isInteger, type PagedShape, standardShape } from "./paged-shape.ts";
+import { anyShape, holdsLeaves, isInteger, leafShape, type PagedShape, standardShape } from "./paged-shape.ts";
 
 export interface PageSizes {
   readonly defaultSize: number;
@@ -37,8 +37,10 @@ export interface Listing extends PagedShape {
 export function listingOf(route: MethodEndpoint, options: FieldOptions<DescMethod>, model: Model): Listing | undefined {
   const { method, spec: { paging } } = route;
   const standard = standardShape(method);
-  const shape = standard ?? (model.mapping.anyPageTokens && !paging ? anyShape(method) : undefined);
-  if (!shape || isScalarMessage(shape.items.message)) return undefined;
+  const takesAny = model.mapping.anyPageTokens && !paging;
+  const usual = standard ?? (takesAny ? anyShape(method) : undefined);
+  const shape = usual && !holdsLeaves(usual.items) ? usual : takesAny ? leafShape(method) : undefined;
+  if (!shape) return undefined;
   if ([shape.items, shape.wrapper].some((field) => field && model.isHidden(field))) return undefined;
   const members = model.members(method.input);
   const takes = (...names: string[]): boolean => members.some(({ name }) => names.includes(name));

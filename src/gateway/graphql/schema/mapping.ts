@@ -10,7 +10,7 @@ export interface Mapping {
   readonly exactEnums: boolean;
   /** Whether all the words of an existing service's method tell if it is a query, and not only the first. */
   readonly readsWholeNames: boolean;
-  /** Whether a paged query is a connection also where its fields have other names or types, such as `bytes`. */
+  /** Whether a paged query is a connection also where its fields have other names or types, or it lists scalars. */
   readonly anyPageTokens: boolean;
   /** Whether type names are in Pascal case and shortened, and maps of the same types share their entries' type. */
   readonly shortNames: boolean;

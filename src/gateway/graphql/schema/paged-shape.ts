@@ -1,6 +1,7 @@
 import { type DescField, type DescMessage, type DescMethod, ScalarType } from "@bufbuild/protobuf";
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
-import { type ListField, pagedItems } from "../../../mediator/features/paging/cursors.ts";
+import { pagedItems } from "../../../mediator/features/paging/cursors.ts";
+import { isScalarMessage } from "./model.ts";
 
 /** The fields by which a method pages. */
 export interface PagedShape {
@@ -8,10 +9,12 @@ export interface PagedShape {
   readonly size: DescField | undefined;
   readonly token: DescField;
   readonly next: DescField;
-  readonly items: ListField;
+  readonly items: DescField;
   /** The response's field whose message holds nothing but the items, unless the response holds them itself. */
   readonly wrapper: DescField | undefined;
 }
+
+type PagedList = Pick<PagedShape, "items" | "wrapper">;
 
 // In order of preference, and without case and underscores.
 const SIZES = ["pagesize", "maximumpagesize", "maxpagesize", "maxresults"];
@@ -29,12 +32,33 @@ export function standardShape(method: DescMethod): PagedShape | undefined {
   return items && { size, token, next: method.output.field.nextPageToken, items, wrapper: undefined };
 }
 
-/** The shape of a method that pages by tokens under any of the usual names and types. */
-export function anyShape(method: DescMethod): PagedShape | undefined {
+/** The fields of a method that pages by tokens under any of the usual names and types, whatever it lists. */
+export function pageFieldsOf(method: DescMethod): Omit<PagedShape, keyof PagedList> | undefined {
   const token = named(method.input, TOKENS, (field) => isScalar(field, [STRING, BYTES]));
   const next = token && named(method.output, NEXT_TOKENS, (field) => isScalar(field, [token.scalar]));
-  const list = next && method.methodKind === "unary" ? mainList(method) : undefined;
-  return list && { size: named(method.input, SIZES, isInteger), token: token!, next: next!, ...list };
+  if (!next || method.methodKind !== "unary") return undefined;
+  return { size: named(method.input, SIZES, isInteger), token, next };
+}
+
+/** The shape of such a method that lists messages. */
+export function anyShape(method: DescMethod): PagedShape | undefined {
+  const fields = pageFieldsOf(method);
+  const list = fields && mainList(method);
+  return list && { ...fields, ...list };
+}
+
+/** The shape of such a method whose only list has scalars or enums. Beside a map, they would be remarks on it. */
+export function leafShape(method: DescMethod): PagedShape | undefined {
+  const fields = pageFieldsOf(method);
+  const [list, ...others] = listsOf(method.output, ({ fieldKind }) => fieldKind === "list" || fieldKind === "map")
+    .filter(({ wrapper }) => !wrapper || !holdsLeaves(wrapper));
+  const fits = list?.items.fieldKind === "list" && holdsLeaves(list.items) && others.length === 0;
+  return fields && fits ? { ...fields, ...list } : undefined;
+}
+
+/** Whether a field's values are scalars or enums in GraphQL. */
+export function holdsLeaves({ message }: DescField): boolean {
+  return !message || isScalarMessage(message);
 }
 
 export function isInteger(field: DescField): boolean {
@@ -55,14 +79,17 @@ function plain(name: string): string {
   return name.replaceAll("_", "").toLowerCase();
 }
 
-/** Of several lists, the only one that is not deprecated, or else the only one that the method's name mentions. */
-function mainList({ name, output }: DescMethod): Pick<PagedShape, "items" | "wrapper"> | undefined {
-  const isList = (field: DescField): field is ListField => field.fieldKind === "list" && field.listKind === "message";
-  const all = output.fields.flatMap((field): Pick<PagedShape, "items" | "wrapper">[] => {
+function listsOf(response: DescMessage, isList: (field: DescField) => boolean): PagedList[] {
+  return response.fields.flatMap((field): PagedList[] => {
     if (isList(field)) return [{ items: field, wrapper: undefined }];
     const inner = field.fieldKind === "message" && !field.oneof ? field.message.fields : [];
     return inner.length === 1 && isList(inner[0]) ? [{ items: inner[0], wrapper: field }] : [];
   });
+}
+
+/** Of several lists, the only one that is not deprecated, or else the only one that the method's name mentions. */
+function mainList({ name, output }: DescMethod): PagedList | undefined {
+  const all = listsOf(output, (field) => field.fieldKind === "list" && field.listKind === "message");
   const current = all.filter(({ items, wrapper = items }) => !wrapper.deprecated);
   const mentioned = current.filter(({ items, wrapper = items }) => plain(name).includes(plain(wrapper.name)));
   return [all, current, mentioned].find((lists) => lists.length === 1)?.[0];

@@ -18,7 +18,9 @@ import type { Listing } from "./listing.ts";
 /** The value of a connection's field. */
 export interface Connection {
   readonly response: AnyMessage;
-  readonly nodes: readonly AnyMessage[];
+  /** The field that the nodes come from. */
+  readonly items: DescField;
+  readonly nodes: readonly unknown[];
   readonly hasNextPage: boolean;
   readonly hasPreviousPage: boolean;
   /** Whether the list goes on from here though the page is empty, as it may with a method that has no `paging`. */
@@ -39,7 +41,7 @@ export interface Calls {
 interface PageRequest {
   readonly size: number;
   readonly token: string | Uint8Array;
-  read(response: AnyMessage): Omit<Connection, "counted">;
+  read(response: AnyMessage): Omit<Connection, "items" | "counted">;
   /** Says which arguments the method's refusal of the token is about. */
   blame?(violation: Violation): Violation[];
 }
@@ -69,7 +71,7 @@ export async function fetchPage(listing: Listing, values: Values, { send, unwrap
   let counting: Promise<AnyMessage> | undefined;
   const count = async (): Promise<AnyMessage> =>
     unwrap(await send({ ...ask(1, tokenOf(listing, "")), [listing.countFlag!.localName]: true }));
-  return Object.assign(read(unwrap(named)), { counted: () => counting ??= count() });
+  return Object.assign(read(unwrap(named)), { items: listing.items, counted: () => counting ??= count() });
 }
 
 function isAbout({ path }: Violation, ...fields: (DescField | undefined)[]): boolean {
@@ -121,7 +123,7 @@ function byKeys({ route, items, next, previous }: Listing, size: number, span: S
     return {
       response,
       nodes,
-      cursorAt: (index) => encodeCursor(items.message, by, nodes[index], handledItem.name),
+      cursorAt: (index) => encodeCursor(items.message!, by, nodes[index], handledItem.name),
       hasNextPage: span.backward ? span.before !== "" : more,
       hasPreviousPage: span.backward ? more : span.after !== "",
       resumable: false,
@@ -157,7 +159,7 @@ function byOffset(listing: Listing, size: number, cursor: string): Result<PageRe
 
   const read: PageRequest["read"] = (response) => {
     const holder = wrapper ? response[wrapper.localName] as AnyMessage | undefined : response;
-    const all = holder?.[items.localName] as AnyMessage[] | undefined ?? [];
+    const all = holder?.[items.localName] as unknown[] | undefined ?? [];
     const nodes = all.slice(skip, skip + size);
     const sent = response[next.localName] as string | Uint8Array | undefined ?? "";
     const nextToken = typeof sent === "string" ? sent : base64Encode(sent, "url");

@@ -69,7 +69,7 @@ export function typesOf(
   const output = listing
     ? [
       ...inside(method.output).filter((desc) => desc !== listing.wrapper?.message),
-      ...listing.wrapper ? [listing.items.message] : [],
+      ...listing.wrapper ? [listing.items.message ?? listing.items.enum ?? []].flat() : [],
     ]
     : result
     ? [result.message ?? result.enum ?? []].flat()
