@@ -3,16 +3,15 @@ import { methodName } from "../../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
 import { onlyMessageList } from "../../../mediator/features/paging/cursors.ts";
 import type { AnyMessage } from "../../../mediator/values/messages.ts";
-import { toRequest } from "../../../mediator/values/requests.ts";
 import type { Exchange } from "../execute/context.ts";
 import { isNumber, type Key, type KeyField, keyField, keyToText } from "./entity-keys.ts";
 import type { Entity } from "./entity-options.ts";
+import type { Values } from "./inputs.ts";
 import { batchLookup, joinsInBatches } from "./join-batches.ts";
+import { initOf } from "./join-calls.ts";
+import { forEachDistinct, messageFetcher } from "./join-singles.ts";
 import { isScalarMessage, type Model } from "./model.ts";
 import { camelCase } from "./names.ts";
-import { getter } from "./outputs.ts";
-
-const DEFAULT_CALLS_AT_ONCE = 16;
 
 /** How an entity is fetched in one API version. */
 export interface EntityLookup {
@@ -99,45 +98,26 @@ function argumentOf(
 }
 
 /** The fields of a request for one key. */
-export function initOf(takes: readonly DescField[], key: Key): Record<string, unknown> {
-  return Object.fromEntries(
-    takes.map(({ oneof, localName, fieldKind }, index) =>
-      oneof
-        ? [oneof.localName, { case: localName, value: key[index] }]
-        : [localName, fieldKind === "list" ? [key[index]] : key[index]]
-    ),
-  );
+export function requestFor(takes: readonly DescField[], key: Key): Values {
+  const parts = takes.map((field, index) => initOf(field, field.fieldKind === "list" ? [key[index]] : key[index]));
+  return Object.assign({}, ...parts);
 }
 
 function oneByOne(
   { key: fields, takes }: Omit<EntityLookup, "fetch">,
   route: MethodEndpoint,
   result: DescField | undefined,
-  atOnce: number = DEFAULT_CALLS_AT_ONCE,
+  atOnce: number | undefined,
 ): EntityLookup["fetch"] {
-  const read = result && getter(result);
-  const call = async (key: Key, exchange: Exchange): Promise<unknown> => {
-    const request = toRequest(route.method.input, initOf(takes, key));
-    const answer = request.ok ? await exchange.dispatch(route, request.value) : request;
-    if (answer.ok) return (read ? read(answer.value as AnyMessage) : answer.value) ?? null;
-    return answer.failure.code === "NOT_FOUND" ? null : exchange.errorOf(answer);
-  };
-  if (takes.length === 0) {
-    return async (keys, exchange) => {
-      const own = await call([], exchange);
-      if (own === null || own instanceof Error) return keys.map(() => own);
-      const text = keyToText(fields.map((field) => field.read(own as AnyMessage)));
-      return keys.map((key) => keyToText(key) === text ? own : null);
-    };
+  const fetch = messageFetcher(route, result);
+  if (takes.length > 0) {
+    return (keys, exchange) =>
+      forEachDistinct(keys, keyToText, (key) => fetch(requestFor(takes, key), exchange), atOnce);
   }
   return async (keys, exchange) => {
-    const distinct = new Map(keys.map((key) => [keyToText(key), key]));
-    const found = new Map<string, unknown>();
-    const waiting = distinct.entries();
-    const work = async (): Promise<void> => {
-      for (const [text, key] of waiting) found.set(text, await call(key, exchange));
-    };
-    await Promise.all(Array.from({ length: Math.min(distinct.size, atOnce) }, work));
-    return keys.map((key) => found.get(keyToText(key)));
+    const own = await fetch({}, exchange) ?? null;
+    if (own === null || own instanceof Error) return keys.map(() => own);
+    const text = keyToText(fields.map((field) => field.read(own as AnyMessage)));
+    return keys.map((key) => keyToText(key) === text ? own : null);
   };
 }

@@ -6,7 +6,7 @@ import type { AnyMessage } from "../../../mediator/values/messages.ts";
 import { fail, type Failed } from "../../../mediator/values/result.ts";
 import type { Exchange } from "../execute/context.ts";
 import { type Asked, type Lookup, NO_ARGUMENTS, PageReader, pageSizeFor, shapeOf } from "./join-calls.ts";
-import { distinctKeys, identityOf, keyConverter, keyTypeOf } from "./join-keys.ts";
+import { distinctKeys, identityOf, keyChoices, keyConverter, keyTypeOf } from "./join-keys.ts";
 import { Matches } from "./join-matches.ts";
 import type { Join, JoinOptions } from "./join-options.ts";
 import type { PagedShape } from "./paged-shape.ts";
@@ -54,7 +54,9 @@ export function batchLookup(join: JoinOptions | Join, route: MethodEndpoint): Lo
       "takes one key, name that field with argument.";
   }
   const match = items.message.field[join.match ?? "id"];
-  if (keyTypeOf(match) === undefined) return `finds no key in ${items.message.typeName}. Name that field with match.`;
+  if (keyTypeOf(match) === undefined) {
+    return `finds no key in ${items.message.typeName}. Name that field with match.${keyChoices(items.message)}`;
+  }
   if (join.result !== undefined && join.result !== items.localName) return "goes in batches. Remove result.";
   const keys = keysOf(join, route.method)!;
   const shape = shapeOf(route.method);

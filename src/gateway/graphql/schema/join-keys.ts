@@ -1,5 +1,5 @@
 // The two sides of a join are in different contracts, which may give the same key different types.
-import { type DescField, ScalarType } from "@bufbuild/protobuf";
+import { type DescField, type DescMessage, ScalarType } from "@bufbuild/protobuf";
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import { SCALARS } from "../../../mediator/values/messages.ts";
 
@@ -9,6 +9,12 @@ export function keyTypeOf(field: DescField | undefined): ScalarType | undefined 
   if (field.enum) return ScalarType.INT32;
   const wraps = field.fieldKind === "message" && !field.oneof && isWrapperDesc(field.message);
   return wraps ? field.message.fields[0].scalar : field.scalar;
+}
+
+/** For an error: a join names a field as TypeScript does, not as the contract or GraphQL does. */
+export function keyChoices({ fields }: DescMessage): string {
+  const names = fields.filter((field) => keyTypeOf(field) !== undefined).map(({ localName }) => localName);
+  return names.length > 0 ? ` Choose from ${names.join(", ")}.` : "";
 }
 
 /** Whether a field's value refers to nothing. */

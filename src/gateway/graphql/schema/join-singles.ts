@@ -17,7 +17,7 @@ import {
   send,
   shapeOf,
 } from "./join-calls.ts";
-import { distinctKeys, identityOf, keyConverter, keyTypeOf } from "./join-keys.ts";
+import { identityOf, keyConverter, keyTypeOf } from "./join-keys.ts";
 import type { JoinOptions } from "./join-options.ts";
 import { type Listing, listingOf } from "./listing.ts";
 import { isScalarMessage, type Model } from "./model.ts";
@@ -59,20 +59,36 @@ export function singleLookup(join: JoinOptions, route: MethodEndpoint, model: Mo
 
 function oneByOne({ batchSize }: JoinOptions, argument: DescField, fetchOne: FetchOne): Lookup["fetch"] {
   const convert = keyConverter(argument);
-  return async (given, exchange, asked = NO_ARGUMENTS) => {
-    const wanted = given.map(convert);
-    const found = new Map<string, unknown>();
-    const distinct = distinctKeys(wanted);
-    const waiting = distinct.values();
-    const work = async (): Promise<void> => {
-      for (const key of waiting) found.set(identityOf(key), await fetchOne(initOf(argument, key), exchange, asked));
-    };
-    await Promise.all(Array.from({ length: Math.min(distinct.length, batchSize ?? DEFAULT_CALLS_AT_ONCE) }, work));
-    return wanted.map((key) => found.get(identityOf(key)) ?? null);
-  };
+  return (given, exchange, asked = NO_ARGUMENTS) =>
+    forEachDistinct(
+      given.map(convert),
+      identityOf,
+      (key) => fetchOne(initOf(argument, key), exchange, asked),
+      batchSize,
+    );
 }
 
-function messageFetcher(route: MethodEndpoint, result: DescField | undefined): FetchOne {
+/** Each key's value or null, from one call for each distinct key, with `atOnce` calls at a time. */
+export async function forEachDistinct<K>(
+  keys: readonly K[],
+  textOf: (key: K) => string,
+  call: (key: K) => Promise<unknown>,
+  atOnce: number = DEFAULT_CALLS_AT_ONCE,
+): Promise<unknown[]> {
+  const distinct = new Map(keys.map((key) => [textOf(key), key]));
+  const found = new Map<string, unknown>();
+  const waiting = distinct.entries();
+  const work = async (): Promise<void> => {
+    for (const [text, key] of waiting) found.set(text, await call(key));
+  };
+  await Promise.all(Array.from({ length: Math.min(distinct.size, atOnce) }, work));
+  return keys.map((key) => found.get(textOf(key)) ?? null);
+}
+
+export function messageFetcher(
+  route: MethodEndpoint,
+  result: DescField | undefined,
+): (key: Values, exchange: Exchange) => Promise<unknown> {
   const read = result && getter(result);
   return async (key, exchange) => {
     const answer = await send(route, key, exchange);

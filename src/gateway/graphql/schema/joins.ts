@@ -8,7 +8,7 @@ import { generated } from "./generated.ts";
 import { checkArguments, joinArguments } from "./join-arguments.ts";
 import { batchLookup, joinsInBatches } from "./join-batches.ts";
 import { type Lookup, shapeOf } from "./join-calls.ts";
-import { isNoKey, keyTypeOf } from "./join-keys.ts";
+import { isNoKey, keyChoices, keyTypeOf } from "./join-keys.ts";
 import { listResolver } from "./join-lists.ts";
 import type { Join } from "./join-options.ts";
 import { singleLookup } from "./join-singles.ts";
@@ -34,7 +34,7 @@ export function bindJoin(join: Join, route: MethodEndpoint, model: Model): Bound
   if (!isValidName(join.name) || model.members(join.on).some(({ name }) => name === join.name)) {
     return `${subject} has a name that is taken or not a GraphQL name. Choose another.`;
   }
-  if (keyTypeOf(key) === undefined) return `${subject} needs "${join.key}" to be a scalar field.`;
+  if (keyTypeOf(key) === undefined) return `${subject} needs "${join.key}" to be a scalar field.${keyChoices(join.on)}`;
   if (!onlyReads(route, model.mapping) || route.method.methodKind !== "unary") {
     return `${subject} needs ${via} to be a query that does not stream.`;
   }

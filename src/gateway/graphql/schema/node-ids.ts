@@ -8,7 +8,7 @@ import { fail, type Violation } from "../../../mediator/values/result.ts";
 import type { Exchange } from "../execute/context.ts";
 import type { BoundEntity } from "./entities.ts";
 import { keyFromText, keyToText } from "./entity-keys.ts";
-import { initOf } from "./entity-lookups.ts";
+import { requestFor } from "./entity-lookups.ts";
 
 /** A type that implements `Node`. */
 export interface NodeType extends BoundEntity {
@@ -97,7 +97,7 @@ function spellings({ route, takes }: NodeType, id: string): string[] {
     // The validator is that of the newest version.
     const request = route.adapters.reduce(
       (older: unknown, { to, request }) => buildMessage(to.input, request(older)),
-      buildMessage(route.method.input, initOf(takes, [id])),
+      buildMessage(route.method.input, requestFor(takes, [id])),
     ) as AnyMessage;
     const [sent] = [request[field.localName]].flat();
     const { success, output } = v.safeParse(schema, sent);
