@@ -4,7 +4,7 @@ import { emptyProject } from "./project.ts";
 const NOTES = "src/modules/notes";
 const GENERATED = "gen/app/notes/v1/notes_pb.ts";
 
-Deno.test("joins and type options carry over to each new version, wherever they are declared", async () => {
+Deno.test("joins, references, entities and type options carry over to each new version, wherever they are declared", async () => {
   await using project = await emptyProject({
     "proto/app/notes/v1/notes.proto": `syntax = "proto3";
 package app.notes.v1;
@@ -18,7 +18,8 @@ import { NoteSchema, NotesService } from "../../${GENERATED}";
 const via = NotesService.method.getNotes;
 export const getNotes = query(via, { access: anyone, graphql: true, handle: () => ok({}) });
 export const itself = join(NoteSchema, "itself", { via, key: "id" });\n`,
-    [`${NOTES}/module.ts`]: `import { defineModule, graphqlType, join } from "@tenon/core";
+    [`${NOTES}/module.ts`]:
+      `import { defineModule, entity, foreignEntity, graphqlType, join, reference } from "@tenon/core";
 import { NoteSchema, NotesService } from "../../${GENERATED}";
 import { getNotes, itself } from "./get-notes.ts";
 export const notes = defineModule({
@@ -26,6 +27,8 @@ export const notes = defineModule({
   handlers: [getNotes],
   graphql: {
     joins: [itself, join(NoteSchema, "parent", { via: NotesService.method.getNotes, key: "parentId" })],
+    references: [reference(NoteSchema, "owner", { to: foreignEntity("User"), key: "secret" })],
+    entities: [entity(NoteSchema, { via: NotesService.method.getNotes })],
     types: [graphqlType(NoteSchema, { name: "Memo", hide: ["secret"] })],
   },
 });\n`,
@@ -33,7 +36,7 @@ export const notes = defineModule({
 import * as pb from "./${GENERATED}";
 import { notes } from "./modules/notes/module.ts";
 const types = [pb.TagSchema].map((each) => type(each, { rename: { name: "label" } }));
-export const application = defineApp({ modules: [notes], graphql: { types } });\n`,
+export const application = defineApp({ modules: [notes], graphql: { types, federation: true } });\n`,
   });
   await project.succeed("gen");
   const { code, stderr } = await project.tenon("add", "version");
@@ -46,7 +49,10 @@ export const application = defineApp({ modules: [notes], graphql: { types } });\
     '[type(pb.TagSchema, { rename: { name: "label" } })];',
   );
   const schema = await project.succeed("schema");
-  assert.match(schema, /type Memo \{[^}]*itself: Memo\s+parent: Memo[^]*label: String/);
+  assert.match(schema, /type Memo .*@key[^}]*itself: Memo\s+parent: Memo\s+owner: User[^]*label: String/);
+  const forClients = await project.succeed("schema", "--client");
+  assert.match(forClients, /node\(/);
+  assert.doesNotMatch(forClients, /@link|@key|_entities/);
   await project.succeed("add", "version");
   await project.succeed("add", "version");
   for (const version of ["1", "2", "3"]) {

@@ -15,6 +15,7 @@ import { annotationsOf, buf, contractFiles } from "../protos/buf.ts";
 import { type Finding, locate, type Place } from "./finding.ts";
 import { restChanges } from "./openapi/check.ts";
 import { checkRoutes } from "./routes.ts";
+import { subgraphChanges } from "./subgraph.ts";
 import { howWider, widerAccess } from "./wider-access.ts";
 
 export interface Current {
@@ -89,13 +90,12 @@ async function checkGraphql(current: Current, old: Application): Promise<Finding
   for (const [version, before] of planSchemas(old, []).byVersion) {
     const after = schemas.byVersion.get(version);
     const changes = after
-      ? await diff(before, after)
-      : [{ message: "The version is gone", criticality: { level: CriticalityLevel.Breaking }, path: "" }];
-    for (
-      const { message, path = "" } of changes.filter(({ criticality }) =>
-        criticality.level === CriticalityLevel.Breaking
-      )
-    ) {
+      ? [
+        ...(await diff(before, after)).filter(({ criticality }) => criticality.level === CriticalityLevel.Breaking),
+        ...subgraphChanges(before, after),
+      ]
+      : [{ message: "The version is gone", path: "" }];
+    for (const { message, path = "" } of changes) {
       const [type, field] = path.split(".");
       // Among the old ones too, since a field that was renamed or hidden has its name only there.
       const [endpoint] = [application, old].flatMap(({ modules, graphql }) =>

@@ -28,6 +28,7 @@ export const schema: Command = defineCommand({
     },
     ...MAPPING_FLAGS,
     "federation": { help: "Print the SDL of a subgraph, as for an application that is one" },
+    "client": { help: "Print a subgraph's schema without federation, for a frontend that calls it directly" },
     "config": { value: "FILE", help: "A gateway's file, in place of the application. This also checks it" },
     "api-version": {
       value: "N",
@@ -46,13 +47,14 @@ export const schema: Command = defineCommand({
     if (!flags.proto && (flags.query || flags.mutation)) {
       throw new CliError("--query and --mutation go with --proto. An upstream takes queries and mutations.", 2);
     }
+    if (flags.client && flags.federation) throw new CliError("Give --client or --federation, not both.", 2);
     const mapping = flags.mapping ? mappingOfFlags(flags) : undefined;
     const declared = flags.config
       ? await checkedFleet(flags.config)
       : flags.proto
       ? await gatewayOf(flags.proto, flags, flags.openapi)
       : await loadApplication(flags.app);
-    const federation = declared.graphql?.federation || flags.federation;
+    const federation = !flags.client && (declared.graphql?.federation || flags.federation);
     const application = { ...declared, graphql: { ...declared.graphql, ...mapping && { mapping }, federation } };
     const { byVersion, notices } = checkedSchemas(application);
     const versions = [...byVersion.keys()];

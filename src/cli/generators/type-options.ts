@@ -27,14 +27,14 @@ interface Imported {
 }
 
 /**
- * Writes a copy for another version beside each `join` and `graphqlType` of a type, so that both versions have it.
+ * Writes a copy for another version beside each `join`, `reference` and `graphqlType` of a type, so that both versions have it.
  * They may be in any module, or in the application.
  */
 export async function carryTypeOptions(draft: Draft, carryOf: (file: string) => Carry): Promise<void> {
   const files = (await sourceFiles(draft.root, "src")).filter((file) => !file.startsWith(`${GENERATED}/`));
   const twins: Twin[] = [];
   for (const file of files) {
-    if (!/\b(join|graphqlType)\b/.test(await draft.read(file))) continue;
+    if (!/\b(join|reference|graphqlType)\b/.test(await draft.read(file))) continue;
     await editIfChanged(draft, file, (source) => copyDeclarations(source, file, carryOf(file), twins));
   }
   if (twins.length === 0) return;
@@ -79,7 +79,9 @@ function copyDeclarations(source: string, file: string, { files, version }: Carr
     const [subject] = call.arguments!;
     const [callee, type] = [originOf(call.callee, imports), originOf(subject, imports)];
     const other = type && files.get(type.from);
-    if (!other || !callee?.from.startsWith("@tenon/core") || !/^(join|graphqlType)$/.test(callee.name ?? "")) continue;
+    if (
+      !other || !callee?.from.startsWith("@tenon/core") || !/^(join|reference|graphqlType)$/.test(callee.name ?? "")
+    ) continue;
     const alias = `${type.name}V${version}`;
     const copy = source.slice(call.start, subject.start) + alias + source.slice(subject.end, call.end);
     const holds = ({ declarations }: Node): boolean => declarations?.length === 1 && declarations[0].init === call;
@@ -112,14 +114,17 @@ function listTwins(source: string, file: string, twins: readonly Twin[]): string
   return edited(source, insertions, added);
 }
 
-/** The joins and type options that a type has in one of the two packages, and lacks in the other. */
+/** The joins, references and type options that a type has in one of the two packages, and lacks in the other. */
 export function notCarried(
   { modules, graphql }: Application,
   packages: readonly [string, string],
   names: ReadonlySet<string>,
 ): string[] {
-  const declared = [...modules.map((module) => module.graphql), graphql].flatMap(({ joins = [], types = [] } = {}) => [
+  const declared = [...modules.map((module) => module.graphql), graphql].flatMap((
+    { joins = [], references = [], types = [] } = {},
+  ) => [
     ...joins.map(({ on, name }) => ({ type: on.typeName, what: `the join "${name}"` })),
+    ...references.map(({ on, name }) => ({ type: on.typeName, what: `the reference "${name}"` })),
     ...types.map(({ typeName }) => ({ type: typeName, what: "its graphqlType options" })),
   ]);
   return [packages, packages.toReversed()].flatMap(([one, other]) =>

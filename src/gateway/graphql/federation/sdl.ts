@@ -65,7 +65,7 @@ export function subgraphDocument(
   return { document: { ...own, definitions: [...link.definitions, ...added, ...own.definitions] }, coordinates };
 }
 
-function coordinateOf(
+export function coordinateOf(
   node: ASTNode,
   around: readonly (ASTNode | readonly ASTNode[] | undefined)[],
 ): string | undefined {
