@@ -55,6 +55,7 @@ export function createGateway(
       aliases: settings.TENON_GRAPHQL_MAX_ALIASES,
       cost: settings.TENON_GRAPHQL_MAX_COST,
       batch: settings.TENON_GRAPHQL_MAX_BATCH,
+      answerBytes: settings.TENON_MAX_RESPONSE_BYTES,
     },
     maxDeferred: settings.TENON_GRAPHQL_MAX_DEFERRED,
     socketLimits: {

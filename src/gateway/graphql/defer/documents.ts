@@ -21,7 +21,7 @@ const FILLER_FIELD: FieldNode = {
   name: { kind: Kind.NAME, value: "__typename" },
 };
 
-const isDefer = ({ name }: DirectiveNode): boolean => name.value === "defer";
+export const isDefer = ({ name }: DirectiveNode): boolean => name.value === "defer";
 const isStream = ({ name }: DirectiveNode): boolean => name.value === "stream";
 const isIncremental = (node: DirectiveNode): boolean => isDefer(node) || isStream(node);
 

@@ -20,6 +20,8 @@ export class Exchange {
   readonly packed: PackedValues;
   /** Set for an operation whose response can be a stream. */
   formats: Formats | undefined;
+  /** Whether the answer may hold one message in many places. */
+  mayRepeat = false;
   readonly #intake: Intake;
   readonly #visit: Visit;
   #options: VisitOptions & { readonly client: Requester };
@@ -49,6 +51,7 @@ export class Exchange {
   }
 
   get loaders(): Map<object, DataLoader<unknown, unknown>> {
+    this.mayRepeat = true;
     return this.#loaders ??= new Map();
   }
 

@@ -51,6 +51,7 @@ export function addEntitiesField(builder: Builder, { keys, externalsOf }: Entity
       exchangeOf(context).errorOf(
         fail("INVALID_ARGUMENT", "REPRESENTATION_INVALID", `Representation ${index} ${problem}.`),
       );
+    exchangeOf(context).mayRepeat = true;
     const answers = new Array<unknown>(representations.length);
     for (const [key, places] of Map.groupBy(representations.keys(), (index) => keyOf(representations[index]))) {
       const values = typeof key === "string"

@@ -19,9 +19,11 @@ import {
   type SelectionSetNode,
 } from "graphql";
 import { fail, type Failed } from "../../../mediator/values/result.ts";
+import { isDefer } from "../defer/documents.ts";
 import { type Exchange, exchangeOf } from "../execute/context.ts";
 import { toGraphqlError } from "../execute/errors.ts";
 import { generated, isGenerated } from "../schema/generated.ts";
+import { PUNCTUATION, sizeOf } from "./value-size.ts";
 
 declare module "../execute/context.ts" {
   interface Exchange {
@@ -32,13 +34,11 @@ declare module "../execute/context.ts" {
 
 /** An alias up to this long adds nothing by its name. */
 const FREE_ALIAS_LENGTH = 64;
-/** Quotes, a colon and a comma. */
-const PUNCTUATION = 4;
-const BYTES_OF_A_NUMBER = 8;
 /** What a repeated join or hand-written field counts, beside what it answers with. */
 const BYTES_OF_A_FETCH = 100;
 
 interface Selected {
+  readonly key: string;
   readonly nodes: FieldNode[];
   /** Whether an earlier key selects the same field. */
   readonly repeats: boolean;
@@ -64,10 +64,12 @@ export class AliasGrowth {
   /** The fetching fields that are inside a repeat, or are one. */
   readonly #repeatedFetches = new Set<FieldNode>();
 
-  constructor(readonly limit: number) {}
+  /** `wholeFragments` is for the format that sends each deferred fragment whole, with what it shares with others. */
+  constructor(readonly limit: number, readonly wholeFragments = false) {}
 
   get failure(): Failed {
-    const message = `Aliases would add more than ${this.limit} bytes to the answer. Select each field once.`;
+    const cause = this.wholeFragments ? "Aliases and deferred fragments" : "Aliases";
+    const message = `${cause} would add more than ${this.limit} bytes to the answer. Select each field once.`;
     return fail("RESOURCE_EXHAUSTED", "RESPONSE_TOO_LARGE", message);
   }
 
@@ -121,7 +123,7 @@ export class AliasGrowth {
     // A generated interface or union tells the type of a value, so that its fields can be read.
     const typeNameOf = type.extensions.typeNameOf as ((value: unknown) => string | undefined) | undefined;
     if (typeNameOf) type = info.schema.getType(typeNameOf(value) ?? "") ?? type;
-    for (const [key, { nodes: inner, repeats, field }] of this.#selectionOf(type, nodes, info)) {
+    for (const { key, nodes: inner, repeats, field } of this.#selectionOf(type, nodes, info).values()) {
       const again = repeated || repeats;
       this.#bytes += again ? key.length + PUNCTUATION : aliasExcess(inner[0]);
       if (field && (again || inner[0].selectionSet)) {
@@ -139,18 +141,23 @@ export class AliasGrowth {
     if (byType.has(type)) return byType.get(type)!;
     const byKey = new Map<string, Selected>();
     const names = new Set<string>();
-    const visit = ({ selections }: SelectionSetNode): void => {
+    let parts = 0;
+    const visit = ({ selections }: SelectionSetNode, part = 0): void => {
       for (const node of selections) {
         if (node.kind !== Kind.FIELD) {
           const fragment = node.kind === Kind.FRAGMENT_SPREAD ? info.fragments[node.name.value] : node;
-          if (mayApply(fragment.typeCondition, type, info.schema)) visit(fragment.selectionSet);
+          const isApart = this.wholeFragments && node.directives?.some(isDefer);
+          if (mayApply(fragment.typeCondition, type, info.schema)) {
+            visit(fragment.selectionSet, isApart ? ++parts : part);
+          }
           continue;
         }
         const [key, name] = [(node.alias ?? node.name).value, node.name.value];
         const field = isObjectType(type) && name !== "__typename" ? info.schema.getField(type, name) : undefined;
         const reads = field && (onlyReads(field) || name.startsWith("__") || type.name.startsWith("__"));
-        const selected = { nodes: [], repeats: names.has(name), field: reads ? field : undefined };
-        (byKey.get(key) ?? byKey.set(key, selected).get(key)!).nodes.push(node);
+        const selected = { key, nodes: [], repeats: names.has(name), field: reads ? field : undefined };
+        const place = `${part} ${key}`;
+        (byKey.get(place) ?? byKey.set(place, selected).get(place)!).nodes.push(node);
         names.add(name);
       }
     };
@@ -179,13 +186,6 @@ function read(field: GraphQLField, parent: unknown, node: FieldNode, scope: Scop
     // Execution reports it.
     return undefined;
   }
-}
-
-function sizeOf(value: unknown): number {
-  if (typeof value === "string" || value instanceof Uint8Array) return value.length + PUNCTUATION;
-  if (typeof value !== "object" || value === null) return BYTES_OF_A_NUMBER;
-  return (Array.isArray(value) ? value : Object.entries(value).flat())
-    .reduce((sum: number, inner) => sum + sizeOf(inner), PUNCTUATION);
 }
 
 /** Makes each field that fetches objects measure them, in the operations that have an `AliasGrowth`. */

@@ -36,6 +36,8 @@ export class BatchBudget {
   /** Why no operation of the batch may run. */
   refusal: Failed | undefined;
   readonly growth: AliasGrowth;
+  /** The size of the results so far. */
+  answerBytes = 0;
   readonly #limits: Amounts;
   readonly #spent: Partial<Amounts> = {};
   readonly #rootFields = new Set<string>();

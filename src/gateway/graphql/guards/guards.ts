@@ -9,6 +9,7 @@ import {
 import type { GraphQLParams, Plugin } from "graphql-yoga";
 import { type MessageLimits, tooManyValues } from "../../intake/body/message-size.ts";
 import type { Intake } from "../../intake/intake.ts";
+import { asksForParts } from "../defer/documents.ts";
 import { exchangeOf } from "../execute/context.ts";
 import { toGraphqlError } from "../execute/errors.ts";
 import { disinherit } from "../execute/inherited-names.ts";
@@ -25,6 +26,8 @@ export interface GraphqlLimits {
   readonly cost: number;
   /** The most operations in a batch. */
   readonly batch: number;
+  /** The largest answer that has joins or entities. */
+  readonly answerBytes: number;
 }
 
 /** Execution reports 50 wrong variables and prints the value for each, so larger ones get one report. */
@@ -52,7 +55,11 @@ export function useGuards({ messageLimits, maxBodyBytes }: Intake, limits: Graph
     const { budget, origin: { requestId } } = exchange;
     // A batch refuses it in any case.
     if (budget && operation?.operation === OperationTypeNode.SUBSCRIPTION) return;
-    const growth = exchange.aliasGrowth = aliases > 0 ? budget?.growth ?? new AliasGrowth(maxBodyBytes) : undefined;
+    const parts = !budget && asksForParts(args.document) && exchange.formats?.deferred;
+    const wholeFragments = Boolean(parts && parts.spec !== "v0.2");
+    const growth = exchange.aliasGrowth = aliases > 0 || wholeFragments
+      ? budget?.growth ?? new AliasGrowth(maxBodyBytes, wholeFragments)
+      : undefined;
     const repeated = (): number => repeatedValues(repeatsOf(args.document, args.operationName), args.variableValues);
     const checkVariables = (): void => {
       const isLarge = weightOf(args.variableValues) * (budget?.operations ?? 1) > MAX_QUOTED_VALUES;
@@ -75,7 +82,7 @@ export function useGuards({ messageLimits, maxBodyBytes }: Intake, limits: Graph
       );
     } else if (repeated() > messageLimits.values) {
       setResultAndStopExecution({ errors: [toGraphqlError(tooManyValues(messageLimits.values), requestId, 413)] });
-    } else if (growth && !growth.admitsIntrospection(args, operation!)) {
+    } else if (growth && operation && !growth.admitsIntrospection(args, operation)) {
       setResultAndStopExecution({ errors: [toGraphqlError(growth.failure, requestId, 400)] });
     } else checkVariables();
   };

@@ -9,6 +9,7 @@ import { KnownOperations } from "../execute/known-operations.ts";
 import { withLeftOut } from "../execute/left-out.ts";
 import type { PersistedQueries } from "../execute/persisted-queries.ts";
 import { runPlan } from "../execute/run-plan.ts";
+import { withinSize } from "../guards/answer-size.ts";
 import type { GraphqlLimits } from "../guards/guards.ts";
 import { meantParams } from "./over-http.ts";
 import { type Reach, watchPlugins } from "./plugin-reach.ts";
@@ -47,6 +48,7 @@ export class DirectPath {
   readonly #intake: Intake;
   readonly #persisted: PersistedQueries;
   readonly #known: KnownOperations;
+  readonly #answerBytes: number;
   readonly #mediaTypes = new LRUCache<string, MediaType>({ max: 100 });
   /** The requests that are passing the plugins' `onRequest`, with their bodies. */
   readonly #passing = new WeakMap<Request, Uint8Array | undefined>();
@@ -56,6 +58,7 @@ export class DirectPath {
   constructor(intake: Intake, { limits, persisted, cacheBytes, plugins }: DirectOptions) {
     this.#intake = intake;
     this.#persisted = persisted;
+    this.#answerBytes = limits.answerBytes;
     this.#known = new KnownOperations(limits, intake.messageLimits, cacheBytes);
     const watch = watchPlugins(plugins);
     this.#findReach = watch.reach;
@@ -115,7 +118,7 @@ export class DirectPath {
   }
 
   #respond(planned: ExecutionResult, { name, contentType }: MediaType, context: GraphqlContext): Response {
-    const result = withLeftOut(planned, context);
+    const result = withinSize(withLeftOut(planned, context), context, this.#answerBytes);
     if (!result.errors) return plainResponse(JSON.stringify(result), contentType);
     const errors = result.errors.map((error) => maskError(error, context, this.#intake.log));
     const completed = completeErrors({ ...result, errors }, context.exchange.origin.requestId);

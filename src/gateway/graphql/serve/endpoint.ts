@@ -19,6 +19,7 @@ import { useLeftOut } from "../execute/left-out.ts";
 import { useAllowList, useAutomaticPersistedQueries } from "../execute/persisted-queries.ts";
 import { parserCaches, useOnlyValidQueries } from "../execute/query-cache.ts";
 import { asksForTrace, useTracing } from "../federation/tracing.ts";
+import { useAnswerSize } from "../guards/answer-size.ts";
 import { type GraphqlLimits, useGuards } from "../guards/guards.ts";
 import { useSubscriptionLimit } from "../guards/subscription-limit.ts";
 import type { GraphqlOptions } from "../schema/options.ts";
@@ -91,6 +92,7 @@ export function graphqlTransport(intake: Intake, options: GraphqlEndpointOptions
         ...direct?.plugins ?? [],
         ...options.tracing ? [useTracing()] : [],
         useLeftOut(),
+        useAnswerSize(limits.answerBytes),
         ...plugins,
         ...plugins.length > 0 ? [usePlainExecutor()] : [],
         useDefer(intake, options.maxDeferred),
