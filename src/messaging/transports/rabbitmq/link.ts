@@ -3,17 +3,11 @@ import type { Socket } from "node:net";
 import { unescape } from "node:querystring";
 import type { Logger } from "../../../mediator/observe/log.ts";
 import { sleep, within } from "../../../mediator/time/sleep.ts";
-import type { Envelope } from "../../envelope.ts";
 
 type Prepare = (connection: ChannelModel, drop: (cause?: unknown) => void) => Promise<ConfirmChannel>;
 
 const CONNECT_TIMEOUT_MS = 5000;
 const FAREWELL_MS = 200;
-
-/** How long publishing or storing a batch may take, while other instances wait: 5 s, and one more for each MiB. */
-export function timeFor(batch: readonly Envelope[]): number {
-  return 5000 + batch.reduce((bytes, { payload }) => bytes + payload.length, 0) / 2 ** 20 * 1000;
-}
 
 /** A connection to RabbitMQ that is made again whenever it, or its channel, ends. */
 export class Link {

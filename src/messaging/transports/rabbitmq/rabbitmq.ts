@@ -2,8 +2,9 @@ import type { ChannelModel, ConfirmChannel, Message, Options } from "amqplib";
 import { Buffer } from "node:buffer";
 import { within } from "../../../mediator/time/sleep.ts";
 import type { Envelope } from "../../envelope.ts";
+import { timeFor } from "../batch-time.ts";
 import type { Subscription, TransportFactory } from "../transport.ts";
-import { Link, timeFor } from "./link.ts";
+import { Link } from "./link.ts";
 import { QueueReader } from "./reader.ts";
 
 /**

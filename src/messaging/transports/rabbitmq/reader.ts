@@ -1,11 +1,11 @@
 import type { ChannelModel, ConfirmChannel, ConsumeMessage } from "amqplib";
 import { DEFAULT_TENANT } from "../../../mediator/dispatch/caller.ts";
 import type { Logger } from "../../../mediator/observe/log.ts";
-import { sleep } from "../../../mediator/time/sleep.ts";
 import { type Envelope, EventId } from "../../envelope.ts";
 import { Pump } from "../../pump.ts";
+import { StoreWatch } from "../store-watch.ts";
 import type { Receive, TransportOptions } from "../transport.ts";
-import { Link, timeFor } from "./link.ts";
+import { Link } from "./link.ts";
 
 interface ReaderOptions extends Pick<TransportOptions, "canStore"> {
   readonly queues: ReadonlyMap<string, Receive>;
@@ -14,8 +14,6 @@ interface ReaderOptions extends Pick<TransportOptions, "canStore"> {
 }
 
 const PREFETCH = 500;
-const CHECK_EVERY_MS = 1000;
-const MAX_DOUBLINGS = 6;
 
 /**
  * Moves events from the queues into the inboxes. The broker gives a queue to one instance at a time, so this one ends
@@ -25,18 +23,22 @@ export class QueueReader {
   readonly tried: Promise<void>;
   readonly #url: string;
   readonly #options: ReaderOptions;
-  readonly #closing = new AbortController();
-  /** For each queue, when the batch that it is storing has taken too long. */
-  readonly #deadlines = new Map<string, number>();
-  /** For each queue, how many batches in a row it has given up. Each doubles its time, in case storing is only slow. */
-  readonly #misses = new Map<string, number>();
+  readonly #watch: StoreWatch;
   #link: Link | undefined;
 
   constructor(url: string, options: ReaderOptions) {
     this.#url = url;
     this.#options = options;
+    this.#watch = new StoreWatch({
+      ...options,
+      sources: "RabbitMQ's queues",
+      leave: async () => {
+        await this.#link?.close();
+        this.#link = undefined;
+      },
+      resume: () => this.#connect(),
+    });
     this.tried = this.#connect().tried;
-    this.#watch();
   }
 
   isReading(): boolean {
@@ -44,30 +46,8 @@ export class QueueReader {
   }
 
   async close(): Promise<void> {
-    this.#closing.abort();
+    this.#watch.close();
     await this.#link?.close();
-  }
-
-  async #watch(): Promise<void> {
-    const { canStore = () => Promise.resolve(true), log } = this.#options;
-    const { signal } = this.#closing;
-    for (let failures = 0; !signal.aborted;) {
-      await sleep(CHECK_EVERY_MS, signal);
-      // Twice, since a pause of this process or one lost connection fails once.
-      failures = signal.aborted || await canStore() ? 0 : failures + 1;
-      if (signal.aborted) return;
-      const overdue = [...this.#deadlines].filter(([, deadline]) => deadline < performance.now());
-      if (this.#link && (overdue.length > 0 || failures >= 2)) {
-        log.warn("This instance cannot store events, and leaves RabbitMQ's queues to the others");
-        for (const [queue] of overdue) this.#misses.set(queue, (this.#misses.get(queue) ?? 0) + 1);
-        await this.#link.close();
-        this.#link = undefined;
-        this.#deadlines.clear();
-      } else if (!this.#link && failures === 0) {
-        log.info("This instance reads RabbitMQ's queues again");
-        this.#connect();
-      }
-    }
   }
 
   #connect(): Link {
@@ -75,7 +55,7 @@ export class QueueReader {
     return this.#link = new Link(this.#url, log, async (connection, drop) => {
       const channel = await declare(connection, drop);
       await channel.prefetch(PREFETCH);
-      this.#deadlines.clear();
+      this.#watch.reset();
       for (const [queue, receive] of queues) await this.#read(channel, queue, receive, drop);
       return channel;
     });
@@ -88,15 +68,13 @@ export class QueueReader {
       const batch = unstored.slice();
       if (batch.length === 0) return;
       const envelopes = batch.map(toEnvelope);
-      const ms = timeFor(envelopes) * 2 ** Math.min(this.#misses.get(queue) ?? 0, MAX_DOUBLINGS);
-      if (!this.#deadlines.has(queue)) this.#deadlines.set(queue, performance.now() + ms);
+      this.#watch.storing(queue, envelopes);
       await receive(envelopes).catch((error) => {
         pump.wake();
         throw error;
       });
       if (!open) return;
-      this.#deadlines.delete(queue);
-      this.#misses.delete(queue);
+      this.#watch.stored(queue);
       unstored.splice(0, batch.length);
       for (const message of batch) channel.ack(message);
     });
