@@ -76,8 +76,8 @@ export type { Transport, TransportFactory } from "./messaging/transports/transpo
 // GraphQL
 export { foreignEntity } from "./gateway/graphql/federation/foreign-entity.ts";
 export { reference } from "./gateway/graphql/federation/options.ts";
-export { entity } from "./gateway/graphql/schema/entity-options.ts";
-export { join } from "./gateway/graphql/schema/join-options.ts";
+export { entity } from "./gateway/graphql/schema/entities/options.ts";
+export { join } from "./gateway/graphql/schema/joins/options.ts";
 export { graphqlType } from "./gateway/graphql/schema/options.ts";
 
 // Existing services

@@ -1,7 +1,7 @@
 import { CriticalityLevel, diff } from "@graphql-inspector/core";
 import { join } from "node:path";
-import { mappingOf } from "../../gateway/graphql/schema/mapping.ts";
-import { rootOf } from "../../gateway/graphql/schema/root-place.ts";
+import { mappingOf } from "../../gateway/graphql/schema/model/mapping.ts";
+import { rootOf } from "../../gateway/graphql/schema/roots/place.ts";
 import type { Schemas } from "../../gateway/graphql/schema/schema.ts";
 import type { Application } from "../../host/application.ts";
 import { endpointsOf, planSchemas } from "../../host/composition/plan.ts";

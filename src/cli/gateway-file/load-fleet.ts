@@ -1,4 +1,4 @@
-import { hiddenBy } from "../../gateway/graphql/schema/model.ts";
+import { hiddenBy } from "../../gateway/graphql/schema/model/model.ts";
 import { registryOf } from "../../gateway/contracts/registry.ts";
 import type { Application } from "../../host/application.ts";
 import { endpointsOf, planSchemas } from "../../host/composition/plan.ts";

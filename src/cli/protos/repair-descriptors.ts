@@ -1,5 +1,5 @@
 import type { DescriptorProto, FieldDescriptorProto, FileDescriptorProto } from "@bufbuild/protobuf/wkt";
-import { camelCase } from "../../gateway/graphql/schema/names.ts";
+import { camelCase } from "../../gateway/graphql/schema/model/names.ts";
 
 /**
  * Completes descriptors in place. Servers built on protobuf.js, as those of grpc-js are, make theirs up from loaded

@@ -1,5 +1,5 @@
-import { mappingOf } from "../../gateway/graphql/schema/mapping.ts";
-import { rootOf } from "../../gateway/graphql/schema/root-place.ts";
+import { mappingOf } from "../../gateway/graphql/schema/model/mapping.ts";
+import { rootOf } from "../../gateway/graphql/schema/roots/place.ts";
 import { toolsOf } from "../../gateway/mcp/tools.ts";
 import { bindingsOf } from "../../gateway/rest/bindings.ts";
 import { routesOf } from "../../mediator/declare/module.ts";

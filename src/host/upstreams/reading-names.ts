@@ -1,8 +1,8 @@
 // Whether a method only reads, by all the words of its name. A wrong yes is worse than a wrong no: clients repeat queries.
 import type { DescMethod } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel as Idempotency } from "@bufbuild/protobuf/wkt";
-import { wordsOf } from "../../gateway/graphql/schema/names.ts";
-import { pageFieldsOf } from "../../gateway/graphql/schema/paged-shape.ts";
+import { wordsOf } from "../../gateway/graphql/schema/model/names.ts";
+import { pageFieldsOf } from "../../gateway/graphql/schema/connections/paged-shape.ts";
 import { annotationOf } from "../../gateway/rest/rules.ts";
 import { takesStream } from "../../mediator/declare/operation.ts";
 

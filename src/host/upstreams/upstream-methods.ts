@@ -1,7 +1,7 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import { matching } from "../../gateway/contracts/matching.ts";
-import { lowerFirst, Namespace, packagePrefix, upperFirst } from "../../gateway/graphql/schema/names.ts";
+import { lowerFirst, Namespace, packagePrefix, upperFirst } from "../../gateway/graphql/schema/model/names.ts";
 import { annotationOf } from "../../gateway/rest/rules.ts";
 import { answersWithStream, methodName, type Operation } from "../../mediator/declare/operation.ts";
 

@@ -1,7 +1,7 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import * as v from "valibot";
-import type { Mapping } from "../../gateway/graphql/schema/mapping.ts";
-import { SUGGESTED } from "../../gateway/graphql/schema/root-place.ts";
+import type { Mapping } from "../../gateway/graphql/schema/model/mapping.ts";
+import { SUGGESTED } from "../../gateway/graphql/schema/roots/place.ts";
 import { OwnCredentials } from "../../gateway/identity/authenticators/credentials.ts";
 import { WHERE_ANNOTATED } from "../../gateway/rest/options.ts";
 import { RemoteTarget } from "../../gateway/rpc/call/remote-target.ts";

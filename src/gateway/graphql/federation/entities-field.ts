@@ -1,7 +1,7 @@
 import { defaultTypeResolver, type GraphQLError, type GraphQLTypeResolver, isInterfaceType } from "graphql";
 import { fail } from "../../../mediator/values/result.ts";
 import { exchangeOf } from "../execute/context.ts";
-import type { Ref } from "../schema/leaves.ts";
+import type { Ref } from "../schema/types/leaves.ts";
 import type { Builder, ResolverContext } from "../schema/options.ts";
 import { printFieldSet, type TypeKey, UNFIT, valueAt } from "./keys.ts";
 import type { Representation } from "./options.ts";

@@ -1,7 +1,7 @@
 import { type ConstDirectiveNode, type DefinitionNode, GraphQLError, Kind, parse } from "graphql";
-import type { BoundEntity } from "../schema/entities.ts";
+import type { BoundEntity } from "../schema/entities/entities.ts";
 import type { GraphqlCustomization, GraphqlOptions } from "../schema/options.ts";
-import type { SchemaParts } from "../schema/root-fields.ts";
+import type { SchemaParts } from "../schema/roots/fields.ts";
 import { argumentOf, parseDirectives } from "./directives.ts";
 import { isForeign } from "./foreign-entity.ts";
 import { federationOf } from "./options.ts";

@@ -1,7 +1,7 @@
 import { create, createFileRegistry, type DescMessage, type Message } from "@bufbuild/protobuf";
 import type { GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { FieldDescriptorProto_Type as Type, FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
-import { isValidName } from "../schema/names.ts";
+import { isValidName } from "../schema/model/names.ts";
 
 const PACKAGE = "foreignEntity";
 

@@ -1,11 +1,11 @@
 import { type DescField, ScalarType } from "@bufbuild/protobuf";
 import type { AnyMessage } from "../../../mediator/values/messages.ts";
 import { generated, propertyReader } from "../schema/generated.ts";
-import type { Ref } from "../schema/leaves.ts";
-import { isValidName } from "../schema/names.ts";
-import { getter } from "../schema/outputs.ts";
-import type { SchemaParts } from "../schema/root-fields.ts";
-import { CUSTOM_SCALARS } from "../schema/scalars.ts";
+import type { Ref } from "../schema/types/leaves.ts";
+import { isValidName } from "../schema/model/names.ts";
+import { getter } from "../schema/types/outputs.ts";
+import type { SchemaParts } from "../schema/roots/fields.ts";
+import { CUSTOM_SCALARS } from "../schema/types/scalars.ts";
 import { type ForeignEntity, isForeign } from "./foreign-entity.ts";
 import type { Reference } from "./options.ts";
 

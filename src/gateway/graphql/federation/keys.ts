@@ -2,8 +2,8 @@
 import { ScalarType } from "@bufbuild/protobuf";
 import { GraphQLError, Kind, type OperationDefinitionNode, parse, type SelectionSetNode } from "graphql";
 import { exchangeOf } from "../execute/context.ts";
-import type { BoundEntity } from "../schema/entities.ts";
-import { type KeyField, parseKey } from "../schema/entity-keys.ts";
+import type { BoundEntity } from "../schema/entities/entities.ts";
+import { type KeyField, parseKey } from "../schema/entities/keys.ts";
 import type { ResolverContext } from "../schema/options.ts";
 import type { ForeignEntity } from "./foreign-entity.ts";
 import type { Representation, ResolveKey } from "./options.ts";

@@ -1,7 +1,7 @@
 import type { DescMessage, MessageShape } from "@bufbuild/protobuf";
 import { type OptionNames, refuseUnknown } from "../../../mediator/declare/options.ts";
 import type { Awaitable } from "../../../mediator/values/result.ts";
-import type { FieldOf } from "../schema/join-options.ts";
+import type { FieldOf } from "../schema/joins/options.ts";
 import { isForeign } from "./foreign-entity.ts";
 
 export interface FederationOptions {

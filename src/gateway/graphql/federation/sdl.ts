@@ -11,7 +11,7 @@ import {
   printSchema,
   visit,
 } from "graphql";
-import { PLACEHOLDER } from "../schema/outputs.ts";
+import { PLACEHOLDER } from "../schema/types/outputs.ts";
 import { linkFor, parseDirectives } from "./directives.ts";
 
 export interface SdlSource {

@@ -10,11 +10,11 @@ import {
   isObjectType,
   print,
 } from "graphql";
-import type { BoundEntity } from "../schema/entities.ts";
+import type { BoundEntity } from "../schema/entities/entities.ts";
 import { generated, isGenerated } from "../schema/generated.ts";
-import type { Ref } from "../schema/leaves.ts";
+import type { Ref } from "../schema/types/leaves.ts";
 import type { SchemaTools } from "../schema/options.ts";
-import type { SchemaParts } from "../schema/root-fields.ts";
+import type { SchemaParts } from "../schema/roots/fields.ts";
 import { argumentOf, impliedDefinitions, parseDirectives } from "./directives.ts";
 import { addEntitiesField } from "./entities-field.ts";
 import { type ForeignEntity, isForeign } from "./foreign-entity.ts";

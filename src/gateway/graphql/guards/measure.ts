@@ -15,7 +15,7 @@ import {
   valueFromASTUntyped,
 } from "graphql";
 import { sentValue, type Variables } from "../execute/inherited-names.ts";
-import type { PageSizes } from "../schema/listing.ts";
+import type { PageSizes } from "../schema/connections/listing.ts";
 
 export interface Measure {
   readonly depth: number;

@@ -4,8 +4,8 @@ import { type OptionNames, refuseUnknown } from "../../../mediator/declare/optio
 import type { Caller } from "../../../mediator/dispatch/caller.ts";
 import type { Init, RequestOf, ResponseOf } from "../../../mediator/values/messages.ts";
 import type { FederationOptions, Reference, ResolveKey } from "../federation/options.ts";
-import type { Entity } from "./entity-options.ts";
-import type { FieldOf, Join } from "./join-options.ts";
+import type { Entity } from "./entities/options.ts";
+import type { FieldOf, Join } from "./joins/options.ts";
 
 export interface FieldOptions<M extends DescMethod> {
   /** Default: the method's name, with a small first letter. */

@@ -10,17 +10,17 @@ import { registryOf } from "../../contracts/registry.ts";
 import { Federation } from "../federation/federation.ts";
 import { measureAliases } from "../guards/alias-growth.ts";
 import { checkUploadOption } from "../uploads/check-option.ts";
-import { Connections } from "./connections.ts";
-import { bindEntities } from "./entities.ts";
-import { Inputs } from "./inputs.ts";
-import { addJoin, bindJoin, type BoundJoin } from "./joins.ts";
-import { Leaves } from "./leaves.ts";
-import { hiddenBy, Model, type ModelOptions } from "./model.ts";
-import { isValidName } from "./names.ts";
-import { addNodes, planNodes, tightenOwnIds } from "./node.ts";
+import { Connections } from "./connections/connections.ts";
+import { bindEntities } from "./entities/entities.ts";
+import { Inputs } from "./types/inputs.ts";
+import { addJoin, bindJoin, type BoundJoin } from "./joins/joins.ts";
+import { Leaves } from "./types/leaves.ts";
+import { hiddenBy, Model, type ModelOptions } from "./model/model.ts";
+import { isValidName } from "./model/names.ts";
+import { addNodes, planNodes, tightenOwnIds } from "./entities/node.ts";
 import type { Builder, GraphqlCustomization, GraphqlOptions, ResolverContext } from "./options.ts";
-import { Outputs, PLACEHOLDER } from "./outputs.ts";
-import { addRootField, planRootField, type RootField, type SchemaParts, typesOf } from "./root-fields.ts";
+import { Outputs, PLACEHOLDER } from "./types/outputs.ts";
+import { addRootField, planRootField, type RootField, type SchemaParts, typesOf } from "./roots/fields.ts";
 
 export interface SchemaSource extends ModelOptions {
   readonly routes: readonly MethodEndpoint[];

@@ -1,7 +1,7 @@
 import { type DescMessage, ScalarType } from "@bufbuild/protobuf";
 import { methodName } from "../../../mediator/declare/operation.ts";
 import type { MethodEndpoint } from "../../../mediator/dispatch/endpoint.ts";
-import { isScalarMessage, type Model } from "../schema/model.ts";
+import { isScalarMessage, type Model } from "../schema/model/model.ts";
 
 /** A request is held whole, and an idempotency key makes one string of it. */
 const MOST_BYTES = 256 << 20;
