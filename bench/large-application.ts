@@ -5,6 +5,7 @@ import { scratchFolder, writeText } from "../src/cli/files.ts";
 import { generate } from "../src/cli/protos/generate.ts";
 import { PACKAGE_ROOT } from "../src/cli/package.ts";
 import { runOrFail } from "../src/cli/programs.ts";
+import { inheritedEnvironment } from "./harness/environment.ts";
 import { largeApplicationFiles, OPERATIONS } from "./large-application-files.ts";
 
 // Inside the checkout, where the application finds Tenon and its packages.
@@ -20,7 +21,8 @@ async function timeToReady(): Promise<number> {
   await using server = new Deno.Command(Deno.execPath(), {
     args: ["run", "-NERW", "src/main.ts"],
     cwd: folder.path,
-    env: { PORT: "0", GRPC_PORT: "0", DATABASE_URL: "", REDIS_URL: "", AMQP_URL: "", TENON_DATA_DIR: ".data" },
+    clearEnv: true,
+    env: { ...inheritedEnvironment(), PORT: "0", GRPC_PORT: "0", TENON_DATA_DIR: ".data" },
     stdout: "piped",
   }).spawn();
   for await (const text of server.stdout.pipeThrough(new TextDecoderStream())) {
