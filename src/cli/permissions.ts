@@ -2,6 +2,7 @@
 // of every application runs this file by its path, before anything is installed, so it imports no package.
 import { homedir } from "node:os";
 import { dirname, join, relative, resolve } from "node:path";
+import { BROKERS } from "../host/settings/brokers.ts";
 import { processVariables } from "../host/settings/dot-env.ts";
 import type { Variables } from "../host/settings/environment.ts";
 import { readUrl } from "../storage/drivers/postgres/url.ts";
@@ -75,8 +76,9 @@ const databases = Object.keys(variables).filter((name) => /^DATABASE_(DIRECT_)?U
 // To connect to a socket, Deno asks for the right to read it and to write it.
 const written = [setting("TENON_DATA_DIR") ?? ".data", ...databases.map(socketOf), queryOf(setting("REDIS_URL")).path];
 const TLS_FILE = /^TENON_(TLS|PEER|UPSTREAM_.+)_(CA|CLIENT_CA|CERT|KEY)$/;
+const brokerFiles = Object.values(BROKERS).flatMap(({ files = [] }) => files);
 // PEM text in place of a path must not reach a command line. The server says what is wrong with it.
-const certificates = Object.keys(variables).filter((name) => TLS_FILE.test(name)).map(setting)
+const certificates = [...Object.keys(variables).filter((name) => TLS_FILE.test(name)), ...brokerFiles].map(setting)
   .filter((path) => !/-----BEGIN|^LS0tLS1CRUdJTi/.test(path ?? ""));
 const [access] = Deno.args;
 if (access !== "read" && access !== "write") throw new Error(`Give "read" or "write", not ${JSON.stringify(access)}.`);

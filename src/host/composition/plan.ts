@@ -10,6 +10,7 @@ import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import { type MethodEndpoint, toEndpoint } from "../../mediator/dispatch/endpoint.ts";
 import { checkConsumers } from "../../messaging/declare/checks.ts";
 import { type Application, defineApp } from "../application.ts";
+import { BROKER_SETTINGS, checkBrokers } from "../settings/brokers.ts";
 import { Environment, parseVariables, type Variables } from "../settings/environment.ts";
 import { checkProvider } from "../settings/provider-checks.ts";
 import { checkSettings, type HostSettings, SETTINGS } from "../settings/settings.ts";
@@ -52,10 +53,14 @@ export function planSchemas(application: Application, problems: string[]): Schem
 export function planApplication(application: Application, variables: Variables, { edge = false } = {}): Plan {
   const { modules } = application;
   const problems: string[] = [];
-  const settings = parseVariables(SETTINGS, variables, problems);
+  // An application with a transport of its own may use these variables for that, in any form.
+  const unset = application.transport && Object.fromEntries(BROKER_SETTINGS.map((name) => [name, undefined]));
+  const forHost = { ...variables, ...unset };
+  const settings = parseVariables(SETTINGS, forHost, problems);
   const topology = readTopology(modules, settings, variables, problems);
   problems.push(
     ...checkSettings(settings, variables, topology.hosted.length > 0),
+    ...checkBrokers(forHost),
     ...checkProvider(settings, variables, application.claims !== undefined),
     ...checkTopology(modules, topology, settings, application.transport !== undefined),
   );

@@ -7,11 +7,12 @@ import { ChangeFeed } from "../../messaging/change-feed.ts";
 import { usesEvents } from "../../messaging/declare/consumer.ts";
 import { EventBus } from "../../messaging/event-bus.ts";
 import type { Messaging } from "../../messaging/extensions.ts";
-import { databaseTransport, type TransportFactory } from "../../messaging/transports/transport.ts";
+import type { TransportFactory } from "../../messaging/transports/transport.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
 import { type Database, type DatabaseOptions, openDatabases } from "../../storage/open.ts";
 import { openKeyStore, openValueStore } from "../../stores/open.ts";
 import type { Application } from "../application.ts";
+import { brokersIn } from "../settings/brokers.ts";
 import { migrationsOf } from "./framework-schema.ts";
 import type { Plan } from "./plan.ts";
 import type { Dependencies } from "./probes.ts";
@@ -84,18 +85,11 @@ export async function openStorage(
 }
 
 /** The messaging of each database, by the names of its modules. Its buses have yet to be started. */
-export async function createMessaging(
+export function createMessaging(
   application: Application,
   { settings, tenants }: Plan,
-  databases: readonly Database[],
-): Promise<Map<string, Messaging>> {
-  const transport: TransportFactory = application.transport ??
-    (settings.AMQP_URL
-      ? (await import("../../messaging/transports/rabbitmq/rabbitmq.ts")).rabbitmqTransport(
-        settings.AMQP_URL,
-        settings.AMQP_PREFIX,
-      )
-      : databaseTransport);
+  { databases, transport }: { databases: readonly Database[]; transport: TransportFactory },
+): Map<string, Messaging> {
   return new Map(databases.flatMap(({ url, driver, modules: hosted }) => {
     const bus = !hosted.some(usesEvents) ? undefined : new EventBus(driver, {
       modules: application.modules,
@@ -123,7 +117,7 @@ export function dependenciesOf(
     url === settings.DATABASE_URL ? "database" : `database:${modules[0].name}`,
     () => driver.isReachable(),
   ]);
-  const brokered = buses.length > 0 && (settings.AMQP_URL || application.transport);
+  const brokered = buses.length > 0 && (brokersIn(settings).length > 0 || application.transport);
   return {
     vital: Object.fromEntries(vital),
     other: {

@@ -7,9 +7,11 @@ import type { Tracer } from "../../mediator/observe/tracing.ts";
 import { sleep } from "../../mediator/time/sleep.ts";
 import { Watchlist } from "../../mediator/time/watchlist.ts";
 import { outboxLagMs } from "../../messaging/admin/dead-letters.ts";
+import { usesEvents } from "../../messaging/declare/consumer.ts";
 import type { EventBus } from "../../messaging/event-bus.ts";
 import { messagingExtensions } from "../../messaging/extensions.ts";
 import { MaxEventBytes } from "../../messaging/outbox/outbox.ts";
+import { databaseTransport } from "../../messaging/transports/transport.ts";
 import { developmentSecret } from "../../storage/data-directory/data-directory.ts";
 import type { DatabaseOptions } from "../../storage/open.ts";
 import { databaseExtensions } from "../../storage/session/database.ts";
@@ -23,6 +25,7 @@ import type { Variables } from "../settings/environment.ts";
 import { misspeltSettings } from "../settings/misspelt-settings.ts";
 import { prepareTls } from "../tls/prepare.ts";
 import { dial } from "../upstreams/dial.ts";
+import { chooseTransport } from "./brokers.ts";
 import { compose, type Composition, type Platform } from "./compose.ts";
 import { type Plan, planApplication } from "./plan.ts";
 import { createMessaging, dependenciesOf, openStorage, type Storage } from "./resources.ts";
@@ -97,8 +100,11 @@ export async function launch(
   const telemetry = settings.OTEL_DENO ? await import("../observe/open-telemetry.ts") : undefined;
   const exported = telemetry?.openTelemetryTracer();
 
+  const transport = plan.topology.hosted.some(usesEvents)
+    ? await chooseTransport(application, settings)
+    : databaseTransport;
   const storage = await openStorage(plan, { log, openEmbedded: attachments.openEmbedded }, cleanup);
-  const messaging = await createMessaging(application, plan, storage.databases);
+  const messaging = createMessaging(application, plan, { databases: storage.databases, transport });
   const buses = [...new Set([...messaging.values()].flatMap(({ bus }) => bus ?? []))];
   const composition = compose(application, plan, {
     log,

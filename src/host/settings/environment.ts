@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { type Dependency, dependency } from "../../mediator/declare/dependency.ts";
+import { BROKERS } from "./brokers.ts";
 
 /** Environment variables, or anything shaped like them. */
 export type Variables = Readonly<Record<string, string | undefined>>;
@@ -48,7 +49,7 @@ export function parseVariables<E extends Entries>(entries: E, variables: Variabl
       message: ({ expected }) => `must match ${expected ?? "its format"}`,
     });
     if (result.success) return [name, result.output];
-    const shown = SECRET.test(name) ? "" : ` It is ${JSON.stringify(text)}.`;
+    const shown = SECRET.test(name) || name in BROKERS ? "" : ` It is ${JSON.stringify(text)}.`;
     problems.push(text === undefined ? `${name} is not set. Set it.` : `${name} ${result.issues[0].message}.${shown}`);
     // With its default, so that the checks that follow can still run.
     return [name, v.safeParse(schema, undefined).output];

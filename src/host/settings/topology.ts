@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import type { Module } from "../../mediator/declare/module.ts";
 import { usesEvents } from "../../messaging/declare/consumer.ts";
+import { BROKER_SETTINGS, brokersIn, inWords } from "./brokers.ts";
 import { parseVariables, type Variables } from "./environment.ts";
 import { Urls } from "./remote-urls.ts";
 import { type HostSettings, SETTINGS } from "./settings.ts";
@@ -101,10 +102,10 @@ export function checkTopology(
   );
   // No two processes share an embedded database.
   const apart = here.length > 0 && (places.size > 1 || (elsewhere.length > 0 && places.has(undefined)));
-  if (apart && !settings.AMQP_URL && !ownTransport) {
+  if (apart && brokersIn(settings).length === 0 && !ownTransport) {
     problems.push(
       `The modules ${names([...here, ...elsewhere])} exchange events, but have no transport in common. ` +
-        "Set AMQP_URL, or give all of them the same DATABASE_URL.",
+        `Set ${inWords(BROKER_SETTINGS, "or")}, or give all of them the same DATABASE_URL.`,
     );
   }
 

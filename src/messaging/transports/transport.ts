@@ -16,18 +16,40 @@ export interface Subscription {
   readonly receive?: Receive;
 }
 
+/** Why a broker cannot be used. Anyone may read it in the health report. */
+export type BrokerTrouble = "UNREACHABLE" | "CREDENTIALS_REFUSED" | "ENTITY_MISSING" | "MISCONFIGURED" | "FULL";
+
 /** Carries events from the outbox to the consumers' inboxes. Retries, ordering and dead letters are not its job. */
 export interface Transport {
   /**
    * Resolves once every subscription of each event's type is sure to get it, also one whose process is not running.
-   * If it rejects, the same batch is published again later. `storeHere` puts events straight into the inboxes of the
-   * outbox's own database.
+   * If it rejects, the same batch is published again later, but for the event that an `UnsendableEvent` names, which
+   * becomes a dead letter. `storeHere` puts events straight into the inboxes of the outbox's own database.
    */
   publish(envelopes: readonly Envelope[], storeHere: Receive): Promise<void>;
   /** Whether it can publish. */
   isUp(): boolean;
   /** Whether it takes this process's share of the subscriptions. The probes report the broker as down if not. */
   isReceiving?(): boolean;
+  /** Why it cannot publish or receive, if it knows. */
+  trouble?(): BrokerTrouble | undefined;
+  /**
+   * Why the broker would never take this event, such as "it has 9 bytes as a message, and the limit of X is 8". It is
+   * asked at every `emit`, also while the broker is down, so it answers from what it knows.
+   */
+  refuses?(envelope: Envelope): string | undefined;
+  /**
+   * How many events the broker holds for a consumer, with those that are delivered and not acknowledged if it can count
+   * them. `tenon events drained` asks a transport that receives nothing.
+   */
+  waiting?(consumer: string): Promise<number>;
+  /** What spans say of it, in OpenTelemetry's terms. */
+  readonly telemetry?: {
+    /** `messaging.system`, such as `rabbitmq`. */
+    readonly system: string;
+    /** `messaging.destination.name`: the topic or subject that events of this type are sent to. */
+    destination(type: string): string;
+  };
   close(): Promise<void>;
 }
 
