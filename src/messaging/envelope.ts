@@ -17,6 +17,13 @@ export interface Envelope {
   readonly emittedAt: string;
   /** The message in Protobuf's binary form. */
   readonly payload: Uint8Array;
+  /** Those of another system's CloudEvent, as text. */
+  readonly attributes?: Readonly<Record<string, string>>;
+  /**
+   * Set while `payload` is as another system has sent it. It holds the id and the key that the event has once it is
+   * read, or the `problem` for which it never can be.
+   */
+  readonly unread?: { readonly id: string; readonly key?: string; readonly problem?: string };
 }
 
 export const EventId = idType("evt");
