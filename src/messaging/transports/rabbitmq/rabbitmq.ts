@@ -1,10 +1,11 @@
-import type { ChannelModel, ConfirmChannel, Message, Options } from "amqplib";
+import type { ChannelModel, ConfirmChannel, Message } from "amqplib";
 import { Buffer } from "node:buffer";
 import { within } from "../../../mediator/time/sleep.ts";
 import type { Envelope } from "../../envelope.ts";
 import { timeFor } from "../batch-time.ts";
 import type { Subscription, TransportFactory } from "../transport.ts";
 import { Link } from "./link.ts";
+import { propertiesOf } from "./messages.ts";
 import { QueueReader } from "./reader.ts";
 
 /**
@@ -71,9 +72,4 @@ export function rabbitmqTransport(url: string, prefix: string): TransportFactory
       close: async () => void await Promise.all([publisher.close(), reader?.close()]),
     };
   };
-}
-
-function propertiesOf({ id, type, key, tenant, requestId, traceparent, emittedAt }: Envelope): Options.Publish {
-  const headers = { key, tenant, traceparent, "request-id": requestId, "emitted-at": emittedAt };
-  return { persistent: true, messageId: id, type, contentType: "application/protobuf", headers };
 }

@@ -1,11 +1,10 @@
 import type { ChannelModel, ConfirmChannel, ConsumeMessage } from "amqplib";
-import { DEFAULT_TENANT } from "../../../mediator/dispatch/caller.ts";
 import type { Logger } from "../../../mediator/observe/log.ts";
-import { type Envelope, EventId } from "../../envelope.ts";
 import { Pump } from "../../pump.ts";
 import { StoreWatch } from "../store-watch.ts";
 import type { Receive, TransportOptions } from "../transport.ts";
 import { Link } from "./link.ts";
+import { toEnvelope } from "./messages.ts";
 
 interface ReaderOptions extends Pick<TransportOptions, "canStore"> {
   readonly queues: ReadonlyMap<string, Receive>;
@@ -90,21 +89,4 @@ export class QueueReader {
       pump.wake();
     });
   }
-}
-
-/** Another publisher may leave out anything but the routing key. */
-function toEnvelope({ content, fields, properties }: ConsumeMessage): Envelope {
-  const text = (value: unknown): string | undefined => typeof value === "string" && value !== "" ? value : undefined;
-  const headers = properties.headers ?? {};
-  const id = text(properties.messageId) ?? EventId.create();
-  return {
-    id,
-    type: text(properties.type) ?? fields.routingKey,
-    key: text(headers.key) ?? id,
-    tenant: text(headers.tenant) ?? DEFAULT_TENANT,
-    requestId: text(headers["request-id"]) ?? id,
-    traceparent: text(headers.traceparent),
-    emittedAt: text(headers["emitted-at"]) ?? new Date().toISOString(),
-    payload: content,
-  };
 }
