@@ -4,6 +4,7 @@ import { globSync } from "node:fs";
 import { decodeJwt } from "jose";
 import { buf } from "../../src/cli/protos/buf.ts";
 import { ROOT, tempDir } from "../support/places.ts";
+import { assertOwnTestsPass, assertSchemasHold, assertSells, installFirstShop } from "./first-shop.ts";
 import { assertImageWorks } from "./image.ts";
 import { shellIn } from "./installed.ts";
 import { assertDrains } from "./signals.ts";
@@ -23,6 +24,9 @@ const GENERATORS = [
   "version notes",
   "entity notes Label",
 ];
+
+let packed;
+const tarball = () => packed ??= shellIn(ROOT).run("deno task -q pack").then((path) => ROOT + path.trim());
 
 async function installIn(folder, source, options) {
   await Deno.mkdir(folder, { recursive: true });
@@ -61,8 +65,7 @@ function assertContents({ cwd }) {
 
 Deno.test("from the tarball", async (t) => {
   await using temporary = await tempDir();
-  const tarball = (await shellIn(ROOT).run("deno task -q pack")).trim();
-  const shell = await installIn(`${temporary.path}/my apps/first-app`, ROOT + tarball);
+  const shell = await installIn(`${temporary.path}/my apps/first-app`, await tarball());
   await shell.run("npx tenon init");
 
   await t.step("the package has no shop, and shares its libraries", () => assertContents(shell));
@@ -102,6 +105,15 @@ Deno.test("from the tarball", async (t) => {
     await shell.run("deno check src; deno lint; deno fmt --check");
     assert.match(await shell.run("deno task test"), /ok \| 9 passed/);
   });
+});
+
+Deno.test("the shop of 0.1.0, unchanged", async (t) => {
+  await using temporary = await tempDir();
+  const shell = await installFirstShop(`${temporary.path}/shop`, await tarball());
+  await t.step("passes the type check", async () => void await shell.run("deno check src"));
+  await t.step("has the GraphQL schemas that its clients know", () => assertSchemasHold(shell));
+  await t.step("starts with its own task, and sells", () => assertSells(shell));
+  await t.step("passes its own tests, and those of that manual's examples", () => assertOwnTestsPass(shell));
 });
 
 Deno.test("from git, with no Deno on the PATH", async (t) => {

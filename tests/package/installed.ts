@@ -14,8 +14,8 @@ export function shellIn(cwd, { deno = true } = {}) {
   const env = { ...NETWORK, PATH, npm_config_audit: "false", npm_config_prefer_offline: "true" };
   return {
     cwd,
-    async run(line) {
-      const process = spawn("sh", ["-ec", line], { cwd, env });
+    async run(line, settings) {
+      const process = spawn("sh", ["-ec", line], { cwd, env: { ...env, ...settings } });
       assert.ok((await process.ended).success, `${line}\n${process.stdout}${process.stderr}`);
       return process.stdout;
     },
