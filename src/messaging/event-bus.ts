@@ -155,7 +155,7 @@ export class EventBus {
       consumersOf(module).filter(({ schedule }) => !schedule).map((declared): Subscription => {
         const consumer = consumerName(module, declared);
         const receive = async (envelopes: readonly Envelope[]): Promise<void> =>
-          this.#wake(await this.#store(query, envelopes, consumer));
+          this.#wake(await this.#store(query, await this.#workers.get(consumer)!.foreign.admit(envelopes), consumer));
         return {
           consumer,
           types: declared.events.map(({ type }) => type),

@@ -3,6 +3,7 @@ import type { Runtime } from "../host/composition/runtime.ts";
 import { sleep } from "../mediator/time/sleep.ts";
 import { buildMessage } from "../mediator/values/messages.ts";
 import { listDeadLetters } from "../messaging/admin/dead-letters.ts";
+import type { HandlerOptions } from "../messaging/declare/consumer.ts";
 import { EventId, toJsonParameter, toStored } from "../messaging/envelope.ts";
 import { type EmitOptions, keyOf } from "../messaging/outbox/outbox.ts";
 import type { Driver } from "../storage/drivers/driver.ts";
@@ -44,7 +45,7 @@ export async function inject(
   runtimes: readonly Runtime[],
   desc: DescMessage,
   fields: unknown,
-  options: Pick<EmitOptions, "key"> & { readonly tenant: string; readonly now: Date },
+  options: Pick<EmitOptions, "key"> & HandlerOptions & { readonly tenant: string; readonly now: Date },
 ): Promise<void> {
   const [driver] = driversOf(runtimes);
   if (!driver) throw new Error("No module of this test emits or consumes events.");
@@ -52,7 +53,7 @@ export async function inject(
   const id = EventId.create();
   const envelope = {
     id,
-    type: desc.typeName,
+    type: options.type ?? desc.typeName,
     key: keyOf(desc, message, options) || id,
     tenant: options.tenant,
     requestId: crypto.randomUUID(),

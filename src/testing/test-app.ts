@@ -14,6 +14,7 @@ import { formatReadable } from "../mediator/observe/log-format.ts";
 import type { LogRecord } from "../mediator/observe/log.ts";
 import type { Init } from "../mediator/values/messages.ts";
 import type { Result } from "../mediator/values/result.ts";
+import type { HandlerOptions } from "../messaging/declare/consumer.ts";
 import type { Envelope } from "../messaging/envelope.ts";
 import type { EmitOptions } from "../messaging/outbox/outbox.ts";
 import { databaseTransport, type TransportFactory } from "../messaging/transports/transport.ts";
@@ -60,7 +61,7 @@ export interface TestClient {
   emit<D extends DescMessage>(
     event: D,
     fields: Init<MessageShape<D>>,
-    options?: Pick<EmitOptions, "key">,
+    options?: Pick<EmitOptions, "key"> & HandlerOptions,
   ): Promise<void>;
 }
 

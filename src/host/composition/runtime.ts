@@ -10,6 +10,7 @@ import { outboxLagMs } from "../../messaging/admin/dead-letters.ts";
 import { usesEvents } from "../../messaging/declare/consumer.ts";
 import type { EventBus } from "../../messaging/event-bus.ts";
 import { messagingExtensions } from "../../messaging/extensions.ts";
+import { ForeignRules } from "../../messaging/inbox/foreign-events.ts";
 import { MaxEventBytes } from "../../messaging/outbox/outbox.ts";
 import { databaseTransport } from "../../messaging/transports/transport.ts";
 import { developmentSecret } from "../../storage/data-directory/data-directory.ts";
@@ -116,7 +117,14 @@ export async function launch(
     idempotency: storage.idempotency,
     extensions: { ...databaseExtensions(storage.driverOf), ...messagingExtensions((module) => messaging.get(module)) },
     tracer: attachments.tracer?.(exported) ?? exported,
-    provisions: [provide(MaxEventBytes, settings.TENON_EVENTS_MAX_BYTES), ...options.provide ?? []],
+    provisions: [
+      provide(MaxEventBytes, settings.TENON_EVENTS_MAX_BYTES),
+      provide(ForeignRules, {
+        messageLimits: { values: settings.TENON_MAX_VALUES, nesting: settings.TENON_MAX_NESTING },
+        isTenant: (name) => plan.tenants.includes(name) || (application.isTenant?.(name) ?? false),
+      }),
+      ...options.provide ?? [],
+    ],
     dependencies: dependenciesOf(application, plan, storage, buses),
     secrets: await secretsOf(application, plan),
     compression: [compressionGzip],

@@ -15,12 +15,24 @@ export function checkConsumers(modules: readonly Module[]): string[] {
   );
 }
 
+/** What holds on every broker, so that an application can move between them. */
+function isRoutable(type: unknown): boolean {
+  return typeof type === "string" && !/[\s\p{C}*>]|(^|\.)(\.|$)/u.test(type) &&
+    new TextEncoder().encode(type).length <= 255;
+}
+
 function* checkConsumer(
   { name, events, attempts, concurrency, backoff, timeout, schedule }: Consumer,
 ): Iterable<string> {
   if (!/^[a-z][\w-]{0,62}$/i.test(name)) yield 'has a name that is not valid. Use letters, digits, "_" and "-".';
   for (const [type, same] of Map.groupBy(events, ({ type }) => type)) {
     if (same.length > 1) yield `has ${same.length} handlers for ${type}. Keep one.`;
+    if (type !== same[0].message.typeName && !String(type).startsWith("tenon.") && !isRoutable(type)) {
+      yield `has a handler for the type ${
+        JSON.stringify(type)
+      }, which a broker cannot route by. Use up to 255 bytes, ` +
+        'with no space, "*", ">" or empty part between dots.';
+    }
   }
   for (const [option, value] of Object.entries({ attempts, concurrency })) {
     if (value !== undefined && !(Number.isInteger(value) && value > 0)) {

@@ -17,6 +17,8 @@ export interface EventInfo {
   readonly emittedAt: Date;
   /** From 1. */
   readonly attempt: number;
+  /** Those of another system's CloudEvent, such as `source` and `subject`, as text. */
+  readonly attributes?: Readonly<Record<string, string>>;
 }
 
 /** There is no `caller`: the command that emitted the event was authorized, and its consequences are not again. */
@@ -38,22 +40,31 @@ export interface EventHandler<T = unknown> {
   handle(event: T, context: ConsumerContext): Outcome;
 }
 
+export interface HandlerOptions {
+  /** The CloudEvents type that another system sends it as, such as `com.acme.order.placed`. Default: its full name. */
+  readonly type?: string;
+}
+
 /** Handles one type of event. A failure or a throw undoes its work, and the event is tried again. */
 export function onEvent<D extends DescMessage>(
   message: D,
   handle: (event: MessageShape<D>, context: ConsumerContext) => Outcome,
+  options: HandlerOptions = {},
 ): EventHandler<MessageShape<D>> {
-  return { type: message.typeName, message, handle };
+  refuseUnknown(`The handler of ${message.typeName}`, options, { type: true });
+  return { type: options.type ?? message.typeName, message, handle };
 }
 
 /** Handles an old version of an event with the handler of a newer one. */
 export function upgradeEvent<Old extends DescMessage, New>(
   old: Old,
-  options: { readonly to: EventHandler<New>; map(event: MessageShape<Old>): NoInfer<Init<New>> },
+  options: HandlerOptions & { readonly to: EventHandler<New>; map(event: MessageShape<Old>): NoInfer<Init<New>> },
 ): EventHandler<MessageShape<Old>> {
-  const { to, map } = options;
+  const { to, map, type } = options;
   // A handler's `message` describes the type that it takes.
-  const upgraded = onEvent(old, (event, context) => to.handle(buildMessage(to.message, map(event)) as New, context));
+  const upgraded = onEvent(old, (event, context) => to.handle(buildMessage(to.message, map(event)) as New, context), {
+    type,
+  });
   return { ...upgraded, begins: to.begins };
 }
 

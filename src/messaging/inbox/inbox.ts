@@ -1,3 +1,4 @@
+import type { Logger } from "../../mediator/observe/log.ts";
 import { fail, type Failed } from "../../mediator/values/result.ts";
 import type { Query } from "../../storage/session/statements.ts";
 import type { LastStatement } from "../../storage/session/transaction.ts";
@@ -49,6 +50,15 @@ export async function lease(query: Query, claims: readonly Claimed[], ms: number
 export async function finish(query: Query, { seq }: Claimed, error?: string): Promise<boolean | null> {
   const sql = "select tenon.finish($1, $2) as next";
   return (await query<{ next: boolean | null }>(sql, seq, error === undefined ? null : storable(error)))[0].next;
+}
+
+export function logDeadLetter(
+  log: Logger,
+  consumer: string,
+  { id, type, requestId }: Pick<StoredEnvelope, "id" | "type" | "requestId">,
+  cause: string,
+): void {
+  log.error("An event became a dead letter", { consumer, event: id, type, requestId, cause });
 }
 
 export const APPLIED: Failed = fail("ALREADY_EXISTS", "EVENT_APPLIED", "Another instance has applied this event");

@@ -15,9 +15,21 @@ import {
   type EventHandler,
   TOO_EARLY,
 } from "../declare/consumer.ts";
-import { fromStored } from "../envelope.ts";
+import { type Envelope, fromStored } from "../envelope.ts";
 import { Pump } from "../pump.ts";
-import { APPLIED, claim, type Claimed, finish, finishing, giveWay, lease, LEASE_MS, retry } from "./inbox.ts";
+import { ForeignEvents } from "./foreign-events.ts";
+import {
+  APPLIED,
+  claim,
+  type Claimed,
+  finish,
+  finishing,
+  giveWay,
+  lease,
+  LEASE_MS,
+  logDeadLetter,
+  retry,
+} from "./inbox.ts";
 import { attend, attendEveryMs, leave, type Reader, readerOf } from "./readers.ts";
 
 const MAX_BACKOFF_MS = 600_000;
@@ -35,6 +47,7 @@ const BLAMELESS = /^(DATABASE_UNAVAILABLE|OUTCOME_UNKNOWN)$/;
 export class Worker {
   readonly name: string;
   readonly pump: Pump;
+  readonly foreign: ForeignEvents;
   readonly #consumer: Consumer;
   readonly #mediator: Mediator;
   readonly #driver: Driver;
@@ -64,6 +77,7 @@ export class Worker {
     const { mediator, driver } = options;
     this.name = consumerName(module, consumer);
     this.#reader = readerOf(this.name, consumer, options);
+    this.foreign = new ForeignEvents(module, consumer, options);
     this.#send = options.send;
     this.#consumer = consumer;
     this.#mediator = mediator;
@@ -156,7 +170,10 @@ export class Worker {
 
   /** Answers, after the commit, whether another event of the same key has become due. */
   async #apply(claimed: Claimed): Promise<boolean> {
-    const { id, type, key, tenant, requestId, traceparent, emittedAt, payload } = fromStored(claimed.envelope);
+    const stored = fromStored(claimed.envelope);
+    const envelope = stored.attributes ? await this.#prepare(claimed, stored) : stored;
+    if (typeof envelope === "boolean") return envelope;
+    const { id, type, key, tenant, requestId, traceparent, emittedAt, payload, attributes } = envelope;
     const target = this.#routes.get(type)!;
     let message: unknown;
     try {
@@ -177,7 +194,14 @@ export class Worker {
         attributes: { "messaging.message.id": id, "tenon.event": type, "tenon.attempt": claimed.attempts + 1 },
         send: this.#send,
         atCommit: this.#atCommit,
-        event: { id, type, key, emittedAt: new Date(emittedAt), attempt: claimed.attempts + 1 },
+        event: {
+          id,
+          type,
+          key,
+          emittedAt: new Date(emittedAt),
+          attempt: claimed.attempts + 1,
+          ...attributes && { attributes },
+        },
       },
     });
     // Where `next` is unset, a behavior has answered in the handler's place, or recovered from its failure.
@@ -186,6 +210,19 @@ export class Worker {
     if (reason === APPLIED.failure.reason || BLAMELESS.test(reason)) return false;
     if (reason === TOO_EARLY && await giveWay(this.#query, claimed, this.name)) return true;
     return await this.#failed(claimed, describe(result, thrown));
+  }
+
+  /** Another system's event as it is to be applied, or else what `#apply` answers. */
+  async #prepare(claimed: Claimed, stored: Envelope): Promise<Envelope | boolean> {
+    const read = stored.unread ? this.foreign.read(stored) : stored;
+    if (typeof read === "string") return await this.#bury(claimed, read);
+    if (read.id !== stored.id || read.key !== stored.key) {
+      return await this.foreign.replace(claimed, read).then(() => true);
+    }
+    return await this.foreign.refuseTenant(read.tenant).then<Envelope | boolean, boolean>(
+      (refusal) => refusal ? this.#bury(claimed, refusal) : read,
+      (error) => this.#failed(claimed, `Its tenant could not be checked: ${error}`),
+    );
   }
 
   async #failed(claimed: Claimed, error: string): Promise<boolean> {
@@ -202,14 +239,7 @@ export class Worker {
   async #bury(claimed: Claimed, error: string): Promise<boolean> {
     const next = await finish(this.#query, claimed, error);
     if (next === null) return false;
-    const { id, type, requestId } = claimed.envelope;
-    this.#mediator.log.error("An event became a dead letter", {
-      consumer: this.name,
-      event: id,
-      type,
-      requestId,
-      cause: error,
-    });
+    logDeadLetter(this.#mediator.log, this.name, claimed.envelope, error);
     return next;
   }
 

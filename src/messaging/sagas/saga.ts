@@ -13,6 +13,7 @@ import {
   type ConsumerContext,
   type ConsumerOptions,
   type EventHandler,
+  type HandlerOptions,
   onEvent,
   type Outcome,
   TOO_EARLY,
@@ -24,7 +25,7 @@ export type { SagaContext };
 
 type Step<Event, State> = (event: Event, context: SagaContext<State>) => Outcome;
 
-interface Correlation<Event> {
+interface Correlation<Event> extends HandlerOptions {
   /** Finds the saga's id in an event. Default: the event's ordering key. */
   by?(event: Event): string;
 }
@@ -84,7 +85,7 @@ export function saga<State>(
     (await db.select().from(table).where(eq(table.id, id)).for("update"))[0];
 
   const events = define({
-    start: (message, { by, state }, step) => ({
+    start: (message, { by, state, type }, step) => ({
       begins: true,
       ...onEvent(message, async (event, context) => {
         const values = {
@@ -95,14 +96,14 @@ export function saga<State>(
         const [row] = await context.db.insert(table).values({ ...values, status: "running", compensations: [] })
           .onConflictDoNothing().returning();
         if (row) return await advance<State>(config, row, context, (inner) => step(event, inner));
-      }),
+      }, { type }),
     }),
-    on: (message, step, { by } = {}) =>
+    on: (message, step, { by, type } = {}) =>
       onEvent(message, async (event, context) => {
         const row = await load(by?.(event) ?? context.event.key, context);
         if (!row) return fail("FAILED_PRECONDITION", TOO_EARLY, `No "${name}" saga has begun for this event`);
         if (row.status === "running") return await advance<State>(config, row, context, (inner) => step(event, inner));
-      }),
+      }, { type }),
     onTimeout: (step) => ({
       ...onEvent(StringValueSchema, async ({ value: id }, context) => {
         const row = await load(id, context);
