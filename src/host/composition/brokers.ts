@@ -14,6 +14,10 @@ const LOADERS: Readonly<Record<BrokerSetting, Load>> = {
     const { rabbitmqTransport } = await import("../../messaging/transports/rabbitmq/rabbitmq.ts");
     return rabbitmqTransport(settings.AMQP_URL!, settings.AMQP_PREFIX);
   },
+  async NATS_URL(settings) {
+    const { natsTransport } = await import("../../messaging/transports/nats/nats.ts");
+    return natsTransport(settings);
+  },
 };
 
 /**

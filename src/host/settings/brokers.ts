@@ -13,6 +13,12 @@ export interface Broker {
 /** Each broker, by the setting that chooses it. `composition/brokers.ts` loads its transport. */
 const TABLE = {
   AMQP_URL: { name: "RabbitMQ", example: "amqp://user:password@127.0.0.1:5672" },
+  NATS_URL: {
+    name: "NATS",
+    example: "nats://127.0.0.1:4222",
+    packages: ["@nats-io/transport-node@3", "@nats-io/jetstream@3"],
+    files: ["NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY"],
+  },
 } satisfies Record<string, Broker>;
 
 export type BrokerSetting = keyof typeof TABLE;

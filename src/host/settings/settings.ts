@@ -6,6 +6,7 @@ import { isTrustedUrl } from "../../gateway/identity/provider/fetch-json.ts";
 import { MOST_HEADER_BYTES } from "../../gateway/intake/header-size.ts";
 import { LOG_LEVELS } from "../../mediator/observe/log.ts";
 import { parseDuration } from "../../mediator/time/duration.ts";
+import { readNatsUrl } from "../../messaging/transports/nats/address.ts";
 import type { Parsed, Variables } from "./environment.ts";
 
 type Setting<T> = v.GenericSchema<string, T>;
@@ -116,6 +117,21 @@ export const SETTINGS = {
     setting('letters, digits, ".", "_" and "-"', (text) => /^[\w.-]{1,100}$/.test(text) ? text : undefined),
     "tenon",
   ),
+  NATS_URL: v.optional(setting(
+    "a URL that starts with nats:// or tls://, with its password percent-encoded and no path, or several with one " +
+      "login and commas between them",
+    (text) => readNatsUrl(text) && text,
+  )),
+  NATS_PREFIX: v.optional(
+    setting('letters, digits, "_" and "-"', (text) => /^[\w-]{1,100}$/.test(text) ? text : undefined),
+    "tenon",
+  ),
+  NATS_CREDS: v.optional(v.string()),
+  NATS_CA: v.optional(v.string()),
+  NATS_CERT: v.optional(v.string()),
+  NATS_KEY: v.optional(v.string()),
+  NATS_REPLICAS: v.optional(integer(1, 5), "1"),
+  NATS_MAX_BYTES: v.optional(integer(1 << 20)),
   TENON_EVENTS_POLL_INTERVAL: v.optional(duration, "1s"),
   TENON_EVENTS_BATCH_SIZE: v.optional(integer(1, 10_000), "200"),
   TENON_EVENTS_RETENTION: v.optional(duration, "7d"),
