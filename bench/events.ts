@@ -1,14 +1,20 @@
 // Measures checkout's latency and the rate of events, in databases of its own on the server at DATABASE_URL.
-import { EmptySchema, StringValueSchema } from "@bufbuild/protobuf/wkt";
+// The events go through that database, and then through the broker at each of AMQP_URL and NATS_URL that is set.
+import { StringValueSchema } from "@bufbuild/protobuf/wkt";
 import { type Application, consumer, defineModule, onEvent, type Result, type RunningApp, start } from "@tenon/core";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import postgres from "postgres";
+import { waitFor } from "../scripts/chaos/waiting.ts";
+import { type BrokerName, brokersAtHand, LODGED_BROKERS } from "../scripts/lodged-brokers.ts";
 import { CatalogService } from "../src/gen/shop/catalog/v2/catalog_pb.ts";
 import { IdentityService } from "../src/gen/shop/identity/v1/identity_pb.ts";
 import { OrderService, OrderStatus } from "../src/gen/shop/orders/v1/orders_pb.ts";
 import { WalletService } from "../src/gen/shop/payments/v1/payments_pb.ts";
 import { shop } from "../src/main.ts";
+
+type Transport = BrokerName | "database";
+type Launch = (application: Application) => Promise<RunningApp>;
 
 const { values: flags } = parseArgs({
   args: Deno.args,
@@ -16,13 +22,20 @@ const { values: flags } = parseArgs({
     orders: { type: "string", default: "100" },
     events: { type: "string", default: "10000" },
     backlog: { type: "string", default: "100000" },
+    transport: { type: "string" },
     json: { type: "boolean" },
   },
 });
 const [orders, events, backlog] = [flags.orders, flags.events, flags.backlog].map(Number);
 const serverUrl = Deno.env.get("DATABASE_URL");
-if (!serverUrl || ![orders, events, backlog].every((size) => Number.isInteger(size) && size > 0)) {
-  console.error("Usage: DATABASE_URL=... deno task bench:events [--orders N] [--events N] [--backlog N] [--json]");
+const brokers = brokersAtHand();
+const transports = (["database", ...brokers.keys()] as const).filter((name) => name === (flags.transport ?? name));
+if (
+  !serverUrl || transports.length === 0 ||
+  ![orders, events, backlog].every((size) => Number.isInteger(size) && size > 0)
+) {
+  console.error(`Usage: deno task bench:events [--orders N] [--events N] [--backlog N] [--json]
+  [--transport database|rabbitmq|nats], with DATABASE_URL set, and AMQP_URL or NATS_URL for a broker`);
   Deno.exit(2);
 }
 
@@ -38,7 +51,8 @@ function valueOf<T>(result: Result<T>): T {
 
 /** Runs `body` with an empty database, and a way to start an application on it. */
 async function withDatabase<T>(
-  body: (launch: (application: Application) => Promise<RunningApp>) => Promise<T>,
+  transport: Transport,
+  body: (launch: Launch, sql: postgres.Sql) => Promise<T>,
 ): Promise<T> {
   await using cleanup = new AsyncDisposableStack();
   const name = `tenon_bench_${crypto.randomUUID().slice(0, 8)}`;
@@ -49,13 +63,24 @@ async function withDatabase<T>(
   url.pathname = `/${name}`;
   const folder = cleanup.adopt(await Deno.makeTempDir(), (path) => Deno.remove(path, { recursive: true }));
   const env = { DATABASE_URL: url.href, TENON_DATA_DIR: folder, TENON_LOG_LEVEL: "error", TENON_TIMEOUT: "5m" };
+  const sql = cleanup.adopt(postgres(url.href, { max: 1 }), (sql) => sql.end());
+  if (transport !== "database") {
+    const [broker, brokerUrl] = [LODGED_BROKERS[transport], brokers.get(transport)!];
+    Object.assign(env, broker.settings(brokerUrl, name));
+    cleanup.defer(async () => {
+      // The table is missing if nothing has started.
+      const consumers = await sql`select distinct consumer from tenon.subscriptions`.catch(() => []);
+      await broker.clear(brokerUrl, name, consumers.map(({ consumer }) => consumer));
+    });
+  }
+  const launch: Launch = async (application) => cleanup.use(await start(application, { env }));
   const tooLong = sleep(LIMIT_MS, undefined, { ref: false }).then(() => Promise.reject(new Error("Out of time")));
-  return await Promise.race([body(async (application) => cleanup.use(await start(application, { env }))), tooLong]);
+  return await Promise.race([body(launch, sql), tooLong]);
 }
 
 /** The median time from calling `placeOrder` until a watcher hears of the confirmation, one order at a time. */
-function checkoutMs(): Promise<number> {
-  return withDatabase(async (launch) => {
+function checkoutMs(transport: Transport): Promise<number> {
+  return withDatabase(transport, async (launch) => {
     const app = await launch(shop);
     const account = { email: "bench@example.com", password: crypto.randomUUID(), name: "Bench" };
     const { id: userId } = valueOf(await app.call(IdentityService.method.register, account)).user!;
@@ -81,18 +106,14 @@ function checkoutMs(): Promise<number> {
   });
 }
 
-/** An application that emits `count` events as it starts, each with a key of its own, and then a marker. */
-function emitting(count: number, handlers: { event(): Promise<void> | void; marker?(): void }): Application {
+/** An application that emits `count` events as it starts, each with a key of its own. */
+function emitting(count: number, handle: () => Promise<void> | void): Application {
   const module = defineModule({
     name: "bench",
-    emits: [StringValueSchema, EmptySchema],
-    handlers: [
-      consumer("events", [onEvent(StringValueSchema, handlers.event)], { concurrency: CONCURRENCY }),
-      consumer("marker", [onEvent(EmptySchema, () => handlers.marker?.())]),
-    ],
+    emits: [StringValueSchema],
+    handlers: [consumer("events", [onEvent(StringValueSchema, handle)], { concurrency: CONCURRENCY })],
     setup({ emit }) {
       for (let index = 0; index < count; index++) emit(StringValueSchema, { value: `event ${index}` }, { key: null });
-      emit(EmptySchema, {}, { key: null });
     },
   });
   return { modules: [module] };
@@ -102,39 +123,55 @@ function emitting(count: number, handlers: { event(): Promise<void> | void; mark
  * Events applied in a second, each in its own transaction, while as many pass from the outbox to the inbox. `inInbox`
  * more wait in the inbox throughout. `inOutbox` more are relayed meanwhile, which is extra work in the same time.
  */
-function eventsPerSecond({ inInbox = 0, inOutbox = 0 }): Promise<number> {
-  return withDatabase(async (launch) => {
+function eventsPerSecond(transport: Transport, { inInbox = 0, inOutbox = 0 }): Promise<number> {
+  return withDatabase(transport, async (launch, sql) => {
     const relayed = Promise.withResolvers<void>();
-    const filler = await launch(emitting(inInbox, { event: () => relayed.promise, marker: relayed.resolve }));
-    await relayed.promise;
+    const filler = await launch(emitting(inInbox, () => relayed.promise));
+    await waitFor(
+      "the backlog",
+      async () => (await sql`select count(*)::int from tenon.inbox`)[0].count >= inInbox,
+      LIMIT_MS,
+    )
+      .finally(relayed.resolve);
     await filler.stop();
 
     const rate = Promise.withResolvers<number>();
     let [applied, began] = [0, 0];
-    await launch(emitting(WARM_UP_EVENTS + events + inOutbox, {
-      event() {
-        if (++applied === WARM_UP_EVENTS) began = performance.now();
-        if (applied === WARM_UP_EVENTS + events) rate.resolve(events / (performance.now() - began) * 1000);
-      },
+    await launch(emitting(WARM_UP_EVENTS + events + inOutbox, () => {
+      if (++applied === WARM_UP_EVENTS) began = performance.now();
+      if (applied === WARM_UP_EVENTS + events) rate.resolve(events / (performance.now() - began) * 1000);
     }));
     return await rate.promise;
   });
 }
 
-const latency = await checkoutMs();
-const rate = await eventsPerSecond({});
-const rateBehind = await eventsPerSecond({ inInbox: backlog });
-const rateCatchingUp = await eventsPerSecond({ inOutbox: backlog });
-const slowdown = (1 - rateBehind / rate) * 100;
-const row = (measure: string, value: number, target?: string, met?: boolean) => (
-  { measure, value: Math.round(value * 10) / 10, target, met }
-);
-const rows = [
-  row("idle checkout, median ms", latency, "at most 100", latency <= 100),
-  row("events a second", rate, "at least 1000", rate >= 1000),
-  row(`events a second, ${backlog} in the inbox`, rateBehind, `at least ${Math.round(rate * 0.8)}`, slowdown <= 20),
-  row("slowdown, %", slowdown, "at most 20", slowdown <= 20),
-  row(`events a second, while relaying ${backlog} more`, rateCatchingUp),
-];
+interface Row {
+  readonly transport: Transport;
+  readonly measure: string;
+  readonly value: number;
+  readonly target?: string;
+  readonly met?: boolean;
+}
+
+async function measure(transport: Transport): Promise<Row[]> {
+  const latency = await checkoutMs(transport);
+  const rate = await eventsPerSecond(transport, {});
+  const rateBehind = await eventsPerSecond(transport, { inInbox: backlog });
+  const rateCatchingUp = await eventsPerSecond(transport, { inOutbox: backlog });
+  const slowdown = (1 - rateBehind / rate) * 100;
+  const row = (measure: string, value: number, target?: string, met?: boolean): Row => (
+    { transport, measure, value: Math.round(value * 10) / 10, target, met }
+  );
+  return [
+    row("idle checkout, median ms", latency, "at most 100", latency <= 100),
+    row("events a second", rate, "at least 1000", rate >= 1000),
+    row(`events a second, ${backlog} in the inbox`, rateBehind, `at least ${Math.round(rate * 0.8)}`, slowdown <= 20),
+    row("slowdown, %", slowdown, "at most 20", slowdown <= 20),
+    row(`events a second, while relaying ${backlog} more`, rateCatchingUp),
+  ];
+}
+
+const rows: Row[] = [];
+for (const transport of transports) rows.push(...await measure(transport));
 if (!flags.json) console.table(rows);
 console.log(JSON.stringify({ orders, events, backlog, rows }));

@@ -1,8 +1,8 @@
+import type { BrokerServer } from "./broker-server.ts";
 import type { Fleet } from "./fleet.ts";
 import type { LossyLink } from "./lossy-link.ts";
 import type { Market } from "./market.ts";
 import type { PostgresServer } from "./postgres-server.ts";
-import type { RabbitmqServer } from "./rabbitmq-server.ts";
 import type { Random } from "./random.ts";
 import { waitFor } from "./waiting.ts";
 
@@ -17,7 +17,7 @@ export interface Size {
 export interface Targets {
   readonly fleet: Fleet;
   readonly database: PostgresServer;
-  readonly broker: RabbitmqServer;
+  readonly broker: BrokerServer;
   readonly link: LossyLink;
 }
 

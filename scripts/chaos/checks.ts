@@ -1,7 +1,7 @@
+import type { BrokerServer } from "./broker-server.ts";
 import type { Child } from "./child.ts";
 import type { Market } from "./market.ts";
 import type { PostgresServer } from "./postgres-server.ts";
-import type { RabbitmqServer } from "./rabbitmq-server.ts";
 import { waitFor } from "./waiting.ts";
 
 /** Promises, each with the cases that break it. */
@@ -15,15 +15,15 @@ export const SET_ASIDE = "state = 'pending' and lane = tenon.aside(consumer, env
 
 /** Waits until no event is on its way. If that never comes, the checks say what is stuck. */
 export async function waitForCalm(
-  { database: { sql }, broker }: { database: PostgresServer; broker?: RabbitmqServer },
+  { database: { sql }, broker }: { database: PostgresServer; broker?: BrokerServer },
 ): Promise<void> {
-  const queues = (await sql`select distinct consumer from tenon.subscriptions`).map((row) => `tenon.${row.consumer}`);
+  const consumers = (await sql`select distinct consumer from tenon.subscriptions`).map((row) => row.consumer);
   let busyAt = Date.now();
   await waitFor("calm", async () => {
     const [{ busy }] = await sql.unsafe(`
       select exists (select from tenon.outbox)
           or exists (select from tenon.inbox where state = 'pending' and not (${SET_ASIDE})) as busy`);
-    if (busy || await broker?.waiting(queues)) busyAt = Date.now();
+    if (busy || await broker?.waiting(consumers)) busyAt = Date.now();
     return Date.now() - busyAt > CALM_MS;
   }).catch((error) => console.log(error.message));
 }

@@ -1,3 +1,4 @@
+import { type Broker, startBroker } from "./brokers.ts";
 import { planFaults, runCampaign, type Size } from "./campaign.ts";
 import { checkBooks, countOutcomes, listCounts, type Results, SET_ASIDE, waitForCalm } from "./checks.ts";
 import { Client } from "./client.ts";
@@ -5,7 +6,6 @@ import { startFleet, type Topology } from "./fleet.ts";
 import { startLossyLink } from "./lossy-link.ts";
 import { Market } from "./market.ts";
 import { startPostgres } from "./postgres-server.ts";
-import { startRabbitmq } from "./rabbitmq-server.ts";
 import { Random } from "./random.ts";
 import type { Site } from "./site.ts";
 
@@ -13,15 +13,18 @@ export interface FaultOptions {
   readonly size: Size;
   readonly seed: string;
   readonly topology: Topology;
+  readonly transport: Broker;
   readonly inbox: boolean;
 }
 
 /** Sells while the shop's processes, its broker and its connections fail. */
-export async function runFaults(site: Site, { size, seed, topology, inbox }: FaultOptions): Promise<Results> {
+export async function runFaults(site: Site, options: FaultOptions): Promise<Results> {
+  const { size, seed, topology, transport, inbox } = options;
   const database = await startPostgres(site);
-  const broker = await startRabbitmq(site);
+  const broker = await startBroker(site, transport);
   const link = await startLossyLink(site, broker.port);
-  const fleet = await startFleet(site, { topology, databaseUrl: database.url, amqpUrl: link.url });
+  const servers = { DATABASE_URL: database.url, ...broker.settingsAt(link.port) };
+  const fleet = await startFleet(site, { topology, servers });
   if (!inbox) await database.sql`alter table tenon.inbox drop constraint inbox_once`;
 
   const targets = { database, broker, link, fleet };

@@ -1,6 +1,6 @@
 import { shop } from "../../src/main.ts";
 import { Child } from "./child.ts";
-import { type Admin, denoRun, isLive, prepareShop } from "./production.ts";
+import { type Admin, denoRun, isLive, prepareShop, type Settings } from "./production.ts";
 import type { Site } from "./site.ts";
 
 export type Topology = "monolith" | "split";
@@ -20,7 +20,7 @@ export interface Fleet {
 /** Two instances of the whole shop, or two of each module behind two bare gateways, with production's settings. */
 export async function startFleet(
   site: Site,
-  { topology, databaseUrl, amqpUrl }: { topology: Topology; databaseUrl: string; amqpUrl: string },
+  { topology, servers }: { topology: Topology; servers: Settings },
 ): Promise<Fleet> {
   const { folder, ports, cleanup } = site;
   const modules = topology === "split" ? shop.modules.map(({ name }) => name) : [];
@@ -28,7 +28,7 @@ export async function startFleet(
   const places = [...modules, front].flatMap((hosts) => [1, 2].map((copy) => ({ hosts, copy, port: ports.take() })));
   const urlsOf = (hosts: string): string[] =>
     places.filter((place) => place.hosts === hosts).map(({ port }) => `http://127.0.0.1:${port}`);
-  const { admin, settings } = await prepareShop(site, { DATABASE_URL: databaseUrl, AMQP_URL: amqpUrl });
+  const { admin, settings } = await prepareShop(site, servers);
 
   const remotes = Object.fromEntries(
     modules.map((name) => [`TENON_REMOTE_${name.toUpperCase()}`, urlsOf(name).join()]),

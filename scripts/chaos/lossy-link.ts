@@ -5,7 +5,7 @@ import type { Site } from "./site.ts";
 export type Answer = "confirm" | "acknowledgement";
 
 export interface LossyLink {
-  readonly url: string;
+  readonly port: number;
   /** How many answers were lost so far. */
   readonly lost: number;
   /** Lets the next `OrderConfirmed` through and loses the answer to it, so that it is sent again. */
@@ -29,7 +29,7 @@ export async function startLossyLink({ ports, cleanup }: Site, brokerPort: numbe
     for (const [from, to, answer] of [[shop, broker, "confirm"], [broker, shop, "acknowledgement"]] as const) {
       from.setNoDelay(true).on("error", cut).on("close", cut).on("data", (bytes) => {
         if (unheard === from) return;
-        // A binding names the event too, but has no content type.
+        // A binding or a filter names the event too, but has no content type.
         if (!unheard && toLose[answer] > 0 && bytes.includes(EVENT) && bytes.includes("application/protobuf")) {
           toLose[answer]--;
           lost++;
@@ -47,7 +47,7 @@ export async function startLossyLink({ ports, cleanup }: Site, brokerPort: numbe
     for (const cut of cuts) cut();
   });
   return {
-    url: `amqp://guest:guest@127.0.0.1:${port}`,
+    port,
     get lost() {
       return lost;
     },

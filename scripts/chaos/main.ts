@@ -9,12 +9,13 @@ import { runFaults } from "./faults.ts";
 import { runOnSite, type Site } from "./site.ts";
 import { runUpgrade } from "./upgrade/upgrade.ts";
 
-const USAGE = `Usage: deno task chaos [--short] [--seed TEXT] [--only faults|upgrade]
+const USAGE =
+  `Usage: deno task chaos [--short] [--seed TEXT] [--only faults|upgrade] [--transport rabbitmq|nats|database]
   For the faults:  [--topology monolith|split] [--no-inbox]
-  For the upgrade: [--transport rabbitmq|database] [--user owner|superuser] [--from DIR]`;
+  For the upgrade: [--user owner|superuser] [--from DIR]`;
 const FULL: Size = { orders: 2000, kills: 20, brokerRestarts: 3, cuts: 6, lostAnswers: 4 };
 const SHORT: Size = { orders: 300, kills: 3, brokerRestarts: 1, cuts: 2, lostAnswers: 2 };
-const LIMIT_MS = 40 * 60_000;
+const LIMIT_MS = 60 * 60_000;
 
 /** Each has servers of its own. */
 interface Part {
@@ -47,25 +48,33 @@ function planParts(): Part[] {
   const only = chosen("only", values.only, ["faults", "upgrade"]);
   const [topology] = chosen("topology", values.topology, ["monolith", "split"]);
   const [size, inbox] = [short ? SHORT : FULL, !values["no-inbox"]];
-  const faults: Part = {
-    title: `Faults: seed ${seed}, ${topology}, ${size.orders} orders${inbox ? "" : ", without the inbox"}`,
-    run: (site) => runFaults(site, { size, seed, topology, inbox }),
-  };
+  const transports = chosen("transport", values.transport, ["rabbitmq", "database", "nats"]);
+  const faults = transports.filter((transport) => transport !== "database").map((transport): Part => ({
+    title: `Faults: seed ${seed}, transport ${transport}, ${topology}, ${size.orders} orders` +
+      (inbox ? "" : ", without the inbox"),
+    run: (site) => runFaults(site, { size, seed, topology, transport, inbox }),
+  }));
+  if (values.only === "faults" && faults.length === 0) throw new Error("The faults need a broker: rabbitmq or nats.");
 
   const from = values.from === undefined ? undefined : resolve(Deno.env.get("INIT_CWD") ?? ".", values.from);
   if (from && !["deno.json", "src/main.ts"].every((file) => existsSync(resolve(from, file)))) {
     throw new Error(`${from} is not a checkout of Tenon.`);
   }
   const users = chosen("user", values.user, ["owner", "superuser"]);
+  // Tenon 0.1 has no NATS.
+  const lacksNats = from !== undefined && !existsSync(resolve(from, "src/messaging/transports/nats"));
+  if (lacksNats && values.transport === "nats") throw new Error(`The Tenon in ${from} has no transport for NATS.`);
   // Each transport and each user once, and not every pair of them.
-  const upgrades = chosen("transport", values.transport, ["rabbitmq", "database"]).map((transport, index): Part => {
-    const user = users[index % users.length];
-    return {
-      title: `Rolling upgrade: seed ${seed}, transport ${transport}, user ${user}${from ? `, from ${from}` : ""}`,
-      run: (site) => runUpgrade(site, { seed, transport, user, from, ordersPerRelease: short ? 60 : 400 }),
-    };
-  });
-  return only.flatMap((part) => part === "faults" ? [faults] : upgrades.slice(0, short ? 1 : undefined));
+  const upgrades = transports.filter((transport) => !lacksNats || transport !== "nats").map(
+    (transport, index): Part => {
+      const user = users[index % users.length];
+      return {
+        title: `Rolling upgrade: seed ${seed}, transport ${transport}, user ${user}${from ? `, from ${from}` : ""}`,
+        run: (site) => runUpgrade(site, { seed, transport, user, from, ordersPerRelease: short ? 60 : 400 }),
+      };
+    },
+  );
+  return only.flatMap((part) => part === "faults" ? faults : upgrades.slice(0, short ? 1 : undefined));
 }
 
 /** Answers whether every check holds. */

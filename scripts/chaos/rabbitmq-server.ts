@@ -1,21 +1,15 @@
 import { connect } from "amqplib";
 import { existsSync } from "node:fs";
+import type { BrokerServer } from "./broker-server.ts";
 import { Child } from "./child.ts";
 import { isListening } from "./ports.ts";
 import type { Site } from "./site.ts";
-
-export interface RabbitmqServer {
-  readonly port: number;
-  restart(signal: "SIGKILL" | "SIGTERM"): Promise<void>;
-  /** How many messages wait in these queues. */
-  waiting(queues: readonly string[]): Promise<number>;
-}
 
 /** The one on Debian's PATH is a wrapper that runs the machine's own node. */
 const DEBIAN_SERVER = "/usr/lib/rabbitmq/bin/rabbitmq-server";
 
 /** A new node on loopback, with its own name, port mapper, configuration and data. */
-export async function startRabbitmq({ folder, ports, cleanup }: Site): Promise<RabbitmqServer> {
+export async function startRabbitmq({ folder, ports, cleanup }: Site): Promise<BrokerServer> {
   const [port, nodePort, mapperPort] = [ports.take(), ports.take(), ports.take()];
   const home = `${folder}/rabbitmq`;
   await Deno.mkdir(home);
@@ -51,15 +45,16 @@ export async function startRabbitmq({ folder, ports, cleanup }: Site): Promise<R
   await server.start(() => isListening(port));
   return {
     port,
+    settingsAt: (port) => ({ AMQP_URL: `amqp://guest:guest@127.0.0.1:${port}` }),
     async restart(signal) {
       await server.kill(signal);
       await server.start(() => isListening(port));
     },
-    async waiting(queues) {
+    async waiting(consumers) {
       const connection = await connect(`amqp://127.0.0.1:${port}`);
       try {
         const channel = await connection.createChannel();
-        const answers = await Promise.all(queues.map((queue) => channel.checkQueue(queue)));
+        const answers = await Promise.all(consumers.map((consumer) => channel.checkQueue(`tenon.${consumer}`)));
         return answers.reduce((sum, { messageCount }) => sum + messageCount, 0);
       } finally {
         await connection.close();

@@ -5,11 +5,13 @@ import { Child } from "../chaos/child.ts";
 import { denoRun, isLive, prepareShop } from "../chaos/production.ts";
 import { Random } from "../chaos/random.ts";
 import { runOnSite, type Site } from "../chaos/site.ts";
+import { brokersAtHand, LODGED_BROKERS } from "../lodged-brokers.ts";
 import { trendsOf, type Vitals } from "./growth.ts";
 import { lodge, type Servers } from "./lodging.ts";
 import { planVisits, type Visit } from "./visits.ts";
 
-const USAGE = "Usage: deno task soak [--minutes N] [--leak], with DATABASE_URL, REDIS_URL and AMQP_URL set";
+const USAGE = `Usage: deno task soak [--minutes N] [--transport rabbitmq|nats] [--leak]
+  with DATABASE_URL, REDIS_URL, and AMQP_URL or NATS_URL set`;
 const VISITS_PER_SECOND = 30;
 const ROUND_SECONDS = 5;
 
@@ -23,13 +25,26 @@ function readOptions(): Options {
   try {
     const { values } = parseArgs({
       args: Deno.args,
-      options: { minutes: { type: "string", default: "10" }, leak: { type: "boolean", default: false } },
+      options: {
+        minutes: { type: "string", default: "10" },
+        transport: { type: "string" },
+        leak: { type: "boolean", default: false },
+      },
     });
     const minutes = Number(values.minutes);
     if (!(minutes >= 0.5 && minutes <= 1440)) throw new Error("--minutes must be from 0.5 to 1440.");
-    const { DATABASE_URL, REDIS_URL, AMQP_URL } = Deno.env.toObject();
-    if (!DATABASE_URL || !REDIS_URL || !AMQP_URL) throw new Error("The soak needs all three servers.");
-    return { minutes, leak: values.leak, servers: { DATABASE_URL, REDIS_URL, AMQP_URL } };
+    const { transport, leak } = values;
+    if (transport !== undefined && !Object.hasOwn(LODGED_BROKERS, transport)) {
+      throw new Error(`--transport is rabbitmq or nats, not "${transport}".`);
+    }
+    const { DATABASE_URL, REDIS_URL } = Deno.env.toObject();
+    const found = [...brokersAtHand()].find(([name]) => name === (transport ?? name));
+    if (!DATABASE_URL || !REDIS_URL || !found) throw new Error("The soak needs all three servers.");
+    return {
+      minutes,
+      leak,
+      servers: { DATABASE_URL, REDIS_URL, broker: LODGED_BROKERS[found[0]], brokerUrl: found[1] },
+    };
   } catch (error) {
     console.error(`${(error as Error).message}\n${USAGE}`);
     Deno.exit(2);
@@ -48,6 +63,7 @@ async function runRound(visits: readonly Visit[], gapMs: number): Promise<string
 /** Answers whether nothing grew and nothing failed. */
 async function run(site: Site, { minutes, leak, servers }: Options): Promise<boolean> {
   const { folder, ports, cleanup } = site;
+  console.log(`Events go through the broker at ${servers.broker.setting}`);
   const { sql, settings: lodging } = await lodge(site, servers);
   const { admin, settings } = await prepareShop(site, { ...lodging, DATABASE_POOL_SIZE: "10", JWT_TTL: "2d" });
   const [port, grpcPort, vitalsPort] = [ports.take(), ports.take(), ports.take()];

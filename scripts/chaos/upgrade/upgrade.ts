@@ -1,8 +1,8 @@
+import { type Broker, startBroker } from "../brokers.ts";
 import { checkBooks, countOutcomes, listCounts, type Results, SET_ASIDE, waitForCalm } from "../checks.ts";
 import { Market } from "../market.ts";
 import { startPostgres } from "../postgres-server.ts";
 import { productionSettings } from "../production.ts";
-import { startRabbitmq } from "../rabbitmq-server.ts";
 import { Random } from "../random.ts";
 import type { Site } from "../site.ts";
 import { waitFor } from "../waiting.ts";
@@ -13,7 +13,7 @@ import { BATCH, Traffic } from "./traffic.ts";
 
 export interface UpgradeOptions {
   readonly seed: string;
-  readonly transport: "rabbitmq" | "database";
+  readonly transport: Broker | "database";
   /** Row-level security binds a plain owner, while a superuser's handlers take another role. */
   readonly user: "superuser" | "owner";
   /** Another checkout of Tenon to begin on. */
@@ -35,13 +35,13 @@ export async function runUpgrade(site: Site, options: UpgradeOptions): Promise<R
   const { seed, transport, user, from, ordersPerRelease } = options;
   const [database, broker, next] = await Promise.all([
     startPostgres(site),
-    transport === "rabbitmq" ? startRabbitmq(site) : undefined,
+    transport === "database" ? undefined : startBroker(site, transport),
     buildNextRelease(site),
   ]);
   const { sql } = database;
   const { admin, settings } = productionSettings(site, {
     DATABASE_URL: user === "owner" ? await database.addOwner() : database.url,
-    ...broker && { AMQP_URL: `amqp://127.0.0.1:${broker.port}` },
+    ...broker?.settingsAt(broker.port),
     TENON_TENANTS: NEIGHBOUR,
     // After the rollback, a sale waits this long behind an event that only the next release knew.
     TENON_EVENTS_HANDLER_GRACE: "8s",
