@@ -26,6 +26,8 @@ const SETTINGS: Readonly<Record<string, string>> = {
   TOO_MANY_VALUES: " (TENON_MAX_VALUES)",
   REQUEST_TOO_DEEP: " (TENON_MAX_NESTING)",
 };
+/** Decoders quote what they have choked on. That may be a secret, and the cause is logged. */
+const QUOTED_DATA = /(?<=\bexpected [^:"]*)(: |, got ).*|[,:. ]*".*/s;
 const MAX_CAUSE_LENGTH = 1000;
 const decoder = new TextDecoder();
 
@@ -39,8 +41,7 @@ export function convert({ unread, ...envelope }: Envelope, desc: DescMessage, op
     const payload = checkSize(toBinary(desc, message), options);
     return { ...envelope, id, key: key ?? (fittedKey(keyOf(desc, message, {})) || id), payload };
   } catch (error) {
-    // Decoders quote what they have choked on, which may be a secret, and the cause is logged.
-    const cause = (error as Error).message.slice(0, MAX_CAUSE_LENGTH).replace(/".*/s, '"..."');
+    const cause = (error as Error).message.slice(0, MAX_CAUSE_LENGTH).replace(QUOTED_DATA, "");
     return `Its data cannot be read as ${desc.typeName}: ${cause}`;
   }
 }
