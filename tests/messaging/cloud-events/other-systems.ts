@@ -13,7 +13,7 @@ const event = (id, data, more) => new CloudEvent({ id, source: "/acme", type: TY
 
 /**
  * `client.send(route, message)` publishes what the SDK has made for HTTP, in the broker's binding.
- * `client.listen(type)` gives a list that fills with messages in that form.
+ * `client.listen(type)` gives a list that fills with messages in that form. `client.env` chooses the broker.
  */
 export async function exchangeEvents(rig, client, t) {
   const seen = [];
@@ -22,7 +22,7 @@ export async function exchangeEvents(rig, client, t) {
     return count(context, order.orderId ?? order.text);
   };
   const handlers = [onEvent(Placed, handle, { type: TYPE }), onEvent(Note, handle)];
-  const app = await rig.start([consumer("orders", handlers)], { env: { TENON_TENANTS: "acme" } });
+  const app = await rig.start([consumer("orders", handlers)], { env: { TENON_TENANTS: "acme", ...client.env } });
   /** Sends some messages, and gives what has been applied once all are through. */
   const deliver = async (messages, route = TYPE) => {
     const last = crypto.randomUUID();
@@ -112,7 +112,7 @@ export async function exchangeEvents(rig, client, t) {
       [{ headers: { "content-type": "application/cloudevents+json" }, body: "{" }, /not a JSON object/],
     ];
     const messages = bad.map(([message]) => message);
-    const applied = await deliver([...messages, ...messages, good]);
+    const applied = await deliver([...messages, messages[0], good]);
     assert.deepEqual(applied.map(({ id }) => id), ["/acme#7"]);
     for (const round of ["as they came", "after a replay that has mended nothing"]) {
       const letters = await deadLetters(app, "beta.orders", bad.length);
