@@ -2,6 +2,7 @@
 import { parseArgs } from "node:util";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
+import { BROKERS, brokersIn } from "../src/host/settings/brokers.ts";
 import { processVariables } from "../src/host/settings/dot-env.ts";
 import { remoteSetting } from "../src/host/settings/topology.ts";
 import { shop } from "../src/main.ts";
@@ -16,9 +17,10 @@ interface Running {
   stop(): Promise<Deno.CommandStatus>;
 }
 
-const NO_TRANSPORT = `The shop's processes need a way to exchange events. Set one of these, or both:
-  DATABASE_URL=postgres://user:password@127.0.0.1:5432/shop   one PostgreSQL database for all modules
-  AMQP_URL=amqp://user:password@127.0.0.1:5672                RabbitMQ, with an embedded database for each module
+const NO_TRANSPORT = `The shop's processes need a way to exchange events. Set one PostgreSQL database for all modules:
+  DATABASE_URL=postgres://user:password@127.0.0.1:5432/shop
+or one broker, with that database or with an embedded one for each module:
+${Object.entries(BROKERS).map(([name, { example }]) => `  ${name}=${example}`).join("\n")}
 "deno task start" runs the shop in one process, and needs neither.`;
 
 const variables = processVariables();
@@ -67,7 +69,7 @@ function run(name: string, env: Settings): Running {
   return { name, ready: ready.promise, ended, stop };
 }
 
-if (!setting("DATABASE_URL") && !setting("AMQP_URL")) {
+if (!setting("DATABASE_URL") && brokersIn(variables).length === 0) {
   console.error("%s", NO_TRANSPORT);
   Deno.exit(1);
 }

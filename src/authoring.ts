@@ -72,6 +72,7 @@ export { job } from "./messaging/declare/jobs.ts";
 export { saga, type SagaContext } from "./messaging/sagas/saga.ts";
 export { sagaTable } from "./messaging/sagas/saga-table.ts";
 export type { Transport, TransportFactory } from "./messaging/transports/transport.ts";
+export { UnsendableEvent } from "./messaging/transports/unsendable.ts";
 
 // GraphQL
 export { foreignEntity } from "./gateway/graphql/federation/foreign-entity.ts";

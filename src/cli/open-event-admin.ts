@@ -49,5 +49,7 @@ function adminOf({ eventAdmin, instance }: RunningServer, inUse: Error): EventAd
     replay: (filter) => ask("replay", filter),
     discard: (filter) => ask("discard", filter),
     forget: (filter) => ask("forget", filter),
+    pause: () => ask("pause"),
+    resume: () => ask("resume"),
   };
 }

@@ -56,6 +56,8 @@ export function createApi(
     "events/list": (input) => admin.list(v.parse(Listing, input)),
     "events/replay": (input) => admin.replay(v.parse(Filter, input)),
     "events/discard": (input) => admin.discard(v.parse(Filter, input)),
+    "events/pause": () => admin.pause(),
+    "events/resume": () => admin.resume(),
     "events/forget": (input) => admin.forget(v.parse(v.strictObject({ consumer: Name }), input)),
   }));
 }

@@ -2,7 +2,7 @@ import { Clock } from "../mediator/declare/dependency.ts";
 import type { Module } from "../mediator/declare/module.ts";
 import type { Invocation } from "../mediator/dispatch/invocation.ts";
 import type { Mediator } from "../mediator/dispatch/mediator.ts";
-import type { Tracer } from "../mediator/observe/tracing.ts";
+import type { Logger } from "../mediator/observe/log.ts";
 import { within } from "../mediator/time/sleep.ts";
 import type { Driver } from "../storage/drivers/driver.ts";
 import { inTransaction, type Query, queryAlone } from "../storage/session/statements.ts";
@@ -12,11 +12,20 @@ import { registerJob, takeDueJobs } from "./inbox/schedules.ts";
 import { watchRemoved, watchSetAside, watchUnattended } from "./inbox/unattended.ts";
 import { Worker } from "./inbox/worker.ts";
 import { type Outgoing, releaseDelayed, writeOutgoing } from "./outbox/outbox.ts";
+import { watchPause } from "./outbox/pause.ts";
 import { relay, relayInPlace } from "./outbox/relay.ts";
 import { Pump } from "./pump.ts";
-import { databaseTransport, type Subscription, type Transport, type TransportFactory } from "./transports/transport.ts";
+import { type BatchSpan, EventSpans } from "./spans.ts";
+import { OUTBOX } from "./sql/outbox-migration.ts";
+import {
+  type BrokerTrouble,
+  databaseTransport,
+  type Subscription,
+  type Transport,
+  type TransportFactory,
+} from "./transports/transport.ts";
 
-interface EventBusOptions {
+export interface EventBusOptions {
   /** All modules of the application. */
   readonly modules: readonly Module[];
   /** Those that this process hosts on this database. */
@@ -28,6 +37,9 @@ interface EventBusOptions {
   readonly retentionMs: number;
   /** How long events wait for an instance that handles their type. */
   readonly graceMs: number;
+  readonly log: Logger;
+  /** Present where spans are exported. */
+  readonly recordBatch?: (span: BatchSpan) => void;
 }
 
 const TRIAL_MS = 2000;
@@ -38,6 +50,7 @@ const PRUNE_BATCH = 1000;
 export class EventBus {
   readonly #driver: Driver;
   readonly #options: EventBusOptions;
+  readonly #spans: EventSpans;
   readonly #id = crypto.randomUUID();
   readonly #workers = new Map<string, Worker>();
   readonly #jobs = new Map<string, Schedule>();
@@ -49,6 +62,7 @@ export class EventBus {
   constructor(driver: Driver, options: EventBusOptions) {
     this.#driver = driver;
     this.#options = options;
+    this.#spans = new EventSpans(() => this.#transport, options.recordBatch);
   }
 
   /** Adds an event to the command that is running. */
@@ -57,18 +71,19 @@ export class EventBus {
 
   readonly #write = async (events: readonly Outgoing[], invocation: Invocation): Promise<void> => {
     const { tracer } = invocation.dispatch;
-    await writeOutgoing(this.#driver, tracer ? events.map((event) => traced(event, tracer)) : events, invocation);
+    const traced = tracer ? events.map((event) => this.#spans.create(event, tracer)) : events;
+    await writeOutgoing(this.#driver, traced, invocation);
     invocation.frame.work!.afterCommit(() => this.#pumps?.relay.wake());
   };
 
   async start(mediator: Mediator): Promise<void> {
-    const { hosted, pollMs, graceMs } = this.#options;
-    const { log } = mediator;
+    const { hosted, pollMs, graceMs, log } = this.#options;
     const driver = this.#driver;
     const now = (): Date => mediator.use(Clock).now();
+    const shared = { mediator, driver, send: this.emit, instance: this.#id, graceMs, spans: this.#spans };
     for (const module of hosted) {
       for (const consumer of consumersOf(module)) {
-        const worker = new Worker(module, consumer, { mediator, driver, send: this.emit, instance: this.#id, graceMs });
+        const worker = new Worker(module, consumer, shared);
         this.#workers.set(worker.name, worker);
         await worker.attend();
         if (!consumer.schedule) continue;
@@ -86,11 +101,12 @@ export class EventBus {
     const unattended = watchUnattended(queryAlone(driver), (name) => this.#workers.has(name), log);
     const removed = watchRemoved(queryAlone(driver), subscriptions.map(({ consumer }) => consumer), log);
     const setAside = watchSetAside(queryAlone(driver), log);
+    const paused = watchPause(queryAlone(driver), log);
     const pumps = this.#pumps = {
       relay: new Pump("Relaying the outbox", log, () => this.#relay(transport)),
       clock: new Pump("Releasing delayed events and jobs", log, () => this.#releaseDue(now())),
       prune: new Pump("Pruning the inbox", log, () => this.#prune()),
-      watch: new Pump("Looking for events that nothing takes", log, () => unattended().then(removed)),
+      watch: new Pump("Looking for events that nothing takes", log, () => unattended().then(removed).then(paused)),
       aside: new Pump("Looking for events that were set aside", log, setAside),
     };
     if (this.#workers.size > 0) {
@@ -98,6 +114,7 @@ export class EventBus {
         message: (payload) => {
           const [sender, consumer] = payload.split(" ");
           if (sender !== this.#id) this.#wake([consumer]);
+          if (consumer === OUTBOX) pumps.relay.wake();
           if (sender === "aside") pumps.aside.wake();
         },
         gap: () => this.#wake(this.#workers.keys()),
@@ -133,6 +150,15 @@ export class EventBus {
     return this.#transport?.isReceiving?.() ?? true;
   }
 
+  trouble(): BrokerTrouble | undefined {
+    return this.#transport?.trouble?.();
+  }
+
+  /** Why the transport would never take this event. The modules' setup runs before there is one. */
+  refuses(envelope: Envelope): string | undefined {
+    return this.#transport?.refuses?.(envelope);
+  }
+
   /** Lets running consumers finish, and sends what they and the last requests have emitted. */
   async drain(): Promise<void> {
     for (const timer of this.#timers) clearInterval(timer);
@@ -154,8 +180,11 @@ export class EventBus {
     const subscriptions = this.#options.modules.flatMap((module) =>
       consumersOf(module).filter(({ schedule }) => !schedule).map((declared): Subscription => {
         const consumer = consumerName(module, declared);
-        const receive = async (envelopes: readonly Envelope[]): Promise<void> =>
-          this.#wake(await this.#store(query, await this.#workers.get(consumer)!.foreign.admit(envelopes), consumer));
+        const receive = (envelopes: readonly Envelope[]): Promise<void> =>
+          this.#spans.receive(consumer, envelopes, async () => {
+            const admitted = await this.#workers.get(consumer)!.foreign.admit(envelopes);
+            this.#wake(await this.#store(query, admitted, consumer));
+          });
         return {
           consumer,
           types: declared.events.map(({ type }) => type),
@@ -174,10 +203,10 @@ export class EventBus {
   }
 
   async #relay(transport: Transport): Promise<boolean> {
-    const { batchSize } = this.#options;
+    const shared = { batchSize: this.#options.batchSize, log: this.#options.log, spans: this.#spans };
     const { full, reached } = this.#options.transport === databaseTransport
-      ? await relayInPlace(this.#driver, { batchSize, instance: this.#id })
-      : await relay(this.#driver, transport, { batchSize, store: (query, envelopes) => this.#store(query, envelopes) });
+      ? await relayInPlace(this.#driver, { ...shared, instance: this.#id })
+      : await relay(this.#driver, transport, { ...shared, store: (query, envelopes) => this.#store(query, envelopes) });
     this.#wake(reached);
     return full;
   }
@@ -236,13 +265,4 @@ export class EventBus {
   #wake(consumers: Iterable<string>): void {
     for (const name of consumers) this.#workers.get(name)?.pump.wake();
   }
-}
-
-/** Gives an event a span of its own, which its consumers' spans then descend from. */
-function traced({ envelope, dueAt }: Outgoing, tracer: Tracer): Outgoing {
-  const { id, type, requestId, traceparent: parent } = envelope;
-  const attributes = { "messaging.message.id": id, "tenon.due_at": dueAt?.toISOString() };
-  const span = tracer.start({ kind: "event", name: type, requestId, parent, attributes });
-  span.end();
-  return { envelope: { ...envelope, traceparent: span.traceparent }, dueAt };
 }

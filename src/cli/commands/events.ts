@@ -1,20 +1,26 @@
+import type { Application } from "../../host/application.ts";
+import { processVariables } from "../../host/settings/dot-env.ts";
 import { printable } from "../../mediator/observe/log-format.ts";
 import { FailureError } from "../../mediator/values/result.ts";
 import type { EventAdmin } from "../../messaging/admin/event-admin.ts";
 import { consumerName, consumersOf } from "../../messaging/declare/consumer.ts";
+import { OUTBOX } from "../../messaging/sql/outbox-migration.ts";
 import { columns, suggestion } from "../arguments.ts";
+import { readBrokerBacklog } from "../broker-backlog.ts";
 import { CliError } from "../cli-error.ts";
 import { APP_FLAG, type Command, defineCommand } from "../command.ts";
 import { loadApplication } from "../load-application.ts";
 import { openEventAdmin } from "../open-event-admin.ts";
 
-const ACTIONS = ["backlog", "list", "show", "replay", "discard", "forget"];
+const ACTIONS = ["backlog", "list", "show", "replay", "discard", "forget", "pause", "drained", "resume"];
 const LIST_LIMIT = 200;
 
 export const events: Command = defineCommand({
   summary: "Show the backlog of events, and list, show, replay or discard dead letters",
-  words: "[backlog | list | show ID | replay ID | discard ID | forget CONSUMER]",
-  details: '"forget" stops collecting events that a consumer has no handler for any more, and deletes those collected.',
+  words: "[backlog | list | show ID | replay ID | discard ID | forget CONSUMER | pause | drained | resume]",
+  details:
+    '"forget" stops collecting events that a consumer has no handler for any more, and deletes those collected. ' +
+    'To change brokers, "pause" holds events in the outbox until "resume", and "drained" fails while the broker has any.',
   flags: {
     consumer: { value: "NAME", help: "Only this consumer's dead letters, such as catalog.stock" },
     all: { help: "Replay or discard every dead letter, in place of one ID" },
@@ -37,13 +43,18 @@ export const events: Command = defineCommand({
     if (takesSubject && !subject) {
       throw new CliError(`"tenon events ${action}" needs ${action === "forget" ? "a consumer" : "an event's id"}.`, 2);
     }
+    if (consumer !== undefined && ["pause", "drained", "resume"].includes(action)) {
+      throw new CliError(`"tenon events ${action}" is for all consumers, so it takes no --consumer.`, 2);
+    }
     if (takesSubject ? extra : subject) throw new CliError(`"${extra ?? subject}" is not expected here.`, 2);
 
     const application = await loadApplication(app);
     const known = application.modules.flatMap((module) =>
       consumersOf(module).map((each) => consumerName(module, each))
     );
+    if (action !== "forget") known.push(OUTBOX);
     await using opened = await openEventAdmin(application);
+    if (action === "drained") return await showDrained(application, { admin: opened.admin, json });
     const named = action === "forget" ? subject : consumer;
     if (named !== undefined && !known.includes(named)) {
       const stored = (await opened.admin.backlog()).consumers.map((row) => row.consumer);
@@ -56,6 +67,32 @@ export const events: Command = defineCommand({
     console.log("%s", json ? JSON.stringify(data, null, 2) : text);
   },
 });
+
+/** Fails unless the broker is empty and will stay so. */
+async function showDrained(
+  application: Application,
+  { admin, json }: { admin: EventAdmin; json?: boolean },
+): Promise<void> {
+  // First, so that nothing can have been published since the count.
+  const paused = !(await admin.backlog()).relaying;
+  const { broker, consumers } = await readBrokerBacklog(application, processVariables());
+  const held = consumers.reduce((sum, { waiting }) => sum + waiting, 0);
+  const drained = paused && held === 0;
+  const rows = consumers.map(({ consumer, waiting }) => [consumer, String(waiting)]);
+  if (json) console.log("%s", JSON.stringify({ drained, paused, broker, consumers }, null, 2));
+  else if (drained) console.log("%s", `${broker} holds no events, and the outbox is paused.`);
+  else if (held > 0) console.log("%s", columns([["CONSUMER", "IN THE BROKER"], ...rows], ""));
+  if (!paused) {
+    throw new CliError('The outbox is not paused, so more events may follow. Run "tenon events pause" first.');
+  }
+  if (held > 0) {
+    throw new CliError(
+      `${broker} still holds ${held} event${
+        held === 1 ? "" : "s"
+      }. Let an instance of each of these consumers run on it.`,
+    );
+  }
+}
 
 async function perform(
   admin: EventAdmin,
@@ -71,7 +108,7 @@ async function perform(
     );
     const head = `Outbox: ${data.outbox}${
       data.outbox > 0 ? `, the oldest ${Math.round(data.outboxLagMs / 1000)} s old` : ""
-    }. Delayed: ${data.delayed}.`;
+    }. Delayed: ${data.delayed}.${data.paused ? ' The outbox is paused until "tenon events resume".' : ""}`;
     const parts = [head, columns([["CONSUMER", "PENDING", "RETRYING", "DEAD"], ...rows], "")];
     // A development server of Tenon 0.1 answers without it.
     if (data.setAside?.length) {
@@ -99,13 +136,20 @@ async function perform(
   if (action === "show") {
     const data = await admin.list({ ...filter, limit: LIST_LIMIT });
     if (data.length === 0) throw none();
-    const lines = (value: unknown): string => String(value).split("\n").map(printable).join("\n    ");
+    const lines = (value: unknown): string =>
+      (typeof value === "object" ? JSON.stringify(value) : String(value)).split("\n").map(printable).join("\n    ");
     return {
       data,
       text: data.map((letter) => columns(Object.entries(letter).map(([name, value]) => [name, lines(value)]), "")).join(
         "\n\n",
       ),
     };
+  }
+  if (action === "pause" || action === "resume") {
+    const databases = await admin[action]();
+    const which = databases === 1 ? "The outbox is" : `The outboxes of ${databases} databases are`;
+    const state = action === "pause" ? 'paused. Events wait until "tenon events resume".' : "no longer paused.";
+    return { data: { databases }, text: `${which} ${state}` };
   }
   if (action === "forget") {
     const count = await admin.forget({ consumer: filter.id! }).catch((error) => {
@@ -114,7 +158,7 @@ async function perform(
     return {
       data: { count },
       text: `${filter.id} now collects only what its code handles. ${count} of its events were deleted. ` +
-        "With RabbitMQ, remove those bindings or its queue too.",
+        "With a broker, remove what collects them there too.",
     };
   }
   const count = await (action === "replay" ? admin.replay(filter) : admin.discard(filter));

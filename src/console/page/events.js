@@ -7,6 +7,7 @@ const LIMIT = 100;
 
 export function eventsView({ map }, refresh) {
   const kinds = new Map(map.modules.flatMap(({ consumers }) => consumers).map(({ name, kind }) => [name, kind]));
+  kinds.set("outbox", "could not be sent");
   const [backlogPart, sagaPart, letterPart] = ["Backlog", "Running sagas", "Dead letters"].map((name) =>
     h("section", { "aria-label": name, "tabindex": -1 })
   );
@@ -37,7 +38,7 @@ export function eventsView({ map }, refresh) {
   };
 }
 
-function describeBacklog({ outbox, outboxLagMs, delayed, consumers, setAside }, kinds) {
+function describeBacklog({ outbox, outboxLagMs, paused, delayed, consumers, setAside }, kinds) {
   const figure = (number, tone) => number > 0 ? tag(String(number), tone) : h("span", { class: "quiet" }, 0);
   const kindOf = (name) =>
     kinds.has(name) ? kinds.get(name) !== "consumer" && tag(kinds.get(name)) : tag("not in the code", "warn");
@@ -46,6 +47,7 @@ function describeBacklog({ outbox, outboxLagMs, delayed, consumers, setAside }, 
   return [
     h("h1", {}, "Backlog"),
     h("p", { class: "quiet" }, `${count(outbox, "event")} in the outbox${lag}. ${delayed} scheduled for later.`),
+    paused && h("p", {}, tag("paused", "warn"), ' Events stay in the outbox until "tenon events resume".'),
     consumers.length === 0 ? empty("No consumers", "No module in this process's databases consumes events.") : table([
       ["Consumer", ({ consumer }) => [consumer, " ", kindOf(consumer)]],
       ["Pending", ({ pending }) => figure(pending, "accent"), "number"],

@@ -1,11 +1,13 @@
 import type { HttpTransport } from "../intake/router.ts";
 import { rpcRefusal } from "../rpc/serve/fetch.ts";
 
+type ByName = Readonly<Record<string, string>>;
+
 /** Whether the application passes a probe, and what it may tell of its dependencies. */
 export type Probe = (
   kind: "live" | "ready" | "startup",
   options: { report: boolean },
-) => Promise<{ readonly ok: boolean; readonly checks?: Readonly<Record<string, string>> }>;
+) => Promise<{ readonly ok: boolean; readonly checks?: ByName; readonly reasons?: ByName }>;
 
 const PATH = /^\/health\/(live|ready|startup)$/;
 
@@ -18,8 +20,8 @@ export function probeTransport(probe: Probe): HttpTransport {
   return {
     serves: isProbePath,
     async serve(_request, _arrival, path) {
-      const { ok, checks } = await probe(PATH.exec(path)![1] as Parameters<Probe>[0], { report: true });
-      return Response.json({ status: ok ? "ok" : "unavailable", checks }, {
+      const { ok, checks, reasons } = await probe(PATH.exec(path)![1] as Parameters<Probe>[0], { report: true });
+      return Response.json({ status: ok ? "ok" : "unavailable", checks, reasons }, {
         status: ok ? 200 : 503,
         headers: { "cache-control": "no-store" },
       });

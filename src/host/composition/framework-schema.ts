@@ -1,6 +1,7 @@
 import type { Module } from "../../mediator/declare/module.ts";
 import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
 import { EVENTS_MIGRATION } from "../../messaging/sql/events-migration.ts";
+import { OUTBOX_MIGRATION } from "../../messaging/sql/outbox-migration.ts";
 import { INBOX_TYPES_MIGRATION, RELEASES_MIGRATION } from "../../messaging/sql/releases-migration.ts";
 import { type MigrationSet, readMigrations, toMigration } from "../../storage/migrations/files.ts";
 import { PROGRESS_TABLE } from "../../storage/migrations/progress.ts";
@@ -28,6 +29,8 @@ create function tenon.current_tenant() returns text language sql stable parallel
   "0005_releases": RELEASES_MIGRATION,
 
   "0006_fingerprints": FINGERPRINTS_MIGRATION,
+
+  "0007_outbox": OUTBOX_MIGRATION,
 };
 
 /** The framework's migrations, and then those of the modules. */

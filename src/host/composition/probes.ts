@@ -10,10 +10,12 @@ export interface Dependencies {
   readonly vital: Checks;
   /** These are only reported: taking every instance out of service would not bring one of them back. */
   readonly other: Checks;
+  /** Why one is down, in a word from a fixed list. */
+  reasonOf?(name: string): string | undefined;
 }
 
 export function createProbe(
-  { vital, other }: Dependencies,
+  { vital, other, reasonOf }: Dependencies,
   targets: ReadonlyMap<string, RemoteTarget>,
   unready: AbortSignal,
 ): Probe {
@@ -23,9 +25,11 @@ export function createProbe(
     if (kind === "live") return { ok: true };
     const [needed, rest] = await Promise.all([checkVital(), report ? checkOther() : []]);
     const checks = Object.fromEntries([...needed, ...rest].map(([name, up]) => [name, up ? "up" : "down"]));
+    const reasons = rest.filter(([, up]) => !up).map(([name]) => [name, reasonOf?.(name)]).filter(([, why]) => why);
     return {
       ok: kind === "startup" || (!unready.aborted && needed.every(([, up]) => up)),
       checks: needed.length + rest.length > 0 ? checks : undefined,
+      reasons: reasons.length > 0 ? Object.fromEntries(reasons) : undefined,
     };
   };
 }

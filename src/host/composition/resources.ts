@@ -5,9 +5,8 @@ import type { IdempotencyStore } from "../../mediator/features/idempotency/store
 import type { Logger } from "../../mediator/observe/log.ts";
 import { ChangeFeed } from "../../messaging/change-feed.ts";
 import { usesEvents } from "../../messaging/declare/consumer.ts";
-import { EventBus } from "../../messaging/event-bus.ts";
+import { EventBus, type EventBusOptions } from "../../messaging/event-bus.ts";
 import type { Messaging } from "../../messaging/extensions.ts";
-import type { TransportFactory } from "../../messaging/transports/transport.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
 import { type Database, type DatabaseOptions, openDatabases } from "../../storage/open.ts";
 import { openKeyStore, openValueStore } from "../../stores/open.ts";
@@ -88,13 +87,15 @@ export async function openStorage(
 export function createMessaging(
   application: Application,
   { settings, tenants }: Plan,
-  { databases, transport }: { databases: readonly Database[]; transport: TransportFactory },
+  { databases, ...shared }:
+    & { databases: readonly Database[] }
+    & Pick<EventBusOptions, "transport" | "log" | "recordBatch">,
 ): Map<string, Messaging> {
   return new Map(databases.flatMap(({ url, driver, modules: hosted }) => {
     const bus = !hosted.some(usesEvents) ? undefined : new EventBus(driver, {
       modules: application.modules,
       hosted,
-      transport,
+      ...shared,
       tenants,
       pollMs: settings.TENON_EVENTS_POLL_INTERVAL,
       batchSize: settings.TENON_EVENTS_BATCH_SIZE,
@@ -124,5 +125,6 @@ export function dependenciesOf(
       ...settings.REDIS_URL && { cache: () => storage.store.get("probe").then(() => true, () => false) },
       ...brokered && { broker: () => buses.every((bus) => bus.isUp() && bus.isReceiving()) },
     },
+    reasonOf: (name) => name === "broker" ? buses.map((bus) => bus.trouble()).find(Boolean) : undefined,
   };
 }

@@ -11,7 +11,7 @@ import { usesEvents } from "../../messaging/declare/consumer.ts";
 import type { EventBus } from "../../messaging/event-bus.ts";
 import { messagingExtensions } from "../../messaging/extensions.ts";
 import { ForeignRules } from "../../messaging/inbox/foreign-events.ts";
-import { MaxEventBytes } from "../../messaging/outbox/outbox.ts";
+import { MaxEventBytes, Refusals } from "../../messaging/outbox/outbox.ts";
 import { databaseTransport } from "../../messaging/transports/transport.ts";
 import { developmentSecret } from "../../storage/data-directory/data-directory.ts";
 import type { DatabaseOptions } from "../../storage/open.ts";
@@ -105,7 +105,12 @@ export async function launch(
     ? await chooseTransport(application, settings)
     : databaseTransport;
   const storage = await openStorage(plan, { log, openEmbedded: attachments.openEmbedded }, cleanup);
-  const messaging = createMessaging(application, plan, { databases: storage.databases, transport });
+  const messaging = createMessaging(application, plan, {
+    databases: storage.databases,
+    transport,
+    log,
+    recordBatch: telemetry?.recordBatch,
+  });
   const buses = [...new Set([...messaging.values()].flatMap(({ bus }) => bus ?? []))];
   const composition = compose(application, plan, {
     log,
@@ -119,6 +124,7 @@ export async function launch(
     tracer: attachments.tracer?.(exported) ?? exported,
     provisions: [
       provide(MaxEventBytes, settings.TENON_EVENTS_MAX_BYTES),
+      provide(Refusals, (module, envelope) => messaging.get(module)?.bus?.refuses(envelope)),
       provide(ForeignRules, {
         messageLimits: { values: settings.TENON_MAX_VALUES, nesting: settings.TENON_MAX_NESTING },
         isTenant: (name) => plan.tenants.includes(name) || (application.isTenant?.(name) ?? false),

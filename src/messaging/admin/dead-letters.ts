@@ -2,12 +2,16 @@ import type { Driver } from "../../storage/drivers/driver.ts";
 import { inTransaction, queryAlone } from "../../storage/session/statements.ts";
 import type { StoredEnvelope } from "../envelope.ts";
 import { ASIDE_LANES, type SetAside } from "../inbox/readers.ts";
+import { isPaused } from "../outbox/pause.ts";
 
 export interface Backlog {
   /** Events that the transport has not taken yet. */
   readonly outbox: number;
   /** The age of the oldest of them. */
   readonly outboxLagMs: number;
+  /** Whether an outbox is paused, and whether one is not. With several databases, both can be so. */
+  readonly paused: boolean;
+  readonly relaying: boolean;
   readonly delayed: number;
   readonly consumers: readonly { consumer: string; pending: number; retrying: number; dead: number }[];
   /** These do not count as pending. */
@@ -53,7 +57,8 @@ export async function readBacklog(driver: Driver): Promise<Backlog> {
   const setAside = await query<Backlog["setAside"][number]>(`
     select aside.consumer, type, count(*)::int from ${ASIDE_LANES} as aside join tenon.inbox using (lane)
      where state = 'pending' group by 1, 2 order by 1, 2`);
-  return { ...counts, outboxLagMs: await outboxLagMs(driver), consumers, setAside };
+  const paused = await isPaused(query);
+  return { ...counts, outboxLagMs: await outboxLagMs(driver), paused, relaying: !paused, consumers, setAside };
 }
 
 /** The oldest first. */
@@ -67,7 +72,10 @@ export function listDeadLetters(
   return queryAlone(driver)<DeadLetter>(sql, id ?? null, consumer ?? null, limit);
 }
 
-/** Gives dead letters fresh attempts, behind the events of their key that are waiting now. Answers how many. */
+/**
+ * Gives dead letters fresh attempts, behind the events of their key that are waiting now. One that could not be sent
+ * goes back to the outbox. Answers how many.
+ */
 export function replayDeadLetters(driver: Driver, { id, consumer }: DeadLetterFilter): Promise<number> {
   return inTransaction(driver, async (query) => {
     const filter = [id ?? null, consumer ?? null];

@@ -4,6 +4,7 @@ import { describePayload } from "../../mediator/observe/redaction.ts";
 import type { Driver } from "../../storage/drivers/driver.ts";
 import { consumerName, consumersOf } from "../declare/consumer.ts";
 import { fromStored } from "../envelope.ts";
+import { pauseOutbox, resumeOutbox } from "../outbox/pause.ts";
 import {
   type Backlog,
   type DeadLetter,
@@ -28,6 +29,9 @@ export interface EventAdmin {
   discard(filter: DeadLetterFilter): Promise<number>;
   /** Of a consumer that is still in the code, it forgets only the event types that have no handler. */
   forget(filter: { readonly consumer: string }): Promise<number>;
+  /** These two answer how many databases they have reached. */
+  pause(): Promise<number>;
+  resume(): Promise<number>;
 }
 
 export function createEventAdmin(modules: readonly Module[], drivers: readonly Driver[]): EventAdmin {
@@ -38,10 +42,11 @@ export function createEventAdmin(modules: readonly Module[], drivers: readonly D
   );
 
   const show = ({ envelope, ...letter }: DeadLetter): ShownDeadLetter => {
-    const desc = consumers.get(letter.consumer)?.events.find(({ type }) => type === envelope.type)?.message;
+    const desc = consumers.get(letter.consumer)?.events.find(({ type }) => type === envelope.type)?.message ??
+      modules.flatMap(({ emits }) => emits ?? []).find(({ typeName }) => typeName === envelope.type);
     let payload = `base64:${envelope.payload}`;
     try {
-      if (desc) payload = describePayload(desc, fromBinary(desc, fromStored(envelope).payload));
+      if (desc && !envelope.unread) payload = describePayload(desc, fromBinary(desc, fromStored(envelope).payload));
     } catch {
       // That it cannot be read is why it is here.
     }
@@ -55,6 +60,8 @@ export function createEventAdmin(modules: readonly Module[], drivers: readonly D
       return {
         outbox: sum(backlogs.map(({ outbox }) => outbox)),
         outboxLagMs: Math.max(0, ...backlogs.map(({ outboxLagMs }) => outboxLagMs)),
+        paused: backlogs.some(({ paused }) => paused),
+        relaying: backlogs.some(({ relaying }) => relaying),
         delayed: sum(backlogs.map(({ delayed }) => delayed)),
         consumers: [...byConsumer].map(([consumer, rows]) => ({
           consumer,
@@ -69,6 +76,8 @@ export function createEventAdmin(modules: readonly Module[], drivers: readonly D
       (await each((driver) => listDeadLetters(driver, filter, filter.limit))).flat().slice(0, filter.limit).map(show),
     replay: (filter) => each((driver) => replayDeadLetters(driver, filter)).then(sum),
     discard: (filter) => each((driver) => discardDeadLetters(driver, filter)).then(sum),
+    pause: async () => (await each(pauseOutbox)).length,
+    resume: async () => (await each(resumeOutbox)).length,
     forget({ consumer }) {
       const kept = consumers.get(consumer)?.events.map(({ type }) => type);
       return each((driver) => forget(driver, consumer, kept)).then(

@@ -26,7 +26,7 @@ export function watchUnattended(query: Query, hosts: (consumer: string) => boole
     async () => (await query<{ consumer: string }>(UNATTENDED)).filter(({ consumer }) => !hosts(consumer)),
     ({ consumer }) =>
       `Events for ${consumer} have waited for over a minute, and no process takes them. Start its module on the ` +
-      `same DATABASE_URL, or set AMQP_URL everywhere. If it was removed, run "tenon events forget ${consumer}".`,
+      `same DATABASE_URL, or set one broker everywhere. If it was removed, run "tenon events forget ${consumer}".`,
   );
 }
 
@@ -37,7 +37,7 @@ export function watchRemoved(query: Query, declared: readonly string[], log: Log
     async () => (await query<{ consumer: string }>(GONE)).filter(({ consumer }) => !declared.includes(consumer)),
     ({ consumer }) =>
       `No instance has the consumer ${consumer}, and its events are still collected. If it was removed for good, run ` +
-      `"tenon events forget ${consumer}", and with RabbitMQ delete its queue.`,
+      `"tenon events forget ${consumer}", and with a broker delete its queue or subscription.`,
   );
 }
 

@@ -17,6 +17,7 @@ import {
 } from "../declare/consumer.ts";
 import { type Envelope, fromStored } from "../envelope.ts";
 import { Pump } from "../pump.ts";
+import type { EventSpans } from "../spans.ts";
 import { ForeignEvents } from "./foreign-events.ts";
 import {
   APPLIED,
@@ -52,6 +53,8 @@ export class Worker {
   readonly #mediator: Mediator;
   readonly #driver: Driver;
   readonly #query: Query;
+  /** A job's runs pass no transport, so they are no messages. */
+  readonly #spans: EventSpans | undefined;
   readonly #send: Frame["send"];
   readonly #atCommit = (invocation: Invocation, statement: LastStatement): Promise<void> =>
     runAtCommit(this.#driver, invocation, statement);
@@ -72,13 +75,21 @@ export class Worker {
   constructor(
     module: Module,
     consumer: Consumer,
-    options: { mediator: Mediator; driver: Driver; send: Frame["send"]; instance: string; graceMs: number },
+    options: {
+      mediator: Mediator;
+      driver: Driver;
+      send: Frame["send"];
+      instance: string;
+      graceMs: number;
+      spans: EventSpans;
+    },
   ) {
     const { mediator, driver } = options;
     this.name = consumerName(module, consumer);
     this.#reader = readerOf(this.name, consumer, options);
     this.foreign = new ForeignEvents(module, consumer, options);
     this.#send = options.send;
+    this.#spans = consumer.schedule ? undefined : options.spans;
     this.#consumer = consumer;
     this.#mediator = mediator;
     this.#driver = driver;
@@ -191,7 +202,12 @@ export class Worker {
       frame: {
         beforeCommit,
         onError: (error) => thrown ??= error,
-        attributes: { "messaging.message.id": id, "tenon.event": type, "tenon.attempt": claimed.attempts + 1 },
+        attributes: {
+          ...this.#spans?.processing(this.name, type),
+          "messaging.message.id": id,
+          "tenon.event": type,
+          "tenon.attempt": claimed.attempts + 1,
+        },
         send: this.#send,
         atCommit: this.#atCommit,
         event: {

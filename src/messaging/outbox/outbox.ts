@@ -45,6 +45,13 @@ export const MaxEventBytes: Dependency<number> = dependency("MaxEventBytes", {
   },
 });
 
+/** Says why the transport of a module would never take an event. */
+export const Refusals: Dependency<(module: string, envelope: Envelope) => string | undefined> = dependency("Refusals", {
+  create(): never {
+    throw new Error("The host provides the transports' limits.");
+  },
+});
+
 export function declaredEvent(invocation: Invocation, event: DescMessage): DescMessage {
   const { name, emits } = invocation.dispatch.endpoint.module;
   if (emits?.some(({ typeName }) => typeName === event.typeName)) return event;
@@ -68,7 +75,7 @@ export function keyOf(desc: DescMessage, message: Message, { key }: EmitOptions)
   return String((field && (message as AnyMessage)[field.localName]) ?? "");
 }
 
-/** An event of the current call, ready to be stored. */
+/** An event of the current call, ready to be stored. It throws for one that could never be sent. */
 export function seal(invocation: Invocation, desc: DescMessage, fields: unknown, options: EmitOptions = {}): Outgoing {
   const message = buildMessage(desc, fields);
   const id = EventId.create();
@@ -90,10 +97,11 @@ export function seal(invocation: Invocation, desc: DescMessage, fields: unknown,
     throw new RangeError(`${desc.typeName} is held back until an invalid date.`);
   }
   const { tenant, requestId, traceparent } = invocation.dispatch.origin;
-  return {
-    envelope: { id, type: desc.typeName, key, tenant, requestId, traceparent, emittedAt: now.toISOString(), payload },
-    dueAt,
-  };
+  const type = desc.typeName;
+  const envelope = { id, type, key, tenant, requestId, traceparent, emittedAt: now.toISOString(), payload };
+  const refusal = invocation.context.use(Refusals)(invocation.operation.module, envelope);
+  if (refusal) throw new RangeError(`${type} cannot be sent: ${refusal}.`);
+  return { envelope, dueAt };
 }
 
 /** Writes events as the last step of their command, so that their order is that of commands which lock the same row. */

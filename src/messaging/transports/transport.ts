@@ -71,5 +71,6 @@ export type TransportFactory = (options: TransportOptions) => Awaitable<Transpor
 export const databaseTransport: TransportFactory = () => ({
   publish: (envelopes, storeHere) => storeHere(envelopes),
   isUp: () => true,
+  telemetry: { system: "postgresql", destination: (type) => type },
   close: () => Promise.resolve(),
 });

@@ -58,7 +58,7 @@ testSetup("a queue with other arguments is named as the cause, also after an out
 
 testSetup("a virtual host that does not exist is named as the cause", async ({ open, logged, prefix }) => {
   await open(new URL(`/${prefix}`, amqpUrl).href);
-  await logged(/^error RabbitMQ refuses.*virtual host/);
+  await logged(/^error RabbitMQ lacks.*virtual host/);
 });
 
 testSetup("a password reaches the broker in UTF-8", async ({ open }) => {

@@ -1,13 +1,20 @@
 import { type ChannelModel, type ConfirmChannel, connect, credentials } from "amqplib";
 import type { Socket } from "node:net";
 import { unescape } from "node:querystring";
-import type { Logger } from "../../../mediator/observe/log.ts";
 import { sleep, within } from "../../../mediator/time/sleep.ts";
+import type { BrokerState } from "../broker-state.ts";
+import type { BrokerTrouble } from "../transport.ts";
+import { OVERSIZED } from "./limits.ts";
 
 type Prepare = (connection: ChannelModel, drop: (cause?: unknown) => void) => Promise<ConfirmChannel>;
 
 const CONNECT_TIMEOUT_MS = 5000;
 const FAREWELL_MS = 200;
+const TROUBLES: readonly (readonly [RegExp, BrokerTrouble])[] = [
+  [/ACCESS_REFUSED/, "CREDENTIALS_REFUSED"],
+  [/PRECONDITION_FAILED - inequivalent/, "MISCONFIGURED"],
+  [/NOT_FOUND|^No queue takes|^The queue .* was deleted/, "ENTITY_MISSING"],
+];
 
 /** A connection to RabbitMQ that is made again whenever it, or its channel, ends. */
 export class Link {
@@ -20,11 +27,11 @@ export class Link {
   readonly #closing = new AbortController();
   readonly #loop: Promise<void>;
 
-  constructor(url: string, log: Logger, prepare: Prepare) {
+  constructor(url: string, state: BrokerState, prepare: Prepare) {
     const address = new URL(url);
     // Without heartbeats, a peer that vanishes is noticed only after many minutes.
     if (!address.searchParams.has("heartbeat")) address.searchParams.set("heartbeat", "10");
-    this.#loop = this.#keepUp(address, log, prepare);
+    this.#loop = this.#keepUp(address, state, prepare).finally(() => state.forget(this));
   }
 
   /** Resolves after the first attempt, whether or not it worked. */
@@ -38,10 +45,9 @@ export class Link {
     await this.#loop;
   }
 
-  async #keepUp(url: URL, log: Logger, prepare: Prepare): Promise<void> {
+  async #keepUp(url: URL, state: BrokerState, prepare: Prepare): Promise<void> {
     const { signal } = this.#closing;
     const options = { timeout: CONNECT_TIMEOUT_MS, noDelay: true, credentials: credentialsOf(url) };
-    let lastRefusal: string | undefined;
     for (let failures = 0; !signal.aborted; failures++) {
       const lost = Promise.withResolvers<never>();
       lost.promise.catch(() => {});
@@ -50,37 +56,32 @@ export class Link {
         .then((connection) => connection.on("error", lost.reject).on("close", lost.reject));
       try {
         const connection = await Promise.race([connecting, lost.promise]);
-        this.#followAlarms(connection, log);
+        this.#followAlarms(connection, state);
         this.channel = await Promise.race([prepare(connection, lost.reject), lost.promise]);
-        if (failures > 0) log.info("RabbitMQ answers again");
+        state.recover(this);
         failures = 0;
-        lastRefusal = undefined;
         this.#tried.resolve();
         await lost.promise;
       } catch (error) {
         this.channel = undefined;
         this.#tried.resolve();
         const cause = error instanceof Error ? error.message : undefined;
-        const refusal = refusalIn(cause ?? "");
-        if (refusal && refusal !== lastRefusal) {
-          log.error("RabbitMQ refuses Tenon: events wait in the outbox", { cause: lastRefusal = refusal });
-        } else if (failures === 0 && !signal.aborted) {
-          log.warn("RabbitMQ does not answer: events wait in the outbox", { cause });
-        }
+        // One event's size is no trouble of the broker's, and the relay tells of it.
+        if (!signal.aborted && !OVERSIZED.test(cause ?? "")) state.fail(...diagnose(cause), this);
       }
       await within(FAREWELL_MS, connecting.then(hangUp, () => {}));
       await sleep(Math.min(100 * 2 ** failures, 2000) * (0.5 + Math.random() / 2), signal);
     }
   }
 
-  #followAlarms(connection: ChannelModel, log: Logger): void {
+  #followAlarms(connection: ChannelModel, state: BrokerState): void {
     this.blocked = false;
     connection.on("blocked", (cause) => {
       this.blocked = true;
-      log.warn("RabbitMQ takes no messages: events wait in the outbox", { cause });
+      state.fail("FULL", cause, this);
     }).on("unblocked", () => {
       this.blocked = false;
-      log.info("RabbitMQ takes messages again");
+      state.recover(this);
     });
   }
 }
@@ -90,13 +91,13 @@ function credentialsOf({ username, password }: URL): ReturnType<typeof credentia
   return username || password ? credentials.plain(unescape(username), unescape(password)) : undefined;
 }
 
-/** Why the broker has said no, where waiting will not help. */
-function refusalIn(message: string): string | undefined {
+/** Why a connection has ended, from amqplib's words. */
+function diagnose(message: string | undefined): [trouble: BrokerTrouble, cause: string | undefined] {
   // amqplib drops the broker's words here.
-  if (message.startsWith("Expected ConnectionOpenOk")) {
-    return "The virtual host in AMQP_URL does not exist, or takes no connection of this user";
+  if (message?.startsWith("Expected ConnectionOpenOk")) {
+    return ["ENTITY_MISSING", "The virtual host in AMQP_URL does not exist, or takes no connection of this user"];
   }
-  return /ACCESS_REFUSED|PRECONDITION_FAILED - inequivalent/.test(message) ? message : undefined;
+  return [TROUBLES.find(([words]) => words.test(message ?? ""))?.[1] ?? "UNREACHABLE", message];
 }
 
 /** A broker that does not answer would keep the socket, and with it the process, until its heartbeats are missed. */

@@ -3,7 +3,10 @@ import { Buffer } from "node:buffer";
 import { within } from "../../../mediator/time/sleep.ts";
 import type { Envelope } from "../../envelope.ts";
 import { timeFor } from "../batch-time.ts";
+import { BrokerState } from "../broker-state.ts";
 import type { Subscription, TransportFactory } from "../transport.ts";
+import { UnsendableEvent } from "../unsendable.ts";
+import { Limits } from "./limits.ts";
 import { Link } from "./link.ts";
 import { propertiesOf } from "./messages.ts";
 import { QueueReader } from "./reader.ts";
@@ -16,10 +19,12 @@ import { QueueReader } from "./reader.ts";
 export function rabbitmqTransport(url: string, prefix: string): TransportFactory {
   return async ({ subscriptions, log, canStore }) => {
     const exchange = `${prefix}.events`;
-    const queueOf = ({ consumer }: Subscription): string => `${prefix}.${consumer}`;
+    const state = new BrokerState("RabbitMQ", log);
+    const limits = new Limits();
+    const queueOf = ({ consumer }: Pick<Subscription, "consumer">): string => `${prefix}.${consumer}`;
     const declare = async (connection: ChannelModel, drop: () => void): Promise<ConfirmChannel> => {
       const channel = await connection.createConfirmChannel();
-      channel.on("error", drop).on("close", drop);
+      channel.on("error", limits.learnFrom).on("error", drop).on("close", drop);
       await channel.assertExchange(exchange, "direct", { durable: true });
       for (const subscription of subscriptions) {
         await channel.assertQueue(queueOf(subscription), {
@@ -32,10 +37,13 @@ export function rabbitmqTransport(url: string, prefix: string): TransportFactory
     };
 
     // Apart, since the broker holds back a publisher's whole connection when it is short of memory.
-    const publisher = new Link(url, log, declare);
+    const publisher = new Link(url, state, (connection, drop) => {
+      limits.connected(connection);
+      return declare(connection, drop);
+    });
     const hosted = subscriptions.filter(({ receive }) => receive);
     const queues = new Map(hosted.map((subscription) => [queueOf(subscription), subscription.receive!]));
-    const reader = queues.size === 0 ? undefined : new QueueReader(url, { queues, declare, canStore, log });
+    const reader = queues.size === 0 ? undefined : new QueueReader(url, { queues, declare, canStore, log, state });
     await Promise.all([publisher.tried, reader?.tried]);
 
     // The broker also confirms what no queue has taken. Connecting again declares whatever is missing.
@@ -58,17 +66,31 @@ export function rabbitmqTransport(url: string, prefix: string): TransportFactory
       throw unbound;
     };
 
+    const blame = (envelopes: readonly Envelope[], error: unknown): never => {
+      const refused = envelopes.find(limits.refuses);
+      throw refused ? new UnsendableEvent(refused, limits.refuses(refused)!) : error;
+    };
+    const connected = (): ConfirmChannel => {
+      if (!publisher.channel) throw new Error("RabbitMQ is not connected");
+      return publisher.channel;
+    };
+
     return {
       async publish(envelopes) {
-        const { channel, drop } = publisher;
-        if (!channel) throw new Error("RabbitMQ is not connected");
-        if (await within(timeFor(envelopes), send(channel, envelopes))) return;
+        const { drop } = publisher;
+        const sending = send(connected(), envelopes).catch((error) => blame(envelopes, error));
+        if (await within(timeFor(envelopes), sending)) return;
         // The broker would not notice the end of a blocked connection, and would block the next one too.
         if (!publisher.blocked) drop();
         throw new Error("RabbitMQ did not confirm in time");
       },
       isUp: () => publisher.channel !== undefined && !publisher.blocked,
       isReceiving: () => reader?.isReading() ?? true,
+      trouble: state.trouble,
+      refuses: limits.refuses,
+      // AMQP has no count of what a reader holds unacknowledged. That is counted again once the reader has gone.
+      waiting: async (consumer) => (await connected().checkQueue(queueOf({ consumer }))).messageCount,
+      telemetry: { system: "rabbitmq", destination: (type) => `${exchange}:${type}` },
       close: async () => void await Promise.all([publisher.close(), reader?.close()]),
     };
   };

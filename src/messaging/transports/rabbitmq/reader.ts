@@ -1,6 +1,7 @@
 import type { ChannelModel, ConfirmChannel, ConsumeMessage } from "amqplib";
 import type { Logger } from "../../../mediator/observe/log.ts";
 import { Pump } from "../../pump.ts";
+import type { BrokerState } from "../broker-state.ts";
 import { StoreWatch } from "../store-watch.ts";
 import type { Receive, TransportOptions } from "../transport.ts";
 import { Link } from "./link.ts";
@@ -9,6 +10,7 @@ import { toEnvelope } from "./messages.ts";
 interface ReaderOptions extends Pick<TransportOptions, "canStore"> {
   readonly queues: ReadonlyMap<string, Receive>;
   readonly log: Logger;
+  readonly state: BrokerState;
   declare(connection: ChannelModel, drop: () => void): Promise<ConfirmChannel>;
 }
 
@@ -50,8 +52,8 @@ export class QueueReader {
   }
 
   #connect(): Link {
-    const { queues, declare, log } = this.#options;
-    return this.#link = new Link(this.#url, log, async (connection, drop) => {
+    const { queues, declare, state } = this.#options;
+    return this.#link = new Link(this.#url, state, async (connection, drop) => {
       const channel = await declare(connection, drop);
       await channel.prefetch(PREFETCH);
       this.#watch.reset();
@@ -61,7 +63,7 @@ export class QueueReader {
   }
 
   /** Hands a queue's messages to `receive` in order, and acknowledges them once they are stored. */
-  async #read(channel: ConfirmChannel, queue: string, receive: Receive, drop: () => void): Promise<void> {
+  async #read(channel: ConfirmChannel, queue: string, receive: Receive, drop: Link["drop"]): Promise<void> {
     const unstored: ConsumeMessage[] = [];
     const pump = new Pump(`Storing events from ${queue}`, this.#options.log, async () => {
       const batch = unstored.slice();
@@ -84,7 +86,7 @@ export class QueueReader {
     });
     await channel.consume(queue, (message) => {
       // The queue was deleted. Connecting again declares it again.
-      if (!message) return drop();
+      if (!message) return drop(new Error(`The queue ${queue} was deleted`));
       unstored.push(message);
       pump.wake();
     });
