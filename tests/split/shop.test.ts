@@ -1,5 +1,5 @@
-import amqp from "amqplib";
 import assert from "node:assert/strict";
+import { LODGED_BROKERS } from "../../scripts/lodged-brokers.ts";
 import { shop } from "../../src/main.ts";
 import { consumersOf } from "../../src/messaging/declare/consumer.ts";
 import { NO_PRODUCT } from "../modules/shop.ts";
@@ -49,30 +49,27 @@ for (const [protocol, scheme] of PROTOCOLS) {
   });
 }
 
-testWith(["DATABASE_URL", "AMQP_URL"], "the shop split, where catalog has a database of its own", async (t) => {
-  await using own = await freshDatabase();
-  const AMQP_URL = Deno.env.get("AMQP_URL");
-  const AMQP_PREFIX = uniqueName();
-  await using _queues = {
-    async [Symbol.asyncDispose]() {
-      const connection = await amqp.connect(AMQP_URL);
-      const channel = await connection.createChannel();
-      for (const module of shop.modules) {
-        for (const { name } of consumersOf(module)) await channel.deleteQueue(`${AMQP_PREFIX}.${module.name}.${name}`);
-      }
-      await channel.deleteExchange(`${AMQP_PREFIX}.events`);
-      await connection.close();
+const consumers = shop.modules.flatMap((module) => consumersOf(module).map(({ name }) => `${module.name}.${name}`));
+
+for (const [name, broker] of Object.entries(LODGED_BROKERS)) {
+  testWith(
+    ["DATABASE_URL", broker.setting],
+    `the shop split on ${name}, where catalog has a database of its own`,
+    async (t) => {
+      await using own = await freshDatabase();
+      const [url, prefix] = [Deno.env.get(broker.setting).trim(), uniqueName()];
+      await using _queues = { [Symbol.asyncDispose]: () => broker.clear(url, prefix, consumers) };
+      await using apps = await split(shop, "http", {
+        database: "postgres",
+        env: { ...env, ...broker.settings(url, prefix), DATABASE_URL_CATALOG: own.url },
+        own: { gateway: behindProxy },
+      });
+      await shopSuite(t, apps.gateway.http);
+      const schemas = async (sql) =>
+        (await sql`select schemaname from pg_tables where tablename = 'tenon_migrations' order by 1`.values()).flat();
+      assert.deepEqual(await schemas(own.sql), ["catalog", "tenon"]);
+      assert.deepEqual(await schemas(apps.place.sql), ["identity", "orders", "payments", "reporting", "tenon"]);
+      assert.equal((await probe(apps.catalog.http, "ready")).checks["database:catalog"], "up");
     },
-  };
-  await using apps = await split(shop, "http", {
-    database: "postgres",
-    env: { ...env, AMQP_URL, AMQP_PREFIX, DATABASE_URL_CATALOG: own.url },
-    own: { gateway: behindProxy },
-  });
-  await shopSuite(t, apps.gateway.http);
-  const schemas = async (sql) =>
-    (await sql`select schemaname from pg_tables where tablename = 'tenon_migrations' order by 1`.values()).flat();
-  assert.deepEqual(await schemas(own.sql), ["catalog", "tenon"]);
-  assert.deepEqual(await schemas(apps.place.sql), ["identity", "orders", "payments", "reporting", "tenon"]);
-  assert.equal((await probe(apps.catalog.http, "ready")).checks["database:catalog"], "up");
-});
+  );
+}

@@ -44,7 +44,9 @@ testWith(["DATABASE_URL"], "tenon move copies a used shop, which finishes its wo
     env: { ...source.env, DATABASE_URL: target.env.DATABASE_URL },
   });
   assert.equal(code, 0, stderr);
-  assert.match(stdout, /orders\.orders +12\n/);
+  const [{ count }] = await target.sql`select count(*)::int from orders.orders`;
+  assert.ok(count >= 12);
+  assert.match(stdout, new RegExp(`orders\\.orders +${count}\n`));
   assert.deepEqual(await contentOf(target), before);
   assert.deepEqual(await contentOf(source), before);
   await finishUsedShop(target, RELEASES.at(-1));
