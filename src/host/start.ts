@@ -11,6 +11,8 @@ export interface RunningApp extends OutsideCalls, AsyncDisposable {
   /** Serves GraphQL, Connect, gRPC-Web, routes and probes. It mounts in `Deno.serve`, `deno serve` or another framework. */
   readonly fetch: (request: Request, info?: ConnectionInfo) => Promise<Response>;
   issueToken(claims: Claims, options?: IssueOptions): Promise<string>;
+  // For `users.map(app.issueToken)`, which also passes an index.
+  issueToken(claims: Claims): Promise<string>;
   /** Opens `PORT` and `GRPC_PORT`. */
   listen(): Promise<Addresses>;
   /** Stops taking requests, waits for those that are running and for consumers, and closes everything. */
@@ -31,7 +33,7 @@ export function toRunningApp({ mediator, admission, tokens, fetch, listen, stop 
   return {
     fetch,
     call: outsideCall(mediator, admission),
-    issueToken: (claims, options) => tokens.issue(claims, options),
+    issueToken: (claims: Claims, options?: IssueOptions) => tokens.issue(claims, options),
     listen,
     stop,
     [Symbol.asyncDispose]: stop,

@@ -37,7 +37,9 @@ export interface TestOptions {
 }
 
 /** A caller. Without `id`, an anonymous one of that tenant. */
-export type TestCaller = Partial<Claims & Pick<Caller, "session" | "claims">>;
+export type TestCaller = Partial<Claims>;
+
+type Extras = Pick<Caller, "session" | "claims">;
 
 export interface GraphqlRequest {
   readonly variables?: Readonly<Record<string, unknown>>;
@@ -68,6 +70,8 @@ export interface TestClient {
 /** A running application. By itself it is an anonymous caller of the default tenant. */
 export interface TestApp extends TestClient, Pick<RunningApp, "listen" | "issueToken">, AsyncDisposable {
   readonly fetch: RunningApp["fetch"] & TestClient["fetch"];
+  /** `session` and `claims` are given apart, as for a token, so that `user` can be a whole row. */
+  as(user: TestCaller, options: Extras): TestClient;
   as(user: TestCaller): TestClient;
   readonly clock: TestClock;
   readonly logs: readonly LogRecord[];
@@ -127,19 +131,19 @@ export async function testApp(
     await Promise.all(runtimes.map(({ revocations }) => revocations?.catchUp()));
   };
 
-  const as = ({ id, roles = [], permissions, tenant = DEFAULT_TENANT, ...more }: TestCaller): TestClient => ({
+  const as = ({ id, roles = [], permissions, tenant = DEFAULT_TENANT }: TestCaller, extras?: Extras): TestClient => ({
     call: (method, request, options) =>
       app.call(method, request, {
         ...options,
         tenant,
-        caller: id === undefined ? undefined : { id, roles, permissions, ...extrasOf(more) },
+        caller: id === undefined ? undefined : { id, roles, permissions, ...extras },
       }),
     async graphql(query, { variables, version, ...rest } = {}) {
       const headers = new Headers({ "content-type": "application/json", "x-tenant": tenant, ...rest.headers });
       if (id !== undefined) {
         headers.set(
           "authorization",
-          `Bearer ${await app.issueToken({ id, roles, permissions, tenant }, extrasOf(more))}`,
+          `Bearer ${await app.issueToken({ id, roles, permissions, tenant }, extras)}`,
         );
       }
       const url = `http://localhost${version === undefined ? "" : `/v${version}`}/graphql`;
@@ -156,7 +160,7 @@ export async function testApp(
       const request = toRequest(input, init);
       if (tenant !== DEFAULT_TENANT) request.headers.set("x-tenant", tenant);
       if (id !== undefined) {
-        const token = await app.issueToken({ id, roles, permissions, tenant }, extrasOf(more));
+        const token = await app.issueToken({ id, roles, permissions, tenant }, extras);
         request.headers.set("authorization", `Bearer ${token}`);
       }
       return await app.fetch(request);
@@ -168,8 +172,9 @@ export async function testApp(
   const owned = cleanup.move();
   return {
     ...as({}),
-    as(user) {
-      if (user.id !== undefined || !(user.roles?.length || user.permissions?.length)) return as(user);
+    as(user: TestCaller, options?: Extras) {
+      refuseUnknown("as()", options, { session: true, claims: true });
+      if (user.id !== undefined || !(user.roles?.length || user.permissions?.length)) return as(user, options);
       throw new TypeError("A caller without an id is anonymous, and has no roles or permissions. Give it an id.");
     },
     clock,
@@ -192,11 +197,6 @@ export async function testApp(
 
 function toRequest(input: string | URL | Request, init: RequestInit | undefined): Request {
   return new Request(input instanceof Request ? input : new URL(input, "http://localhost"), init);
-}
-
-/** A test may pass a whole row as its caller. */
-function extrasOf({ session, claims }: TestCaller): Pick<Caller, "session" | "claims"> {
-  return { ...typeof session === "string" && { session }, ...claims && { claims } };
 }
 
 function placementSetting(): Placement {

@@ -235,8 +235,7 @@ command(write, {
 query(read, { access: anyone, handle: (_request, { commitAndFail }) => commitAndFail(fail("ABORTED", "NO", "No")) });
 // error: Type 'string' is not assignable to type 'number'
 authenticator({ header: "X-Key", authenticate: () => ok({ id: "ann", claims: { seats: "3" } }) });
-// A replacement that was written for 0.1.0, which had no `verify`.
-provide(Tokens, { issue: ({ id }) => Promise.resolve(id) });
+provide(Tokens, { issue: ({ id }, options) => Promise.resolve(options?.purpose ?? id) });
 // error: Property 'issue' is missing
 provide(Tokens, {});
 

@@ -4,12 +4,12 @@ import { ROOT } from "../support/places.ts";
 
 const MISTAKES = "tests/types/mistakes.ts";
 
-Deno.test("mistakes are short compile errors, and the manual's examples compile", async () => {
+Deno.test("mistakes are short compile errors, and the manual's examples and code for 0.1.0 compile", async () => {
   const examples = readdirSync(`${ROOT}tests/examples`)
     .filter((name) => name === "testing.test.ts" || !name.endsWith(".test.ts"))
     .map((name) => `tests/examples/${name}`);
   const { stderr } = await new Deno.Command(Deno.execPath(), {
-    args: ["check", "--quiet", MISTAKES, ...examples],
+    args: ["check", "--quiet", MISTAKES, "tests/types/release-0.1.ts", ...examples],
     cwd: ROOT,
     env: { NO_COLOR: "1" },
   }).output();

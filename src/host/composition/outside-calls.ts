@@ -11,7 +11,12 @@ export interface OutsideCalls {
   call<M extends DescMethod>(
     method: M,
     request: CallRequest<M>,
-    options?: CallOptions & { readonly caller?: Caller; readonly tenant?: string; readonly internal?: boolean },
+    options?: CallOptions & {
+      /** The second form admits a row of the application's own, whose columns of these names mean something else. */
+      readonly caller?: Caller | Omit<Caller, "session" | "claims">;
+      readonly tenant?: string;
+      readonly internal?: boolean;
+    },
   ): CallResult<M>;
 }
 

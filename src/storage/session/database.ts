@@ -25,11 +25,10 @@ import { CachingDialect } from "./shapes/dialect.ts";
 type Drizzle = PgDatabase<PgRemoteQueryResultHKT>;
 
 /** Drizzle, for code that only reads. */
-export interface ReadDatabase
-  extends Pick<Drizzle, "select" | "selectDistinct" | "selectDistinctOn" | "$count" | "$with" | "with" | "execute"> {
-  /** Drizzle's relational queries over an object of tables and relations: `db.query(tables).orders.findMany()`. */
-  readonly query: <Tables extends Record<string, unknown>>(tables: Tables) => RelationalQueries<Tables>;
-}
+export type ReadDatabase = Pick<
+  Drizzle,
+  "select" | "selectDistinct" | "selectDistinctOn" | "$count" | "$with" | "with" | "execute"
+>;
 
 /** Drizzle, inside a command's transaction. */
 export interface Database extends ReadDatabase, Pick<Drizzle, "insert" | "update" | "delete"> {
@@ -38,19 +37,32 @@ export interface Database extends ReadDatabase, Pick<Drizzle, "insert" | "update
    * Use the `db` that it is given, since the command's own waits until it has ended.
    */
   savepoint<T>(body: (db: Database) => Promise<T>): Promise<T>;
+}
+
+// Applications write mocks of the two types above, so new members go into those of the contexts.
+
+/** `Context["db"]`. */
+export interface QueryDatabase extends ReadDatabase {
+  /** Drizzle's relational queries over an object of tables and relations: `db.query(tables).orders.findMany()`. */
+  readonly query: <Tables extends Record<string, unknown>>(tables: Tables) => RelationalQueries<Tables>;
+}
+
+/** `CommandContext["db"]`. */
+export interface CommandDatabase extends QueryDatabase, Database {
+  savepoint<T>(body: (db: CommandDatabase) => Promise<T>): Promise<T>;
   /** A `savepoint` by Drizzle's name. `tx.rollback()` throws Drizzle's `TransactionRollbackError`. */
-  transaction<T>(body: (tx: Database & { rollback(): never }) => Promise<T>): Promise<T>;
+  transaction<T>(body: (tx: CommandDatabase & { rollback(): never }) => Promise<T>): Promise<T>;
 }
 
 declare module "../../mediator/declare/context.ts" {
   interface Context {
     /** This module's tables. In a command, its first use opens the transaction. */
-    readonly db: ReadDatabase;
+    readonly db: QueryDatabase;
     /** Adds `FOR UPDATE` to a select in a command, and leaves it as it is in a query. For resource policies. */
     readonly lock: <Select extends { for(strength: "update"): unknown }>(select: Select) => Select;
   }
   interface CommandContext {
-    readonly db: Database;
+    readonly db: CommandDatabase;
   }
 }
 
@@ -62,8 +74,8 @@ const Base: new (
   ...args: ConstructorParameters<typeof PgDatabase<PgRemoteQueryResultHKT>>
 ) => Omit<Drizzle, "query" | "transaction" | "select" | "insert" | "update" | "delete"> = PgDatabase;
 
-class OperationDatabase extends Base implements Database {
-  readonly query: Database["query"] = (tables) => relationalQueries(tables, dialect, this.#session);
+class OperationDatabase extends Base implements CommandDatabase {
+  readonly query: QueryDatabase["query"] = (tables) => relationalQueries(tables, dialect, this.#session);
   readonly #session: OperationSession;
   readonly #driver: Driver;
   readonly #invocation: Invocation;
@@ -107,20 +119,20 @@ class OperationDatabase extends Base implements Database {
     return noting;
   }
 
-  async savepoint<T>(body: (db: Database) => Promise<T>): Promise<T> {
+  async savepoint<T>(body: (db: CommandDatabase) => Promise<T>): Promise<T> {
     this.#loose?.reportIfLate("savepoint");
     const running = this.#inSavepoint(body);
     return await (this.#loose?.follow(running, true) ?? running);
   }
 
-  async transaction<T>(body: (tx: Database & { rollback(): never }) => Promise<T>, options?: never): Promise<T> {
+  async transaction<T>(body: (tx: CommandDatabase & { rollback(): never }) => Promise<T>, options?: never): Promise<T> {
     if (options) {
       throw new TypeError("db.transaction is a savepoint in the command's transaction, and takes no options.");
     }
     return await this.savepoint((db) => body(Object.assign(db, { rollback })));
   }
 
-  async #inSavepoint<T>(body: (db: Database) => Promise<T>): Promise<T> {
+  async #inSavepoint<T>(body: (db: CommandDatabase) => Promise<T>): Promise<T> {
     const outer = this.#invocation.requireWork("open a savepoint");
     outer.savepoint ??= () => savepoints.getStore();
     return await withWork(this.#invocation, async (inner, work) => {

@@ -1,7 +1,7 @@
 import { type Placeholder, sql } from "drizzle-orm";
 import { PgDatabase, type PgDialect } from "drizzle-orm/pg-core";
 import { type PgRemoteQueryResultHKT, PgRemoteSession } from "drizzle-orm/pg-proxy";
-import type { ReadDatabase } from "./database.ts";
+import type { QueryDatabase, ReadDatabase } from "./database.ts";
 import { relationalQueries } from "./relational.ts";
 import { ExactDialect } from "./values/dialect.ts";
 
@@ -39,12 +39,12 @@ class RecordingSession extends PgRemoteSession<Record<string, never>, Record<str
  * a column's `$defaultFn` or `$onUpdate` once, and store that value in every row.
  */
 export function prepared<Rows, Values extends object = Record<never, never>>(
-  build: (db: ReadDatabase, values: Placeholders<Values>) => Select<Rows>,
+  build: (db: QueryDatabase, values: Placeholders<Values>) => Select<Rows>,
 ): (db: ReadDatabase, values: Values) => Promise<Rows> {
   const dialect = new ExactDialect();
   const session = new RecordingSession(dialect);
   const placeholders = new Proxy({}, { get: (_target, name) => sql.placeholder(String(name)) });
-  const query: ReadDatabase["query"] = (tables) => relationalQueries(tables, dialect, session);
+  const query: QueryDatabase["query"] = (tables) => relationalQueries(tables, dialect, session);
   const built = build(
     Object.assign(new PgDatabase<PgRemoteQueryResultHKT>(dialect, session, undefined), { query }),
     placeholders as Placeholders<Values>,

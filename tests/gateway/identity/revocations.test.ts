@@ -150,7 +150,7 @@ Deno.test("in a test, revocations follow its clock, and a handler that holds the
     },
   });
   await using app = await testApp({ modules: [guarded, module], revocations }, { now: new Date("2020-01-01") });
-  const ann = app.as({ id: "ann", session: "one" });
+  const ann = app.as({ id: "ann" }, { session: "one" });
   assert.ok((await ann.graphql("{ read { text } }")).data);
   const pin = await app.issueToken({ id: "ann" }, { session: "one" });
   assert.equal(outcomeOf(await ann.call(Beta.change, { text: "one", pin })), "OK");
