@@ -5,6 +5,7 @@ export { command, query, stream } from "./mediator/declare/use-cases.ts";
 export type { Operation } from "./mediator/declare/operation.ts";
 export { route } from "./mediator/declare/route.ts";
 export type { HttpRoute } from "./mediator/declare/http-route.ts";
+export type { ProblemDetails } from "./gateway/intake/problem.ts";
 export { adapt } from "./mediator/declare/versions.ts";
 export { defineModule, type Module } from "./mediator/declare/module.ts";
 export type { CommandContext, Context, OperationInfo } from "./mediator/declare/context.ts";
@@ -41,9 +42,6 @@ export { type Authenticator, authenticator } from "./gateway/identity/authentica
 export { hashPassword, verifyPassword } from "./gateway/identity/passwords.ts";
 export { Tokens } from "./gateway/identity/tokens.ts";
 export type { Claims } from "./gateway/identity/claims.ts";
-
-// Headers
-export type { CookieOptions } from "./mediator/features/headers/cookies.ts";
 
 // Input
 export { type Id, idType } from "./mediator/values/ids.ts";
@@ -90,12 +88,9 @@ export { Environment, settings } from "./host/settings/environment.ts";
 export { StartupError } from "./mediator/declare/startup-error.ts";
 
 // These add members to the types above.
-export type { HttpBinding } from "./gateway/rest/options.ts";
-export type { ProblemDetails } from "./gateway/intake/problem.ts";
-
-// MCP
-export type { ToolOptions } from "./gateway/mcp/tools.ts";
 export type {} from "./gateway/contracts/registry.ts";
+export type {} from "./gateway/mcp/tools.ts";
+export type {} from "./gateway/rest/options.ts";
 export type {} from "./mediator/features/headers/headers.ts";
 export type {} from "./messaging/change-feed.ts";
 export type {} from "./messaging/outbox/outbox.ts";

@@ -9,6 +9,7 @@ const OPAQUE = new Set([
   "Behavior",
   "Consumer",
   "Dependency",
+  "Entity",
   "EventHandler",
   "HttpRoute",
   "Join",
@@ -16,6 +17,8 @@ const OPAQUE = new Set([
   "Notification",
   "Operation",
   "Provision",
+  "Reference",
+  "ReplaceableBy",
   "Settings",
   "TypeOverride",
 ]);

@@ -92,7 +92,7 @@ const Join = options({
       options({
         defaultSize: optional(whole(1), "The length without first. Default: 20."),
         maxSize: optional(whole(1), "A larger first is cut to this. Default: 100."),
-        limit: optional(Text, "The request's field that is told how many to give for each key. Default: first."),
+        sizeField: optional(Text, "The request's field that is told how many to give for each key. Default: first."),
       }),
     ),
     "Gives a list of all that match, with first and the request's other fields as arguments.",

@@ -136,8 +136,8 @@ function toJoin(entry: JoinEntry, path: Path, around: Surroundings): Join | unde
     via,
   );
   const match = field("match", inBatches ? onlyMessageList(via.output)!.message : via.input);
-  const many = typeof entry.many === "object" && entry.many.limit !== undefined
-    ? { ...entry.many, limit: fieldName(entry.many.limit, via.input, source, [...path, "many", "limit"]) }
+  const many = typeof entry.many === "object" && entry.many.sizeField !== undefined
+    ? { ...entry.many, sizeField: fieldName(entry.many.sizeField, via.input, source, [...path, "many", "sizeField"]) }
     : entry.many;
   const subject = `The join ${on.typeName}.${entry.name}`;
   if (landmarks.has(subject)) source.add([...path, "name"], `${subject} is given twice. Rename one, or remove it.`);

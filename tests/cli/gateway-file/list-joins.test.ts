@@ -17,7 +17,7 @@ const FILE = `upstreams:
     graphql:
       types: { Driver: { hide: [team_id] } }
       joins:
-        - { on: Team, name: drivers, via: BatchGetDrivers, key: id, match: team_id, many: { limit: per_team, maxSize: 5 } }
+        - { on: Team, name: drivers, via: BatchGetDrivers, key: id, match: team_id, many: { sizeField: per_team, maxSize: 5 } }
 `;
 
 Deno.test("a file declares a one-to-many join, also by a hidden field", async () => {

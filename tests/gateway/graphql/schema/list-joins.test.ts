@@ -11,7 +11,7 @@ import { startApp } from "../../../support/apps.ts";
 const { batchComments, searchComments, listComments, scanComments, findComments } = Comments.method;
 const byArticle = { key: "id", match: "articleId" };
 const found = (key, match, on = ArticleSchema, name = `by_${match}`) =>
-  join(on, name, { via: findComments, key, match, many: { limit: "limit" } });
+  join(on, name, { via: findComments, key, match, many: { sizeField: "limit" } });
 
 const JOINS = [
   join(ArticleSchema, "comments", { via: batchComments, ...byArticle, many: { defaultSize: 3, maxSize: 50 } }),
@@ -353,13 +353,13 @@ Deno.test("a list join that could not be whole stops the start", async () => {
   await assert.rejects(start({ key: "editorIds" }), /a list for each of a list of keys/);
   await assert.rejects(start({ many: { defaultSize: 9, maxSize: 5 } }), /defaultSize 9 and the maxSize 5/);
   await assert.rejects(start({ many: { maxSize: 0.5 } }), /Give whole numbers above zero/);
-  await assert.rejects(start({ many: { limit: "author" } }), /needs "author" to be a whole number/);
-  await assert.rejects(start({ via: searchComments, many: { limit: "pageSize" } }), /that counts for each key/);
+  await assert.rejects(start({ many: { sizeField: "author" } }), /needs "author" to be a whole number/);
+  await assert.rejects(start({ via: searchComments, many: { sizeField: "pageSize" } }), /that counts for each key/);
   await assert.rejects(start({ via: findComments, match: "tags" }), /"limit" of .* may count for the whole batch/);
   await assert.rejects(start({ via: listComments, many: { maxSize: 5 } }), /is a connection/);
   const types = [graphqlType(FindCommentsRequestSchema, { rename: { topics: "first" } })];
   await assert.rejects(
-    start({ via: findComments, match: "tags", many: { limit: "limit" } }, types),
+    start({ via: findComments, match: "tags", many: { sizeField: "limit" } }, types),
     /its own argument/,
   );
   assert.throws(() => start({ many: { max: 5 } }), /unknown option "max"/);

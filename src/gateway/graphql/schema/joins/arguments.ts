@@ -7,7 +7,7 @@ import { type Failed, FailureError, invalid, withFields } from "../../../../medi
 import { resolveMasks } from "../../../masks/requests.ts";
 import type { Exchange } from "../../execute/context.ts";
 import type { InputField, Values } from "../types/inputs.ts";
-import { type Asked, initOf, limitOf, type Lookup, shapeOf } from "./calls.ts";
+import { type Asked, initOf, type Lookup, shapeOf, sizeFieldOf } from "./calls.ts";
 import type { Join, ManyOptions } from "./options.ts";
 import { connectionArguments, type PageSizes } from "../connections/listing.ts";
 import type { Model } from "../model/model.ts";
@@ -43,7 +43,7 @@ function sizesOf({ join, listing }: ListJoin): PageSizes {
 /** The request's fields that the join sets itself, and so are no arguments. */
 function filledBy({ join, route: { method }, argument, listing }: ListJoin): unknown[] {
   const shape = listing ?? shapeOf(method);
-  const counts = listing ? listing.countFlag : limitOf(join, method);
+  const counts = listing ? listing.countFlag : sizeFieldOf(join, method);
   return [...argument.oneof?.fields ?? [argument], shape?.token, shape?.size, counts];
 }
 
@@ -61,10 +61,12 @@ export function checkArguments(bound: ListJoin, model: Model): string | undefine
   if (![defaultSize, maxSize].every((size) => Number.isInteger(size) && size > 0) || defaultSize > maxSize) {
     return `has the defaultSize ${defaultSize} and the maxSize ${maxSize}. Give whole numbers above zero, in that order.`;
   }
-  const [limit, shape] = [limitOf(join, method), shapeOf(method)];
-  if (limit ? !isInteger(limit) || limit === shape?.size : given.limit !== undefined) {
-    return `needs "${given.limit ?? "first"}" to be a whole number in ${input.typeName} that counts for each key. ` +
-      "Name such a field with many: { limit }.";
+  const [limit, shape] = [sizeFieldOf(join, method), shapeOf(method)];
+  if (limit ? !isInteger(limit) || limit === shape?.size : given.sizeField !== undefined) {
+    return `needs "${
+      given.sizeField ?? "first"
+    }" to be a whole number in ${input.typeName} that counts for each key. ` +
+      "Name such a field with many: { sizeField }.";
   }
   const filled = filledBy(bound);
   if (model.members(input).some(({ field, name }) => name === "first" && !filled.includes(field))) {
@@ -74,7 +76,7 @@ export function checkArguments(bound: ListJoin, model: Model): string | undefine
     input.fields.find((field) => !filled.includes(field) && CUTS.test(field.localName));
   return cut && !(model.isHidden(cut) && (limit || shape))
     ? `could lose the messages of some keys, since "${cut.localName}" of ${via} may count for the whole batch. ` +
-      `If it is a limit for each key, say many: { limit: "${cut.localName}" }. Otherwise set batchSize: 1.`
+      `If it is a limit for each key, say many: { sizeField: "${cut.localName}" }. Otherwise set batchSize: 1.`
     : undefined;
 }
 
@@ -83,7 +85,7 @@ export function joinArguments(bound: ListJoin, { model, inputs }: SchemaParts): 
   const { join, route, listing } = bound;
   const { input } = route.method;
   const sizes = sizesOf(bound);
-  const limit = listing ? undefined : limitOf(join, route.method);
+  const limit = listing ? undefined : sizeFieldOf(join, route.method);
   const filled = filledBy(bound);
   const own = new Set(model.members(input).filter(({ field }) => !filled.includes(field)).map(({ name }) => name));
   const others = inputs.argumentsOf(route).filter(([name]) => own.has(name));

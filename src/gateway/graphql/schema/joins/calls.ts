@@ -47,8 +47,8 @@ export function shapeOf(method: DescMethod): PagedShape | undefined {
 }
 
 /** The request's field that is told how many to give for each key. */
-export function limitOf({ many }: JoinOptions, { input }: DescMethod): DescField | undefined {
-  return input.field[typeof many === "object" && many.limit || "first"];
+export function sizeFieldOf({ many }: JoinOptions, { input }: DescMethod): DescField | undefined {
+  return input.field[typeof many === "object" && many.sizeField || "first"];
 }
 
 /** What `buildMessage` takes for one field. */

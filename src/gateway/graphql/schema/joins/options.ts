@@ -9,7 +9,7 @@ export interface ManyOptions {
   /** A larger `first` is cut to this. Default: 100. */
   readonly maxSize?: number;
   /** The request's field that is told how many to give for each key. Default: `first`, if there is one. */
-  readonly limit?: string;
+  readonly sizeField?: string;
 }
 
 export interface JoinOptions<Key extends string = string> {
@@ -45,7 +45,7 @@ const JOIN_OPTIONS: OptionNames<JoinOptions> = {
   batchSize: true,
   description: true,
 };
-const MANY_OPTIONS: OptionNames<ManyOptions> = { defaultSize: true, maxSize: true, limit: true };
+const MANY_OPTIONS: OptionNames<ManyOptions> = { defaultSize: true, maxSize: true, sizeField: true };
 
 /** Adds a field that another module resolves, as the same caller and under that operation's access rule. */
 export function join<D extends DescMessage>(on: D, name: string, options: JoinOptions<FieldOf<MessageShape<D>>>): Join {

@@ -9,13 +9,13 @@ import type { Values } from "../types/inputs.ts";
 import {
   type Asked,
   initOf,
-  limitOf,
   type Lookup,
   NO_ARGUMENTS,
   PageReader,
   pageSizeFor,
   send,
   shapeOf,
+  sizeFieldOf,
 } from "./calls.ts";
 import { identityOf, keyConverter, keyTypeOf } from "./keys.ts";
 import type { JoinOptions } from "./options.ts";
@@ -122,7 +122,7 @@ function pageFetcher(listing: Listing): FetchOne {
 function argumentOf(join: JoinOptions, method: DescMethod, listing: Listing | undefined): DescField | undefined {
   const { argument, key, match = "id" } = join;
   const shape = listing ?? shapeOf(method);
-  const others = [shape?.token, shape?.size, join.many && limitOf(join, method)];
+  const others = [shape?.token, shape?.size, join.many && sizeFieldOf(join, method)];
   const fields = method.input.fields.filter((field) =>
     field.fieldKind !== "list" && keyTypeOf(field) !== undefined && !others.includes(field)
   );
