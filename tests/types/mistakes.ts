@@ -254,6 +254,8 @@ route("PUT", "/a/{id}/{rest=x/**}", {
 route("GET", "/a", { access: anyone, kind: "command", handle: (_, { invalidate }) => (invalidate(), new Response()) });
 // error: Property 'invalidate' does not exist
 route("GET", "/a", { access: anyone, handle: (_, { invalidate }) => (invalidate(), new Response()) });
+// error: Property 'invalidate' does not exist
+route("QUERY", "/a", { access: anyone, handle: (_, { invalidate }) => (invalidate(), new Response()) });
 // error: the request has no field name
 route("GET", "/a/{id}", { access: anyone, input: v.object({ name: v.string() }), handle: () => new Response() });
 // error: is not assignable to type 'Awaitable<

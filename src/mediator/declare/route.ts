@@ -20,8 +20,12 @@ type Params<Path extends string> = string extends Path ? Record<string, string> 
 
 type Kind = "command" | "query";
 
+/** The methods that HTTP calls safe. */
+type Reading = "GET" | "HEAD" | "OPTIONS" | "QUERY";
+const READING: readonly Reading[] = ["GET", "HEAD", "OPTIONS", "QUERY"];
+
 type KindOf<Method extends string, Given> = [Given] extends [never]
-  ? Uppercase<Method> extends "GET" | "HEAD" ? "query" : "command"
+  ? Uppercase<Method> extends Reading ? "query" : "command"
   : Given;
 
 export interface RouteOptions<
@@ -33,7 +37,7 @@ export interface RouteOptions<
   Given extends Kind,
 > {
   readonly access: Access<NeedsUser>;
-  /** Default: a query for GET and HEAD, and a command for every other method. */
+  /** Default: a query for GET, HEAD, OPTIONS and QUERY, and a command for every other method. */
   readonly kind?: Given;
   /** A Valibot schema over the path's parameters. */
   readonly input?: Fitting<V, Params<Path>>;
@@ -89,7 +93,7 @@ export function route<
   refuseUnknown(`The ${subject}`, options, OPTIONS);
   refuseUnknownFields(`the ${subject}`, options);
   refuseOther(`The ${subject}`, "kind", options.kind, ["command", "query"]);
-  const writes = options.kind ? options.kind === "command" : upper !== "GET" && upper !== "HEAD";
+  const writes = options.kind ? options.kind === "command" : !READING.some((each) => each === upper);
   // The signature has checked the options against the path. From here on, parameters are `unknown`.
   return { kind: "route", http: { method: upper, path }, writes, spec: options as object as Spec };
 }

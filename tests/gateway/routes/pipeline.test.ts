@@ -36,6 +36,13 @@ testPlaced("a route passes the pipeline", async (placement, t) => {
     route("GET", "/plain", open(() => ok({}))),
     route("GET", "/teapot", open(() => new Response("short and stout", { status: 418, headers: { "x-pot": "tea" } }))),
     route("GET", "/callback", open((_request, { operation }) => new Response(operation.kind), { kind: "command" })),
+    ...["QUERY", "OPTIONS", "PUT"].map((method) =>
+      route(
+        method,
+        "/kind",
+        open(async (request, { operation }) => new Response(operation.kind + await request.text())),
+      )
+    ),
     route("GET", "/files/{path=**}", open((_request, { params }) => Response.json(params))),
     route(
       "POST",
@@ -137,6 +144,9 @@ testPlaced("a route passes the pipeline", async (placement, t) => {
     ]);
     assert.equal(await textOf(app.send("GET /callback")), "200 command");
     assert.equal(await textOf(app.send("HEAD /callback")), "405 ");
+    assert.equal(await textOf(app.send("QUERY /kind", { body: "!" })), "200 query!");
+    assert.equal(await textOf(app.send("OPTIONS /kind")), "200 query");
+    assert.equal(await textOf(app.send("PUT /kind")), "200 command");
     assert.match(await textOf(app.send("GET /nothing")), /^404 /);
   });
 
