@@ -12,6 +12,7 @@ import type { IsWithheld } from "../contracts/withheld-fields.ts";
 import { registryOf } from "../contracts/registry.ts";
 import { UnwritableError } from "../contracts/unwritable.ts";
 import { largestUpload, uploadLimitOf } from "../contracts/upload-limits.ts";
+import type { OfferSchemes } from "../identity/authenticators/challenges.ts";
 import { type Arrival, ClientWire } from "../identity/client-wire.ts";
 import type { Identify } from "../identity/identify.ts";
 import { MAX_PART_BYTES } from "../routes/tunnel/parts.ts";
@@ -41,6 +42,7 @@ export interface IntakeOptions {
   readonly identify: Identify;
   /** The headers that the application's authenticators read. */
   readonly credentialHeaders?: readonly string[];
+  readonly offerSchemes?: OfferSchemes;
   /** Whether a module passes this header on to an existing service. */
   readonly isForwarded?: (name: string) => boolean;
   readonly limits: RequestLimits;
@@ -78,6 +80,7 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
   readonly messageLimits: MessageLimits;
   readonly identify: Identify;
   readonly credentialHeaders: readonly string[];
+  readonly offerSchemes: OfferSchemes | undefined;
   readonly isForwarded: IntakeOptions["isForwarded"];
   readonly origins: readonly string[];
   readonly #mediator: Mediator;
@@ -105,6 +108,7 @@ export class Intake implements BodyLimits, Decoding, KnownTypes {
     this.messageLimits = limits;
     this.identify = identify;
     this.credentialHeaders = credentialHeaders;
+    this.offerSchemes = options.offerSchemes;
     this.isForwarded = options.isForwarded;
     this.origins = origins;
     this.#mediator = mediator;

@@ -79,7 +79,9 @@ export function createRouter(intake: Intake, transports: readonly HttpTransport[
       response = refuse(left ? CANCELLED : intake.hide(error, requestId));
     }
     // The headers of a WebSocket's handshake cannot be changed.
-    if (response.status === 101) return response;
+    const { status } = response;
+    if (status === 101) return response;
+    if (status === 401) intake.offerSchemes?.(response.headers, headers);
     discardUntouched(request, intake);
     response.headers.set("x-request-id", requestId);
     for (const [name, value] of cors ?? []) response.headers.set(name, value);

@@ -1,5 +1,6 @@
 import { asking } from "../../gateway/identity/authenticators/ask.ts";
 import type { MakeContext } from "../../gateway/identity/authenticators/authenticator.ts";
+import { schemeOfferer } from "../../gateway/identity/authenticators/challenges.ts";
 import { credentialNames, OwnCredentials } from "../../gateway/identity/authenticators/credentials.ts";
 import { createIdentify } from "../../gateway/identity/identify.ts";
 import { identifyPeers } from "../../gateway/identity/peers.ts";
@@ -128,6 +129,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
       application.modules,
     ),
     credentialHeaders: ownCredentials.headers,
+    offerSchemes: schemeOfferer(authenticators),
     isForwarded,
     origins: settings.TENON_CORS_ORIGINS,
     stopping: stopping.signal,

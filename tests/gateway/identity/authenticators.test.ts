@@ -211,3 +211,21 @@ Deno.test("a client without a usable credential is told of each kind that the ap
   assert.equal(await told({}), `Sign in, and send ${schemes} or the header X-Key or the cookie sid`);
   assert.equal(await told({ authorization: "JWT abc" }), `Send the token as ${schemes}`);
 });
+
+Deno.test("a 401 offers each scheme that the application takes", async () => {
+  const authenticators = [{ scheme: "Token" }, { scheme: "basic" }, { scheme: "Bearer" }, { header: "X-Key" }]
+    .map((place) => authenticator({ ...place, authenticate() {} }));
+  const read = { access: authenticated, graphql: true, http: { post: "/read" } };
+  await using app = await startApp({ modules: [alpha({ read })], authenticators });
+  const offered = async (path, more) => {
+    const headers = { "content-type": "application/json", ...more };
+    const response = await app.fetch(new Request(`http://localhost${path}`, { method: "POST", headers, body: "{}" }));
+    await response.body.cancel();
+    return response.headers.get("www-authenticate");
+  };
+  const others = 'Token, Basic realm="api", charset="UTF-8"';
+  assert.equal(await offered("/read"), `Bearer, ${others}`);
+  assert.equal(await offered("/probe.v1.AlphaService/Read"), `Bearer, ${others}`);
+  assert.equal(await offered("/graphql", { authorization: "Token x" }), `Bearer error="invalid_token", ${others}`);
+  assert.equal(await offered("/read", { "sec-fetch-dest": "empty" }), "Bearer, Token");
+});

@@ -138,7 +138,10 @@ export function createRpcEndpoint(intake: Intake, options: RpcOptions): RpcEndpo
       response = { ...response, body: createAsyncIterable([new TextEncoder().encode(`${text}\n`)]) };
     }
     for (const [name, value] of added) name === "link" ? header.append(name, value) : header.set(name, value);
-    if (response.status === 401 && !header.has("www-authenticate")) header.set("www-authenticate", "Bearer");
+    if (response.status === 401 && !header.has("www-authenticate")) {
+      header.set("www-authenticate", "Bearer");
+      intake.offerSchemes?.(header, request.header);
+    }
     // Answers depend on the token and the tenant, which a cache in between does not know.
     if (request.method === "GET" && !header.has("cache-control")) header.set("cache-control", "private, no-cache");
     return { ...response, header, streamHasHeaders: exchange.streamHasHeaders };
