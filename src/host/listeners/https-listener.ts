@@ -4,6 +4,7 @@ import net, { type AddressInfo } from "node:net";
 import tls from "node:tls";
 import { type Fetch, pathOf } from "../../gateway/intake/router.ts";
 import { isProbePath } from "../../gateway/probes/probes.ts";
+import type { Logger } from "../../mediator/observe/log.ts";
 import { listenHttp, type PortListener } from "./listener.ts";
 import type { Refusal, ServerTls } from "./server-tls.ts";
 
@@ -18,7 +19,13 @@ const LOOPBACK = "127.0.0.1";
  * The HTTP port with TLS. `node:tls` relays each connection to a server on loopback, which answers no other. A client
  * that lacks a demanded certificate gets the probes, which an orchestrator asks without one, and nothing else.
  */
-export async function listenHttps(fetch: Fetch, host: string, port: number, secure: ServerTls): Promise<PortListener> {
+export async function listenHttps(
+  fetch: Fetch,
+  host: string,
+  port: number,
+  secure: ServerTls,
+  log: Logger,
+): Promise<PortListener> {
   const byRelay = new Map<string, Client>();
   const sockets = new Set<tls.TLSSocket>();
   const serve: Fetch = (request, info) => {
@@ -37,7 +44,7 @@ export async function listenHttps(fetch: Fetch, host: string, port: number, secu
 
   const server = tls.createServer({ ...secure.options, rejectUnauthorized: false, ALPNProtocols: ["h2", "http/1.1"] });
   secure.adopt(server);
-  const inner = listenHttp(serve, LOOPBACK, 0);
+  const inner = listenHttp(serve, LOOPBACK, 0, log);
   server.on("secureConnection", (socket) => {
     const client = { hostname: socket.remoteAddress, refusal: secure.judge(socket) };
     if (socket.destroyed) return;

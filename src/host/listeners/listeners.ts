@@ -49,7 +49,7 @@ export async function listen(
   };
   const http = await open(
     "PORT",
-    (port) => secure ? listenHttps(gateway.fetch, host, port, secure) : listenHttp(gateway.fetch, host, port),
+    (port) => secure ? listenHttps(gateway.fetch, host, port, secure, log) : listenHttp(gateway.fetch, host, port, log),
   );
   const grpc = await open("GRPC_PORT", (port) => listenGrpc(gateway, { host, port, log, secure })).catch(
     async (error) => {

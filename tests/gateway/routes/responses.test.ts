@@ -96,6 +96,7 @@ testPlaced("a route's response", async (placement, t) => {
     await assert.rejects(async () => await (await app.send("GET /broken")).text());
     const logged = app.host.logs.find(({ error }) => error?.message === "the disk failed");
     assert.match(logged.message, /^The response of .*GET \/broken broke off$/);
+    assert.ok(![...app.host.logs, ...app.front.logs].some(({ message }) => message === "A response broke off"));
   });
 });
 
@@ -157,6 +158,19 @@ testPlaced("a stream of events", async (placement, t) => {
     assert.equal(text, "200 data: 1\n\n");
     assert.ok(!app.host.logs.some(({ message }) => /unfinished/.test(message)));
   });
+});
+
+Deno.test("the error of a fallback's broken stream goes to the log", async () => {
+  const fallback = () =>
+    new Response(ReadableStream.from(async function* () {
+      yield new Uint8Array(1);
+      await pause(10);
+      throw new Error("the disk failed");
+    }()));
+  await using app = await serveRoutes([], { application: { fallback } });
+  await assert.rejects(async () => await (await app.send("GET /other")).text());
+  const logged = await until(() => app.host.logs.find(({ message }) => message === "A response broke off"));
+  assert.equal(logged.error.message, "the disk failed");
 });
 
 Deno.test("a stream that feeds a response is not cut by the route's deadline", async () => {
