@@ -13,6 +13,7 @@ import { loadApplication } from "../load-application.ts";
 import { moduleFolder, sourceFiles } from "../project.ts";
 import { annotationsOf, buf, contractFiles } from "../protos/buf.ts";
 import { type Finding, locate, type Place } from "./finding.ts";
+import { nodeIdChanges } from "./node-ids.ts";
 import { restChanges } from "./openapi/check.ts";
 import { checkRoutes } from "./routes.ts";
 import { subgraphChanges } from "./subgraph.ts";
@@ -92,6 +93,7 @@ async function checkGraphql(current: Current, old: Application): Promise<Finding
     const changes = after
       ? [
         ...(await diff(before, after)).filter(({ criticality }) => criticality.level === CriticalityLevel.Breaking),
+        ...nodeIdChanges(before, after),
         ...subgraphChanges(before, after),
       ]
       : [{ message: "The version is gone", path: "" }];

@@ -70,7 +70,7 @@ export function addNodes(nodes: readonly NodeType[], { builder, outputs }: Schem
   const node = builder.interfaceRef<AnyMessage>("Node").implement({
     description: "An object that `node` fetches by its id.",
     resolveType: typeNameOf,
-    extensions: { typeNameOf },
+    extensions: { typeNameOf, idSources: new Map(nodes.map((type) => [type.name, idSourceOf(type)])) },
     fields: (t) => ({ id: t.id(id) }),
   });
   for (const type of nodes) {
@@ -89,6 +89,16 @@ export function addNodes(nodes: readonly NodeType[], { builder, outputs }: Schem
       extensions: { fetches: true },
       resolve: (_root, args, context) => find(String(args.id), exchangeOf(context)),
     }));
+}
+
+function idSourceOf({ prefix, entity: { key = "id" } }: NodeType): string {
+  const fields = `the key "${[key].flat().join(" ")}"`;
+  return prefix === undefined ? `${fields} alone` : `${prefix} and ${fields}`;
+}
+
+/** For each type that implements `Node`, what its ids are made of. The text changes when they do. */
+export function idSourcesOf(schema: GraphQLSchema): ReadonlyMap<string, string> {
+  return schema.getType("Node")?.extensions.idSources as ReadonlyMap<string, string> | undefined ?? new Map();
 }
 
 /** Relay needs exactly `ID!`, which an optional field or a renamed one is not. */
