@@ -21,6 +21,7 @@ export function dependencyFile(name: string, path: string): string {
 export function readManifest(): {
   version: string;
   peerDependencies: Record<string, string>;
+  peerDependenciesMeta?: Record<string, { optional: boolean }>;
   config: { deno: string };
 } {
   return JSON.parse(Deno.readTextFileSync(join(PACKAGE_ROOT, "package.json")));

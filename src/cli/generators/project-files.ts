@@ -7,7 +7,7 @@ const PATHS_TO =
 /** The files of a new application, before it has a module. `existing` is the `package.json` that its folder has. */
 export function projectFiles(
   name: string,
-  { version, peerDependencies, config }: ReturnType<typeof readManifest>,
+  { version, peerDependencies, peerDependenciesMeta = {}, config }: ReturnType<typeof readManifest>,
   existing: { scripts?: Record<string, string>; dependencies?: Record<string, string> },
 ): Record<string, string> {
   const tasks = {
@@ -25,6 +25,8 @@ export function projectFiles(
   );
   // All but the placeholder that `npm init` writes.
   const kept = Object.entries(existing.scripts ?? {}).filter(([, script]) => !script.includes("no test specified"));
+  // A broker's client is installed by those who use that broker.
+  const required = Object.entries(peerDependencies).filter(([name]) => !peerDependenciesMeta[name]?.optional);
   const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
   return {
     "package.json": json({
@@ -35,7 +37,7 @@ export function projectFiles(
       scripts: { ...scripts, ...Object.fromEntries(kept) },
       dependencies: {
         "@tenon/core": `file:vendor/tenon-core-${version}.tgz`,
-        ...peerDependencies,
+        ...Object.fromEntries(required),
         ...existing.dependencies,
       },
     }),
