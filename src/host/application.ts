@@ -12,6 +12,7 @@ import type { Module } from "../mediator/declare/module.ts";
 import type { PublishHook } from "../mediator/declare/notification.ts";
 import { type OptionNames, refuseUnknown } from "../mediator/declare/options.ts";
 import type { Awaitable } from "../mediator/values/result.ts";
+import type { AzureCredential } from "../messaging/transports/service-bus/address.ts";
 import type { TransportFactory } from "../messaging/transports/transport.ts";
 import type { OutsideCalls } from "./composition/outside-calls.ts";
 
@@ -30,6 +31,8 @@ export interface Application {
   readonly openapi?: OpenApiOptions;
   /** Carries events. Default: RabbitMQ with `AMQP_URL`, and otherwise the database. */
   readonly transport?: TransportFactory;
+  /** Signs in to the Service Bus of `AZURE_SERVICE_BUS_NAMESPACE`. Any `TokenCredential` of `@azure/identity` fits. */
+  readonly azureCredential?: AzureCredential;
   /** Reads an outside identity provider's tokens. Default: their `sub`, `roles`, `permissions` and `tenant`. */
   readonly claims?: ClaimsMapping;
   /** Ways to a caller beside bearer tokens, such as a cookie or an API key. */
@@ -53,6 +56,7 @@ const OPTIONS: OptionNames<Application> = {
   http: true,
   openapi: true,
   transport: true,
+  azureCredential: true,
   claims: true,
   authenticators: true,
   revocations: true,
@@ -76,6 +80,11 @@ export function defineApp(application: Application): Application {
   }
   if (!["undefined", "function"].includes(typeof application.fallback)) {
     throw new TypeError("The application's fallback is no function. Give a fetch handler, such as hono.fetch.");
+  }
+  if (application.azureCredential !== undefined && typeof application.azureCredential?.getToken !== "function") {
+    throw new TypeError(
+      "The application's azureCredential has no getToken. Give one such as new DefaultAzureCredential().",
+    );
   }
   if (!["undefined", "boolean"].includes(typeof application.validate)) {
     throw new TypeError("The application's validate is neither true nor false.");

@@ -11,7 +11,7 @@ export function projectFiles(
   existing: { scripts?: Record<string, string>; dependencies?: Record<string, string> },
 ): Record<string, string> {
   const tasks = {
-    start: "deno run --no-prompt --allow-net --allow-env --allow-sys=homedir,uid,gid,userInfo " +
+    start: "deno run --no-prompt --allow-net --allow-env --allow-sys=homedir,uid,gid,userInfo,osRelease " +
       `--allow-read="$(${PATHS_TO} read)" --allow-write="$(${PATHS_TO} write)" src/main.ts`,
     dev: "deno task -q tenon dev",
     test: "deno test --parallel --allow-net --allow-env --allow-read --allow-write --allow-sys src",

@@ -5,6 +5,7 @@ import { databaseTransport, type TransportFactory } from "../../messaging/transp
 import type { Application } from "../application.ts";
 import { BROKERS, type BrokerSetting, brokersIn } from "../settings/brokers.ts";
 import type { HostSettings } from "../settings/settings.ts";
+import { loadServiceBus } from "./service-bus.ts";
 
 type Load = (settings: HostSettings, application: Application) => Promise<TransportFactory>;
 
@@ -18,6 +19,8 @@ const LOADERS: Readonly<Record<BrokerSetting, Load>> = {
     const { natsTransport } = await import("../../messaging/transports/nats/nats.ts");
     return natsTransport(settings);
   },
+  AZURE_SERVICE_BUS_CONNECTION_STRING: loadServiceBus,
+  AZURE_SERVICE_BUS_NAMESPACE: loadServiceBus,
 };
 
 /**

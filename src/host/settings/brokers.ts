@@ -19,6 +19,16 @@ const TABLE = {
     packages: ["@nats-io/transport-node@3", "@nats-io/jetstream@3"],
     files: ["NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY"],
   },
+  AZURE_SERVICE_BUS_CONNECTION_STRING: {
+    name: "Service Bus",
+    example: "Endpoint=sb://NAMESPACE.servicebus.windows.net/;SharedAccessKeyName=NAME;SharedAccessKey=KEY",
+    packages: ["@azure/service-bus@7"],
+  },
+  AZURE_SERVICE_BUS_NAMESPACE: {
+    name: "Service Bus",
+    example: "NAMESPACE.servicebus.windows.net",
+    packages: ["@azure/service-bus@7"],
+  },
 } satisfies Record<string, Broker>;
 
 export type BrokerSetting = keyof typeof TABLE;

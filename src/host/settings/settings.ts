@@ -7,6 +7,7 @@ import { MOST_HEADER_BYTES } from "../../gateway/intake/header-size.ts";
 import { LOG_LEVELS } from "../../mediator/observe/log.ts";
 import { parseDuration } from "../../mediator/time/duration.ts";
 import { readNatsUrl } from "../../messaging/transports/nats/address.ts";
+import { parseConnectionString, parseNamespace } from "../../messaging/transports/service-bus/address.ts";
 import type { Parsed, Variables } from "./environment.ts";
 
 type Setting<T> = v.GenericSchema<string, T>;
@@ -132,6 +133,21 @@ export const SETTINGS = {
   NATS_KEY: v.optional(v.string()),
   NATS_REPLICAS: v.optional(integer(1, 5), "1"),
   NATS_MAX_BYTES: v.optional(integer(1 << 20)),
+  AZURE_SERVICE_BUS_CONNECTION_STRING: v.optional(setting(
+    "a connection string as the portal shows it: Endpoint=sb://...;SharedAccessKeyName=...;SharedAccessKey=...",
+    (text) => parseConnectionString(text) && text,
+  )),
+  AZURE_SERVICE_BUS_NAMESPACE: v.optional(
+    setting("a namespace, such as shop.servicebus.windows.net", (text) => parseNamespace(text) && text),
+  ),
+  AZURE_SERVICE_BUS_PREFIX: v.optional(
+    setting(
+      'letters, digits, ".", "_" and "-", with a letter or a digit first',
+      (text) => /^[a-z\d][\w.-]{0,99}$/i.test(text) ? text.toLowerCase() : undefined,
+    ),
+    "tenon",
+  ),
+  AZURE_SERVICE_BUS_MAX_MESSAGE_BYTES: v.optional(integer(4096, 100 << 20), String(256 << 10)),
   TENON_EVENTS_POLL_INTERVAL: v.optional(duration, "1s"),
   TENON_EVENTS_BATCH_SIZE: v.optional(integer(1, 10_000), "200"),
   TENON_EVENTS_RETENTION: v.optional(duration, "7d"),
