@@ -83,7 +83,8 @@ testWith(["DATABASE_URL"], "real processes export OTLP", async (t) => {
     const trace = () => receiver.spans.filter((span) => span.traceId === traceId);
     const parentOf = (span) => trace().find(({ spanId }) => spanId === span.parentSpanId);
     const orphans = () => trace().filter((span) => !parentOf(span) && span.parentSpanId !== clientSpan);
-    const named = (service, name) => trace().find((span) => span.service === service && span.name === name);
+    const named = (service, name) =>
+      trace().find((span) => span.service === service && (span.attributes["tenon.operation"] ?? span.name) === name);
     await until(() =>
       named("orders", "reporting.tally.OrderConfirmed") && named("payments", "payments.charges.PaymentRequested")
     );
@@ -94,15 +95,30 @@ testWith(["DATABASE_URL"], "real processes export OTLP", async (t) => {
     assert.deepEqual(ownSpans(named("payments", "payments.charges.PaymentRequested")), [
       "gateway: orders.PlaceOrder",
       "orders: orders.PlaceOrder",
-      "orders: shop.orders.v1.OrderPlaced",
-      "orders: orders.checkout.OrderPlaced",
-      "orders: shop.orders.v1.StockRequested",
-      "catalog: catalog.stock.StockRequested",
-      "catalog: shop.catalog.v2.StockReserved",
-      "orders: orders.checkout.StockReserved",
-      "orders: shop.orders.v1.PaymentRequested",
-      "payments: payments.charges.PaymentRequested",
+      "orders: create shop.orders.v1.OrderPlaced",
+      "orders: process shop.orders.v1.OrderPlaced",
+      "orders: create shop.orders.v1.StockRequested",
+      "catalog: process shop.orders.v1.StockRequested",
+      "catalog: create shop.catalog.v2.StockReserved",
+      "orders: process shop.catalog.v2.StockReserved",
+      "orders: create shop.orders.v1.PaymentRequested",
+      "payments: process shop.orders.v1.PaymentRequested",
     ]);
+    const processed = named("payments", "payments.charges.PaymentRequested");
+    const created = parentOf(processed);
+    const linksIt = ({ links }) => links?.some(({ spanId }) => spanId === created.spanId);
+    const sent = await until(() => receiver.spans.find((span) => span.name.startsWith("send") && linksIt(span)));
+    assert.ok(linksIt(processed));
+    // In OTLP, these are a producer, a client and a consumer.
+    assert.deepEqual([created, sent, processed].map(({ kind }) => kind), [4, 3, 5]);
+    assert.equal(Number(sent.attributes["messaging.batch.message_count"]), sent.links.length);
+    assert.partialDeepStrictEqual(processed.attributes, {
+      "messaging.system": "postgresql",
+      "messaging.operation.type": "process",
+      "messaging.consumer.group.name": "payments.charges",
+      "messaging.message.id": created.attributes["messaging.message.id"],
+      "tenon.event": "shop.orders.v1.PaymentRequested",
+    });
     const lookUp = named("catalog", "catalog.BatchGetProducts");
     const select = trace().find((span) => span.parentSpanId === lookUp.spanId && span.name === "SELECT");
     assert.deepEqual(ownSpans(select).slice(1), [
