@@ -21,7 +21,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   migrate: async () => (await import("./commands/migrate.ts")).migrate,
   move: async () => (await import("./commands/move.ts")).move,
   events: async () => (await import("./commands/events.ts")).events,
-  "service-bus": async () => (await import("./commands/service-bus.ts")).serviceBus,
+  servicebus: async () => (await import("./commands/servicebus.ts")).servicebus,
   bundle: async () => (await import("./commands/bundle.ts")).bundle,
 };
 

@@ -14,7 +14,7 @@ export async function administer(request, { namespace, access }) {
   const path = url.pathname.slice(1);
   const entry = (content, below = "") => ({ id: `${url.origin}${url.pathname}${below}`, content });
   const { content = {} } = request.method === "PUT" ? await parseXML(await request.text()) : {};
-  const [given] = Object.entries(content).filter(([name]) => name !== "$").map(([, { $, ...rest }]) => rest);
+  const [given] = Object.entries(content).filter(([name]) => name !== "$").map(([, { $: _, ...rest }]) => rest);
   try {
     demand(access.rightsOf(request.headers.get("authorization") ?? "", path), "Manage");
     if (path === "$namespaceinfo") {

@@ -2,7 +2,8 @@ import type { ServiceBusClient } from "@azure/service-bus";
 import { sleep } from "../../../mediator/time/sleep.ts";
 import type { BrokerState } from "../broker-state.ts";
 import type { Address } from "./address.ts";
-import { hangUp, openClient } from "./clients.ts";
+import { hangUp, onDisconnect } from "./client-internals.ts";
+import { openClient } from "./clients.ts";
 import { troubleOf } from "./failures.ts";
 
 export interface Connected {
@@ -14,6 +15,9 @@ export interface Connected {
   /** Ends it, for this reason. */
   drop(cause: unknown): void;
 }
+
+/** A request that fails with its connection may know the service's reason, and gets this long to say it first. */
+const EXPLAIN_MS = 50;
 
 /** How long to wait after so many failures in a row. */
 export function pauseAfter(failures: number): number {
@@ -61,6 +65,7 @@ export class Link {
         this.#state.recover(this);
         this.#tried.resolve();
       };
+      onDisconnect(client, (cause) => sleep(EXPLAIN_MS, over.signal).then(() => drop(cause)));
       work({ client, signal: over.signal, ready, drop }).catch(drop);
       const cause = await lost.promise;
       if (!closing.aborted) this.#state.fail(troubleOf(cause), cause, this);

@@ -2,7 +2,7 @@ import type { ServiceBusSender } from "@azure/service-bus";
 import type { Envelope } from "../../envelope.ts";
 import { timeFor } from "../batch-time.ts";
 import { UnsendableEvent } from "../unsendable.ts";
-import { grantedBytes } from "./clients.ts";
+import { grantedBytes } from "./client-internals.ts";
 import { inTime, isAboutMessage, messageOf } from "./failures.ts";
 import { refusalOf, sessionOf, toMessage } from "./messages.ts";
 

@@ -12,7 +12,7 @@ export interface TopicOptions {
   warn(text: string): void;
 }
 
-const BY_HAND = 'Run the commands that "tenon service-bus" prints, or give Tenon the Manage right.';
+const BY_HAND = 'Run the commands that "tenon servicebus" prints, or give Tenon the Manage right.';
 
 /**
  * The topic on one connection. The service accepts a message that no subscription takes, and drops it, so this finds
@@ -44,7 +44,7 @@ export class Topic {
     } catch (error) {
       if (error instanceof Refusal) throw error;
       if (troubleOf(error) !== "CREDENTIALS_REFUSED") {
-        this.#advice = `Tenon could not create it (${messageOf(error)}). "tenon service-bus" prints what it needs.`;
+        this.#advice = `Tenon could not create it (${messageOf(error)}). "tenon servicebus" prints what it needs.`;
       }
     }
     await this.open();
@@ -84,7 +84,8 @@ export class Topic {
         }
       }),
     );
-    if (problems.flat().length > 0) throw this.#missing(problems.flat().join(" "));
+    const text = problems.flat().join(" ");
+    if (text) throw this.#missing(text);
   }
 
   #missing(what: string): Refusal {

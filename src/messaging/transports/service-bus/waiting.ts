@@ -1,6 +1,7 @@
 import type { ServiceBusAdministrationClient } from "@azure/service-bus";
 import type { Address } from "./address.ts";
-import { hangUp, openClient } from "./clients.ts";
+import { hangUp } from "./client-internals.ts";
+import { openClient } from "./clients.ts";
 import { ANSWER_MS, inTime } from "./failures.ts";
 
 interface WaitingOptions {

@@ -43,14 +43,14 @@ testWithOpenssl("the shop checks out over Service Bus, with a credential from co
 });
 
 Deno.test("settings of Service Bus that cannot work stop the start, and show no key", async () => {
-  const problemWith = (env) => startApp({ modules: [] }, { env }).then(() => "", ({ message }) => message);
+  const problemWith = (env) => startApp(shop, { env }).then(() => "", ({ message }) => message);
   const bad = await problemWith({ AZURE_SERVICE_BUS_CONNECTION_STRING: "SharedAccessKey=secret" });
   assert.match(bad, /AZURE_SERVICE_BUS_CONNECTION_STRING must be/);
   assert.doesNotMatch(bad, /secret/);
   assert.match(await problemWith({ AZURE_SERVICE_BUS_NAMESPACE: "localhost:1" }), /has no azureCredential/);
 });
 
-Deno.test("tenon service-bus prints a script that creates the entities, and keeps text as text", async () => {
+Deno.test("tenon servicebus prints a script that creates the entities, and keeps text as text", async () => {
   const type = "it's$(touch${IFS}made)`id`";
   const events = [{ type }, { type: "@file" }];
   const handlers = [{ kind: "consumer", name: "a-name-that-is-too-long-for-the-service-to-take", events }];
@@ -62,7 +62,7 @@ Deno.test("tenon service-bus prints a script that creates the entities, and keep
   await Deno.chmod(`${folder.path}/az`, 0o755);
   const AZURE_SERVICE_BUS_CONNECTION_STRING =
     "Endpoint=sb://shop.invalid;SharedAccessKeyName=a;SharedAccessKey=secret;EntityPath=shared";
-  const { stdout: script } = await tenon(["service-bus", "--app", "app.ts", "--resource-group", "my (group); id"], {
+  const { stdout: script } = await tenon(["servicebus", "--app", "app.ts", "--resource-group", "my (group); id"], {
     cwd: folder.path,
     env: { AZURE_SERVICE_BUS_CONNECTION_STRING },
   });

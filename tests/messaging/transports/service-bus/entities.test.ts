@@ -44,7 +44,7 @@ testTogether("the entities in Service Bus", {
     const process = await rig.open({ rights: USER });
     assert.match(
       `${await process.troubled("ENTITY_MISSING")}`,
-      /^There is no topic tenon\.events.*"tenon service-bus"/,
+      /^There is no topic tenon\.events.*"tenon servicebus"/,
     );
     rig.byHand();
     await process.send([event(1)]);

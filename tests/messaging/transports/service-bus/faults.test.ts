@@ -19,6 +19,7 @@ testTogether("when Service Bus", {
     rig.service.down();
     const process = await rig.open();
     for (const outage of [1, 2]) {
+      await until(() => !process.isUp());
       assert.equal((await process.troubled("UNREACHABLE")).length, outage);
       await assert.rejects(process.publish([event(outage)]));
       rig.service.up();

@@ -1,6 +1,7 @@
 import { Logger } from "../../../../src/mediator/observe/log.ts";
 import { parseConnectionString } from "../../../../src/messaging/transports/service-bus/address.ts";
-import { hangUp, openClient } from "../../../../src/messaging/transports/service-bus/clients.ts";
+import { hangUp } from "../../../../src/messaging/transports/service-bus/client-internals.ts";
+import { openClient } from "../../../../src/messaging/transports/service-bus/clients.ts";
 import { serviceBusTransport } from "../../../../src/messaging/transports/service-bus/service-bus.ts";
 import { until } from "../../../support/apps.ts";
 import { serviceBus } from "../../../support/service-bus/stand-in.ts";

@@ -19,7 +19,7 @@ import { loadApplication } from "../load-application.ts";
 
 type Flags = Readonly<Record<string, string | number | boolean | undefined>>;
 
-export const serviceBus: Command = defineCommand({
+export const servicebus: Command = defineCommand({
   summary: "Print the az commands that create the application's entities in Azure Service Bus",
   details: "It reads the AZURE_SERVICE_BUS settings, and connects to nothing. The script can be run for each release.",
   flags: {
@@ -27,7 +27,7 @@ export const serviceBus: Command = defineCommand({
     namespace: { value: "NAME", help: "Default: that of the settings, or else the script reads NAMESPACE" },
     app: APP_FLAG,
   },
-  examples: ["service-bus --resource-group shop > service-bus.sh"],
+  examples: ["servicebus --resource-group shop > service-bus.sh"],
   async run({ "resource-group": group, namespace, app }) {
     const problems: string[] = [];
     const settings = parseVariables(SETTINGS, processVariables(), problems);
