@@ -1,7 +1,7 @@
 import { consumer, ok, onEvent } from "@tenon/core";
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { amqpUrl, count, freshBroker, Note, range } from "../messaging/rig.ts";
+import { BROKERS, count, Note, range } from "../messaging/rig.ts";
 import { startApp, until, valueOf } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
 import { Alpha, alpha, alphaRows, beta } from "../support/probe.ts";
@@ -56,13 +56,13 @@ async function moreOf(measure, what) {
 }
 
 /** `strike` is what the proxy of the server `name` does: "down" or "stall". */
-async function survive(name, strike) {
+async function survive(name, strike, { setting, port, fresh }) {
   await using place = await freshPlace("postgres");
-  await using queues = await freshBroker();
-  queues.consumers.add("beta.notes");
+  await using queues = await fresh();
+  queues.consumers?.add("beta.notes");
   await using database = await tcpProxy(place.env.DATABASE_URL, 5432);
   await using cache = await tcpProxy(redisUrl, 6379);
-  await using broker = await tcpProxy(amqpUrl, 5672);
+  await using broker = await tcpProxy(queues.env[setting], port);
   await using app = await startApp({ modules }, {
     place,
     env: {
@@ -70,8 +70,8 @@ async function survive(name, strike) {
       DATABASE_POOL_SIZE: "6",
       REDIS_URL: cache.url,
       REDIS_PREFIX: uniqueName(),
-      AMQP_URL: `${broker.url}?heartbeat=1`,
-      AMQP_PREFIX: queues.prefix,
+      ...queues.env,
+      [setting]: setting === "AMQP_URL" ? `${broker.url}?heartbeat=1` : broker.url,
       TENON_EVENTS_POLL_INTERVAL: "100ms",
     },
   });
@@ -121,14 +121,17 @@ async function survive(name, strike) {
   assert.deepEqual(app.logs.filter(({ code }) => code === "INTERNAL"), []);
 }
 
-testWith(["DATABASE_URL", "REDIS_URL", "AMQP_URL"], "under load, a server goes away and returns", async (t) => {
-  // Side by side, since most of their time is spent waiting.
-  const alongside = { sanitizeOps: false, sanitizeResources: false, sanitizeExit: false };
-  await Promise.all(
-    ["cache", "broker", "database"].flatMap((name) =>
-      Object.entries({ down: "resets its connections", stall: "goes silent" }).map(([strike, fault]) =>
-        t.step({ name: `the ${name} ${fault}`, fn: () => survive(name, strike), ...alongside })
-      )
-    ),
-  );
-});
+for (const [broker, servers] of Object.entries({ RabbitMQ: ["cache", "broker", "database"], NATS: ["broker"] })) {
+  const needs = ["DATABASE_URL", "REDIS_URL", BROKERS[broker].setting];
+  testWith(needs, `under load, a server goes away and returns, on ${broker}`, async (t) => {
+    // Side by side, since most of their time is spent waiting.
+    const alongside = { sanitizeOps: false, sanitizeResources: false, sanitizeExit: false };
+    await Promise.all(
+      servers.flatMap((name) =>
+        Object.entries({ down: "resets its connections", stall: "goes silent" }).map(([strike, fault]) =>
+          t.step({ name: `the ${name} ${fault}`, fn: () => survive(name, strike, BROKERS[broker]), ...alongside })
+        )
+      ),
+    );
+  });
+}

@@ -11,6 +11,7 @@ import { until, valueOf } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
 import { Alpha, alpha, beta, betaRows } from "../support/probe.ts";
 import { testWith, uniqueName } from "../support/servers.ts";
+import { freshNats } from "./transports/nats/place.ts";
 
 export const amqpUrl = Deno.env.get("AMQP_URL")?.trim();
 export const [Note, Reply, Item] = [RequestSchema, ResponseSchema, ItemSchema];
@@ -22,7 +23,14 @@ export const FAST_POLLING = { TENON_EVENTS_POLL_INTERVAL: "20ms" };
 const SETUPS = {
   "PGlite": { needs: [], database: "pglite" },
   "PostgreSQL": { needs: ["DATABASE_URL"], database: "postgres" },
-  "RabbitMQ": { needs: ["DATABASE_URL", "AMQP_URL"], database: "postgres", brokered: true },
+  "RabbitMQ": { needs: ["DATABASE_URL", "AMQP_URL"], database: "postgres", brokered: "RabbitMQ" },
+  "NATS": { needs: ["DATABASE_URL", "NATS_URL"], database: "postgres", brokered: "NATS" },
+};
+
+/** Each `fresh()` gives entities of their own, whose `env` chooses them, and `remove(consumer)` deletes a consumer's. */
+export const BROKERS = {
+  RabbitMQ: { setting: "AMQP_URL", port: 5672, fresh: freshBroker },
+  NATS: { setting: "NATS_URL", port: 4222, fresh: freshNats },
 };
 
 /** Registers a test for each of the named setups. `body` gets a rig and the test context. */
@@ -34,7 +42,7 @@ export function testOn(setups, name, body) {
     });
   }
 }
-export const testEverywhere = (name, body) => testOn(Object.keys(SETUPS), name, body);
+export const testEverywhere = (name, body) => testOn(["PGlite", "PostgreSQL", "RabbitMQ"], name, body);
 export const testOnServers = (name, body) => testOn(["PostgreSQL", "RabbitMQ"], name, body);
 
 /** An AMQP prefix of its own, with a `channel` to the broker. Disposal deletes the queues of the `consumers` added. */
@@ -47,6 +55,8 @@ export async function freshBroker() {
     prefix,
     channel,
     consumers,
+    env: { AMQP_URL: amqpUrl, AMQP_PREFIX: prefix },
+    remove: (consumer) => channel.deleteQueue(`${prefix}.${consumer}`),
     async [Symbol.asyncDispose]() {
       for (const consumer of consumers) await channel.deleteQueue(`${prefix}.${consumer}`);
       await channel.deleteExchange(`${prefix}.events`);
@@ -59,15 +69,15 @@ export async function freshBroker() {
 export async function openRig({ database, brokered }) {
   const cleanup = new AsyncDisposableStack();
   const place = cleanup.use(await freshPlace(database));
-  const broker = brokered ? cleanup.use(await freshBroker()) : undefined;
-  const env = { ...place.env, ...broker && { AMQP_URL: amqpUrl, AMQP_PREFIX: broker.prefix } };
+  const broker = brokered ? cleanup.use(await BROKERS[brokered].fresh()) : undefined;
+  const env = { ...place.env, ...broker?.env };
   let aheadMs = 0;
   const clock = { now: () => new Date(Date.now() + aheadMs) };
 
   async function launchApp(application, variables) {
     const { modules } = application;
     for (const module of modules) {
-      for (const consumer of consumersOf(module)) broker?.consumers.add(consumerName(module, consumer));
+      for (const consumer of consumersOf(module)) broker?.consumers?.add(consumerName(module, consumer));
     }
     const logs = [];
     const runtime = await launch(application, {

@@ -7,14 +7,15 @@ import { until, valueOf } from "../../support/apps.ts";
 import { Alpha, alpha } from "../../support/probe.ts";
 import { testWith } from "../../support/servers.ts";
 import { tcpProxy } from "../../support/tcp-proxy.ts";
-import { amqpUrl, FAST_POLLING, Note, openRig, range } from "../rig.ts";
+import { BROKERS, FAST_POLLING, Note, openRig, range } from "../rig.ts";
 
 const health = async (app) => await (await app.fetch(new Request("http://localhost/health/ready"))).json();
 
-/** `doomed` starts first, and so reads the queue. It reaches the server in `setting` through `proxy`. */
-async function withTwo({ brokered = true, setting = "DATABASE_URL", handle, transport }, body) {
+/** `doomed` starts first, and so reads the queue. It reaches the server that it `loses` through `proxy`. */
+async function withTwo({ brokered, loses = "database", handle, transport }, body) {
   await using rig = await openRig({ database: "postgres", brokered });
-  await using proxy = await (setting === "AMQP_URL" ? tcpProxy(amqpUrl, 5672) : tcpProxy(rig.env.DATABASE_URL, 5432));
+  const { setting, port } = loses === "broker" ? BROKERS[brokered] : { setting: "DATABASE_URL", port: 5432 };
+  await using proxy = await tcpProxy(rig.env[setting], port);
   const seen = new Set();
   const notes = consumer("notes", [onEvent(Note, ({ number }) => (handle?.(proxy), void seen.add(number)))]);
   const doomed = await rig.start([notes], {
@@ -22,7 +23,11 @@ async function withTwo({ brokered = true, setting = "DATABASE_URL", handle, tran
     env: { [setting]: proxy.url, TENON_SHUTDOWN_TIMEOUT: "100ms" },
   });
   const startHeir = () => rig.start([notes], { env: FAST_POLLING });
-  const readers = async () => (await rig.broker.channel.checkQueue(`${rig.broker.prefix}.beta.notes`)).consumerCount;
+  // NATS does not know who stands by.
+  const readers = async () =>
+    brokered === "NATS"
+      ? 1 + Number(doomed.bus.isReceiving())
+      : (await rig.broker.channel.checkQueue(`${rig.broker.prefix}.beta.notes`)).consumerCount;
   const applied = async (length) => {
     await until(
       async () => {
@@ -37,12 +42,12 @@ async function withTwo({ brokered = true, setting = "DATABASE_URL", handle, tran
   await body({ rig, proxy, doomed, startHeir, readers, applied });
 }
 
-const CASES = {
+const brokerCases = (brokered) => ({
   ...Object.fromEntries(["down", "stall"].flatMap((fault) =>
     ["idle", "busy"].map((load) => [
       `a queue moves on from an instance whose database is lost (${fault}, ${load}), until that is back`,
       () =>
-        withTwo({}, async ({ proxy, doomed, startHeir, readers, applied }) => {
+        withTwo({ brokered }, async ({ proxy, doomed, startHeir, readers, applied }) => {
           const heir = await startHeir();
           proxy[fault]();
           if (load === "busy") { for (const number of range(10)) await heir.note("k", number); }
@@ -62,17 +67,28 @@ const CASES = {
   )),
 
   "a queue moves on from an instance that reaches its database but cannot store": () =>
-    withTwo({}, async ({ proxy, startHeir, applied }) => {
+    withTwo({ brokered }, async ({ proxy, startHeir, applied }) => {
       const heir = await startHeir();
       proxy.cutOn(/"requestId"/);
       await heir.note("k", ...range(5));
       await applied(5);
     }),
 
+  "an instance that loses the broker while it relays does not keep the outbox locked": () =>
+    withTwo({ brokered, loses: "broker" }, async ({ rig, proxy, doomed, startHeir }) => {
+      proxy.stall();
+      await doomed.note("k", 0);
+      await until(async () => (await heldLocks(rig)).includes("ExclusiveLock"));
+      const heir = await startHeir();
+      await until(async () => (await heir.admin.backlog()).outbox === 0, "the outbox to empty", 20_000);
+    }),
+});
+
+const OTHER_CASES = {
   "an instance that vanishes as it commits an event does not keep the inbox locked": () => {
     let first = true;
     const handle = (proxy) => first &&= void proxy.loseOn(/finish_or_refuse/);
-    return withTwo({ handle }, async ({ rig, proxy, doomed, startHeir, applied }) => {
+    return withTwo({ brokered: "RabbitMQ", handle }, async ({ rig, proxy, doomed, startHeir, applied }) => {
       await doomed.note("k", 0);
       await until(() => !first);
       // The event is finished in the same write as the commit, so no lock waits for this instance.
@@ -86,7 +102,7 @@ const CASES = {
   "an instance that loses its database while it relays does not keep the outbox locked": () =>
     // As an application's own transport, since Tenon's needs no open transaction.
     withTwo(
-      { brokered: false, transport: (options) => databaseTransport(options) },
+      { transport: (options) => databaseTransport(options) },
       async ({ rig, proxy, doomed, startHeir, applied }) => {
         await doomed.settle();
         await rig.place.sql`insert into tenon.outbox (envelope) values (${noteZero()}::text::jsonb)`;
@@ -97,15 +113,6 @@ const CASES = {
         await applied(2);
       },
     ),
-
-  "an instance that loses the broker while it relays does not keep the outbox locked": () =>
-    withTwo({ setting: "AMQP_URL" }, async ({ rig, proxy, doomed, startHeir }) => {
-      proxy.stall();
-      await doomed.note("k", 0);
-      await until(async () => (await heldLocks(rig)).includes("ExclusiveLock"));
-      const heir = await startHeir();
-      await until(async () => (await heir.admin.backlog()).outbox === 0, "the outbox to empty", 20_000);
-    }),
 
   async "a transport that is only slow keeps its batch"() {
     await using rig = await openRig({ database: "postgres" });
@@ -131,13 +138,15 @@ async function heldLocks({ place: { sql } }) {
   return rows.map(({ mode }) => mode);
 }
 
-testWith(["DATABASE_URL", "AMQP_URL"], "events go on when one instance loses a server", async (t) => {
-  const unsanitized = { sanitizeOps: false, sanitizeResources: false, sanitizeExit: false };
-  const cases = Object.entries(CASES).values();
-  // Three at a time, to stay within the server's connections.
-  await Promise.all(
-    range(3).map(async () => {
-      for (const [name, fn] of cases) await t.step({ name, fn, ...unsanitized });
-    }),
-  );
-});
+for (const [broker, { setting }] of Object.entries(BROKERS)) {
+  testWith(["DATABASE_URL", setting], `events go on when one instance loses a server, on ${broker}`, async (t) => {
+    const unsanitized = { sanitizeOps: false, sanitizeResources: false, sanitizeExit: false };
+    const cases = Object.entries({ ...brokerCases(broker), ...broker === "RabbitMQ" && OTHER_CASES }).values();
+    // Three at a time, to stay within the server's connections.
+    await Promise.all(
+      range(3).map(async () => {
+        for (const [name, fn] of cases) await t.step({ name, fn, ...unsanitized });
+      }),
+    );
+  });
+}

@@ -78,7 +78,8 @@ export function natsTransport(settings: NatsSettings): TransportFactory {
       publish: async (envelopes) => await publisher.publish(connected(), envelopes),
       refuses: (envelope) => publisher.refuses(envelope),
       isUp: () => link.session !== undefined,
-      isReceiving: () => readers.length === 0 || (link.session !== undefined && !reading.signal.aborted),
+      // Also while the stream refuses events: `isUp` must then stay true, so that the relay goes on trying.
+      isReceiving: () => !state.trouble() && !reading.signal.aborted,
       trouble: state.trouble,
       waiting: async (consumer) => await connected().entities.waiting(consumer),
       telemetry: { system: "nats", destination: (type) => names.subject(type) },

@@ -21,6 +21,7 @@ export async function freshNats(url = natsUrl) {
     manager,
     stream: `${prefix}_events`,
     env: { NATS_URL: url, NATS_PREFIX: prefix },
+    remove: (consumer) => manager.consumers.delete(`${prefix}_events`, consumer.replace(".", "_")),
     async [Symbol.asyncDispose]() {
       for (const name of ["events", "types"]) await manager.streams.delete(`${prefix}_${name}`).catch(() => {});
       await connection.close();

@@ -1,21 +1,45 @@
 import { create, toBinary } from "@bufbuild/protobuf";
+import { MsgHdrsImpl } from "@nats-io/transport-node";
 import { consumer, onEvent } from "@tenon/core";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { until } from "../../support/apps.ts";
 import { spawnDeno } from "../../support/processes.ts";
 import { tcpProxy } from "../../support/tcp-proxy.ts";
-import { amqpUrl, count, deadLetters, FAST_POLLING, Note, range, testOn } from "../rig.ts";
+import { BROKERS, count, deadLetters, FAST_POLLING, Note, range, testOn } from "../rig.ts";
 
-/** `body` gets `{ rig, proxy, launch, seen }`. The instance reaches the broker through the proxy. */
+/** What each broker's client writes to acknowledge, how another system publishes, and how a script makes a transport. */
+const WAYS = {
+  RabbitMQ: {
+    // The class and method numbers of basic.ack, after the length of its frame.
+    ack: new RegExp(String.fromCharCode(0, 0, 0, 13, 0, 60, 0, 80)),
+    publish: ({ channel, prefix }, bytes, { id, headers } = {}) =>
+      channel.publish(`${prefix}.events`, Note.typeName, Buffer.from(bytes), { messageId: id, headers }),
+    factory: (url, prefix) =>
+      `(await import("./src/messaging/transports/rabbitmq/rabbitmq.ts")).rabbitmqTransport("${url}?heartbeat=600", "${prefix}")`,
+  },
+  NATS: {
+    ack: /PUB \$JS\.ACK/,
+    publish: ({ connection, prefix }, bytes, { id, headers } = {}) =>
+      connection.publish(`${prefix}.events.${Note.typeName}`, new Uint8Array(bytes), {
+        headers: id && MsgHdrsImpl.fromRecord({ ...headers, "Nats-Msg-Id": id }),
+      }),
+    factory: (url, prefix) =>
+      `(await import("./src/messaging/transports/nats/nats.ts")).natsTransport({ NATS_URL: "${url}", NATS_PREFIX: "${prefix}" })`,
+  },
+};
+
+/** `body` gets `{ rig, proxy, launch, seen, way }`. The instance reaches the broker through the proxy. */
 function testBroker(name, body) {
-  testOn(["RabbitMQ"], name, async (rig) => {
-    await using proxy = await tcpProxy(amqpUrl, 5672);
-    const seen = [];
-    const notes = onEvent(Note, ({ text, number }, context) => (seen.push(number), count(context, text)));
-    const launch = () => rig.start([consumer("notes", [notes])], { env: { ...FAST_POLLING, AMQP_URL: proxy.url } });
-    await body({ rig, proxy, launch, seen });
-  });
+  for (const [broker, { setting, port }] of Object.entries(BROKERS)) {
+    testOn([broker], name, async (rig) => {
+      await using proxy = await tcpProxy(rig.env[setting], port);
+      const seen = [];
+      const notes = onEvent(Note, ({ text, number }, context) => (seen.push(number), count(context, text)));
+      const launch = () => rig.start([consumer("notes", [notes])], { env: { ...FAST_POLLING, [setting]: proxy.url } });
+      await body({ rig, proxy, launch, seen, way: WAYS[broker] });
+    });
+  }
 }
 
 testBroker("a start while the broker is down takes commands, and delivers later", async ({ proxy, launch, seen }) => {
@@ -53,10 +77,9 @@ testBroker("an event stays in the outbox until the broker has confirmed it", asy
   assert.equal(await until(() => seen[0]), 1);
 });
 
-testBroker("an event whose acknowledgement is lost is not applied again", async ({ proxy, launch, seen }) => {
+testBroker("an event whose acknowledgement is lost is not applied again", async ({ proxy, launch, seen, way }) => {
   const app = await launch();
-  // The class and method numbers of basic.ack, after the length of its frame.
-  proxy.cutOn(new RegExp(String.fromCharCode(0, 0, 0, 13, 0, 60, 0, 80)));
+  proxy.cutOn(way.ack);
   await app.note("k", 1);
   await until(async () => (await app.sql("select from tenon.inbox_seq_seq where last_value > 1")).length);
   proxy.up();
@@ -67,26 +90,23 @@ testBroker("an event whose acknowledgement is lost is not applied again", async 
 
 testBroker("a deleted queue is declared again", async ({ rig: { broker }, launch, seen }) => {
   const app = await launch();
-  await broker.channel.deleteQueue(`${broker.prefix}.beta.notes`);
+  await broker.remove("beta.notes");
   await until(() => JSON.stringify(app.logs).includes("answers again"));
   await app.note("k", 1);
   assert.equal(await until(() => seen[0]), 1);
 });
 
-testBroker("another system's message needs only a routing key", async ({ rig: { broker }, launch, seen }) => {
+testBroker("another system's message needs only its type", async ({ rig: { broker }, launch, seen, way }) => {
   const app = await launch();
-  const publish = (bytes, options) =>
-    broker.channel.publish(`${broker.prefix}.events`, Note.typeName, Buffer.from(bytes), options);
-  publish([255, 255], { messageId: "odd\0id", headers: { key: 7, "emitted-at": "never" } });
-  publish(toBinary(Note, create(Note, { number: 5 })));
+  way.publish(broker, [255, 255], { id: "odd\0id", headers: { key: 7, "emitted-at": "never" } });
+  way.publish(broker, toBinary(Note, create(Note, { number: 5 })));
   assert.equal(await until(() => seen[0]), 5);
   assert.equal((await deadLetters(app, "beta.notes"))[0].payload, "base64://8=");
 });
 
-testBroker("a closed transport leaves nothing open, though the broker is silent", async ({ rig, proxy }) => {
+testBroker("a closed transport leaves nothing open, though the broker is silent", async ({ rig, proxy, way }) => {
   const script = `
-    import { rabbitmqTransport } from "./src/messaging/transports/rabbitmq/rabbitmq.ts";
-    const transport = await rabbitmqTransport("${proxy.url}?heartbeat=600", "${rig.broker.prefix}")({ subscriptions: [], log: console });
+    const transport = await ${way.factory(proxy.url, rig.broker.prefix)}({ subscriptions: [], log: console });
     Deno.addSignalListener("SIGTERM", function close() {
       Deno.removeSignalListener("SIGTERM", close);
       transport.close();
