@@ -1,5 +1,5 @@
 import type { Module } from "../../mediator/declare/module.ts";
-import { DEFAULT_TENANT, type Origin } from "../../mediator/dispatch/caller.ts";
+import { DEFAULT_TENANT, type Origin, REQUEST_ID } from "../../mediator/dispatch/caller.ts";
 import { TRACEPARENT } from "../../mediator/observe/tracing.ts";
 import { type Awaitable, type Failed, ok, type Result } from "../../mediator/values/result.ts";
 import type { Ask } from "./authenticators/ask.ts";
@@ -26,7 +26,7 @@ export interface IdentifyOptions {
 /** The client's own request id, if it is safe to put into logs and headers, or else a new one. */
 export function requestIdOf(headers: Pick<Headers, "get">): string {
   const given = headers.get("x-request-id");
-  return given !== null && /^[\w.:-]{1,128}$/.test(given) ? given : crypto.randomUUID();
+  return given !== null && REQUEST_ID.test(given) ? given : crypto.randomUUID();
 }
 
 export function bearerToken(authorization: string): string | undefined {

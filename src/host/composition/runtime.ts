@@ -28,6 +28,7 @@ import { prepareTls } from "../tls/prepare.ts";
 import { dial } from "../upstreams/dial.ts";
 import { chooseTransport } from "./brokers.ts";
 import { compose, type Composition, type Platform } from "./compose.ts";
+import { foreignRulesOf } from "./foreign-rules.ts";
 import { type Plan, planApplication } from "./plan.ts";
 import { createMessaging, dependenciesOf, openStorage, type Storage } from "./resources.ts";
 import { prepareRules } from "./rules.ts";
@@ -125,10 +126,7 @@ export async function launch(
     provisions: [
       provide(MaxEventBytes, settings.TENON_EVENTS_MAX_BYTES),
       provide(Refusals, (module, envelope) => messaging.get(module)?.bus?.refuses(envelope)),
-      provide(ForeignRules, {
-        messageLimits: { values: settings.TENON_MAX_VALUES, nesting: settings.TENON_MAX_NESTING },
-        isTenant: (name) => plan.tenants.includes(name) || (application.isTenant?.(name) ?? false),
-      }),
+      provide(ForeignRules, foreignRulesOf(application, plan)),
       ...options.provide ?? [],
     ],
     dependencies: dependenciesOf(application, plan, storage, buses),

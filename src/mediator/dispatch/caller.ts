@@ -20,6 +20,9 @@ export interface CustomClaims {
 /** The tenant of an application that has only one, and of callers who name none. */
 export const DEFAULT_TENANT = "default";
 
+/** A request id that is safe to put into logs and headers. */
+export const REQUEST_ID = /^[\w.:-]{1,128}$/;
+
 /** The calling module of the application's own code. No module can have this name. */
 export const APPLICATION = "tenon";
 

@@ -7,8 +7,7 @@ import {
   type Registry,
   toBinary,
 } from "@bufbuild/protobuf";
-import { checkMessage } from "../../gateway/intake/body/decode.ts";
-import type { MessageLimits } from "../../gateway/intake/body/message-size.ts";
+import type { Failed } from "../../mediator/values/result.ts";
 import type { Envelope } from "../envelope.ts";
 import { keyOf } from "../outbox/outbox.ts";
 import { contentTypeOf, isJson, isProtobuf, isUnsaid, toUtf8 } from "./content.ts";
@@ -16,10 +15,12 @@ import { fitted, fittedKey } from "./identity.ts";
 import { looksLikeJson } from "./structured.ts";
 
 export interface Conversion {
-  readonly messageLimits: MessageLimits;
+  readonly nesting: number;
   readonly maxBytes: number;
   /** The types that an `Any` can be read as. */
   readonly registry: Registry;
+  /** Why data is too much, or would be decoded to something else than was sent. */
+  check(desc: DescMessage, encoded: { bytes: Uint8Array; binary: boolean }): Failed | undefined;
 }
 
 const SETTINGS: Readonly<Record<string, string>> = {
@@ -61,11 +62,11 @@ function decode(desc: DescMessage, { payload, attributes }: Envelope, options: C
     );
   }
   const bytes = binary ? payload : toUtf8(payload, contentType);
-  const refused = checkMessage(desc, { bytes, binary }, options)?.failure;
+  const refused = options.check(desc, { bytes, binary })?.failure;
   if (refused) {
     throw new RangeError(refused.message.replace("The request", "the event") + (SETTINGS[refused.reason] ?? ""));
   }
-  if (binary) return fromBinary(desc, bytes, { recursionLimit: options.messageLimits.nesting });
+  if (binary) return fromBinary(desc, bytes, { recursionLimit: options.nesting });
   const text = decoder.decode(bytes);
   // What SDKs write for an event without data.
   if (/^\s*(null\s*)?$/.test(text)) return create(desc);

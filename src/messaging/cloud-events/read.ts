@@ -1,5 +1,5 @@
-import { requestIdOf, traceparentOf } from "../../gateway/identity/identify.ts";
-import { DEFAULT_TENANT } from "../../mediator/dispatch/caller.ts";
+import { DEFAULT_TENANT, REQUEST_ID } from "../../mediator/dispatch/caller.ts";
+import { TRACEPARENT } from "../../mediator/observe/tracing.ts";
 import { type Envelope, EventId } from "../envelope.ts";
 import {
   type Attributes,
@@ -105,9 +105,7 @@ function own({ attributes, data }: CloudEvent): Envelope | undefined {
 
 /** Where an attribute is missing, the plain header stands in that a bare message or a tracing library would use. */
 function foreign({ attributes, data, problem }: CloudEvent, message: BrokerMessage, headers: Plain): Envelope {
-  const either = (name: string, header = name): Pick<Headers, "get"> => ({
-    get: () => attributes[name] ?? headers.get(header) ?? null,
-  });
+  const either = (name: string, header = name): string => (attributes[name] ?? headers.get(header) ?? "").trim();
   const type = attributes.type?.trim() || message.type;
   const id = attributes.id && attributes.source
     ? inboxId(attributes.source, attributes.id, type)
@@ -122,9 +120,9 @@ function foreign({ attributes, data, problem }: CloudEvent, message: BrokerMessa
     type: fitted(type),
     // Until their own keys can be read, the events of a type keep their order among themselves.
     key: key ?? fitted(type),
-    tenant: fitted((attributes.tenant ?? headers.get("tenant"))?.trim().toLowerCase() || DEFAULT_TENANT),
-    requestId: requestIdOf(either("requestid", "request-id")),
-    traceparent: traceparentOf(either("traceparent")),
+    tenant: fitted(either("tenant").toLowerCase() || DEFAULT_TENANT),
+    requestId: REQUEST_ID.exec(either("requestid", "request-id"))?.[0] ?? crypto.randomUUID(),
+    traceparent: TRACEPARENT.exec(either("traceparent"))?.[0],
     emittedAt: time.toJSON() ?? new Date().toISOString(),
     payload: data,
     attributes: Object.fromEntries(kept.map(([name, value]) => [name, value.slice(0, MAX_ATTRIBUTE_LENGTH)])),

@@ -1,7 +1,4 @@
-import { createRegistry, type DescMessage } from "@bufbuild/protobuf";
-import { registryOf, withImports } from "../../gateway/contracts/registry.ts";
-import { TENANT_NAME } from "../../gateway/identity/identity.ts";
-import type { MessageLimits } from "../../gateway/intake/body/message-size.ts";
+import type { DescFile, DescMessage } from "@bufbuild/protobuf";
 import { type Dependency, dependency } from "../../mediator/declare/dependency.ts";
 import type { Module } from "../../mediator/declare/module.ts";
 import type { Mediator } from "../../mediator/dispatch/mediator.ts";
@@ -13,14 +10,16 @@ import { type Conversion, convert } from "../cloud-events/convert.ts";
 import { digest } from "../cloud-events/identity.ts";
 import { type Consumer, consumerName } from "../declare/consumer.ts";
 import { type Envelope, inParts, toJsonParameter, toStored } from "../envelope.ts";
-import { MaxEventBytes } from "../outbox/outbox.ts";
 import { type Claimed, finish, LIMIT_SILENCE, logDeadLetter } from "./inbox.ts";
 
 /** What other systems' events are held to, as requests are. */
-export const ForeignRules: Dependency<{
-  readonly messageLimits: MessageLimits;
+export interface ForeignRules {
+  /** An `Any` may hold the types of the routes and of the files. */
+  conversion(routes: Mediator["routes"], files: readonly DescFile[]): Conversion;
   isTenant(name: string): Awaitable<boolean>;
-}> = dependency("ForeignRules", {
+}
+
+export const ForeignRules: Dependency<ForeignRules> = dependency("ForeignRules", {
   create(): never {
     throw new Error("The host provides the rules for other systems' events.");
   },
@@ -104,7 +103,7 @@ export class ForeignEvents {
    */
   async refuseTenant(tenant: string): Promise<string | undefined> {
     const ask = async (): Promise<boolean> => Boolean(await this.#mediator.use(ForeignRules).isTenant(tenant));
-    const known = TENANT_NAME.test(tenant) && await within(TENANT_ANSWER_MS, ask());
+    const known = await within(TENANT_ANSWER_MS, ask());
     if (known === undefined) throw new Error(`isTenant has not answered within ${TENANT_ANSWER_MS} ms.`);
     if (!known) return `There is no tenant "${tenant}". Add it to TENON_TENANTS, or have isTenant accept it.`;
   }
@@ -131,10 +130,6 @@ export class ForeignEvents {
 
   #prepare(): Conversion {
     const files = [...this.#messages.values()].map(({ file }) => file).concat(this.#module.protoFiles ?? []);
-    return {
-      messageLimits: this.#mediator.use(ForeignRules).messageLimits,
-      maxBytes: this.#mediator.use(MaxEventBytes),
-      registry: createRegistry(registryOf(this.#mediator.routes), ...withImports(files)),
-    };
+    return this.#mediator.use(ForeignRules).conversion(this.#mediator.routes, files);
   }
 }

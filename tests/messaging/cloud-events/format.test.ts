@@ -1,9 +1,10 @@
-import { create, createRegistry, fromBinary, toBinary } from "@bufbuild/protobuf";
+import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import { HTTP } from "cloudevents";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { OrderPlacedSchema as Placed } from "../../../src/gen/shop/orders/v1/events_pb.ts";
+import { foreignRulesOf } from "../../../src/host/composition/foreign-rules.ts";
 import { convert } from "../../../src/messaging/cloud-events/convert.ts";
 import { readMessage } from "../../../src/messaging/cloud-events/read.ts";
 import { PROTOBUF, STRUCTURED, toHeaders, toStructured } from "../../../src/messaging/cloud-events/write.ts";
@@ -14,7 +15,8 @@ const ATTRIBUTES = { specversion: "1.0", id: "1", source: "/acme", type: "com.ac
 const ORDER = toBinary(Placed, create(Placed, { orderId: "é1" }));
 const JSON_ORDER = '{"order_id": "é1", "unknown": [{"a": "}\\",:"}]}';
 const BOM = "\uFEFF";
-const LIMITS = { messageLimits: { values: 50, nesting: 8 }, maxBytes: 2000, registry: createRegistry() };
+const settings = { TENON_MAX_VALUES: 50, TENON_MAX_NESTING: 8, TENON_EVENTS_MAX_BYTES: 2000 };
+const LIMITS = foreignRulesOf({}, { settings }).conversion([], []);
 
 const bytes = (body) => new Uint8Array(Buffer.from(body));
 const read = (message, binding = "amqp") =>
