@@ -7,6 +7,7 @@ import type { Application } from "./application.ts";
 import { compose } from "./composition/compose.ts";
 import { planApplication } from "./composition/plan.ts";
 import type { Gateway } from "./composition/transports.ts";
+import { isDapr } from "./settings/dapr.ts";
 import type { Variables } from "./settings/environment.ts";
 import { remoteSetting } from "./settings/topology.ts";
 import { listenerTls, namesGiven, peerTls } from "./tls/options.ts";
@@ -54,6 +55,11 @@ function create(application: Application, variables: Variables): Gateway {
   const { settings, topology } = plan;
   const problems = [...topology.remotes].filter(([, urls]) => urls.some(({ protocol }) => protocol.startsWith("grpc")))
     .map(([module]) => `${remoteSetting(module)} must be an http(s) URL at the edge, where there is no native gRPC.`);
+  for (const [module, urls] of topology.remotes) {
+    if (urls.some(isDapr)) {
+      problems.push(`${remoteSetting(module)} must be an http(s) URL at the edge, which has no sidecar.`);
+    }
+  }
   if (settings.TENON_GRAPHQL_ALLOW_LIST) {
     problems.push("The edge has no files. Unset TENON_GRAPHQL_ALLOW_LIST, or use a gateway on Deno.");
   }

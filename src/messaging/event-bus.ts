@@ -8,6 +8,7 @@ import type { Driver } from "../storage/drivers/driver.ts";
 import { inTransaction, type Query, queryAlone } from "../storage/session/statements.ts";
 import { consumerName, consumersOf, type Schedule } from "./declare/consumer.ts";
 import { type Envelope, inParts, toJsonParameter, toStored } from "./envelope.ts";
+import { type Addressed, addresseesOf } from "./inbox/addressees.ts";
 import { registerJob, takeDueJobs } from "./inbox/schedules.ts";
 import { watchRemoved, watchSetAside, watchUnattended } from "./inbox/unattended.ts";
 import { Worker } from "./inbox/worker.ts";
@@ -103,7 +104,7 @@ export class EventBus {
     const setAside = watchSetAside(queryAlone(driver), log);
     const paused = watchPause(queryAlone(driver), log);
     const pumps = this.#pumps = {
-      relay: new Pump("Relaying the outbox", log, () => this.#relay(transport)),
+      relay: new Pump("Relaying the outbox", log, () => this.#relay(transport), () => this.trouble() !== undefined),
       clock: new Pump("Releasing delayed events and jobs", log, () => this.#releaseDue(now())),
       prune: new Pump("Pruning the inbox", log, () => this.#prune()),
       watch: new Pump("Looking for events that nothing takes", log, () => unattended().then(removed).then(paused)),
@@ -140,6 +141,17 @@ export class EventBus {
     const sql =
       "select exists (select from tenon.outbox) or exists (select from tenon.inbox where due_at is not null) as busy";
     return (await queryAlone(this.#driver)(sql))[0].busy === true;
+  }
+
+  /** For a broker that gives a process each event once. Answers with the types that a consumer has got. */
+  async distribute(events: readonly Addressed[]): Promise<string[]> {
+    const query = queryAlone(this.#driver);
+    const shares = await addresseesOf(query, events, this.#options);
+    for (const [consumer, envelopes] of shares) {
+      const admitted = await this.#workers.get(consumer)?.foreign.admit(envelopes) ?? envelopes;
+      this.#wake(await this.#store(query, admitted, consumer));
+    }
+    return [...shares.values()].flat().map(({ type }) => type);
   }
 
   isUp(): boolean {

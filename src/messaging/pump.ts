@@ -8,13 +8,15 @@ export class Pump {
   readonly #name: string;
   readonly #step: () => Promise<boolean | void>;
   readonly #log: Logger;
+  readonly #isKnown: () => boolean;
   #running: Promise<void> | undefined;
   #woken = false;
   #stopped = false;
   #failing = false;
 
-  /** `step` answers true if there is more to do. */
-  constructor(name: string, log: Logger, step: () => Promise<boolean | void>) {
+  /** `step` answers true if there is more to do. `isKnown` tells of a failure whether its cause has been logged. */
+  constructor(name: string, log: Logger, step: () => Promise<boolean | void>, isKnown: () => boolean = () => false) {
+    this.#isKnown = isKnown;
     this.#name = name;
     this.#step = step;
     this.#log = log;
@@ -47,10 +49,10 @@ export class Pump {
         // The embedded database never yields to the network by itself.
         if (more) await sleep(0).then(() => this.#woken = true);
       } catch (error) {
-        if (!this.#failing && !this.#stopped) {
+        if (!this.#failing && !this.#stopped && !this.#isKnown()) {
           this.#log.warn(`${this.#name} failed, and will be tried again`, { error });
+          this.#failing = true;
         }
-        this.#failing = true;
         await sleep(PAUSE_AFTER_ERROR_MS);
       }
     }

@@ -37,6 +37,8 @@ export interface PackOptions {
   readonly maxBytes: number;
   /** Whether the hop's credential names the caller. Its token is then not checked, and so must not be a client's. */
   readonly identified: boolean;
+  /** Whether something on the way would drop or change this header, which then goes in the list. */
+  isAltered?(name: string, value: string): boolean;
 }
 
 /** The bytes that headers count for, as in HTTP/2. */
@@ -52,7 +54,8 @@ function bytesOf(name: string, value: string): number {
 }
 
 /** Adds a call's headers to those of the hop. If the callee would refuse them all, the largest are left out. */
-export function packHeaders(wire: Wire, hop: Record<string, string>, { maxBytes, identified }: PackOptions): void {
+export function packHeaders(wire: Wire, hop: Record<string, string>, options: PackOptions): void {
+  const { maxBytes, identified, isAltered } = options;
   const entries = [...byName(wire.entries())];
   // Credentials are long, and are looked for under their own names.
   if (entries.length > MAX_UNLISTED) entries.sort((a, b) => b[1].length - a[1].length);
@@ -61,7 +64,7 @@ export function packHeaders(wire: Wire, hop: Record<string, string>, { maxBytes,
   const items = entries.map(([name, value]) => {
     const identifies = name === "authorization" || name === "x-tenant";
     const isFree = identifies ? !identified && !hop[name] : !CHECKED.test(name) && !LISTED.test(name);
-    const adds = isFree && !CONTROL.test(value) && places-- > 0;
+    const adds = isFree && !CONTROL.test(value) && !isAltered?.(name, value) && places-- > 0;
     const text = adds || hop[name] === value ? `"${name}"` : asciiJson([name, value]);
     const bytes = text.length + 1 + (adds ? bytesOf(name, value) : 0);
     room -= bytes;

@@ -1,4 +1,5 @@
 import type { Awaitable, Failed } from "../../mediator/values/result.ts";
+import { withoutToken } from "../dapr/token.ts";
 import { requestIdOf } from "../identity/identify.ts";
 import { discardUntouched } from "../intake/body/plain-body.ts";
 import type { Intake } from "../intake/intake.ts";
@@ -20,7 +21,7 @@ export function fallbackTo(
     const busy = admission.enter();
     if (busy) return refuse(busy);
     try {
-      const response = await handle(request, info);
+      const response = await handle(withoutToken(request), info);
       if (response instanceof Response) return response;
       throw new TypeError("The application's fallback must return a Response.");
     } catch (error) {

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
+import type { Module } from "../../mediator/declare/module.ts";
 import { StartupError } from "../../mediator/declare/startup-error.ts";
 import { databaseTransport, type TransportFactory } from "../../messaging/transports/transport.ts";
 import type { Application } from "../application.ts";
@@ -7,7 +8,7 @@ import { BROKERS, type BrokerSetting, brokersIn } from "../settings/brokers.ts";
 import type { HostSettings } from "../settings/settings.ts";
 import { loadServiceBus } from "./service-bus.ts";
 
-type Load = (settings: HostSettings, application: Application) => Promise<TransportFactory>;
+type Load = (settings: HostSettings, application: Application, hosted: readonly Module[]) => Promise<TransportFactory>;
 
 /** How each broker of `settings/brokers.ts` is loaded. Only these imports may lead to its packages. */
 const LOADERS: Readonly<Record<BrokerSetting, Load>> = {
@@ -21,6 +22,7 @@ const LOADERS: Readonly<Record<BrokerSetting, Load>> = {
   },
   AZURE_SERVICE_BUS_CONNECTION_STRING: loadServiceBus,
   AZURE_SERVICE_BUS_NAMESPACE: loadServiceBus,
+  DAPR_PUBSUB: async (...given) => (await import("./dapr.ts")).publisherOf(...given),
 };
 
 /**
@@ -28,11 +30,19 @@ const LOADERS: Readonly<Record<BrokerSetting, Load>> = {
  *
  * @throws StartupError if the broker's packages are not installed.
  */
-export async function chooseTransport(application: Application, settings: HostSettings): Promise<TransportFactory> {
+export async function chooseTransport(
+  application: Application,
+  settings: HostSettings,
+  hosted: readonly Module[] = [],
+): Promise<TransportFactory> {
   const [setting] = brokersIn(settings);
   if (application.transport || !setting) return application.transport ?? databaseTransport;
   const { name, packages = [] } = BROKERS[setting];
-  return await withPackages(`${setting} chooses ${name}`, packages, () => LOADERS[setting](settings, application));
+  return await withPackages(
+    `${setting} chooses ${name}`,
+    packages,
+    () => LOADERS[setting](settings, application, hosted),
+  );
 }
 
 /** Runs `load`, which imports optional packages, and says how to install them if one is missing. */

@@ -1,3 +1,4 @@
+import { isAlteredByDapr } from "../../gateway/dapr/headers.ts";
 import { asking } from "../../gateway/identity/authenticators/ask.ts";
 import type { MakeContext } from "../../gateway/identity/authenticators/authenticator.ts";
 import { schemeOfferer } from "../../gateway/identity/authenticators/challenges.ts";
@@ -17,6 +18,7 @@ import { provide, type Provision } from "../../mediator/declare/dependency.ts";
 import { Mediator, type MediatorOptions } from "../../mediator/dispatch/mediator.ts";
 import type { Logger } from "../../mediator/observe/log.ts";
 import type { Application } from "../application.ts";
+import { isDapr } from "../settings/dapr.ts";
 import { Network } from "../settings/remote-urls.ts";
 import { type NamedTls, peerTls } from "../tls/options.ts";
 import { allUp } from "./all-up.ts";
@@ -84,6 +86,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
   const targets = new Map(
     [...topology.remotes].map(([{ name }, urls]) => [name, new RemoteTarget(name, urls, { dial, log })]),
   );
+  const throughDapr = new Set([...topology.remotes].filter(([, urls]) => urls.some(isDapr)).map(([{ name }]) => name));
   const vouchesForClients = settings.TENON_SERVICE_SECRET !== undefined;
   const forwarding = { credentials, vouchesForClients, tenants, maxHeaderBytes: settings.TENON_MAX_HEADER_BYTES };
 
@@ -91,7 +94,12 @@ export function compose(application: Application, plan: Plan, platform: Platform
     ...platform,
     modules: application.modules,
     forwards: new Map(
-      [...targets].map(([name, target]) => [name, forwardTo({ target, ...forwarding })]),
+      [...targets].map((
+        [name, target],
+      ) => [
+        name,
+        forwardTo({ target, ...forwarding, isAltered: throughDapr.has(name) ? isAlteredByDapr : undefined }),
+      ]),
     ),
     behaviors: application.behaviors ?? [],
     publishHooks: application.publishHooks ?? [],
@@ -143,7 +151,7 @@ export function compose(application: Application, plan: Plan, platform: Platform
       streams: settings.TENON_MAX_STREAMS,
       headerBytes: settings.TENON_MAX_HEADER_BYTES,
       bodyBytes: settings.TENON_MAX_BODY_BYTES,
-      arrivingBytes: settings.TENON_MAX_ARRIVING_BYTES,
+      arrivingBytes: Math.max(settings.TENON_MAX_ARRIVING_BYTES, platform.subscriber?.maxBytes ?? 0),
       bodyTimeoutMs: settings.TENON_BODY_TIMEOUT,
       values: settings.TENON_MAX_VALUES,
       nesting: settings.TENON_MAX_NESTING,

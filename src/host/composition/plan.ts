@@ -11,6 +11,7 @@ import { type MethodEndpoint, toEndpoint } from "../../mediator/dispatch/endpoin
 import { checkConsumers } from "../../messaging/declare/checks.ts";
 import { type Application, defineApp } from "../application.ts";
 import { BROKER_SETTINGS, checkBrokers } from "../settings/brokers.ts";
+import { checkDapr } from "../settings/dapr.ts";
 import { Environment, parseVariables, type Variables } from "../settings/environment.ts";
 import { checkProvider } from "../settings/provider-checks.ts";
 import { checkSettings, type HostSettings, SETTINGS } from "../settings/settings.ts";
@@ -61,6 +62,7 @@ export function planApplication(application: Application, variables: Variables, 
   problems.push(
     ...checkSettings(settings, variables, topology.hosted.length > 0),
     ...checkBrokers(forHost),
+    ...checkDapr(modules, topology, settings),
     ...checkProvider(settings, variables, application.claims !== undefined),
     ...checkTopology(modules, topology, settings, application.transport !== undefined),
   );

@@ -21,6 +21,7 @@ import { renderGraphiql } from "../listeners/graphiql.ts";
 import { type Addresses, listen, type Listeners } from "../listeners/listeners.ts";
 import { bufferedOutput, standardOutput } from "../observe/standard-output.ts";
 import { readAllowList } from "../settings/allow-list.ts";
+import { isDapr, usesDapr } from "../settings/dapr.ts";
 import { processVariables } from "../settings/dot-env.ts";
 import type { Variables } from "../settings/environment.ts";
 import { misspeltSettings } from "../settings/misspelt-settings.ts";
@@ -103,7 +104,7 @@ export async function launch(
   const exported = telemetry?.openTelemetryTracer();
 
   const transport = plan.topology.hosted.some(usesEvents)
-    ? await chooseTransport(application, settings)
+    ? await chooseTransport(application, settings, plan.topology.hosted)
     : databaseTransport;
   const storage = await openStorage(plan, { log, openEmbedded: attachments.openEmbedded }, cleanup);
   const messaging = createMessaging(application, plan, {
@@ -113,9 +114,14 @@ export async function launch(
     recordBatch: telemetry?.recordBatch,
   });
   const buses = [...new Set([...messaging.values()].flatMap(({ bus }) => bus ?? []))];
+  const dapr = usesDapr(settings, plan.topology) ? await import("./dapr.ts") : undefined;
   const composition = compose(application, plan, {
     log,
-    dial: (url, maxBytes, tls) => (attachments.dial ?? dial)(url, maxBytes, tls && certificatesOf(tls)),
+    dial: (url, readMaxBytes, tls) =>
+      dapr && isDapr(url)
+        ? dapr.dialDapr(url, { sidecar: dapr.sidecarOf(settings), readMaxBytes, log })
+        : (attachments.dial ?? dial)(url, readMaxBytes, tls && certificatesOf(tls)),
+    subscriber: settings.DAPR_PUBSUB ? dapr?.subscriberOf(plan, buses, log) : undefined,
     allowList,
     rules,
     watchlist: cleanup.adopt(new Watchlist(), (watchlist) => watchlist.flush()),

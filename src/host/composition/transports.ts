@@ -1,3 +1,5 @@
+import { statingLengths } from "../../gateway/dapr/answer-length.ts";
+import { daprTransports, type Subscriber } from "../../gateway/dapr/subscriber.ts";
 import { federationOf } from "../../gateway/graphql/federation/options.ts";
 import { type GraphqlEndpointOptions, graphqlTransport } from "../../gateway/graphql/serve/endpoint.ts";
 import type { Intake } from "../../gateway/intake/intake.ts";
@@ -15,6 +17,7 @@ import { createTunnel } from "../../gateway/routes/tunnel/receive.ts";
 import { createRpcEndpoint, type RpcEndpoint, type RpcOptions } from "../../gateway/rpc/serve/endpoint.ts";
 import { rpcTransport } from "../../gateway/rpc/serve/fetch.ts";
 import type { Application } from "../application.ts";
+import { hasSidecar } from "../settings/dapr.ts";
 import { mcpOptionsOf } from "./mcp.ts";
 import { ownPaths } from "./paths.ts";
 import type { Plan } from "./plan.ts";
@@ -30,7 +33,8 @@ export interface Gateway {
 
 export type GatewayPlatform =
   & Pick<RpcOptions, "compression">
-  & Partial<Pick<GraphqlEndpointOptions, "graphiql" | "upgrade" | "allowList">>;
+  & Partial<Pick<GraphqlEndpointOptions, "graphiql" | "upgrade" | "allowList">>
+  & { readonly subscriber?: Subscriber };
 
 /** The list of transports, each with its own settings. */
 export function createGateway(
@@ -80,8 +84,10 @@ export function createGateway(
     tools: plan.authenticates ? tools : undefined,
     isReady: async () => (await probe("ready", { report: false })).ok,
   });
-  const overRpc = rpcTransport(rpc);
+  const overRpc = hasSidecar(settings) ? statingLengths(rpcTransport(rpc)) : rpcTransport(rpc);
   const transports = [graphql, probeTransport(probe), { ...overRpc, serves: rpc.has }];
+  const dapr = platform.subscriber && daprTransports(intake, platform.subscriber, fallback !== undefined);
+  if (dapr) transports.push(dapr.own);
   if (tools.length > 0) transports.push(mcpTransport(intake, mcpOptionsOf(tools, application, plan)));
   const hasRest = plan.rest.length > 0;
   if (hasRoutes || hasRest) {
@@ -97,6 +103,7 @@ export function createGateway(
     const build = async (version?: number) => (await import("./openapi.ts")).documentOf(application, settings, version);
     transports.push(openApiTransport(intake, build));
   }
+  if (dapr) transports.push(dapr.stray);
   if (hasRest && !fallback) transports.push(unknownPaths(intake));
   // RPC also says that there is no such path, in the protocol of the request.
   if (!fallback) transports.push(overRpc);

@@ -29,6 +29,7 @@ const TABLE = {
     example: "NAMESPACE.servicebus.windows.net",
     packages: ["@azure/service-bus@7"],
   },
+  DAPR_PUBSUB: { name: "Dapr", example: "pubsub" },
 } satisfies Record<string, Broker>;
 
 export type BrokerSetting = keyof typeof TABLE;

@@ -23,6 +23,21 @@ export const Urls: v.GenericSchema<string, URL[]> = v.pipe(
   ),
 );
 
+/** An app id has no dot, and a namespace may follow it. */
+const DAPR_URL = /^dapr:\/\/[\w-]+(\.[\w-]+)?\/?$/i;
+
+/** A setting that says where a module is, which may also be behind the Dapr sidecar. */
+export const ModuleUrls: v.GenericSchema<string, URL[]> = v.pipe(
+  v.string(),
+  v.rawTransform(({ dataset, addIssue, NEVER }) => {
+    const items = dataset.value.split(",").map((item) => item.trim()).filter(Boolean);
+    const urls = items.flatMap((item) => DAPR_URL.test(item) ? new URL(item) : parseUrls(item) ?? []);
+    if (urls.length > 0 && urls.length === items.length) return urls;
+    const forDapr = "must be dapr://APP-ID or dapr://APP-ID.NAMESPACE, with no port or path";
+    return (addIssue({ message: /dapr:/i.test(dataset.value) ? forDapr : URLS_EXPECTED }), NEVER);
+  }),
+);
+
 /** How this host reaches other processes. */
 export const Network: Dependency<{ dialWith(tls: NamedTls | undefined): Dial; log: Logger }> = dependency("Network", {
   create() {

@@ -148,6 +148,17 @@ export const SETTINGS = {
     "tenon",
   ),
   AZURE_SERVICE_BUS_MAX_MESSAGE_BYTES: v.optional(integer(4096, 100 << 20), String(256 << 10)),
+  DAPR_PUBSUB: v.optional(v.string()),
+  // SNS and SQS cut a name off at 80 characters.
+  DAPR_PREFIX: v.optional(
+    setting('letters, digits, ".", "_" and "-"', (text) => /^[\w.-]{1,60}$/.test(text) ? text : undefined),
+    "tenon",
+  ),
+  DAPR_MAX_MESSAGE_BYTES: v.optional(integer(4096, 24 << 20), String(4 << 20)),
+  DAPR_HTTP_ENDPOINT: v.optional(v.string()),
+  DAPR_HTTP_PORT: v.optional(v.string()),
+  DAPR_API_TOKEN: v.optional(v.string()),
+  APP_API_TOKEN: v.optional(v.string()),
   TENON_EVENTS_POLL_INTERVAL: v.optional(duration, "1s"),
   TENON_EVENTS_BATCH_SIZE: v.optional(integer(1, 10_000), "200"),
   TENON_EVENTS_RETENTION: v.optional(duration, "7d"),

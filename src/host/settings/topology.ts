@@ -3,7 +3,7 @@ import type { Module } from "../../mediator/declare/module.ts";
 import { usesEvents } from "../../messaging/declare/consumer.ts";
 import { BROKER_SETTINGS, brokersIn, inWords } from "./brokers.ts";
 import { parseVariables, type Variables } from "./environment.ts";
-import { Urls } from "./remote-urls.ts";
+import { ModuleUrls } from "./remote-urls.ts";
 import { type HostSettings, SETTINGS } from "./settings.ts";
 
 /** Where each module runs, as this process sees it. */
@@ -64,7 +64,7 @@ export function readTopology(
   };
   const shared = readDatabase("");
   for (const module of modules) {
-    const urls = read(remoteSetting(module), v.optional(Urls));
+    const urls = read(remoteSetting(module), v.optional(ModuleUrls));
     const database = readDatabase(`_${module.name.toUpperCase()}`) ?? shared;
     const isHosted = listed ? listed.includes(module.name) : !urls;
     (isHosted ? databases : otherDatabases).set(module, database);

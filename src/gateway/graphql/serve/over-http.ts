@@ -2,6 +2,7 @@
 import { type GraphQLParams, isAsyncIterable, type Plugin, processRegularResult } from "graphql-yoga";
 import { fail, type Failed } from "../../../mediator/values/result.ts";
 import { withHeaders } from "../../contracts/api-versions.ts";
+import { headersWithoutToken, withoutToken } from "../../dapr/token.ts";
 import type { Arrival } from "../../identity/client-wire.ts";
 import { checkJson, malformed } from "../../intake/body/message-size.ts";
 import { checkUrlText, checkUtf8 } from "../../intake/body/utf8.ts";
@@ -76,13 +77,13 @@ export async function throughYoga(
 ): Promise<Response> {
   const { url, method, headers: given, signal } = request;
   // Yoga refuses the other methods, some of which a new request may not have.
-  if (!body && method !== "GET") return await fetch(request);
+  if (!body && method !== "GET") return await fetch(withoutToken(request));
   const damaged = body ? checkUtf8(body) : checkUrlText(url);
   if (damaged) return refusal(damaged, arrival);
   const { forYoga, ...formats } = readAccept(given.get("accept"));
   // Yoga would find this out after running the operation.
   if (!forYoga) return refusal(NOT_ACCEPTABLE, arrival, 406);
-  const headers = new Headers(given);
+  const headers = headersWithoutToken(given);
   headers.set("accept", forYoga);
   const response = await fetch(new Request(url, { method, headers, signal, body }), formats);
   // A client reads the errors in an event stream only if its status is 200.

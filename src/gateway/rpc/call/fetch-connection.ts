@@ -22,8 +22,16 @@ type Fetch = (url: string, init: RequestInit) => Promise<Response>;
 
 const plainFetch: Fetch = (url, init) => fetch(url, init);
 
-/** Connect over the runtime's `fetch`, which pools its connections itself. `fetchOnce` is for what may be a command. */
-export function connectOverFetch(url: URL, readMaxBytes: number, fetchOnce: Fetch = plainFetch): Connection {
+/**
+ * Connect over the runtime's `fetch`, which pools its connections itself. `fetchOnce` is for what may be a command, and
+ * `fetchOften` for the rest.
+ */
+export function connectOverFetch(
+  url: URL,
+  readMaxBytes: number,
+  fetchOnce: Fetch = plainFetch,
+  fetchOften: Fetch = plainFetch,
+): Connection {
   const over = (httpClient: UniversalClientFn): Transport =>
     createTransport({
       baseUrl: url.href,
@@ -42,7 +50,7 @@ export function connectOverFetch(url: URL, readMaxBytes: number, fetchOnce: Fetc
   const unary = async (call: UnaryRequest): Promise<Message> => {
     const bytes = encodeRequest(call);
     if (!bytes) return await throughLibrary(transport, call);
-    const response = await post(call.repeatable ? plainFetch : fetchOnce, base + methodName(call.method), call, bytes);
+    const response = await post(call.repeatable ? fetchOften : fetchOnce, base + methodName(call.method), call, bytes);
     const length = plainLength(response);
     const body = length !== undefined && length <= readMaxBytes ? await response.bytes() : undefined;
     const message = body && body.length === length && decodeAnswer(call, body);
@@ -60,7 +68,8 @@ function post(fetch: Fetch, url: string, call: UnaryRequest, bytes: Uint8Array<A
   const headers = [...UNARY_HEADERS.filter(([name]) => !(name in call.headers)), ...Object.entries(call.headers)];
   const timeoutMs = timeLeft(cancellation);
   if (timeoutMs !== undefined) headers.push(["connect-timeout-ms", String(timeoutMs)]);
-  // Given bytes, Deno sends them again when a reused connection breaks, and a command would run twice.
+  // Given bytes, Deno sends them again when a reused connection breaks, and a command would run twice. So does a
+  // Dapr sidecar, given a length.
   const body = call.repeatable
     ? bytes
     : new ReadableStream({ start: (queue) => (queue.enqueue(bytes), queue.close()) });

@@ -5,7 +5,7 @@ import { mapRequests } from "../../../mediator/dispatch/streams.ts";
 import { replyOf } from "../../../mediator/features/headers/headers.ts";
 import { clipKey } from "../../../mediator/features/idempotency/idempotency.ts";
 import { fail, ok, type Result } from "../../../mediator/values/result.ts";
-import { FOREIGN, FORWARDS, packHeaders, unpackReplies } from "../../identity/passed-headers.ts";
+import { FOREIGN, FORWARDS, packHeaders, type PackOptions, unpackReplies } from "../../identity/passed-headers.ts";
 import { CREDENTIAL, JSON_DIGEST, KEY, NOT_TRUSTED } from "../../identity/peers.ts";
 import type { ServiceCredentials } from "../../identity/service-credentials.ts";
 import { sendRoute } from "../../routes/tunnel/send.ts";
@@ -29,11 +29,12 @@ export interface ForwardOptions {
   readonly tenants: readonly string[];
   /** This process's own limit, which the callee is taken to share. */
   readonly maxHeaderBytes: number;
+  readonly isAltered?: PackOptions["isAltered"];
 }
 
 /** A client's call goes on with its own token, which the callee verifies. A module's call brings a credential. */
 export function forwardTo(
-  { target, credentials, vouchesForClients, tenants, maxHeaderBytes }: ForwardOptions,
+  { target, credentials, vouchesForClients, tenants, maxHeaderBytes, isAltered }: ForwardOptions,
 ): Forward {
   const headersOf = async (origin: Origin, callee: string): Promise<CallHeaders> => {
     const { requestId, token, tenant, address, module, caller, idempotencyKey, traceparent, forwards = 0, wire } =
@@ -56,7 +57,7 @@ export function forwardTo(
       }
       headers[CREDENTIAL] = await credentials.sign(callee, { module, caller, tenant, address, quiet: origin.quiet });
     } else if (credentials && vouchesForClients) headers[CREDENTIAL] = await credentials.sign(callee, { address });
-    if (wire) packHeaders(wire, headers, { maxBytes: maxHeaderBytes, identified });
+    if (wire) packHeaders(wire, headers, { maxBytes: maxHeaderBytes, identified, isAltered });
     return sendable(headers);
   };
 
