@@ -34,7 +34,7 @@ export function readAccess({ servers, secure, login }: NatsAddress, files: Acces
 
 function authenticatorOf(creds: string): Authenticator | undefined {
   try {
-    const authenticator = credsAuthenticator(new TextEncoder().encode(`${creds}\n`));
+    const authenticator = credsAuthenticator(new TextEncoder().encode(`${creds.replaceAll("\r", "")}\n`));
     // It reads the text only when it is asked.
     authenticator("trial");
     return authenticator;

@@ -1,6 +1,5 @@
 import {
   AckPolicy,
-  type ConsumerConfig,
   type ConsumerInfo,
   DeliverPolicy,
   DiscardPolicy,
@@ -12,7 +11,7 @@ import {
 import { nanos } from "@nats-io/transport-node";
 import type { Subscription } from "../transport.ts";
 import type { Names } from "./names.ts";
-import { codeOf, CONSUMER_EXISTS, NatsTrouble, NO_CONSUMER, NO_STREAM, STREAM_EXISTS } from "./troubles.ts";
+import { codeOf, NatsTrouble, NO_CONSUMER, NO_STREAM, STREAM_EXISTS } from "./troubles.ts";
 
 export interface Layout {
   readonly names: Names;
@@ -42,7 +41,6 @@ export class Entities {
   async declare(): Promise<StreamConfig> {
     const { names, subscriptions, maxBytes } = this.#layout;
     const events = await this.#stream(names.events, names.eventSubjects, {
-      retention: RetentionPolicy.Interest,
       discard: DiscardPolicy.New,
       max_bytes: maxBytes,
     });
@@ -63,7 +61,7 @@ export class Entities {
   /**
    * The state of a consumer's durable.
    *
-   * @throws NatsTrouble unless it is the one that was declared. A stream confirms and drops what no durable waits for.
+   * @throws NatsTrouble unless it is the one that was declared. A new durable starts after what is in the stream.
    */
   async progress(consumer: string): Promise<ConsumerInfo> {
     const { names } = this.#layout;
@@ -117,28 +115,31 @@ export class Entities {
     refuse(`The stream ${name}`, {
       [`the subject ${subject}`]: config.subjects?.includes(subject),
       "acknowledgements": !config.no_ack,
-      [`the retention ${own.retention ?? RetentionPolicy.Limits}`]: config.retention === RetentionPolicy.Limits ||
-        config.retention === own.retention,
+      "the retention limits": config.retention === RetentionPolicy.Limits,
     });
     return config;
   }
 
   /** It has no filter: NATS 2.9 allows only one subject, and two releases would overwrite each other's. */
   async #durable(consumer: string): Promise<ConsumerInfo> {
-    const { consumers } = this.#manager;
+    const { consumers, streams } = this.#manager;
     const { names } = this.#layout;
     const [stream, name] = [names.events, names.durable(consumer)];
-    const wanted: Partial<ConsumerConfig> = {
-      durable_name: name,
-      deliver_policy: DeliverPolicy.New,
-      ack_policy: AckPolicy.Explicit,
-      ack_wait: nanos(ACK_WAIT_MS),
-      max_ack_pending: MAX_ACK_PENDING,
-      max_waiting: 1,
-    };
-    const info = await consumers.info(stream, name).catch(allowing(NO_CONSUMER)) ??
-      await consumers.add(stream, wanted).catch(allowing(...CONSUMER_EXISTS)).catch(creating(`the consumer ${name}`)) ??
-      await consumers.info(stream, name);
+    const create = async (): Promise<ConsumerInfo> =>
+      await consumers.add(stream, {
+        durable_name: name,
+        // Not "new", which a server that has lost the durable's state would read as a later place.
+        deliver_policy: DeliverPolicy.StartSequence,
+        opt_start_seq: (await streams.info(stream)).state.last_seq + 1,
+        ack_policy: AckPolicy.Explicit,
+        ack_wait: nanos(ACK_WAIT_MS),
+        max_ack_pending: MAX_ACK_PENDING,
+        max_waiting: 1,
+      });
+    const find = (): Promise<ConsumerInfo | undefined> => consumers.info(stream, name).catch(allowing(NO_CONSUMER));
+    // Another process may make it first.
+    const info = await find() ??
+      await create().catch(async (error) => await find() ?? creating(`the consumer ${name}`)(error));
     const { config } = info;
     refuse(`The consumer ${name} of the stream ${stream}`, {
       "pull delivery of whole messages": !config.deliver_subject && !config.headers_only,

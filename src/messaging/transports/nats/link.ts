@@ -1,12 +1,8 @@
 import { type JetStreamManager, jetstreamManager, type StreamConfig } from "@nats-io/jetstream";
-import {
-  connect,
-  type ConnectionOptions,
-  type NatsConnection,
-  PermissionViolationError,
-} from "@nats-io/transport-node";
+import { type ConnectionOptions, type NatsConnection, PermissionViolationError } from "@nats-io/transport-node";
 import { sleep, within } from "../../../mediator/time/sleep.ts";
 import type { BrokerState } from "../broker-state.ts";
+import { dial } from "./dial.ts";
 import { Entities, type Layout } from "./entities.ts";
 import { diagnose } from "./troubles.ts";
 
@@ -34,6 +30,14 @@ interface LinkOptions {
 
 export const ANSWER_MS = 5000;
 const FAREWELL_MS = 200;
+const CONNECTION: ConnectionOptions = {
+  name: "tenon",
+  reconnect: false,
+  timeout: ANSWER_MS,
+  pingInterval: ANSWER_MS,
+  // It would make a stack trace for each event.
+  noAsyncTraces: true,
+};
 
 /** A connection to NATS that is made again whenever it ends. The client's own way would not declare anything again. */
 export class Link {
@@ -61,10 +65,11 @@ export class Link {
   }
 
   async #keepUp(): Promise<void> {
-    const { state, begin } = this.#options;
+    const { state, access, begin } = this.#options;
     const { signal } = this.#closing;
     for (let failures = 0; !signal.aborted; failures++) {
       const lost = Promise.withResolvers<never>();
+      lost.promise.catch(() => {});
       const ended = new AbortController();
       const drop = this.#drop = (cause) => {
         if (ended.signal.aborted) return;
@@ -73,9 +78,10 @@ export class Link {
         lost.reject(cause);
         ended.abort();
       };
-      const connecting = this.#connect();
+      let attempt: ReturnType<typeof dial> | undefined;
       try {
-        const session = await Promise.race([this.#open(connecting, ended.signal, drop), lost.promise]);
+        attempt = dial({ ...access(), ...CONNECTION });
+        const session = await Promise.race([this.#open(attempt.connecting, ended.signal, drop), lost.promise]);
         ended.signal.throwIfAborted();
         begin(this.session = session);
         state.recover(this);
@@ -86,21 +92,10 @@ export class Link {
         drop(error);
         this.#tried.resolve();
       }
-      await within(FAREWELL_MS, connecting.then((connection) => connection.close()).catch(() => {}));
+      if (attempt) await within(FAREWELL_MS, attempt.connecting.then((made) => made.close()).catch(() => {}));
+      attempt?.hangUp();
       await sleep(Math.min(100 * 2 ** failures, 2000) * (0.5 + Math.random() / 2), signal);
     }
-  }
-
-  async #connect(): Promise<NatsConnection> {
-    return await connect({
-      ...this.#options.access(),
-      name: "tenon",
-      reconnect: false,
-      timeout: ANSWER_MS,
-      pingInterval: ANSWER_MS,
-      // It would make a stack trace for each event.
-      noAsyncTraces: true,
-    });
   }
 
   async #open(connecting: Promise<NatsConnection>, ended: AbortSignal, drop: Session["drop"]): Promise<Session> {

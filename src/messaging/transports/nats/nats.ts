@@ -9,6 +9,7 @@ import { ANSWER_MS, Link, type Session } from "./link.ts";
 import { Names } from "./names.ts";
 import { Publisher } from "./publisher.ts";
 import { Reader } from "./reader.ts";
+import { keepTrimming } from "./trim.ts";
 
 export interface NatsSettings extends AccessFiles {
   readonly NATS_URL?: string;
@@ -62,6 +63,7 @@ export function natsTransport(settings: NatsSettings): TransportFactory {
       begin(session) {
         publisher.prepare(session);
         read(session);
+        keepTrimming(session, state);
         const losses = lossesOf(session.stream);
         if (warned || losses.length === 0) return;
         warned = true;

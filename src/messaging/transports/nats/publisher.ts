@@ -6,7 +6,8 @@ import type { BrokerState } from "../broker-state.ts";
 import { tooLarge, UnsendableEvent } from "../unsendable.ts";
 import type { Layout } from "./entities.ts";
 import type { Session } from "./link.ts";
-import { codeOf, diagnose, MESSAGE_TOO_LARGE, namesIn, NatsTrouble } from "./troubles.ts";
+import { trim } from "./trim.ts";
+import { codeOf, diagnose, isUnanswered, MESSAGE_TOO_LARGE, NatsTrouble } from "./troubles.ts";
 
 interface Limit {
   readonly bytes: number;
@@ -58,25 +59,13 @@ export class Publisher {
 
   async publish(session: Session, envelopes: readonly Envelope[]): Promise<void> {
     const taken = this.#taken = this.#taken.intersection(new Set(envelopes.map(({ id }) => id)));
-    const timeout = Math.ceil(timeFor(envelopes));
-    const lanes = Map.groupBy(envelopes.filter(({ id }) => !taken.has(id)), ({ tenant, key }) => `${tenant} ${key}`);
-    const failures: unknown[] = [];
-    await Promise.all(
-      lanes.values().map(async (lane) => {
-        try {
-          for (const envelope of lane) {
-            await this.#send(session, envelope, timeout);
-            taken.add(envelope.id);
-          }
-        } catch (error) {
-          failures.push(error);
-        }
-      }),
-    );
     const types = new Set(envelopes.map(({ type }) => type));
     const readers = this.#layout.subscriptions.filter((each) => each.types.some((type) => types.has(type)));
     try {
-      if (failures.length > 0) throw failures.find((error) => !(error instanceof UnsendableEvent)) ?? failures[0];
+      await this.#sendAll(session, envelopes, taken).catch(async (error) => {
+        if (diagnose(error)[0] !== "FULL" || !await trim(session)) throw error;
+        await this.#sendAll(session, envelopes, taken);
+      });
       // Afterwards, since a durable that is there now and was there before has seen the whole batch.
       await Promise.all(readers.map(({ consumer }) => session.entities.progress(consumer)));
     } catch (error) {
@@ -92,6 +81,20 @@ export class Publisher {
     clearTimeout(this.#refusal);
   }
 
+  async #sendAll(session: Session, envelopes: readonly Envelope[], taken: Set<string>): Promise<void> {
+    const timeout = Math.ceil(timeFor(envelopes));
+    const lanes = Map.groupBy(envelopes.filter(({ id }) => !taken.has(id)), ({ tenant, key }) => `${tenant} ${key}`);
+    const outcomes = await Promise.allSettled(
+      lanes.values().map(async (lane) => {
+        for (const envelope of lane) {
+          await this.#send(session, envelope, timeout);
+          taken.add(envelope.id);
+        }
+      }),
+    );
+    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+  }
+
   async #send({ manager }: Session, envelope: Envelope, timeout: number): Promise<void> {
     const { names } = this.#layout;
     const plain = toHeaders(envelope, "nats");
@@ -104,7 +107,7 @@ export class Publisher {
       if (MESSAGE_TOO_LARGE.includes(codeOf(error))) {
         throw new UnsendableEvent(envelope, `the stream ${names.events} answers "${(error as Error).message}"`);
       }
-      if (!namesIn(error).includes("JetStreamNotEnabled")) throw error;
+      if (!isUnanswered(error)) throw error;
       // Nobody has answered, which is also so while a cluster chooses a leader.
       await manager.streams.info(names.events).catch((cause) => {
         const [trouble, text] = diagnose(cause);

@@ -1,3 +1,4 @@
+import { StartupError } from "../../../mediator/declare/startup-error.ts";
 import type { BrokerTrouble } from "../transport.ts";
 
 /** A failure whose kind is known where it is met. */
@@ -13,7 +14,7 @@ export class NatsTrouble extends Error {
 export const NO_STREAM = 10059;
 export const NO_CONSUMER = 10014;
 export const STREAM_EXISTS = 10058;
-export const CONSUMER_EXISTS = [10013, 10105, 10148];
+export const NO_MESSAGE = [10037, 10043, 10057];
 export const MESSAGE_TOO_LARGE = [10054, 10097];
 /** The account's limit, the server's, no room in memory or on disk for a new stream, and the stream's limit. */
 const FULL = [10002, 10023, 10028, 10047, 10077];
@@ -27,21 +28,23 @@ export function codeOf(error: unknown): number {
   return (error as { apiError?(): { err_code: number } } | undefined)?.apiError?.().err_code ?? 0;
 }
 
-/** An error's own name and those of its causes. */
-export function namesIn(error: unknown): string[] {
-  return error instanceof Error ? [error.name, ...namesIn(error.cause)] : [];
+/** Whether nothing listens on the subject of a request. */
+export function isUnanswered(error: unknown): boolean {
+  return error instanceof Error && (error.name === "JetStreamNotEnabled" || /^no responders/i.test(error.message));
 }
 
 /** The kind of a failure, with its cause and its fix for the log. */
 export function diagnose(error: unknown): [BrokerTrouble, string] {
   if (error instanceof NatsTrouble) return [error.trouble, error.message];
+  if (error instanceof StartupError) return ["MISCONFIGURED", error.message];
   const text = error instanceof Error ? error.message || error.name : "The connection was closed";
   const code = codeOf(error);
   if (/permissions violation/i.test(text)) return ["CREDENTIALS_REFUSED", `${text}. Allow that subject to this user.`];
   if (/authorization violation|authentication (expired|revoked)/i.test(text)) {
     return ["CREDENTIALS_REFUSED", `${text}. Check the user and password or the token in NATS_URL, or NATS_CREDS.`];
   }
-  if (namesIn(error).includes("JetStreamNotEnabled")) {
+  if (/^no responders: .\$JS\.ACK/i.test(text)) return ["UNREACHABLE", text];
+  if (isUnanswered(error)) {
     return ["MISCONFIGURED", "JetStream is off. Start nats-server with -js, and enable it for this account."];
   }
   if (/certificate|\btls\b|UnknownIssuer/i.test(text)) {
