@@ -5,9 +5,13 @@ import { join } from "node:path";
 import { digest } from "../../../mediator/values/digest.ts";
 import { PgliteDriver } from "./driver.ts";
 
+/** Its files are in memory already, and clearing PostgreSQL's usual 128 MB of buffers is half of a start. */
+const startParams = [...PGlite.defaultStartParams, "-c", "shared_buffers=4MB"];
+
 /** An empty database in memory. Making one takes seconds and loading one does not, so all of them load one kept image. */
 export async function openMemoryDatabase(): Promise<PgliteDriver> {
-  return await PgliteDriver.over(await PGlite.create({ loadDataDir: await emptyImage() }), "PGlite in memory");
+  const database = await PGlite.create({ loadDataDir: await emptyImage(), startParams });
+  return await PgliteDriver.over(database, "PGlite in memory");
 }
 
 async function emptyImage(): Promise<Blob> {
@@ -17,7 +21,7 @@ async function emptyImage(): Promise<Blob> {
   const kept = await Deno.readFile(path).catch(() => undefined);
   if (kept) return new Blob([kept]);
 
-  const database = await PGlite.create();
+  const database = await PGlite.create({ startParams });
   const image = await database.dumpDataDir("none");
   await database.close();
   const draft = `${path}.${crypto.randomUUID()}`;
