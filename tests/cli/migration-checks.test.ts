@@ -8,7 +8,7 @@ import { RULES } from "../../src/cli/checks/sql/rules.ts";
 import { toMigration } from "../../src/storage/migrations/files.ts";
 import { statementsOf } from "../../src/storage/migrations/statements.ts";
 import { migrationFolder } from "../support/migration-folders.ts";
-import { ROOT, tempDir } from "../support/places.ts";
+import { freshPlace, ROOT, tempDir } from "../support/places.ts";
 import { IN_A_TRANSACTION, OTHERS, RELEASED, SLOW } from "./migration-risks.ts";
 import { folderWith } from "./tenon.ts";
 
@@ -42,7 +42,8 @@ Deno.test("every rule has a case and a row in the manual", () => {
 });
 
 Deno.test("PostgreSQL goes through a table under a lock in just the cases that are said to", async () => {
-  await using db = await PGlite.create();
+  await using place = await freshPlace("pglite");
+  await using db = await PGlite.create(`${place.env.TENON_DATA_DIR}/pglite`);
   await db.exec(`create schema shop; create schema tenon;
     create function tenon.current_tenant() returns text language sql stable return 'default'; ${RELEASED}`);
   const [{ tables }] = (await db.query(`select array_agg(oid)::text as tables from pg_class

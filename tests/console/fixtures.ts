@@ -15,7 +15,7 @@ export const CUSTOMER = { id: `user_${"0".repeat(26)}`, roles: ["customer"] };
  */
 export async function startWithConsole(application, { database = "none", env, inner } = {}) {
   await using cleanup = new AsyncDisposableStack();
-  const place = cleanup.use(await freshPlace(database));
+  const place = cleanup.use(await freshPlace(database, { migrated: application.modules }));
   const attached = createConsole();
   const runtime = await launch(application, { env: { ...place.env, ...env }, log() {} }, {
     ...attached,

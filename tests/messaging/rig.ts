@@ -65,10 +65,13 @@ export async function freshBroker() {
   };
 }
 
-/** A database, perhaps a broker, and a clock, which all the instances that it starts share. */
-export async function openRig({ database, brokered }) {
+/**
+ * A database, perhaps a broker, and a clock, which all the instances that it starts share. Unless the database is
+ * to be `empty`, Tenon's own migrations have run.
+ */
+export async function openRig({ database, brokered, empty = false }) {
   const cleanup = new AsyncDisposableStack();
-  const place = cleanup.use(await freshPlace(database));
+  const place = cleanup.use(await freshPlace(database, { migrated: empty ? undefined : [] }));
   const broker = brokered ? cleanup.use(await BROKERS[brokered].fresh()) : undefined;
   const env = { ...place.env, ...broker?.env };
   let aheadMs = 0;

@@ -134,7 +134,7 @@ Deno.test("limits on logins and registrations", async (t) => {
 });
 
 Deno.test("the first administrator", async (t) => {
-  await using place = await freshPlace(QUICKEST);
+  await using place = await freshPlace(QUICKEST, { migrated: application.modules });
   const startWith = (env) => startApp(application, { place, env });
   const boss = { ...PRODUCTION, ADMIN_EMAIL: "Boss@Example.com", ADMIN_PASSWORD: PASSWORD };
 

@@ -127,7 +127,7 @@ testOnBothDatabases("the payments webhook", async (database, t) => {
 });
 
 Deno.test("the secret of the payments webhook", async (t) => {
-  await using place = await freshPlace(postgresUrl ? "postgres" : "pglite");
+  await using place = await freshPlace(postgresUrl ? "postgres" : "pglite", { migrated: tills.modules });
   const under = (secret) => ({ place, env: { ...PRODUCTION, PAYMENTS_WEBHOOK_SECRET: secret } });
   let ann;
 

@@ -11,6 +11,8 @@ import { bytesOf, imageForm, JPEG, png } from "./images.ts";
 import { addProduct, ADMIN, Catalog, NO_PRODUCT, PRODUCTION, violationsOf } from "./shop.ts";
 
 const LIMIT = 10 * 2 ** 20;
+/** Storing or reading the largest image is seconds of work, which a busy machine stretches past the usual limits. */
+const PATIENT = { TENON_TIMEOUT: "10m", TENON_BODY_TIMEOUT: "10m" };
 const SCRIPT = "<script>alert(1)</script>";
 /** As a camera's file, it has a small JPEG among its metadata. */
 const WITH_THUMBNAIL = bytesOf([0xff, 0xd8, 0xff, 0xe1, JPEG.length + 2 >> 8, JPEG.length + 2], JPEG, JPEG.subarray(2));
@@ -35,7 +37,8 @@ Deno.test("anything behind a format's first bytes is refused, and throws nothing
 
 testOnBothDatabases("a product's image", async (database, t) => {
   const application = { modules: [catalog] };
-  await using app = await listening(application, { database, env: { ...PRODUCTION, TENON_TENANTS: "acme" } });
+  const env = { ...PRODUCTION, ...PATIENT, TENON_TENANTS: "acme" };
+  await using app = await listening(application, { database, env });
   const admin = { authorization: `Bearer ${await app.issueToken(ADMIN)}` };
   const { id } = await addProduct(app);
   const urlOf = (product) => `${app.http}/products/${product}/image`;
@@ -175,7 +178,7 @@ testOnBothDatabases("a product's image", async (database, t) => {
 });
 
 testWith(["DATABASE_URL"], "the largest image passes a gateway in both ways", async () => {
-  await using apps = await split({ modules: [catalog] }, "grpc", { database: "postgres" });
+  await using apps = await split({ modules: [catalog] }, "grpc", { database: "postgres", env: PATIENT });
   const { http, issueToken } = apps.gateway;
   const headers = { authorization: `Bearer ${await issueToken(ADMIN)}` };
   const { id } = await addProduct(apps.catalog);

@@ -56,7 +56,7 @@ async function subscribeWith(http, query, { all, key }) {
 }
 
 testWith(["DATABASE_URL"], "instances of the shop on one database", async (t) => {
-  await using place = await freshPlace("postgres");
+  await using place = await freshPlace("postgres", { migrated: shop.modules });
   await using one = await listening(shop, { place, env });
   await using two = await listening(shop, { place, env });
   const ann = await signUp(one.http, "acme");

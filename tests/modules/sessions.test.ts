@@ -161,7 +161,7 @@ testOnBothDatabases("sessions", async (database, t) => {
 });
 
 testWith(["DATABASE_URL"], "sessions and what is stored", async (t) => {
-  await using place = await freshPlace("postgres");
+  await using place = await freshPlace("postgres", { migrated: accounts.modules });
   const { sql } = place;
   const boss = { email: "boss@example.com" };
   const startWith = (ADMIN_PASSWORD) =>

@@ -1,5 +1,5 @@
 // Applications that share this process, and reach each other over real sockets.
-import { startApp } from "../support/apps.ts";
+import { movesModules, startApp } from "../support/apps.ts";
 import { freshPlace } from "../support/places.ts";
 
 /** The scheme of each protocol between processes. */
@@ -59,7 +59,8 @@ export async function listening(application, options) {
  */
 export async function split(application, scheme, { database = "none", env, own = {} } = {}) {
   await using cleanup = new AsyncDisposableStack();
-  const place = cleanup.use(await freshPlace(database));
+  const migrated = [env, ...Object.values(own)].some(movesModules) ? undefined : application.modules;
+  const place = cleanup.use(await freshPlace(database, { migrated }));
   const addresses = Object.fromEntries(application.modules.map(({ name }) => [name, freeAddress()]));
   const shared = { JWT_SECRET: secret(), TENON_SERVICE_SECRET: secret(), ...remotes(addresses, scheme), ...env };
   const apps = {};

@@ -43,7 +43,7 @@ testWith(["REDIS_URL"], "releases share answers only under one contract, and inv
 });
 
 testWith(["DATABASE_URL"], "a release that caches nothing still invalidates for one that does", async () => {
-  await using place = await freshPlace("postgres");
+  await using place = await freshPlace("postgres", { migrated: [] });
   const start = releases({ place });
   await using old = await start({});
   await using next = await start({ cache: CACHE });

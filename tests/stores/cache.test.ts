@@ -173,7 +173,7 @@ testWith(["REDIS_URL"], "instances share answers and invalidations through Redis
 });
 
 testWith(["DATABASE_URL"], "without Redis, invalidations reach other instances through PostgreSQL", async (t) => {
-  await using place = await freshPlace("postgres");
+  await using place = await freshPlace("postgres", { migrated: [] });
   await using proxy = await tcpProxy(place.env.DATABASE_URL, 5432);
   await using one = await startCached({ place, env: { DATABASE_URL: proxy.url } }, {}, { tables: true });
   await using two = await startCached({ place }, {}, { tables: true });

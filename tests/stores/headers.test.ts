@@ -226,7 +226,7 @@ Deno.test("an answer for each caller is kept by their claims and session too", a
 });
 
 async function replaying(t, database) {
-  await using place = await freshPlace(database);
+  await using place = await freshPlace(database, { migrated: [] });
   await using app = await startKept({ place });
 
   for (const [name, way] of Object.entries(WAYS)) {

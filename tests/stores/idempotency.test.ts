@@ -145,7 +145,7 @@ async function keys(app, t) {
 }
 
 testOnBothDatabases("idempotency keys", async (database, t) => {
-  await using place = await freshPlace(database);
+  await using place = await freshPlace(database, { migrated: [] });
   await using app = await startKeyed({ place, env: { DATABASE_POOL_SIZE: "4" } });
   await keys(app, t);
 
@@ -164,7 +164,7 @@ Deno.test("idempotency keys, without a database", async (t) => {
 
 for (const tables of [true, false]) {
   testWith(["DATABASE_URL"], `copies at two instances ${tables ? "with" : "without"} tables run once`, async () => {
-    await using place = await freshPlace("postgres");
+    await using place = await freshPlace("postgres", { migrated: [] });
     const options = { place, env: { DATABASE_POOL_SIZE: "4" } };
     await using one = await startKeyed(options, tables);
     await using two = await startKeyed(options, tables);
@@ -177,7 +177,7 @@ for (const tables of [true, false]) {
 }
 
 testWith(["DATABASE_URL"], "a running command renews its claim, and cannot commit once it has lost it", async () => {
-  await using place = await freshPlace("postgres");
+  await using place = await freshPlace("postgres", { migrated: [] });
   await using app = await startKeyed({ place });
   const resume = Promise.withResolvers();
   app.after = () => (app.after = undefined, resume.promise);
@@ -209,7 +209,7 @@ testWith(["DATABASE_URL"], "pruning deletes every expired key and no other", asy
 });
 
 testWith(["DATABASE_URL"], "leases are renewed while every connection for transactions is taken", async () => {
-  await using place = await freshPlace("postgres");
+  await using place = await freshPlace("postgres", { migrated: [] });
   await using app = await startKeyed({ place, env: { DATABASE_POOL_SIZE: "2" } });
   const [holding, resume] = [Promise.withResolvers(), Promise.withResolvers()];
   app.before = () => holding.promise;

@@ -10,9 +10,12 @@ import { freshPlace } from "./places.ts";
  */
 export async function startApp(application, { database = "none", place, env, provide, migrate = true } = {}) {
   await using cleanup = new AsyncDisposableStack();
-  place ??= cleanup.use(await freshPlace(database));
+  const migrated = !place && migrate && !movesModules(env) ? application.modules : undefined;
+  place ??= cleanup.use(await freshPlace(database, { migrated }));
   const logs = [];
-  if (migrate && /production/i.test(env?.TENON_ENV)) await migrateDatabases(application, { ...place.env, ...env });
+  if (migrate && !(migrated && database === "pglite") && /production/i.test(env?.TENON_ENV)) {
+    await migrateDatabases(application, { ...place.env, ...env });
+  }
   const app = cleanup.use(
     await start(application, { env: { ...place.env, ...env }, provide, log: (record) => logs.push(record) }),
   );
@@ -33,6 +36,11 @@ export async function startApp(application, { database = "none", place, env, pro
     },
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
+}
+
+/** Whether settings keep some module's tables out of a place's database. */
+export function movesModules(env = {}) {
+  return Object.keys(env).some((name) => /^(TENON_MODULES|DATABASE_URL)/.test(name));
 }
 
 /** What `tenon migrate` does. Production needs it before its first start. */

@@ -1,10 +1,8 @@
-import { cp } from "node:fs/promises";
-import { tmpdir } from "node:os";
 import { fileURLToPath } from "node:url";
-import config from "../../deno.json" with { type: "json" };
 import "./guard-http2.ts";
 import { startPgBouncer } from "./pgbouncer.ts";
 import { freshDatabase } from "./servers.ts";
+import { copyPglite, migratedDatabase } from "./templates.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
@@ -13,29 +11,19 @@ export async function tempDir() {
   return { path, [Symbol.asyncDispose]: () => Deno.remove(path, { recursive: true }) };
 }
 
-/** Creating a PGlite database takes seconds and copying one does not, so all tests copy one empty database. */
-async function emptyPglite() {
-  const path = `${tmpdir()}/tenon-test-pglite-${config.imports["@electric-sql/pglite"].split("@").at(-1)}`;
-  using lock = await Deno.open(`${path}.lock`, { create: true, write: true });
-  await lock.lock(true);
-  if (!await Deno.stat(`${path}/PG_VERSION`).then(() => true, () => false)) {
-    const { PgliteDriver } = await import("../../src/storage/drivers/pglite/driver.ts");
-    await Deno.remove(path, { recursive: true }).catch(() => {});
-    await (await PgliteDriver.open(path)).close();
-  }
-  return path;
-}
-
 /**
  * Somewhere for applications to keep their data: "pglite", "postgres", or "none" for modules without tables.
  * `env` holds the settings that point there. Several applications can use one place, in turn or on PostgreSQL at once.
  * With TENON_TEST_POOLER set, they reach PostgreSQL through PgBouncer, unless `pooled` is false.
+ * The database is empty, unless `migrated` lists modules: their migrations and Tenon's have then run, which is quicker.
  */
-export async function freshPlace(database, { pooled = Deno.env.has("TENON_TEST_POOLER") } = {}) {
+export async function freshPlace(database, { pooled = Deno.env.has("TENON_TEST_POOLER"), migrated } = {}) {
   const cleanup = new AsyncDisposableStack();
   const { path } = cleanup.use(await tempDir());
-  const server = database === "postgres" ? cleanup.use(await freshDatabase()) : undefined;
-  if (database === "pglite") await cp(await emptyPglite(), `${path}/pglite`, { recursive: true });
+  // Migrating is a part of what must work through a pooler.
+  const create = () => migrated && !pooled ? migratedDatabase(migrated) : freshDatabase();
+  const server = database === "postgres" ? cleanup.use(await create()) : undefined;
+  if (database === "pglite") await copyPglite(`${path}/pglite`, migrated);
   const pooler = server && pooled ? cleanup.use(await startPgBouncer(server.url)) : undefined;
   const urls = pooler
     ? { DATABASE_URL: pooler.url, DATABASE_DIRECT_URL: server.url }

@@ -7,7 +7,7 @@ import { migrate, surveyMigrations } from "../../../src/storage/migrations/migra
 import { migrationsOf } from "../../../src/host/composition/framework-schema.ts";
 import { PgliteDriver } from "../../../src/storage/drivers/pglite/driver.ts";
 import { enforceIsolation } from "../../../src/storage/tenants/verify.ts";
-import { count, Note, testOn } from "../../messaging/rig.ts";
+import { count, Note, openRig } from "../../messaging/rig.ts";
 import { migrateDatabases, outcomeOf, until } from "../../support/apps.ts";
 import { envFor, freshUser } from "../../support/migrating.ts";
 import { freshPlace, ROOT } from "../../support/places.ts";
@@ -16,7 +16,8 @@ import { relay } from "../../support/relay.ts";
 import { startScripted } from "../../support/scripts.ts";
 import { testWith, uniqueName } from "../../support/servers.ts";
 
-testOn(["PostgreSQL"], "one user migrates, and another runs with the grants in the manual", async (rig) => {
+testWith(["DATABASE_URL"], "one user migrates, and another runs with the grants in the manual", async () => {
+  await using rig = await openRig({ database: "postgres", empty: true });
   const { sql } = rig.place;
   const [owner, runner] = [uniqueName(), uniqueName()];
   const [, grants] = /```sql\n(.*?)```/s.exec(await Deno.readTextFile(`${ROOT}/docs/operations/postgresql.md`));
