@@ -30,7 +30,7 @@ Deno.test("a server with low limits", async (t) => {
     let text = "";
     socket.on("data", (chunk) => text += chunk);
     try {
-      await until(() => /within( |%20)300/.test(text), "a refusal", 10_000);
+      await until(() => /within( |%20)300/.test(text), "a refusal");
     } finally {
       clearInterval(timer);
       socket.destroy();

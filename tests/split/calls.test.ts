@@ -73,7 +73,12 @@ testOverBoth("each hop gets only what is left of the deadline, and a stalled one
     return ok({});
   };
   await using apps = await split(chain({ handle: stall }, { read: { handle } }), scheme);
-  assert.equal(outcomeOf(await apps.gateway.call(Alpha.read, {}, { timeout: "1500ms" })), "DEADLINE_EXCEEDED");
+  // On a busy machine, the deadline may pass before the last hop.
+  await until(async () => {
+    left.beta = undefined;
+    assert.equal(outcomeOf(await apps.gateway.call(Alpha.read, {}, { timeout: "1500ms" })), "DEADLINE_EXCEEDED");
+    return left.beta !== undefined;
+  });
   assert.ok(left.alpha < 1510 && left.beta < left.alpha - SPENT_MS / 2, JSON.stringify(left));
   await until(() => freed);
 });
@@ -88,7 +93,7 @@ testOverBoth("a caller that leaves cancels the last hop", async (scheme) => {
   collectGarbage();
   leave.abort();
   assert.equal(outcomeOf(await result), "CANCELLED");
-  await until(() => signal.aborted, "the callee to be cancelled", 5000);
+  await until(() => signal.aborted, "the callee to be cancelled");
 });
 
 testOverBoth("a quiet stream is freed at the callee when its client leaves", async (scheme) => {

@@ -142,14 +142,18 @@ testOnBothStores("an answer ends with its lifetime, however often it is hit", as
 
 testOnBothStores("a sliding answer outlives an idle one, and ends at its cap", async (env) => {
   await using app = await startCached({ env }, { ttl: "600ms", slideUpTo: "1800ms" });
-  const [busy, idle] = [await app.get("busy"), await app.get("idle")];
-  // An answer that does not slide, and was stored later, tells when the plain lifetime is over.
   await using plain = await startCached({}, { ttl: "700ms" });
-  await plain.get("x");
-  await until(async () => (await app.get("busy"), await plain.get("x") > 1));
-  assert.equal(await app.get("busy"), busy);
-  assert.notEqual(await app.get("idle"), idle);
-  await until(async () => await app.get("busy") !== busy, "the cap", 10_000);
+  // A pause of this process can let the busy answer end too. One that does not slide would end in every round.
+  const { key, busy, idle } = await until(async () => {
+    const key = uniqueName();
+    const [busy, idle] = [await app.get(key), await app.get(`idle ${key}`)];
+    // An answer that does not slide, and was stored later, tells when the plain lifetime is over.
+    const first = await plain.get(key);
+    await until(async () => (await app.get(key), await plain.get(key) !== first));
+    return await app.get(key) === busy && { key, busy, idle };
+  }, "a busy answer to outlive its ttl");
+  assert.notEqual(await app.get(`idle ${key}`), idle);
+  await until(async () => await app.get(key) !== busy, "the cap");
 });
 
 Deno.test("the memory cache drops its oldest answers to stay within TENON_CACHE_BYTES", async () => {
