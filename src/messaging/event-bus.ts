@@ -147,10 +147,7 @@ export class EventBus {
   async distribute(events: readonly Addressed[]): Promise<string[]> {
     const query = queryAlone(this.#driver);
     const shares = await addresseesOf(query, events, this.#options);
-    for (const [consumer, envelopes] of shares) {
-      const admitted = await this.#workers.get(consumer)?.foreign.admit(envelopes) ?? envelopes;
-      this.#wake(await this.#store(query, admitted, consumer));
-    }
+    for (const [consumer, envelopes] of shares) await this.#receive(consumer, envelopes);
     return [...shares.values()].flat().map(({ type }) => type);
   }
 
@@ -192,11 +189,7 @@ export class EventBus {
     const subscriptions = this.#options.modules.flatMap((module) =>
       consumersOf(module).filter(({ schedule }) => !schedule).map((declared): Subscription => {
         const consumer = consumerName(module, declared);
-        const receive = (envelopes: readonly Envelope[]): Promise<void> =>
-          this.#spans.receive(consumer, envelopes, async () => {
-            const admitted = await this.#workers.get(consumer)!.foreign.admit(envelopes);
-            this.#wake(await this.#store(query, admitted, consumer));
-          });
+        const receive = (envelopes: readonly Envelope[]): Promise<void> => this.#receive(consumer, envelopes);
         return {
           consumer,
           types: declared.events.map(({ type }) => type),
@@ -212,6 +205,13 @@ export class EventBus {
       JSON.stringify(rows),
     );
     return subscriptions;
+  }
+
+  #receive(consumer: string, envelopes: readonly Envelope[]): Promise<void> {
+    return this.#spans.receive(consumer, envelopes, async () => {
+      const admitted = await this.#workers.get(consumer)?.foreign.admit(envelopes) ?? envelopes;
+      this.#wake(await this.#store(queryAlone(this.#driver), admitted, consumer));
+    });
   }
 
   async #relay(transport: Transport): Promise<boolean> {
