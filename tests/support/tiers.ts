@@ -41,9 +41,11 @@ export const SLOW = {
     "upstreams/standard-servers": 8,
   },
   "many applications and databases": {
+    "dapr/shop": 15,
     "messaging/inbox/instances": 40,
     "messaging/inbox/job-releases": 15,
     "messaging/inbox/releases": 50,
+    "messaging/transports/moving": 25,
     "messaging/transports/service-bus/application": 10,
     "modules/revocations": 15,
     "modules/second-mapping": 4,
