@@ -19,7 +19,7 @@ export interface NatsSettings extends AccessFiles {
 }
 
 /**
- * NATS JetStream: one stream that keeps an event until every durable has acknowledged it, and a durable for each
+ * NATS JetStream: one stream from which an event is removed once every durable has it, and a durable for each
  * consumer. Every process declares all of them before it publishes.
  *
  * @throws StartupError if a file of the settings cannot be used.

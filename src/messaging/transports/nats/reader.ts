@@ -1,3 +1,4 @@
+import type { Msg } from "@nats-io/transport-node";
 import type { Logger } from "../../../mediator/observe/log.ts";
 import { sleep } from "../../../mediator/time/sleep.ts";
 import { readMessage } from "../../cloud-events/read.ts";
@@ -152,12 +153,18 @@ async function acknowledge({ connection }: Session, batch: readonly Delivery[]):
 }
 
 function toEnvelope({ message, seq, time }: Delivery, names: Names): Envelope {
-  let headers: Record<string, string[]> = {};
-  try {
-    headers = Object.fromEntries(message.headers ?? []);
-  } catch {
-    // The client cannot read a header with an odd name. The event is then judged by its body.
-  }
+  const headers = headersOf(message);
   const id = headers["Nats-Msg-Id"]?.[0] || `nats-${time}-${seq}`;
   return readMessage({ body: message.data, headers, type: names.typeOf(message.subject), id }, "nats");
+}
+
+function headersOf(message: Msg): Record<string, string[]> {
+  try {
+    return Object.fromEntries(message.headers ?? []);
+  } catch {
+    // The client gives no header at all if one has an odd name, and has no public way to their bytes.
+    const { _rdata: bytes, _msg: frame } = message as { _rdata?: Uint8Array; _msg?: { hdr: number } };
+    const lines = new TextDecoder().decode(bytes?.subarray(0, frame?.hdr)).matchAll(/\r\n([^:\r\n]+):([^\r\n]*)/g);
+    return Object.fromEntries(lines.map(([, name, value]) => [name, [value.trim()]]));
+  }
 }

@@ -168,11 +168,12 @@ const CASES = {
     const types = ["acme:order/placed", "größe.a b.*", "a..b.", "x".repeat(255)];
     const { send } = await open({ types: [...types, "t.X"] });
     const headers = new MsgHdrsImpl();
-    headers.headers.set("no name", ["value"]);
+    headers.headers.set("no name", ["value"]).set("tenant", ["acme"]).set("Nats-Msg-Id", ["odd"]);
     await connection.request(`${prefix}.events.t.X`, "", { headers, timeout: 30_000 });
     const sent = types.map((type, id) => ({ ...event(id, type), key: " a\r\nNats-Rollup: all " }));
     await send(sent);
     await got(5);
+    assert.equal(inbox.get("odd").tenant, "acme");
     assert.deepEqual(
       [...inbox.values()].slice(1).map((each) => ({ ...each, payload: new Uint8Array(each.payload) })),
       sent,
