@@ -12,12 +12,18 @@ import type { Parsed, Variables } from "./environment.ts";
 
 type Setting<T> = v.GenericSchema<string, T>;
 
-/** A setting that `parse` reads, or refuses by returning `undefined`. */
+/** `docker run --env-file` leaves the quotes around a value. */
+const unquoted = (text: string): string => text.replace(/^(["'])(.+)\1$/s, "$2").trim();
+
+/** A name or an address that is checked where it is used. Not for a secret, whose quotes may be part of it. */
+const plain = v.pipe(v.string(), v.transform(unquoted));
+
+/** A setting that `parse` reads, as it is or without its quotes, or refuses by returning `undefined`. */
 function setting<T>(expectation: string, parse: (text: string) => T | undefined): Setting<T> {
   return v.pipe(
     v.string(),
     v.rawTransform(({ dataset, addIssue, NEVER }) =>
-      parse(dataset.value) ?? (addIssue({ message: `must be ${expectation}` }), NEVER)
+      parse(dataset.value) ?? parse(unquoted(dataset.value)) ?? (addIssue({ message: `must be ${expectation}` }), NEVER)
     ),
   );
 }
@@ -148,15 +154,15 @@ export const SETTINGS = {
     "tenon",
   ),
   AZURE_SERVICE_BUS_MAX_MESSAGE_BYTES: v.optional(integer(4096, 100 << 20), String(256 << 10)),
-  DAPR_PUBSUB: v.optional(v.string()),
+  DAPR_PUBSUB: v.optional(plain),
   // SNS and SQS cut a name off at 80 characters.
   DAPR_PREFIX: v.optional(
     setting('letters, digits, ".", "_" and "-"', (text) => /^[\w.-]{1,60}$/.test(text) ? text : undefined),
     "tenon",
   ),
   DAPR_MAX_MESSAGE_BYTES: v.optional(integer(4096, 24 << 20), String(4 << 20)),
-  DAPR_HTTP_ENDPOINT: v.optional(v.string()),
-  DAPR_HTTP_PORT: v.optional(v.string()),
+  DAPR_HTTP_ENDPOINT: v.optional(plain),
+  DAPR_HTTP_PORT: v.optional(plain),
   DAPR_API_TOKEN: v.optional(v.string()),
   APP_API_TOKEN: v.optional(v.string()),
   TENON_EVENTS_POLL_INTERVAL: v.optional(duration, "1s"),

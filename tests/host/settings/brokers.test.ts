@@ -25,6 +25,18 @@ Deno.test("each broker's example is accepted, and any two stop the start", () =>
   }
 });
 
+Deno.test("quotes around a broker's setting do not count, but those around a token do", () => {
+  const read = (variables) => planApplication({ modules: [] }, variables).settings;
+  const others = { NATS_PREFIX: "shop", NATS_REPLICAS: "3", DAPR_HTTP_ENDPOINT: "http://127.0.0.1:3500" };
+  for (const [name, value] of [...EXAMPLES.filter(([name]) => !name.startsWith("AZURE")), ...Object.entries(others)]) {
+    for (const quoted of [`"${value}"`, ` '${value}' `]) {
+      assert.equal(String(read({ [name]: quoted })[name]), value);
+    }
+  }
+  assert.equal(read({ APP_API_TOKEN: '"t"' }).APP_API_TOKEN, '"t"');
+  assert.throws(() => read({ NATS_URL: '"nats://host' }), /NATS_URL must be/);
+});
+
 Deno.test("an application's own transport leaves the brokers' variables to it, in any form", () => {
   const variables = Object.fromEntries(EXAMPLES.map(([name]) => [name, "hunter2 ?"]));
   planApplication({ modules: [], transport: databaseTransport }, variables);
