@@ -173,6 +173,8 @@ testWith(["DATABASE_URL"], "an application takes events from Dapr", async (t) =>
   const { write } = Alpha;
   const got = (number, ...modules) => until(() => modules.every((name) => seen[name].includes(number)));
   const deliver = (route, body, metadata) => sidecar.deliver(route, { data: JSON.stringify(body), metadata });
+  // A delivery that is stored already may still hold the one place in flight.
+  const emit = (note) => until(async () => (await app.call(write, note)).ok);
   const free = () => until(async () => await deliver("/dapr/events", { ...cloudEvent(0), type: "none" }) === "SUCCESS");
 
   await t.step("what is emitted before the port is open waits, and then reaches both databases", async () => {
@@ -188,7 +190,7 @@ testWith(["DATABASE_URL"], "an application takes events from Dapr", async (t) =>
   });
 
   await t.step("the largest event passes smaller limits of requests, and a larger one fails its command", async () => {
-    assert.ok((await app.call(write, { number: 2, text: "x".repeat(3_140_000) })).ok);
+    await emit({ number: 2, text: "x".repeat(3_140_000) });
     await got(2, "alpha", "beta");
     assert.equal((await app.call(write, { text: "x".repeat(3 << 20) })).ok, false);
     assert.equal(await deliver("/dapr/events", { ...cloudEvent(0), data: "x".repeat(6 << 20) }), "RETRY");
@@ -213,7 +215,7 @@ testWith(["DATABASE_URL"], "an application takes events from Dapr", async (t) =>
 
   await t.step("a forbidden topic gets one line and shows in the health report, and its event waits", async () => {
     [sidecar.forbids, sidecar.requests.length, app.logs.length] = [true, 0, 0];
-    assert.ok((await app.call(write, { number: 7 })).ok);
+    await emit({ number: 7 });
     await until(() => sidecar.requests.filter((path) => path.endsWith(TOPIC)).length >= 2);
     assert.deepEqual([linesOf(app).length, (await probe(sidecar.app, "ready")).checks.broker], [1, "down"]);
     sidecar.forbids = false;
