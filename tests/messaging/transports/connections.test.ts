@@ -71,7 +71,7 @@ testBroker("an event stays in the outbox until the broker has confirmed it", asy
   const app = await launch();
   proxy.cutOn(/application\/protobuf/);
   await app.note("k", 1);
-  await until(() => JSON.stringify(app.logs).includes("Relaying the outbox failed"));
+  await until(() => JSON.stringify(app.logs).includes("does not answer"));
   assert.equal((await app.admin.backlog()).outbox, 1);
   proxy.up();
   assert.equal(await until(() => seen[0]), 1);
