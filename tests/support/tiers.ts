@@ -63,6 +63,8 @@ export const SLOW = {
     "messaging/transports/broker-setup": 10,
     "messaging/transports/connections": 10,
     "messaging/transports/handover": 20,
+    "messaging/transports/nats/server": 10,
+    "messaging/transports/nats/stream": 6,
     "split/restarts": 30,
     "storage/drivers/pooler": 10,
   },
