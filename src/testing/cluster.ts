@@ -4,6 +4,7 @@ import { inDependencyOrder } from "../host/composition/setup.ts";
 import type { Addresses } from "../host/listeners/listeners.ts";
 import { remoteSetting } from "../host/settings/topology.ts";
 import { dial } from "../host/upstreams/dial.ts";
+import { StartupError } from "../mediator/declare/startup-error.ts";
 import type { Driver } from "../storage/drivers/driver.ts";
 
 export type Placement = "local" | "connect" | "grpc";
@@ -43,7 +44,7 @@ export async function launchCluster(
   };
   const start = async (env: StartOptions["env"]): Promise<Runtime> =>
     cleanup.adopt(
-      await launch(application, { ...options, env: { ...options.env, ...env } }, attachments),
+      await launch(application, { ...options, env: { ...options.env, ...env } }, attachments).catch(withEnvHint),
       (runtime) => runtime.stop(),
     );
   if (placement === "local") return [await start({})];
@@ -58,6 +59,18 @@ export async function launchCluster(
     addresses.set(`module${index}.invalid`, await runtimes[index].listen());
   }
   return [await start({ ...remotes, TENON_MODULES: "none" }), ...runtimes];
+}
+
+/** "Set it" would send the reader to the shell or to `.env`, and a test reads neither. */
+function withEnvHint(error: unknown): never {
+  if (!(error instanceof StartupError)) throw error;
+  const problems = error.problems.map((problem) =>
+    problem.replace(
+      / is not set\. Set it\.$/,
+      " is not set. Set it in testApp's option env, since tests do not read .env.",
+    )
+  );
+  throw problems.some((problem, index) => problem !== error.problems[index]) ? new StartupError(problems) : error;
 }
 
 /** A driver that its user cannot close. */
