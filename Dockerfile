@@ -9,6 +9,7 @@ COPY --chown=deno:deno deno.json deno.lock package.json ./
 COPY --chown=deno:deno scripts/trim-manifests.ts ./scripts/
 # Trimming changes the lock file, so that is checked first. The packages that stay keep their locked versions.
 RUN deno install --frozen --lockfile-only
+# For NATS or Service Bus, name the client's packages at the end of this line, such as @azure/service-bus.
 RUN deno run --no-config --allow-read=. --allow-write=. scripts/trim-manifests.ts
 RUN deno install
 COPY --chown=deno:deno src ./src

@@ -1,11 +1,15 @@
 // Leaves in deno.json and package.json only the packages that the server needs, since Deno installs all that they list.
-// It is for the Dockerfile's copy of them.
+// It is for the Dockerfile's copy of them. A broker's optional client stays only if an argument names it.
 const FILES = ["deno.json", "package.json", "deno.lock"];
 const [config, manifest, lock] = FILES.map((path) => JSON.parse(Deno.readTextFileSync(path)));
 const only = (entries: Record<string, string>, keep: (name: string, value: string) => boolean): object =>
   Object.fromEntries(Object.entries(entries).filter(([name, value]) => keep(name, value)));
 
 manifest.dependencies = only(manifest.dependencies, (name) => !manifest.config.tools.includes(name));
+manifest.peerDependencies = only(
+  manifest.peerDependencies,
+  (name) => !manifest.peerDependenciesMeta[name]?.optional || Deno.args.includes(name),
+);
 delete manifest.devDependencies;
 delete manifest.overrides;
 const needed = [...Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies }), ...manifest.config.shop];

@@ -115,7 +115,7 @@ Deno.test("a test's caller has a session and claims, in a call and in GraphQL, i
   const extras = { session: "one", claims: { plan: "pro" } };
   for (const placement of ["local", "connect", "grpc"]) {
     await using app = await testApp(alpha({ read: telling }), { placement });
-    const ann = app.as({ id: "ann", ...extras });
+    const ann = app.as({ id: "ann" }, extras);
     for (
       const { text } of [valueOf(await ann.call(Alpha.read, {})), (await ann.graphql("{ read { text } }")).data.read]
     ) {
