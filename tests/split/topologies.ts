@@ -62,7 +62,9 @@ export async function split(application, scheme, { database = "none", env, own =
   const migrated = [env, ...Object.values(own)].some(movesModules) ? undefined : application.modules;
   const place = cleanup.use(await freshPlace(database, { migrated }));
   const addresses = Object.fromEntries(application.modules.map(({ name }) => [name, freeAddress()]));
-  const shared = { JWT_SECRET: secret(), TENON_SERVICE_SECRET: secret(), ...remotes(addresses, scheme), ...env };
+  const secrets = { JWT_SECRET: secret(), TENON_SERVICE_SECRET: secret() };
+  // All shards together must stay within the 100 connections that PostgreSQL allows by default.
+  const shared = { ...secrets, DATABASE_POOL_SIZE: "4", ...remotes(addresses, scheme), ...env };
   const apps = {};
   for (const name of [...Object.keys(addresses), "gateway"]) {
     const hosts = { TENON_MODULES: name === "gateway" ? "none" : name, ...addresses[name]?.env };
