@@ -1,6 +1,7 @@
 import { type JetStreamManager, jetstreamManager, type StreamConfig } from "@nats-io/jetstream";
 import { type ConnectionOptions, type NatsConnection, PermissionViolationError } from "@nats-io/transport-node";
 import { sleep, within } from "../../../mediator/time/sleep.ts";
+import { backOff } from "../back-off.ts";
 import type { BrokerState } from "../broker-state.ts";
 import { dial } from "./dial.ts";
 import { Entities, type Layout } from "./entities.ts";
@@ -94,7 +95,7 @@ export class Link {
       }
       if (attempt) await within(FAREWELL_MS, attempt.connecting.then((made) => made.close()).catch(() => {}));
       attempt?.hangUp();
-      await sleep(Math.min(100 * 2 ** failures, 2000) * (0.5 + Math.random() / 2), signal);
+      await sleep(backOff(failures, 2000), signal);
     }
   }
 

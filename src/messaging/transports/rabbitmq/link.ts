@@ -2,6 +2,7 @@ import { type ChannelModel, type ConfirmChannel, connect, credentials } from "am
 import type { Socket } from "node:net";
 import { unescape } from "node:querystring";
 import { sleep, within } from "../../../mediator/time/sleep.ts";
+import { backOff } from "../back-off.ts";
 import type { BrokerState } from "../broker-state.ts";
 import type { BrokerTrouble } from "../transport.ts";
 import { OVERSIZED } from "./limits.ts";
@@ -70,7 +71,7 @@ export class Link {
         if (!signal.aborted && !OVERSIZED.test(cause ?? "")) state.fail(...diagnose(cause), this);
       }
       await within(FAREWELL_MS, connecting.then(hangUp, () => {}));
-      await sleep(Math.min(100 * 2 ** failures, 2000) * (0.5 + Math.random() / 2), signal);
+      await sleep(backOff(failures, 2000), signal);
     }
   }
 

@@ -1,5 +1,6 @@
 import type { ServiceBusClient } from "@azure/service-bus";
 import { sleep } from "../../../mediator/time/sleep.ts";
+import { backOff } from "../back-off.ts";
 import type { BrokerState } from "../broker-state.ts";
 import type { Address } from "./address.ts";
 import { hangUp, onDisconnect } from "./client-internals.ts";
@@ -21,7 +22,7 @@ const EXPLAIN_MS = 50;
 
 /** How long to wait after so many failures in a row. */
 export function pauseAfter(failures: number): number {
-  return Math.min(100 * 2 ** failures, 5000) * (0.5 + Math.random() / 2);
+  return backOff(failures, 5000);
 }
 
 /** Runs `work` on a connection to Service Bus, and again on a new one whenever it fails. */
